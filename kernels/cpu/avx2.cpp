@@ -1,0 +1,208 @@
+// The vector layer for AVX2.
+#include <string.h>
+
+#include "vector_rows.h"
+#include "x86_shuffles.h"
+
+namespace dmd {
+namespace {
+
+struct Avx2 {
+  using Vec = __m256i;
+  static constexpr ShuffleShape kShuffle = {4, 8, 0x02020202, 0x03020100};
+  static constexpr bool kGathers = true;
+
+  static Vec load(const void* from) { return _mm256_loadu_si256(static_cast<const Vec*>(from)); }
+  static void store(void* to, Vec value) { _mm256_storeu_si256(static_cast<Vec*>(to), value); }
+  static Vec splat(int word) { return _mm256_set1_epi16(i16(word)); }
+  static Vec splat_int(u32 value) { return _mm256_set1_epi32(int(value)); }
+
+  // Arithmetic on 16-bit words, signed unless the name says otherwise.
+  static Vec bit_and(Vec a, Vec b) { return _mm256_and_si256(a, b); }
+  static Vec add(Vec a, Vec b) { return _mm256_add_epi16(a, b); }
+  static Vec add_saturating(Vec a, Vec b) { return _mm256_adds_epi16(a, b); }
+  static Vec add_saturating_unsigned(Vec a, Vec b) { return _mm256_adds_epu16(a, b); }
+  static Vec subtract_saturating(Vec a, Vec b) { return _mm256_subs_epi16(a, b); }
+  static Vec average_unsigned(Vec a, Vec b) { return _mm256_avg_epu16(a, b); }
+  static Vec multiply(Vec a, Vec b) { return _mm256_mullo_epi16(a, b); }
+  static Vec multiply_high(Vec a, Vec b) { return _mm256_mulhi_epu16(a, b); }
+  static Vec multiply_q15(Vec a, Vec b) { return _mm256_mulhrs_epi16(a, b); }
+  static Vec minimum(Vec a, Vec b) { return _mm256_min_epi16(a, b); }
+  static Vec maximum(Vec a, Vec b) { return _mm256_max_epi16(a, b); }
+  static Vec shift_left(Vec a, int bits) { return _mm256_slli_epi16(a, bits); }
+  static Vec shift_right(Vec a, int bits) { return _mm256_srli_epi16(a, bits); }
+  static Vec shift_right_signed(Vec a, int bits) { return _mm256_srai_epi16(a, bits); }
+
+  static __m128i load_lane(const void* from) {
+    return _mm_loadu_si128(static_cast<const __m128i*>(from));
+  }
+  static Vec load_lanes(const void* low, const void* high) {
+    return _mm256_inserti128_si256(_mm256_castsi128_si256(load_lane(low)), load_lane(high), 1);
+  }
+  static Vec both_lanes(__m128i lane) { return _mm256_broadcastsi128_si256(lane); }
+  // Packing works within lanes; this puts its result back in order.
+  static Vec unlace(Vec packed) { return _mm256_permute4x64_epi64(packed, 0xD8); }
+  static Vec narrow(Vec first, Vec second) { return unlace(_mm256_packus_epi16(first, second)); }
+
+  static Vec load_words(const u8* from) { return _mm256_cvtepu8_epi16(load_lane(from)); }
+  static Vec load_words(const u16* from) { return load(from); }
+
+  static void load_pairs(const u8* from, Vec& even, Vec& odd) {
+    even = bit_and(load(from), splat(0xFF));
+    odd = shift_right(load(from), 8);
+  }
+  static void load_pairs(const u16* from, Vec& even, Vec& odd) {
+    const Vec a = load(from), b = load(from + 16), low = splat_int(0xFFFF);
+    even = unlace(_mm256_packus_epi32(bit_and(a, low), bit_and(b, low)));
+    odd = unlace(_mm256_packus_epi32(_mm256_srli_epi32(a, 16), _mm256_srli_epi32(b, 16)));
+  }
+  static void store_pairs(u8* to, Vec even, Vec odd) {
+    store(to, _mm256_shuffle_epi8(_mm256_packus_epi16(even, odd), both_lanes(interleave_halves())));
+  }
+  static void store_pairs(u16* to, Vec even, Vec odd) {
+    store(to, _mm256_unpacklo_epi16(unlace(even), unlace(odd)));
+    store(to + 16, _mm256_unpackhi_epi16(unlace(even), unlace(odd)));
+  }
+
+  static void load_triples(const u8* from, Vec& r, Vec& g, Vec& b) {
+    const Vec first = load_lanes(from, from + 48), second = load_lanes(from + 16, from + 64),
+              third = load_lanes(from + 32, from + 80);
+    const Vec at0 = both_lanes(_mm_setr_epi8(-1, 0, 0, -1, 0, 0, -1, 0, 0, -1, 0, 0, -1, 0, 0, -1));
+    const Vec at1 = _mm256_slli_si256(at0, 1), at2 = _mm256_slli_si256(at0, 2);
+    const auto collect = [&](int color, Vec in_second, Vec in_third) {
+      const Vec mixed =
+          _mm256_blendv_epi8(_mm256_blendv_epi8(first, second, in_second), third, in_third);
+      return _mm256_shuffle_epi8(mixed, both_lanes(color_order(color)));
+    };
+    r = collect(0, at2, at1);
+    g = collect(1, at0, at2);
+    b = collect(2, at1, at0);
+  }
+
+  // A shuffle looks up 16 entries, and gives 0 for a negative index. Stepping the index down by 16
+  // and XORing the results therefore sums the rows up to a code's own; each row is stored XORed
+  // with the one before, so all but that one cancel. Codes from 128 do the same in the other half.
+  static void arrange_table(ByteTable& table) {
+    for (int code = 0; code < 256; ++code)
+      table.arranged[code] = u8(table.plain[code] ^ (code % 128 < 16 ? 0 : table.plain[code - 16]));
+  }
+
+  template <int kTables>
+  static void look_up(const ByteTable* tables, Vec codes, Vec* found) {
+    Vec index = bit_and(codes, _mm256_set1_epi8(127)), halves[kTables][2];
+    for (auto& half : halves) half[0] = half[1] = _mm256_setzero_si256();
+    for (int row = 0; row < 8; ++row) {
+      for (int table = 0; table < kTables; ++table) {
+        for (int half = 0; half < 2; ++half) {
+          const Vec entries = both_lanes(load_lane(tables[table].arranged + 128 * half + 16 * row));
+          halves[table][half] =
+              _mm256_xor_si256(halves[table][half], _mm256_shuffle_epi8(entries, index));
+        }
+      }
+      index = _mm256_subs_epi8(index, _mm256_set1_epi8(16));
+    }
+    for (int table = 0; table < kTables; ++table)
+      found[table] = _mm256_blendv_epi8(halves[table][0], halves[table][1], codes);
+  }
+
+  struct ByteLookup {
+    const ByteTable& table;
+    explicit ByteLookup(const ByteTable& entries) : table(entries) {}
+    Vec operator()(Vec codes) const {
+      Vec found;
+      look_up<1>(&table, codes, &found);
+      return found;
+    }
+  };
+
+  struct WordLookup {
+    const ByteTable* tables;
+    explicit WordLookup(const ByteTable low_high[2]) : tables(low_high) {}
+    void operator()(const u8* codes, i16* out) const {
+      Vec found[2];
+      look_up<2>(tables, unlace(load(codes)), found);
+      store(out, _mm256_unpacklo_epi8(found[0], found[1]));
+      store(out + 16, _mm256_unpackhi_epi8(found[0], found[1]));
+    }
+  };
+
+  static Vec gather_pairs(const i16* words, Vec indices) {
+    return _mm256_i32gather_epi32(reinterpret_cast<const int*>(words), indices, 2);
+  }
+  static Vec gather_words(const i16* table, Vec codes) {
+    const Vec even = gather_pairs(table, bit_and(codes, splat_int(0xFFFF)));
+    const Vec odd = gather_pairs(table, _mm256_srli_epi32(codes, 16));
+    return _mm256_blend_epi16(even, _mm256_slli_epi32(odd, 16), 0xAA);
+  }
+
+  template <Reach kReach>
+  static Vec pick_pairs(const i16* row, const int* bases, Vec control) {
+    if constexpr (kReach == Reach::kAnywhere) {
+      return gather_pairs(row, control);
+    } else {
+      const i16 *low = row + bases[0], *high = row + bases[1];
+      const Vec near = load_lanes(low, high);
+      if constexpr (kReach == Reach::kOneVector) return _mm256_shuffle_epi8(near, control);
+      // Each sum keeps a control's low bits, and turns it negative if it is the other vector's.
+      return _mm256_or_si256(
+          _mm256_shuffle_epi8(near, _mm256_add_epi8(control, _mm256_set1_epi8(112))),
+          _mm256_shuffle_epi8(load_lanes(low + 8, high + 8),
+                              _mm256_add_epi8(control, _mm256_set1_epi8(-16))));
+    }
+  }
+
+  static Vec add_pair_taps(Vec sums, Vec pairs, Vec weights) {
+    return _mm256_add_epi32(sums, _mm256_madd_epi16(pairs, weights));
+  }
+  static void add_row_taps(Vec& low, Vec& high, Vec first, Vec second, Vec weights) {
+    low = add_pair_taps(low, _mm256_unpacklo_epi16(first, second), weights);
+    high = add_pair_taps(high, _mm256_unpackhi_epi16(first, second), weights);
+  }
+  static Vec finish_row_taps(Vec low, Vec high) {
+    return _mm256_packs_epi32(_mm256_srai_epi32(low, kTapBits), _mm256_srai_epi32(high, kTapBits));
+  }
+  static Vec finish_pair_taps(Vec first, Vec second) {
+    return unlace(finish_row_taps(first, second));
+  }
+
+  static void slice(const u8* levels, int bits, int count, u8* planes, std::size_t plane_bytes) {
+    const Vec order = both_lanes(reverse_eights());
+    for (int x = 0; x < count; x += kBlock) {
+      // Levels have only `bits` bits, so this shift carries nothing into the next byte.
+      Vec first = shift_left(_mm256_shuffle_epi8(load(levels + x), order), 8 - bits);
+      Vec second = shift_left(_mm256_shuffle_epi8(load(levels + x + 32), order), 8 - bits);
+      for (int bit = bits - 1; bit >= 0; --bit) {
+        const u64 mirrors =
+            u32(_mm256_movemask_epi8(first)) | u64(u32(_mm256_movemask_epi8(second))) << 32;
+        memcpy(planes + bit * plane_bytes + x / 8, &mirrors, 8);
+        first = _mm256_add_epi8(first, first);
+        second = _mm256_add_epi8(second, second);
+      }
+    }
+  }
+
+  static u64 sum_bytes(const u8* levels, int count) {
+    Vec sums = _mm256_setzero_si256();
+    for (int x = 0; x < count; x += 32)
+      sums = _mm256_add_epi64(sums, _mm256_sad_epu8(load(levels + x), _mm256_setzero_si256()));
+    u64 parts[4];
+    store(parts, sums);
+    return parts[0] + parts[1] + parts[2] + parts[3];
+  }
+
+  static void add_weighted(u64* sums, const u8* levels, u32 weight, int shift) {
+    for (int x = 0; x < 32; x += 4) {
+      int four;
+      memcpy(&four, levels + x, 4);
+      Vec wide = _mm256_cvtepu8_epi64(_mm_cvtsi32_si128(four));
+      if (shift) wide = _mm256_slli_epi64(wide, shift);
+      store(sums + x, _mm256_add_epi64(load(sums + x), _mm256_mul_epu32(wide, splat_int(weight))));
+    }
+  }
+};
+
+}  // namespace
+
+void use_avx2(RowKernels& rows) { VectorRows<Avx2>::install(rows, "avx2"); }
+
+}  // namespace dmd

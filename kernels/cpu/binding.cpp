@@ -1,0 +1,99 @@
+// dmdplanes._native. Every array is checked against the plan before a kernel sees it.
+#include <nanobind/nanobind.h>
+#include <nanobind/ndarray.h>
+#include <nanobind/stl/array.h>
+#include <nanobind/stl/map.h>
+#include <nanobind/stl/string.h>
+#include <nanobind/stl/tuple.h>
+#include <nanobind/stl/vector.h>
+
+#include "frame.h"
+#include "variants.h"
+
+namespace nb = nanobind;
+using namespace nb::literals;
+
+namespace dmd {
+namespace {
+
+using PlaneBytes = nb::ndarray<const u8, nb::ndim<2>, nb::device::cpu>;
+template <class T, int kDimensions>
+using Dense = nb::ndarray<T, nb::ndim<kDimensions>, nb::c_contig, nb::device::cpu>;
+using BatchEntry = std::tuple<std::vector<PlaneBytes>, int, u32>;
+
+void require(bool holds, const char* message) {
+  if (!holds) throw nb::value_error(message);
+}
+
+Picture to_picture(const Plan& plan, const std::vector<PlaneBytes>& planes, int dither_phase) {
+  const PictureFormat& format = plan.format;
+  require(int(planes.size()) == format.plane_count(), "wrong number of picture planes");
+  Picture picture = {{}, dither_phase};
+  for (int index = 0; index < format.plane_count(); ++index) {
+    const PlaneBytes& plane = planes[index];
+    require(plane.shape(0) == std::size_t(format.plane_rows(index)) &&
+                plane.shape(1) == std::size_t(format.plane_row_bytes(index)) &&
+                (plane.stride(1) == 1 || plane.shape(1) == 1),
+            "a picture plane does not match the plan");
+    picture.planes[index] = {plane.data(), std::ptrdiff_t(plane.stride(0))};
+  }
+  return picture;
+}
+
+std::array<u64, 3> render_checked(const Plan& plan, const std::vector<PlaneBytes>& planes,
+                                  int dither_phase, Dense<u8, 5> out, int threads) {
+  const Picture picture = to_picture(plan, planes, dither_phase);
+  require(out.size() == plan.frame_bytes(), "the output does not match the plan");
+  nb::gil_scoped_release released;
+  return render(plan, picture, out.data(), threads);
+}
+
+void accumulate_checked(const Plan& plan, const std::vector<BatchEntry>& entries,
+                        Dense<u64, 3> sums, int threads) {
+  std::vector<TimedPicture> batch;
+  for (const auto& [planes, dither_phase, weight] : entries)
+    batch.push_back({to_picture(plan, planes, dither_phase), weight});
+  require(sums.size() == std::size_t(plan.colors) * plan.rows() * whole_blocks(plan.columns()),
+          "the sums do not match the plan");
+  nb::gil_scoped_release released;
+  accumulate(plan, batch, sums.data(), threads);
+}
+
+void read_rgb_checked(const Plan& plan, const std::vector<PlaneBytes>& planes, Dense<u8, 3> out) {
+  const Picture picture = to_picture(plan, planes, 0);
+  require(plan.format.is_yuv() && out.size() == 3 * planes[0].size(), "expected YUV and its RGB");
+  nb::gil_scoped_release released;
+  read_rgb(plan, picture, out.data());
+}
+
+void unslice_checked(Dense<const u8, 3> planes, Dense<u8, 2> levels) {
+  const std::size_t bytes = planes.shape(1) * planes.shape(2);
+  require(planes.shape(0) <= 8 && levels.size() == 8 * bytes, "levels do not match the planes");
+  nb::gil_scoped_release released;
+  unslice(planes.data(), int(planes.shape(0)), bytes, levels.data());
+}
+
+}  // namespace
+}  // namespace dmd
+
+NB_MODULE(_native, module) {
+  using namespace dmd;
+  module.attr("BLOCK") = kBlock;
+  module.def("variants", [] {
+    std::vector<std::string> names;
+    for (const RowKernels& rows : usable_variants()) names.push_back(rows.name);
+    return names;
+  });
+  module.def("unslice", unslice_checked, "planes"_a.noconvert(), "levels"_a.noconvert());
+  nb::class_<Plan>(module, "Plan")
+      .def("__init__",
+           [](Plan* self, const std::string& variant, const Tables& tables) {
+             new (self) Plan(variant_named(variant), tables);
+           })
+      .def_prop_ro("variant", [](const Plan& plan) { return std::string(plan.kernels.name); })
+      .def("render", render_checked, "planes"_a.noconvert(), "dither_phase"_a, "out"_a.noconvert(),
+           "threads"_a)
+      .def("read_rgb", read_rgb_checked, "planes"_a.noconvert(), "out"_a.noconvert())
+      .def("accumulate", accumulate_checked, "batch"_a.noconvert(), "sums"_a.noconvert(),
+           "threads"_a);
+}

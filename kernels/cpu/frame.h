@@ -1,0 +1,28 @@
+// Whole frames: what the Python binding and the test runner call.
+#pragma once
+
+#include <array>
+
+#include "source.h"
+
+namespace dmd {
+
+// Fills plan.frame_bytes() of planes, and returns the sum of all levels for each color.
+std::array<u64, 3> render(const Plan& plan, const Picture& picture, u8* planes, int threads);
+
+struct TimedPicture {
+  Picture picture;
+  u32 weight;
+};
+
+// Adds weight x level, over subframes, to sums of shape (colors, rows, whole_blocks(columns)).
+// The sums outweigh a picture many times over, so a batch visits each part of them only once.
+void accumulate(const Plan& plan, const std::vector<TimedPicture>& batch, u64* sums, int threads);
+
+// A YUV picture as RGB codes of its own depth, in three planes without padding.
+void read_rgb(const Plan& plan, const Picture& picture, u8* out);
+
+// The inverse of slicing, for planes of shape (bits, bytes): 8 x bytes levels.
+void unslice(const u8* planes, int bits, std::size_t bytes, u8* levels);
+
+}  // namespace dmd

@@ -1,0 +1,71 @@
+#include "levels.h"
+
+#include <cstring>
+
+namespace dmd {
+
+LevelRows::LevelRows(const Plan& plan, const Picture& picture, const SolvedLight& solved)
+    : plan_(plan),
+      picture_(picture),
+      solved_(solved),
+      bytes_(2 * plan.colors, plan.columns()),
+      // Gray gives every color the same levels, unless dither sets them apart.
+      distinct_colors_(plan.dithers ? plan.colors : plan.channels()) {
+  for (int color = 0; color < plan.colors; ++color) {
+    const int own = color % distinct_colors_;
+    levels_[color] = {bytes_[own], plan.bits > 8 ? bytes_[plan.colors + own] : nullptr};
+  }
+  if (plan.direct) {
+    codes_.emplace_back(plan, picture);
+  } else if (!plan.solves_shift()) {
+    light_.emplace_back(plan, picture, plan.subframe_filters);
+    for (const Filter& filter : plan.subframe_filters)
+      resamplers_.emplace_back(filter, plan.channels());
+  }
+}
+
+const LevelRow* LevelRows::make(int subframe, int y) {
+  if (plan_.direct)
+    look_up_directly(y);
+  else
+    resample_and_quantize(subframe, y);
+  return levels_;
+}
+
+void LevelRows::look_up_directly(int y) {
+  const Axis& down = plan_.subframe_filters[0].vertical;
+  const Axis& across = plan_.subframe_filters[0].horizontal;
+  const int lit = across.end_lit - across.first_lit;
+  const bool in_picture = y >= down.first_lit && y < down.end_lit;
+  const void* const* codes = in_picture ? codes_[0].read(down.starts[y]) : nullptr;
+  for (int color = 0; color < distinct_colors_; ++color) {
+    for (int half = 0; half < (plan_.bits > 8 ? 2 : 1); ++half) {
+      u8* out = (half ? levels_[color].high : levels_[color].low) + across.first_lit;
+      if (!in_picture) {
+        std::memset(out, 0, std::size_t(lit));
+        continue;
+      }
+      const u8* first_code = static_cast<const u8*>(codes[color]) + across.starts[across.first_lit];
+      plan_.kernels.look_up_bytes(plan_.level_low_high[half], first_code, whole_blocks(lit), out);
+      std::memset(out + lit, 0, kBlock);
+    }
+  }
+}
+
+void LevelRows::resample_and_quantize(int subframe, int y) {
+  const int channels = plan_.channels(), columns = plan_.columns();
+  if (solved_.empty())
+    resamplers_[subframe].run(y, [&](int row, int channel) { return light_[0](row, channel); });
+  for (int color = 0; color < distinct_colors_; ++color) {
+    const int channel = color % channels;
+    const i16* light = solved_.empty() ? resamplers_[subframe].row(channel)
+                                       : solved_[subframe * channels + channel][y];
+    const LevelRow out = levels_[color];
+    plan_.kernels.quantize(light, plan_.thresholds(subframe, color, y), picture_.dither_phase,
+                           plan_.bits, whole_blocks(columns), out.low, out.high);
+    std::memset(out.low + columns, 0, kBlock);
+    if (out.high) std::memset(out.high + columns, 0, kBlock);
+  }
+}
+
+}  // namespace dmd

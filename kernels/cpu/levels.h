@@ -1,0 +1,37 @@
+// A picture's mirror levels, a row at a time: everything before slicing or accumulating.
+#pragma once
+
+#include "solve_shift.h"
+
+namespace dmd {
+
+// Bytes past the last mirror are zero, up to a whole block. `high` is null at 8 bits or fewer.
+struct LevelRow {
+  u8* low;
+  u8* high;
+};
+
+class LevelRows {
+ public:
+  // `solved` is empty unless the plan solves for its subframes.
+  LevelRows(const Plan& plan, const Picture& picture, const SolvedLight& solved);
+
+  // One row per color, valid until the next call.
+  const LevelRow* make(int subframe, int y);
+
+ private:
+  void look_up_directly(int y);
+  void resample_and_quantize(int subframe, int y);
+
+  const Plan& plan_;
+  const Picture& picture_;
+  const SolvedLight& solved_;
+  std::vector<CodeRows> codes_;   // One on the direct path,
+  std::vector<LightRows> light_;  // and otherwise one of these.
+  std::vector<Resampler> resamplers_;
+  Rows<u8> bytes_;
+  LevelRow levels_[3] = {};
+  int distinct_colors_;
+};
+
+}  // namespace dmd

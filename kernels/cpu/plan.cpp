@@ -1,0 +1,138 @@
+#include "plan.h"
+
+#include <stdexcept>
+
+namespace dmd {
+namespace {
+
+void require(bool holds, const char* what) {
+  if (!holds) throw std::invalid_argument(std::string("bad plan: ") + what);
+}
+
+template <class T>
+std::vector<T> list(const Tables& tables, const std::string& name) {
+  std::vector<T> values;
+  for (i64 value : tables.at(name)) values.push_back(T(value));
+  return values;
+}
+
+int number(const Tables& tables, const std::string& name) { return int(tables.at(name).at(0)); }
+
+Axis read_axis(const Tables& tables, const std::string& name) {
+  return {number(tables, name + ".inputs"), list<int>(tables, name + ".starts"),
+          list<int>(tables, name + ".weights")};
+}
+
+std::vector<Filter> read_filters(const RowKernels& kernels, const Tables& tables,
+                                 const std::string& name, int ceiling) {
+  std::vector<Filter> filters;
+  for (int index = 0; index < number(tables, name); ++index) {
+    const std::string own = name + "." + std::to_string(index);
+    filters.emplace_back(kernels, read_axis(tables, own + ".vertical"),
+                         read_axis(tables, own + ".horizontal"), ceiling);
+  }
+  return filters;
+}
+
+PictureFormat read_format(const Tables& tables) {
+  return {Layout(number(tables, "layout")),
+          number(tables, "width"),
+          number(tables, "height"),
+          {number(tables, "depth"), number(tables, "sample_shift")},
+          number(tables, "chroma_halved_x") != 0,
+          number(tables, "chroma_halved_y") != 0,
+          number(tables, "chroma_phase_x"),
+          number(tables, "chroma_phase_y")};
+}
+
+template <class Word>
+void fill_bytes(const RowKernels& kernels, ByteTable low_high[2], Word word_of_code) {
+  for (int half = 0; half < 2; ++half) {
+    for (int code = 0; code < 256; ++code)
+      low_high[half].plain[code] = u8(u16(word_of_code(code)) >> 8 * half);
+    kernels.arrange_table(low_high[half]);
+  }
+}
+
+std::vector<LightTable> read_light(const RowKernels& kernels, const Tables& tables, int depth) {
+  const std::vector<i64>& entries = tables.at("light");
+  const std::size_t codes = std::size_t(1) << depth;
+  require(entries.size() == codes || entries.size() == 3 * codes, "light table size");
+  std::vector<LightTable> light(entries.size() / codes);
+  // Three tables are the terms of luminance, which is centered once they are summed.
+  const int middle = light.size() == 3 ? 0 : kLightMiddle;
+  for (std::size_t index = 0; index < light.size(); ++index) {
+    std::vector<i16>& words = light[index].deep;
+    for (std::size_t code = 0; code < codes; ++code)
+      words.push_back(i16(entries[index * codes + code] - middle));
+    words.push_back(0);
+    fill_bytes(kernels, light[index].low_high, [&](int code) { return words[code]; });
+  }
+  return light;
+}
+
+bool maps(const Filter& filter, int from_rows, int from_columns, int to_rows, int to_columns) {
+  return filter.vertical.inputs == from_rows && filter.horizontal.inputs == from_columns &&
+         filter.vertical.outputs() == to_rows && filter.horizontal.outputs() == to_columns;
+}
+
+void check_shapes(const Plan& plan) {
+  const int height = plan.format.height, width = plan.format.width;
+  require(plan.subframes() == 1 || plan.subframes() == 2, "subframe count");
+  for (const Filter& filter : plan.subframe_filters)
+    require(maps(filter, height, width, plan.rows(), plan.columns()), "subframe filter size");
+  require(int(plan.dither.size()) == plan.subframes() * plan.colors * kDitherSide * kDitherSide,
+          "dither size");
+  require(plan.mixes_to_mono() == (plan.colors == 1 && plan.format.layout != kGray), "mono tables");
+  if (!plan.solves_shift()) return;
+  const int rows = plan.target_filter.at(0).vertical.outputs();
+  const int columns = plan.target_filter[0].horizontal.outputs();
+  require(plan.subframes() == 2 && maps(plan.target_filter[0], height, width, rows, columns),
+          "target filter size");
+  for (int subframe = 0; subframe < 2; ++subframe)
+    require(maps(plan.to_screen.at(subframe), plan.rows(), plan.columns(), rows, columns) &&
+                maps(plan.to_mirrors.at(subframe), rows, columns, plan.rows(), plan.columns()),
+            "solver filter size");
+}
+
+}  // namespace
+
+int PictureFormat::plane_count() const {
+  return layout == kYuvSemiplanar ? 2 : layout == kRgbPlanar || layout == kYuvPlanar ? 3 : 1;
+}
+
+int PictureFormat::plane_rows(int plane) const { return plane ? chroma_height() : height; }
+
+int PictureFormat::plane_row_bytes(int plane) const {
+  if (plane == 0) return width * sample_bytes() * (layout == kRgbPacked ? 3 : 1);
+  return chroma_width() * sample_bytes() * (layout == kYuvSemiplanar ? 2 : 1);
+}
+
+Plan::Plan(const RowKernels& row_kernels, const Tables& tables)
+    : kernels(row_kernels),
+      format(read_format(tables)),
+      bits(number(tables, "bits")),
+      colors(number(tables, "colors")),
+      white(number(tables, "white")),
+      dithers(number(tables, "dithers") != 0),
+      dither(list<u16>(tables, "thresholds")),
+      momentums(list<int>(tables, "momentums")) {
+  require(bits >= 1 && bits <= 16 && (colors == 1 || colors == 3), "bits or colors");
+  require(format.sample.depth >= 8 && format.sample.depth <= 16, "depth");
+  const std::vector<i64>& terms = tables.at("yuv");
+  matrix = {terms.at(0), terms.at(1), terms.at(2), terms.at(3), terms.at(4), terms.at(5)};
+  light = read_light(kernels, tables, format.sample.depth);
+  subframe_filters = read_filters(kernels, tables, "subframes", white);
+  target_filter = read_filters(kernels, tables, "target", white);
+  to_screen = read_filters(kernels, tables, "to_screen", kLightMax);
+  to_mirrors = read_filters(kernels, tables, "to_mirrors", kLightMax);
+  check_shapes(*this);
+
+  direct = format.sample.depth == 8 && !dithers && !mixes_to_mono() && subframes() == 1 &&
+           subframe_filters[0].vertical.copies && subframe_filters[0].horizontal.copies;
+  fill_bytes(kernels, level_low_high, [&](int code) {
+    return quantize(light[0].deep[code] + kLightMiddle, dither[0], 0, bits);
+  });
+}
+
+}  // namespace dmd

@@ -1,0 +1,234 @@
+// The row kernels in plain C++, for any processor.
+#include <cstring>
+
+#include "rows.h"
+
+namespace dmd {
+namespace {
+
+int code_of(u8 sample, SampleFormat) { return sample; }
+int code_of(u16 sample, SampleFormat format) {
+  return (sample >> format.shift) & ((1 << format.depth) - 1);
+}
+
+int low_weight(u32 pair) { return i16(pair & 0xFFFF); }
+int high_weight(u32 pair) { return i16(pair >> 16); }
+
+template <class Sample>
+void split_rgb(const Sample* packed, int count, Sample* const rgb[3]) {
+  Sample *red = rgb[0], *green = rgb[1], *blue = rgb[2];
+  for (int x = 0; x < count; ++x) {
+    red[x] = packed[3 * x];
+    green[x] = packed[3 * x + 1];
+    blue[x] = packed[3 * x + 2];
+  }
+}
+
+template <class Sample>
+i16 blended(const ChromaRows& rows, int x) {
+  const int first = code_of(static_cast<const Sample*>(rows.first)[x], rows.format);
+  const int second = code_of(static_cast<const Sample*>(rows.second)[x], rows.format);
+  return i16(4 * first + (second - first) * rows.second_quarters - (2 << rows.format.depth));
+}
+
+template <class Sample>
+void blend_chroma(const ChromaRows& rows, int count, i16* out) {
+  for (int x = 0; x < count; ++x) out[x] = blended<Sample>(rows, x);
+}
+
+template <class Sample>
+void blend_chroma_pairs(const ChromaRows& rows, int count, i16* even, i16* odd) {
+  for (int x = 0; x < count; ++x) {
+    even[x] = blended<Sample>(rows, 2 * x);
+    odd[x] = blended<Sample>(rows, 2 * x + 1);
+  }
+}
+
+int chroma_at(const ChromaColumns& columns, int parity, int pair) {
+  const i16* left = columns.left[parity] + pair;
+  return 4 * left[0] + (left[1] - left[0]) * columns.right_quarters[parity];
+}
+
+template <class Sample>
+void yuv_to_rgb(const YuvRow& shared_row, int count, void* const rgb[3]) {
+  const YuvRow row = shared_row;  // A copy, which the stores below cannot alias.
+  const auto* luma = static_cast<const Sample*>(row.luma);
+  const int depth = sizeof(Sample) == 1 ? 8 : row.format.depth;
+  for (int start = 0; start < count; start += kBlock) {
+    i16 u[kBlock], v[kBlock];
+    for (int pair = 0; pair < kBlock / 2; ++pair) {
+      for (int parity = 0; parity < 2; ++parity) {
+        u[2 * pair + parity] = i16(chroma_at(row.u, parity, start / 2 + pair));
+        v[2 * pair + parity] = i16(chroma_at(row.v, parity, start / 2 + pair));
+      }
+    }
+    Sample block[3][kBlock];
+    for (int x = 0; x < kBlock; ++x) {
+      const Rgb pixel =
+          narrow_yuv_to_rgb(row.matrix, depth, code_of(luma[start + x], row.format), u[x], v[x]);
+      block[0][x] = Sample(pixel.r);
+      block[1][x] = Sample(pixel.g);
+      block[2][x] = Sample(pixel.b);
+    }
+    for (int color = 0; color < 3; ++color)
+      std::memcpy(static_cast<Sample*>(rgb[color]) + start, block[color], sizeof block[color]);
+  }
+}
+
+void arrange_table(ByteTable&) {}
+
+void look_up_bytes(const ByteTable& table, const u8* codes, int count, u8* out) {
+  for (int x = 0; x < count; ++x) out[x] = table.plain[codes[x]];
+}
+
+void look_up_words(const ByteTable low_high[2], const u8* codes, int count, i16* out) {
+  for (int x = 0; x < count; ++x)
+    out[x] = i16(low_high[0].plain[codes[x]] | low_high[1].plain[codes[x]] << 8);
+}
+
+void look_up_deep(const i16* table, const u16* codes, SampleFormat format, int count, i16* out) {
+  for (int x = 0; x < count; ++x) out[x] = table[code_of(codes[x], format)];
+}
+
+void luminance_row(const i16* const rgb[3], int white, int count, i16* out) {
+  for (int x = 0; x < count; ++x)
+    out[x] = i16(luminance(u16(rgb[0][x]), u16(rgb[1][x]), u16(rgb[2][x]), white) - kLightMiddle);
+}
+
+i16 finish_centered(int biased_sum, int ceiling) {
+  return i16(clamp(biased_sum >> kTapBits, -kLightMiddle, ceiling - kLightMiddle));
+}
+
+void resample_vertical(const VerticalTaps& taps, int count, i16* out) {
+  for (int start = 0; start < count; start += kBlock) {
+    int sums[kBlock];
+    for (int& sum : sums) sum = taps.bias;
+    for (int pair = 0; pair < taps.pairs; ++pair) {
+      const i16 *first = taps.rows[2 * pair] + start, *second = taps.rows[2 * pair + 1] + start;
+      const int low = low_weight(taps.weights[pair]), high = high_weight(taps.weights[pair]);
+      for (int x = 0; x < kBlock; ++x) sums[x] += first[x] * low + second[x] * high;
+    }
+    for (int x = 0; x < kBlock; ++x) out[start + x] = finish_centered(sums[x], taps.ceiling);
+  }
+}
+
+template <int kChannels>
+void resample_horizontal(const HorizontalTaps& taps, const i16* const* in, int count,
+                         i16* const* out) {
+  for (int x = 0; x < count; ++x) {
+    const u32* weights = taps.weights + x / kBlock * kBlock * taps.pairs + x % kBlock;
+    int sums[kChannels];
+    for (int& sum : sums) sum = taps.biases[x];
+    for (int pair = 0; pair < taps.pairs; ++pair) {
+      const u32 both = weights[pair * kBlock];
+      for (int channel = 0; channel < kChannels; ++channel) {
+        const i16* light = in[channel] + taps.controls[x] + 2 * pair;
+        sums[channel] += light[0] * low_weight(both) + light[1] * high_weight(both);
+      }
+    }
+    for (int channel = 0; channel < kChannels; ++channel)
+      out[channel][x] = finish_centered(sums[channel], taps.ceiling);
+  }
+}
+
+void screen_error_row(const i16* target, const i16* first, const i16* second, int count, i16* out) {
+  for (int x = 0; x < count; ++x) out[x] = i16(screen_error(target[x], first[x], second[x]));
+}
+
+void descend_row(const i16* gradient, int momentum, int white, int count, i16* light,
+                 i16* lookahead) {
+  for (int x = 0; x < count; ++x) {
+    const Descent before = {light[x] + kLightMiddle, lookahead[x] + kLightMiddle};
+    const Descent after = descend(before, gradient[x], momentum, white);
+    light[x] = i16(after.light - kLightMiddle);
+    lookahead[x] = i16(after.lookahead - kLightMiddle);
+  }
+}
+
+void quantize_row(const i16* light, const u16 thresholds[kDitherSide], int phase, int bits,
+                  int count, u8* low, u8* high) {
+  for (int start = 0; start < count; start += kBlock) {
+    u16 levels[kBlock];
+    for (int x = 0; x < kBlock; ++x)
+      levels[x] = u16(quantize(light[start + x] + kLightMiddle, thresholds[x], phase, bits));
+    for (int x = 0; x < kBlock; ++x) low[start + x] = u8(levels[x]);
+    if (high)
+      for (int x = 0; x < kBlock; ++x) high[start + x] = u8(levels[x] >> 8);
+  }
+}
+
+void slice(const u8* levels, int bits, int count, u8* planes, std::size_t plane_bytes) {
+  for (int byte = 0; byte < count / 8; ++byte) {
+    u64 mirrors = 0;
+    for (int x = 0; x < 8; ++x) mirrors |= u64(levels[8 * byte + x]) << (56 - 8 * x);
+    const u64 by_bit = transpose_bits(mirrors);
+    for (int bit = 0; bit < bits; ++bit) planes[bit * plane_bytes + byte] = u8(by_bit >> 8 * bit);
+  }
+}
+
+u64 sum_bytes(const u8* levels, int count) {
+  u32 sum = 0;
+  for (int x = 0; x < count; ++x) sum += levels[x];
+  return sum;
+}
+
+void accumulate(const u8* low, const u8* high, u32 weight, int count, u64* sums) {
+  for (int x = 0; x < count; ++x) sums[x] += u64(low[x] | (high ? high[x] << 8 : 0)) * weight;
+}
+
+int wide_chroma_at(const WideChroma& chroma, SampleFormat format, int x) {
+  const ChromaTaps taps = chroma_taps(x, chroma.halved, chroma.phase);
+  int sum = -(8 << format.depth);
+  for (int side = 0; side < 2; ++side) {
+    const int at = clamp(taps.first + side, 0, chroma.width - 1) * chroma.step;
+    sum += (side ? taps.quarters : 4 - taps.quarters) *
+           (code_of(chroma.first_row[at], format) * (4 - chroma.second_quarters) +
+            code_of(chroma.second_row[at], format) * chroma.second_quarters);
+  }
+  return sum;
+}
+
+}  // namespace
+
+void wide_yuv_row(const u16* luma, const WideChroma uv[2], SampleFormat format,
+                  const YuvMatrix& matrix, int width, void* const rgb[3]) {
+  for (int x = 0; x < width; ++x) {
+    const Rgb pixel =
+        wide_yuv_to_rgb(matrix, format.depth, code_of(luma[x], format),
+                        wide_chroma_at(uv[0], format, x), wide_chroma_at(uv[1], format, x));
+    static_cast<u16*>(rgb[0])[x] = u16(pixel.r);
+    static_cast<u16*>(rgb[1])[x] = u16(pixel.g);
+    static_cast<u16*>(rgb[2])[x] = u16(pixel.b);
+  }
+}
+
+RowKernels portable_rows() {
+  RowKernels rows{};
+  rows.name = "portable";
+  rows.shuffle = {1, 0, 1, 0};  // No window fits, so taps always have Reach::kAnywhere.
+  rows.split_rgb8 = split_rgb<u8>;
+  rows.split_rgb16 = split_rgb<u16>;
+  rows.blend_chroma[0] = blend_chroma<u8>;
+  rows.blend_chroma[1] = blend_chroma<u16>;
+  rows.blend_chroma_pairs[0] = blend_chroma_pairs<u8>;
+  rows.blend_chroma_pairs[1] = blend_chroma_pairs<u16>;
+  rows.yuv_to_rgb[0] = yuv_to_rgb<u8>;
+  rows.yuv_to_rgb[1] = yuv_to_rgb<u16>;
+  rows.arrange_table = arrange_table;
+  rows.look_up_bytes = look_up_bytes;
+  rows.look_up_words = look_up_words;
+  rows.look_up_deep = look_up_deep;
+  rows.luminance = luminance_row;
+  rows.resample_vertical = resample_vertical;
+  rows.resample_horizontal[0] = resample_horizontal<1>;
+  rows.resample_horizontal[1] = resample_horizontal<3>;
+  rows.screen_error = screen_error_row;
+  rows.descend = descend_row;
+  rows.quantize = quantize_row;
+  rows.slice = slice;
+  rows.sum_bytes = sum_bytes;
+  rows.accumulate = accumulate;
+  return rows;
+}
+
+}  // namespace dmd

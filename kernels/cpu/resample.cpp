@@ -1,0 +1,129 @@
+#include "resample.h"
+
+#include <numeric>
+#include <stdexcept>
+
+namespace dmd {
+
+Axis::Axis(int input_count, std::vector<int> first_inputs, std::vector<int> tap_weights)
+    : inputs(input_count), starts(std::move(first_inputs)), weights(std::move(tap_weights)) {
+  if (starts.empty() || weights.empty() || weights.size() % starts.size())
+    throw std::invalid_argument("filter weights do not match their outputs");
+  taps = int(weights.size() / starts.size());
+  first_lit = end_lit = 0;
+  for (int output = 0; output < outputs(); ++output) {
+    if (starts[output] < 0 || starts[output] > inputs - taps)
+      throw std::invalid_argument("a filter reads outside its input");
+    const auto own = weights.begin() + std::ptrdiff_t(output) * taps;
+    if (std::all_of(own, own + taps, [](int weight) { return weight == 0; })) continue;
+    if (end_lit == 0) first_lit = output;
+    end_lit = output + 1;
+  }
+  copies = taps == 1;
+  for (int output = first_lit; copies && output < end_lit; ++output)
+    copies = weights[output] == 1 << kTapBits &&
+             starts[output] - output == starts[first_lit] - first_lit;
+}
+
+u32 Axis::weight_pair(int output, int pair) const {
+  const int* own = weights.data() + std::size_t(output) * taps + 2 * pair;
+  return u16(own[0]) | (2 * pair + 1 < taps ? u32(u16(own[1])) << 16 : 0);
+}
+
+int Axis::bias(int output) const {
+  const int* own = weights.data() + std::size_t(output) * taps;
+  return (std::accumulate(own, own + taps, 0) - (1 << kTapBits)) * kLightMiddle +
+         (1 << (kTapBits - 1));
+}
+
+Filter::Filter(const RowKernels& kernels, Axis down, Axis across, int ceiling)
+    : vertical(std::move(down)),
+      horizontal(std::move(across)),
+      kernels_(kernels),
+      ceiling_(ceiling) {
+  for (int y = 0; y < vertical.outputs(); ++y) {
+    row_biases_.push_back(vertical.bias(y));
+    for (int pair = 0; pair < vertical.pairs(); ++pair)
+      row_weights_.push_back(vertical.weight_pair(y, pair));
+  }
+  lay_out_horizontal();
+}
+
+void Filter::lay_out_horizontal() {
+  const ShuffleShape shape = kernels_.shuffle;
+  const int count = whole_blocks(horizontal.outputs()), pairs = horizontal.pairs();
+  const auto real = [&](int x) { return std::min(x, horizontal.outputs() - 1); };
+
+  int widest_words = 0;
+  for (int first = 0; first < count; first += shape.group_outputs) {
+    const auto starts = horizontal.starts.begin();
+    const auto [low, high] = std::minmax_element(
+        starts + real(first), starts + real(first + shape.group_outputs - 1) + 1);
+    bases_.push_back(*low);
+    widest_words = std::max(widest_words, *high - *low + 2);
+  }
+  if (widest_words <= 2 * shape.vector_words) reach_ = Reach::kTwoVectors;
+  if (widest_words <= shape.vector_words) reach_ = Reach::kOneVector;
+
+  biases_ = Rows<int>(1, count);
+  controls_ = Rows<u32>(1, count);
+  weights_ = Rows<u32>(1, count * pairs);
+  for (int x = 0; x < count; ++x) {
+    const int start = horizontal.starts[real(x)];
+    const u32 offset = u32(start - bases_[x / shape.group_outputs]);
+    controls_[0][x] =
+        reach_ == Reach::kAnywhere ? u32(start) : offset * shape.control_step + shape.control_base;
+    biases_[0][x] = horizontal.bias(real(x));
+    for (int pair = 0; pair < pairs; ++pair)
+      weights_[0][(x / kBlock * pairs + pair) * kBlock + x % kBlock] =
+          horizontal.weight_pair(real(x), pair);
+  }
+}
+
+Resampler::Resampler(const Filter& filter, int channels)
+    : filter_(filter),
+      channels_(channels),
+      window_(2 * filter.vertical.pairs()),
+      between_(channels, filter.horizontal.inputs),
+      out_(channels, filter.horizontal.outputs(), kBlack),
+      black_(1, filter.horizontal.outputs(), kBlack) {}
+
+const i16* Resampler::resample_vertical(int y, int channel) {
+  const int pairs = filter_.vertical.pairs();
+  window_.back() = window_[filter_.vertical.taps - 1];  // An odd window's spare tap has no weight.
+  const VerticalTaps taps = {window_.data(), &filter_.row_weights_[std::size_t(y) * pairs], pairs,
+                             filter_.row_biases_[y], filter_.ceiling_};
+  filter_.kernels_.resample_vertical(taps, whole_blocks(filter_.horizontal.inputs),
+                                     between_[channel]);
+  return between_[channel];
+}
+
+void Resampler::resample_horizontal(const i16* const* columns) {
+  const Axis& axis = filter_.horizontal;
+  for (int channel = 0; channel < channels_; ++channel) made_[channel] = out_[channel];
+  if (axis.copies) {
+    const int lit = axis.end_lit - axis.first_lit;
+    for (int channel = 0; channel < channels_; ++channel) {
+      const i16* first = columns[channel] + axis.starts[axis.first_lit];
+      if (lit == axis.outputs())
+        made_[channel] = first;
+      else
+        std::copy_n(first, lit, out_[channel] + axis.first_lit);
+    }
+    return;
+  }
+  const int first = axis.first_lit / kBlock * kBlock;
+  const HorizontalTaps taps = {&filter_.bases_[first / filter_.kernels_.shuffle.group_outputs],
+                               filter_.controls_[0] + first,
+                               filter_.biases_[0] + first,
+                               filter_.weights_[0] + std::size_t(first) * axis.pairs(),
+                               axis.pairs(),
+                               filter_.ceiling_,
+                               filter_.reach_};
+  i16* out[3] = {};
+  for (int channel = 0; channel < channels_; ++channel) out[channel] = out_[channel] + first;
+  filter_.kernels_.resample_horizontal[channels_ == 3](taps, columns,
+                                                       whole_blocks(axis.end_lit) - first, out);
+}
+
+}  // namespace dmd

@@ -1,0 +1,84 @@
+// A separable filter, laid out for one instruction set and applied a row at a time.
+#pragma once
+
+#include <vector>
+
+#include "buffer.h"
+
+namespace dmd {
+
+constexpr i16 kBlack = -kLightMiddle;
+
+// One axis of a filter, as plan/resample.py makes it.
+struct Axis {
+  Axis(int inputs, std::vector<int> starts, std::vector<int> weights);
+
+  int outputs() const { return int(starts.size()); }
+  int pairs() const { return (taps + 1) / 2; }
+  u32 weight_pair(int output, int pair) const;
+  // The sum's starting value: it rounds, and undoes the centering of light where weights fall
+  // short of one.
+  int bias(int output) const;
+
+  int inputs, taps;
+  std::vector<int> starts, weights;
+  int first_lit, end_lit;  // Outputs outside this range have no weight: they are bars.
+  bool copies;             // Lit outputs are consecutive inputs, unchanged.
+};
+
+class Filter {
+ public:
+  Filter(const RowKernels& kernels, Axis vertical, Axis horizontal, int ceiling);
+
+  const Axis vertical, horizontal;
+
+ private:
+  friend class Resampler;
+  void lay_out_horizontal();
+
+  const RowKernels& kernels_;
+  const int ceiling_;
+  std::vector<u32> row_weights_;
+  std::vector<int> row_biases_;
+  Reach reach_ = Reach::kAnywhere;
+  std::vector<int> bases_;
+  Rows<int> biases_;
+  Rows<u32> controls_, weights_;
+};
+
+// One thread's use of a filter on one or three channels.
+class Resampler {
+ public:
+  Resampler(const Filter& filter, int channels);
+
+  // Makes output row `y`. input(row, channel) gives a padded row of light; it is asked for rows
+  // within one window of `taps` rows, which must all stay valid.
+  template <class Input>
+  void run(int y, Input input) {
+    const Axis& axis = filter_.vertical;
+    lit_ = y >= axis.first_lit && y < axis.end_lit;
+    if (!lit_) return;
+    const i16* columns[3] = {};
+    for (int channel = 0; channel < channels_; ++channel) {
+      for (int tap = 0; tap < axis.taps; ++tap) window_[tap] = input(axis.starts[y] + tap, channel);
+      columns[channel] = axis.copies ? window_[0] : resample_vertical(y, channel);
+    }
+    resample_horizontal(columns);
+  }
+
+  // The last row made, valid until the next.
+  const i16* row(int channel) const { return lit_ ? made_[channel] : black_[0]; }
+
+ private:
+  const i16* resample_vertical(int y, int channel);
+  void resample_horizontal(const i16* const* columns);
+
+  const Filter& filter_;
+  const int channels_;
+  std::vector<const i16*> window_;
+  Rows<i16> between_, out_, black_;
+  const i16* made_[3] = {};
+  bool lit_ = false;
+};
+
+}  // namespace dmd

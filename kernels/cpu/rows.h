@@ -1,0 +1,126 @@
+// The table of row kernels. It starts as portable code; an instruction set overrides what it
+// improves.
+//
+// Every kernel takes a `count` that is a multiple of kBlock, and so has no tail code: callers pad
+// their rows. Rows of light are i16 holding light - kLightMiddle, which suits signed multiplies.
+#pragma once
+
+#include <cstddef>
+
+#include "../common/pixel_math.h"
+
+namespace dmd {
+
+constexpr int kBlock = 64;
+
+// How a deep sample sits in its 16 bits: code = (sample >> shift) & largest code.
+struct SampleFormat {
+  int depth, shift;
+};
+
+// Two rows of a chroma plane to be mixed. The result is in quarters of a code, less neutral.
+struct ChromaRows {
+  const void* first;
+  const void* second;
+  int second_quarters;
+  SampleFormat format;
+};
+
+// Blended chroma for the even [0] and odd [1] pixels of a row: pixel 2 i + p mixes
+// left[p][i] and left[p][i + 1], the latter by right_quarters[p].
+struct ChromaColumns {
+  const i16* left[2];
+  int right_quarters[2];
+};
+
+struct YuvRow {
+  const void* luma;
+  ChromaColumns u, v;
+  SampleFormat format;
+  YuvMatrix matrix;
+};
+
+// 256 bytes, also in the arrangement that the chosen instruction set looks up fastest.
+struct alignas(64) ByteTable {
+  u8 plain[256];
+  u8 arranged[256];
+};
+
+// Weights come in pairs, two i16 to a u32, so one multiply-add applies two taps.
+struct VerticalTaps {
+  const i16* const* rows;  // 2 x pairs of them
+  const u32* weights;
+  int pairs, bias, ceiling;
+};
+
+// How far apart the inputs of one group of outputs lie: within one vector, two, or anywhere.
+enum class Reach { kOneVector, kTwoVectors, kAnywhere };
+
+struct HorizontalTaps {
+  const int* bases;     // per group: where its window starts
+  const u32* controls;  // per output: its shuffle control, or its start under Reach::kAnywhere
+  const int* biases;    // per output
+  const u32* weights;   // per kBlock outputs: (pairs, kBlock)
+  int pairs, ceiling;
+  Reach reach;
+};
+
+// An instruction set's word shuffle. The control that picks words n and n + 1 of a window is
+// n * control_step + control_base.
+struct ShuffleShape {
+  int group_outputs, vector_words;
+  u32 control_step, control_base;
+};
+
+struct RowKernels {
+  const char* name;
+  ShuffleShape shuffle;
+
+  void (*split_rgb8)(const u8* packed, int count, u8* const rgb[3]);
+  void (*split_rgb16)(const u16* packed, int count, u16* const rgb[3]);
+  // Indexed by bytes per sample - 1. The `pairs` form splits alternating samples in two rows.
+  void (*blend_chroma[2])(const ChromaRows& rows, int count, i16* out);
+  void (*blend_chroma_pairs[2])(const ChromaRows& rows, int count, i16* even, i16* odd);
+  void (*yuv_to_rgb[2])(const YuvRow& row, int count, void* const rgb[3]);
+
+  void (*arrange_table)(ByteTable& table);
+  void (*look_up_bytes)(const ByteTable& table, const u8* codes, int count, u8* out);
+  void (*look_up_words)(const ByteTable low_high[2], const u8* codes, int count, i16* out);
+  // `table` has one spare entry at its end.
+  void (*look_up_deep)(const i16* table, const u16* codes, SampleFormat format, int count,
+                       i16* out);
+  // Takes plain unsigned light.
+  void (*luminance)(const i16* const rgb[3], int white, int count, i16* out);
+
+  void (*resample_vertical)(const VerticalTaps& taps, int count, i16* out);
+  // Indexed by whether there are three channels or one.
+  void (*resample_horizontal[2])(const HorizontalTaps& taps, const i16* const* in, int count,
+                                 i16* const* out);
+  void (*screen_error)(const i16* target, const i16* first, const i16* second, int count, i16* out);
+  void (*descend)(const i16* gradient, int momentum, int white, int count, i16* light,
+                  i16* lookahead);
+
+  // Levels are two rows of bytes. `high` is null at 8 bits or fewer.
+  void (*quantize)(const i16* light, const u16 thresholds[kDitherSide], int phase, int bits,
+                   int count, u8* low, u8* high);
+  void (*slice)(const u8* levels, int bits, int count, u8* planes, std::size_t plane_bytes);
+  u64 (*sum_bytes)(const u8* levels, int count);
+  void (*accumulate)(const u8* low, const u8* high, u32 weight, int count, u64* sums);
+};
+
+RowKernels portable_rows();
+void use_avx2(RowKernels& rows);
+void use_avx512(RowKernels& rows);
+void use_neon(RowKernels& rows);
+
+// For YUV deeper than kNarrowYuvDepth, which needs 64-bit products.
+struct WideChroma {
+  const u16* first_row;
+  const u16* second_row;
+  int second_quarters, step, width, phase;
+  bool halved;
+};
+void wide_yuv_row(const u16* luma, const WideChroma uv[2], SampleFormat format,
+                  const YuvMatrix& matrix, int width, void* const rgb[3]);
+
+}  // namespace dmd

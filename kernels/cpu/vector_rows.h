@@ -1,0 +1,274 @@
+// The row kernels, written once over a thin vector layer `V` (avx2.cpp, avx512.cpp, neon.cpp).
+//
+// Use nothing from the standard library here: its inline functions are merged across files, and
+// a copy built for AVX-512 could end up serving a processor without it.
+#pragma once
+
+#include "rows.h"
+
+namespace dmd {
+
+template <class V>
+struct VectorRows {
+  using Vec = typename V::Vec;
+  static constexpr int kBytes = sizeof(Vec), kWords = kBytes / 2, kInts = kBytes / 4;
+
+  static void split_rgb8(const u8* packed, int count, u8* const rgb[3]) {
+    u8 *red = rgb[0], *green = rgb[1], *blue = rgb[2];
+    for (int x = 0; x < count; x += kBytes) {
+      Vec r, g, b;
+      V::load_triples(packed + 3 * x, r, g, b);
+      V::store(red + x, r);
+      V::store(green + x, g);
+      V::store(blue + x, b);
+    }
+  }
+
+  template <class Sample>
+  static Vec codes_of(Vec samples, SampleFormat format) {
+    if (sizeof(Sample) == 1) return samples;
+    return V::bit_and(V::shift_right(samples, format.shift), V::splat((1 << format.depth) - 1));
+  }
+
+  template <class Sample>
+  static Vec blended(const ChromaRows& rows, Vec first, Vec second) {
+    first = V::multiply(codes_of<Sample>(first, rows.format), V::splat(4 - rows.second_quarters));
+    second = V::multiply(codes_of<Sample>(second, rows.format), V::splat(rows.second_quarters));
+    return V::add(V::add(first, second), V::splat(-(2 << rows.format.depth)));
+  }
+
+  template <class Sample>
+  static void blend_chroma(const ChromaRows& shared_rows, int count, i16* out) {
+    const ChromaRows rows = shared_rows;  // A copy, which the stores below cannot alias.
+    const auto* first = static_cast<const Sample*>(rows.first);
+    const auto* second = static_cast<const Sample*>(rows.second);
+    for (int x = 0; x < count; x += kWords)
+      V::store(out + x, blended<Sample>(rows, V::load_words(first + x), V::load_words(second + x)));
+  }
+
+  template <class Sample>
+  static void blend_chroma_pairs(const ChromaRows& shared_rows, int count, i16* even, i16* odd) {
+    const ChromaRows rows = shared_rows;
+    for (int x = 0; x < count; x += kWords) {
+      Vec first[2], second[2];
+      V::load_pairs(static_cast<const Sample*>(rows.first) + 2 * x, first[0], first[1]);
+      V::load_pairs(static_cast<const Sample*>(rows.second) + 2 * x, second[0], second[1]);
+      V::store(even + x, blended<Sample>(rows, first[0], second[0]));
+      V::store(odd + x, blended<Sample>(rows, first[1], second[1]));
+    }
+  }
+
+  static Vec chroma_at(const ChromaColumns& columns, int parity, int pair, int depth) {
+    const int quarters = columns.right_quarters[parity], scale = 1 << (12 - depth);
+    const i16* left = columns.left[parity] + pair;
+    return V::add(V::multiply(V::load(left), V::splat((4 - quarters) * scale)),
+                  V::multiply(V::load(left + 1), V::splat(quarters * scale)));
+  }
+
+  // Even and odd pixels go apart, so that each lines up with its chroma without a shuffle.
+  template <class Sample>
+  static void yuv_to_rgb(const YuvRow& shared_row, int count, void* const rgb[3]) {
+    const YuvRow row = shared_row;
+    const int depth = sizeof(Sample) == 1 ? 8 : row.format.depth;
+    Sample* const out[3] = {static_cast<Sample*>(rgb[0]), static_cast<Sample*>(rgb[1]),
+                            static_cast<Sample*>(rgb[2])};
+    for (int pair = 0; pair < count / 2; pair += kWords) {
+      Vec y[2], r[2], g[2], b[2];
+      V::load_pairs(static_cast<const Sample*>(row.luma) + 2 * pair, y[0], y[1]);
+      const auto convert = [&](int parity) {
+        const Vec top = V::shift_left(codes_of<Sample>(y[parity], row.format), 16 - depth);
+        const Vec luma = V::add(V::multiply_high(top, V::splat(int(row.matrix.luma_gain))),
+                                V::splat(int(row.matrix.luma_offset)));
+        const auto term = [](Vec chroma, i64 gain) {
+          return V::multiply_q15(chroma, V::splat(int(gain)));
+        };
+        const auto finish = [&](Vec chroma) {
+          const Vec code = V::shift_right_signed(V::add_saturating(luma, chroma), 14 - depth);
+          if (sizeof(Sample) == 1) return code;  // Narrowing to bytes clamps.
+          return V::minimum(V::maximum(code, V::splat(0)), V::splat((1 << depth) - 1));
+        };
+        const Vec u = chroma_at(row.u, parity, pair, depth);
+        const Vec v = chroma_at(row.v, parity, pair, depth);
+        r[parity] = finish(term(v, row.matrix.red_v));
+        g[parity] = finish(V::add(term(u, row.matrix.green_u), term(v, row.matrix.green_v)));
+        b[parity] = finish(term(u, row.matrix.blue_u));
+      };
+      convert(0);
+      convert(1);
+      V::store_pairs(out[0] + 2 * pair, r[0], r[1]);
+      V::store_pairs(out[1] + 2 * pair, g[0], g[1]);
+      V::store_pairs(out[2] + 2 * pair, b[0], b[1]);
+    }
+  }
+
+  static void look_up_bytes(const ByteTable& table, const u8* codes, int count, u8* out) {
+    const typename V::ByteLookup look_up(table);
+    for (int x = 0; x < count; x += kBytes) V::store(out + x, look_up(V::load(codes + x)));
+  }
+
+  static void look_up_words(const ByteTable low_high[2], const u8* codes, int count, i16* out) {
+    const typename V::WordLookup look_up(low_high);
+    for (int x = 0; x < count; x += kBytes) look_up(codes + x, out + x);
+  }
+
+  static void look_up_deep(const i16* table, const u16* codes, SampleFormat format, int count,
+                           i16* out) {
+    for (int x = 0; x < count; x += kWords)
+      V::store(out + x, V::gather_words(table, codes_of<u16>(V::load(codes + x), format)));
+  }
+
+  static Vec flip_sign(Vec light) { return V::add(light, V::splat(kLightMiddle)); }
+
+  static void luminance(const i16* const rgb[3], int white, int count, i16* out) {
+    for (int x = 0; x < count; x += kWords) {
+      const Vec sum = V::add_saturating_unsigned(
+          V::add_saturating_unsigned(V::load(rgb[0] + x), V::load(rgb[1] + x)),
+          V::load(rgb[2] + x));
+      V::store(out + x, V::minimum(flip_sign(sum), V::splat(white - kLightMiddle)));
+    }
+  }
+
+  static void resample_vertical(const VerticalTaps& shared_taps, int count, i16* out) {
+    const VerticalTaps taps = shared_taps;
+    const Vec bias = V::splat_int(u32(taps.bias)), ceiling = V::splat(taps.ceiling - kLightMiddle);
+    for (int x = 0; x < count; x += 2 * kWords) {
+      Vec sums[4] = {bias, bias, bias, bias};
+      for (int pair = 0; pair < taps.pairs; ++pair) {
+        const i16 *first = taps.rows[2 * pair] + x, *second = taps.rows[2 * pair + 1] + x;
+        const Vec weights = V::splat_int(taps.weights[pair]);
+        V::add_row_taps(sums[0], sums[1], V::load(first), V::load(second), weights);
+        V::add_row_taps(sums[2], sums[3], V::load(first + kWords), V::load(second + kWords),
+                        weights);
+      }
+      V::store(out + x, V::minimum(V::finish_row_taps(sums[0], sums[1]), ceiling));
+      V::store(out + x + kWords, V::minimum(V::finish_row_taps(sums[2], sums[3]), ceiling));
+    }
+  }
+
+  template <int kChannels, Reach kReach>
+  static void resample_within(const HorizontalTaps taps, const i16* const* in, int count,
+                              i16* const* out) {
+    constexpr int kGroup = V::kShuffle.group_outputs;
+    const Vec ceiling = V::splat(taps.ceiling - kLightMiddle);
+    const i16* rows[kChannels];
+    for (int channel = 0; channel < kChannels; ++channel) rows[channel] = in[channel];
+    for (int x = 0; x < count; x += kWords) {
+      const u32* weights = taps.weights + (x & -kBlock) * taps.pairs + (x & (kBlock - 1));
+      const int* bases = taps.bases + x / kGroup;
+      const Vec controls[2] = {V::load(taps.controls + x), V::load(taps.controls + x + kInts)};
+      Vec sums[kChannels][2];
+      for (int channel = 0; channel < kChannels; ++channel)
+        for (int half = 0; half < 2; ++half)
+          sums[channel][half] = V::load(taps.biases + x + half * kInts);
+      for (int pair = 0; pair < taps.pairs; ++pair) {
+        for (int half = 0; half < 2; ++half) {
+          const Vec pair_weights = V::load(weights + pair * kBlock + half * kInts);
+          for (int channel = 0; channel < kChannels; ++channel) {
+            const Vec light = V::template pick_pairs<kReach>(
+                rows[channel] + 2 * pair, bases + half * kInts / kGroup, controls[half]);
+            sums[channel][half] = V::add_pair_taps(sums[channel][half], light, pair_weights);
+          }
+        }
+      }
+      for (int channel = 0; channel < kChannels; ++channel)
+        V::store(out[channel] + x,
+                 V::minimum(V::finish_pair_taps(sums[channel][0], sums[channel][1]), ceiling));
+    }
+  }
+
+  template <int kChannels>
+  static void resample_horizontal(const HorizontalTaps& taps, const i16* const* in, int count,
+                                  i16* const* out) {
+    if (taps.reach == Reach::kOneVector)
+      resample_within<kChannels, Reach::kOneVector>(taps, in, count, out);
+    else if (taps.reach == Reach::kTwoVectors)
+      resample_within<kChannels, Reach::kTwoVectors>(taps, in, count, out);
+    else
+      resample_within<kChannels, Reach::kAnywhere>(taps, in, count, out);
+  }
+
+  static void screen_error(const i16* target, const i16* first, const i16* second, int count,
+                           i16* out) {
+    for (int x = 0; x < count; x += kWords) {
+      const Vec shown = flip_sign(
+          V::average_unsigned(flip_sign(V::load(first + x)), flip_sign(V::load(second + x))));
+      V::store(out + x, V::subtract_saturating(V::load(target + x), shown));
+    }
+  }
+
+  static void descend(const i16* gradient, int momentum, int white, int count, i16* light,
+                      i16* lookahead) {
+    const Vec ceiling = V::splat(white - kLightMiddle);
+    for (int x = 0; x < count; x += kWords) {
+      const Vec after =
+          V::minimum(V::add_saturating(V::load(lookahead + x), V::load(gradient + x)), ceiling);
+      const Vec push =
+          V::multiply_q15(V::subtract_saturating(after, V::load(light + x)), V::splat(momentum));
+      V::store(light + x, after);
+      V::store(lookahead + x, V::minimum(V::add_saturating(after, push), ceiling));
+    }
+  }
+
+  static void quantize(const i16* light, const u16 thresholds[kDitherSide], int phase, int bits,
+                       int count, u8* low, u8* high) {
+    Vec offsets[kBlock / kWords];
+    for (int part = 0; part < kBlock / kWords; ++part) {
+      const Vec threshold = V::add(V::load(thresholds + part * kWords), V::splat(phase));
+      offsets[part] = flip_sign(V::shift_right(threshold, bits));
+    }
+    for (int start = 0; start < count; start += kBlock) {
+      for (int part = 0; part < kBlock / kWords; part += 2) {
+        const int x = start + part * kWords;
+        const Vec first = V::shift_right(V::add(V::load(light + x), offsets[part]), 16 - bits);
+        const Vec second =
+            V::shift_right(V::add(V::load(light + x + kWords), offsets[part + 1]), 16 - bits);
+        if (!high) {
+          V::store(low + x, V::narrow(first, second));
+          continue;
+        }
+        const Vec byte = V::splat(0xFF);
+        V::store(low + x, V::narrow(V::bit_and(first, byte), V::bit_and(second, byte)));
+        V::store(high + x, V::narrow(V::shift_right(first, 8), V::shift_right(second, 8)));
+      }
+    }
+  }
+
+  static void accumulate(const u8* low, const u8* high, u32 weight, int count, u64* sums) {
+    if (!high) {
+      for (int x = 0; x < count; x += kBytes) V::add_weighted(sums + x, low + x, weight, 0);
+      return;
+    }
+    for (int x = 0; x < count; x += kBytes) {
+      V::add_weighted(sums + x, low + x, weight, 0);
+      V::add_weighted(sums + x, high + x, weight, 8);
+    }
+  }
+
+  static void install(RowKernels& rows, const char* name) {
+    rows.name = name;
+    rows.shuffle = V::kShuffle;
+    rows.split_rgb8 = split_rgb8;
+    rows.blend_chroma[0] = blend_chroma<u8>;
+    rows.blend_chroma[1] = blend_chroma<u16>;
+    rows.blend_chroma_pairs[0] = blend_chroma_pairs<u8>;
+    rows.blend_chroma_pairs[1] = blend_chroma_pairs<u16>;
+    rows.yuv_to_rgb[0] = yuv_to_rgb<u8>;
+    rows.yuv_to_rgb[1] = yuv_to_rgb<u16>;
+    rows.arrange_table = V::arrange_table;
+    rows.look_up_bytes = look_up_bytes;
+    rows.look_up_words = look_up_words;
+    if constexpr (V::kGathers) rows.look_up_deep = look_up_deep;
+    rows.luminance = luminance;
+    rows.resample_vertical = resample_vertical;
+    rows.resample_horizontal[0] = resample_horizontal<1>;
+    rows.resample_horizontal[1] = resample_horizontal<3>;
+    rows.screen_error = screen_error;
+    rows.descend = descend;
+    rows.quantize = quantize;
+    rows.slice = V::slice;
+    rows.sum_bytes = V::sum_bytes;
+    rows.accumulate = accumulate;
+  }
+};
+
+}  // namespace dmd
