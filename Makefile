@@ -1,0 +1,40 @@
+PYTHON ?= python3
+BIN := .venv/bin
+NATIVE_SOURCES := kernels/CMakeLists.txt $(wildcard kernels/*/*)
+FORMATTED = $(shell find kernels tests -name '*.h' -o -name '*.cpp' -o -name '*.cu' -o -name '*.cuh')
+
+.PHONY: demo test lint format bench clean
+
+demo: .venv/installed
+	@mkdir -p build/demo
+	$(BIN)/dmdplanes convert samples/clip.mp4 -o build/demo/clip.dmdp --device dlp2010 --force
+	$(BIN)/dmdplanes duty build/demo/clip.dmdp -o build/demo/report
+
+test: .venv/installed
+	$(BIN)/python -m pytest --numprocesses auto --maxprocesses 4 --dist worksteal
+
+lint: .venv/installed
+	$(BIN)/ruff check
+	$(BIN)/ruff format --check
+	$(BIN)/mypy
+	$(BIN)/clang-format --dry-run --Werror $(FORMATTED)
+
+format: .venv/installed
+	$(BIN)/ruff check --fix-only --quiet
+	$(BIN)/ruff format --quiet
+	$(BIN)/clang-format -i $(FORMATTED)
+
+bench: .venv/installed
+	$(BIN)/python -m pip install --quiet bitshuffle
+	$(BIN)/python -m benchmarks $(BENCH)
+
+clean:
+	rm -rf .venv build dist
+
+$(BIN)/python:
+	$(PYTHON) -m venv .venv
+
+# Editable, so Python changes need no rebuild.
+.venv/installed: pyproject.toml $(NATIVE_SOURCES) | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable '.[test,lint]'
+	@touch $@

@@ -1,0 +1,35 @@
+"""Images and video to DLP micromirror bitplanes, and what they do to each mirror."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from .errors import Error
+
+if TYPE_CHECKING:
+    from .conversion import convert
+    from .dump.reader import open_dump as open
+    from .duty.estimate import estimate_duty
+    from .renderer import Renderer
+    from .simulator.replay import simulate
+
+__all__ = ["Error", "Renderer", "convert", "estimate_duty", "open", "simulate"]
+
+# Loaded on first use, so that `dmdplanes --help` does not wait for NumPy and FFmpeg.
+_HOMES = {
+    "Renderer": ("renderer", "Renderer"),
+    "convert": ("conversion", "convert"),
+    "estimate_duty": ("duty.estimate", "estimate_duty"),
+    "open": ("dump.reader", "open_dump"),
+    "simulate": ("simulator.replay", "simulate"),
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'dmdplanes' has no attribute {name!r}")
+    module, attribute = _HOMES[name]
+    return getattr(import_module(f".{module}", __name__), attribute)
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,0 +1,28 @@
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+BLOCK: int
+
+def variants() -> list[str]: ...
+def unslice(planes: NDArray[np.uint8], levels: NDArray[np.uint8]) -> None: ...
+
+class Plan:
+    def __init__(self, variant: str, tables: Mapping[str, Sequence[int]], /) -> None: ...
+    @property
+    def variant(self) -> str: ...
+    def render(
+        self,
+        planes: Sequence[NDArray[np.uint8]],
+        dither_phase: int,
+        out: NDArray[np.uint8],
+        threads: int,
+    ) -> list[int]: ...
+    def accumulate(
+        self,
+        batch: Sequence[tuple[Sequence[NDArray[np.uint8]], int, int]],
+        sums: NDArray[np.uint64],
+        threads: int,
+    ) -> None: ...
+    def read_rgb(self, planes: Sequence[NDArray[np.uint8]], out: NDArray[np.uint8]) -> None: ...

@@ -1,0 +1,101 @@
+"""The command line. Each command imports what it needs when it runs, so that --help is quick."""
+
+import logging
+import os
+import signal
+import sys
+from typing import Annotated, NoReturn
+
+import typer
+
+from ..errors import Error, UsageError, log
+from . import backends, convert, devices, duty, info, sequence, simulate
+
+app = typer.Typer(add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False)
+for _command in (
+    convert.convert,
+    duty.duty,
+    info.info,
+    simulate.simulate,
+    sequence.sequence,
+    devices.devices,
+    backends.backends,
+):
+    app.command()(_command)
+
+_INTERRUPTED = 130
+
+
+@app.callback(invoke_without_command=True)
+def _root(
+    context: typer.Context,
+    version: Annotated[bool, typer.Option("--version", help="Print the version.")] = False,
+) -> None:
+    """Images and video to DLP micromirror bitplanes, and what they do to each mirror.
+
+    \b
+    Example:
+      dmdplanes convert clip.mp4 -o clip.dmdp --device dlp2010
+    """
+    if version:
+        from importlib.metadata import version as installed_version
+
+        print(f"dmdplanes {installed_version('dmdplanes')}")
+        raise typer.Exit
+    if context.invoked_subcommand is None:
+        print(context.get_help(), file=sys.stderr)
+        raise typer.Exit(2)
+
+
+def main() -> NoReturn:
+    # NumPy's BLAS would start a spinning thread per core, and nothing here multiplies matrices.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    os.environ.setdefault("OPENCV_LOG_LEVEL", "SILENT")
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="backslashreplace")
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    sys.exit(run(sys.argv[1:]))
+
+
+class _Notices(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        # Looked up each time, since a progress bar stands in for sys.stderr while it runs.
+        print(f"notice: {record.getMessage()}", file=sys.stderr)
+
+
+def run(arguments: list[str]) -> int:
+    """Runs one command and returns its exit code."""
+    handler = _Notices()
+    log.addHandler(handler)
+    command = typer.main.get_command(app)
+    try:
+        with command.make_context("dmdplanes", list(arguments)) as context:
+            command.invoke(context)
+        sys.stdout.flush()
+    except typer.Exit as leaving:
+        return leaving.exit_code
+    except typer.TyperException as error:
+        where = getattr(getattr(error, "ctx", None), "command_path", "dmdplanes")
+        return _fail(f"{error.format_message()} See `{where} --help`.", error, error.exit_code)
+    except Error as error:
+        return _fail(str(error), error, 2 if isinstance(error, UsageError) else 1)
+    except KeyboardInterrupt as error:
+        return _fail("interrupted", error, _INTERRUPTED)
+    except BrokenPipeError as error:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), 1)  # Or the flush at exit fails too.
+        return _fail("the reader closed the pipe before the end", error, 1)
+    except MemoryError as error:
+        return _fail("out of memory; use a smaller input or fewer --threads", error, 1)
+    except OSError as error:
+        return _fail(f"{error.filename or 'output'}: {error.strerror or error}", error, 1)
+    finally:
+        log.removeHandler(handler)
+    return 0
+
+
+def _fail(message: str, error: BaseException, exit_code: int) -> int:
+    print(f"error: {' '.join(message.splitlines())}", file=sys.stderr)
+    for note in getattr(error, "__notes__", ()):
+        print(note, file=sys.stderr)
+    return exit_code

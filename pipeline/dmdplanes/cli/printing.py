@@ -1,0 +1,45 @@
+"""Results on standard output, and progress on standard error."""
+
+import json
+import sys
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from typing import TextIO
+
+
+def print_json(document: object, file: TextIO | None = None) -> None:
+    print(json.dumps(document, indent=2, allow_nan=False), file=file)
+
+
+def print_table(rows: Iterable[Sequence[object]]) -> None:
+    """Plain columns, which survive a pipe and a narrow terminal unchanged."""
+    cells = [[str(cell) for cell in row] for row in rows]
+    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+    for row in cells:
+        print("  ".join(map(str.ljust, row, widths)).rstrip())
+
+
+@contextmanager
+def progress_bar(label: str) -> Iterator[Callable[[float, float, int], None] | None]:
+    """Gives what to call with (done, total or 0, frames), or None if nobody is watching."""
+    if not sys.stderr.isatty():
+        yield None
+        return
+    from rich import progress
+    from rich.console import Console
+
+    with progress.Progress(
+        progress.TextColumn(label),
+        progress.BarColumn(),
+        progress.TaskProgressColumn(),
+        progress.TextColumn("{task.fields[frames]:,} frames"),
+        progress.TimeRemainingColumn(),
+        progress.TextColumn("left"),
+        console=Console(stderr=True),
+        transient=True,
+        redirect_stdout=False,
+    ) as bar:
+        task = bar.add_task(label, total=None, frames=0)
+        yield lambda done, total, frames: bar.update(
+            task, completed=done, total=max(total, done) if total else None, frames=frames
+        )

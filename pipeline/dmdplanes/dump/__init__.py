@@ -1,0 +1,1 @@
+"""The dump format. docs/dump-format.md specifies it."""

@@ -1,0 +1,63 @@
+"""Opens a dump wherever it is."""
+
+import os
+from functools import cache
+from io import BufferedReader
+from pathlib import Path
+from typing import BinaryIO
+
+from ..errors import UsageError, file_errors, notice
+from .base import Dump
+from .mapped import MappedDump
+from .records import MAGIC
+from .streamed import StreamedDump
+
+STANDARD_INPUT = Path("-")
+
+
+def open_dump(source: str | os.PathLike[str] | BinaryIO) -> Dump:
+    """Opens a dump: a path, `-` for standard input, or a binary file object.
+
+    Every frame is checked as it is read, and a damaged one raises `dmdplanes.Error`. A dump that
+    was cut short gives its whole frames, and its `complete` is False.
+    """
+    if not isinstance(source, str | os.PathLike):
+        if not hasattr(source, "read") or hasattr(source, "encoding"):
+            raise UsageError(f"expected a path or a binary file, not {type(source).__name__}")
+        return StreamedDump(source, str(getattr(source, "name", "the stream")), owned=False)
+    path = Path(source)
+    if path == STANDARD_INPUT:
+        return StreamedDump(standard_input(), "standard input", owned=False)
+    with file_errors(path, "read"):
+        if path.is_file():
+            return MappedDump(path)
+        return _own_stream(path.open("rb"), str(path))
+
+
+def _own_stream(stream: BinaryIO, origin: str) -> Dump:
+    try:
+        return StreamedDump(stream, origin, owned=True)
+    except BaseException:
+        stream.close()
+        raise
+
+
+@cache
+def standard_input() -> BufferedReader:
+    """Not sys.stdin, whose lock Python takes at exit, when a stage may still be waiting on it."""
+    return open(0, "rb", closefd=False)
+
+
+def is_dump(path: Path) -> bool:
+    if path == STANDARD_INPUT:
+        start = standard_input().peek(len(MAGIC))[: len(MAGIC)]
+        return len(start) > 1 and MAGIC.startswith(start)
+    if not os.path.isfile(path):
+        return False
+    with file_errors(path, "read"), path.open("rb") as file:
+        return file.read(len(MAGIC)) == MAGIC or path.suffix.lower() == ".dmdp"
+
+
+def notice_if_incomplete(dump: Dump) -> None:
+    if not dump.complete:
+        notice(f"{dump._origin} is incomplete: {dump._problem}; only its whole frames were read")

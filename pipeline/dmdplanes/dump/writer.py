@@ -1,0 +1,54 @@
+"""Writes a dump in one pass, with no seeking."""
+
+from array import array
+from typing import BinaryIO
+
+import numpy as np
+
+from .header import Header
+from .records import ALIGNMENT, DONE, HEADER, INDEX, PREAMBLE, Head, Record
+
+
+class DumpWriter:
+    def __init__(self, file: BinaryIO) -> None:
+        self._file = file
+        self._offsets = array("Q")
+        self.size_bytes = 0
+        self.duration_ns = 0
+
+    @property
+    def frames(self) -> int:
+        return len(self._offsets)
+
+    def write_header(self, header: Header) -> None:
+        self._file.write(PREAMBLE)
+        self.size_bytes = len(PREAMBLE)
+        self._write(Record.of(Head(HEADER), header.encode()))
+
+    def write_frame(self, record: Record) -> None:
+        offset = self.size_bytes
+        self._write(record)
+        self._list_frame(offset, record.head)
+
+    def adopt_frame(self, offset: int, head: Head) -> None:
+        """Counts a frame that an earlier run wrote to this file."""
+        self._list_frame(offset, head)
+        self.size_bytes = offset + ALIGNMENT + head.padded_bytes
+
+    def finish(self) -> None:
+        """Writes the index, which is what marks a dump as complete."""
+        index_offset = self.size_bytes
+        head = Head(INDEX, number=self.frames, duration_ns=self.duration_ns)
+        self._write(Record.of(head, np.array(self._offsets, "<u8").tobytes()))
+        self._write(Record.of(Head(DONE, number=index_offset), b""))
+
+    def _list_frame(self, offset: int, head: Head) -> None:
+        self._offsets.append(offset)
+        self.duration_ns = head.time_ns + head.duration_ns
+
+    def _write(self, record: Record) -> None:
+        self._file.write(record.head.pack())
+        self._file.write(record.payload)
+        self._file.write(bytes(record.head.padded_bytes - record.head.payload_bytes))
+        self._file.flush()
+        self.size_bytes += ALIGNMENT + record.head.padded_bytes

@@ -1,0 +1,1 @@
+"""Landed duty cycle: the share of time that each mirror spends on."""

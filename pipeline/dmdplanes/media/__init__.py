@@ -1,0 +1,1 @@
+"""Reading video, stills and animations as timed pictures."""

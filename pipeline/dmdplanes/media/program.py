@@ -1,0 +1,43 @@
+"""Several inputs played one after another, as `convert` and `stream` take them."""
+
+from collections.abc import Callable, Iterator
+from fractions import Fraction
+
+from ..errors import Error
+from ..picture import Picture
+from ..settings import DEFAULT_RATE_HZ, Settings
+from ..units import time_text
+from .listing import PLAYLIST_SUFFIXES, Inputs, as_paths, expand
+from .recognize import open_source
+from .source import Reading
+from .timeline import Length, Timed, one_after_another, select, selected_length
+
+
+class Program:
+    """Every input is recognized up front, so that a bad one stops the run before it starts."""
+
+    def __init__(self, inputs: Inputs, settings: Settings) -> None:
+        self._settings = settings
+        self.paths = [file for path in as_paths(inputs) for file in expand(path, recursive=False)]
+        for path in self.paths:
+            if path.suffix.lower() in PLAYLIST_SUFFIXES and path.is_file():
+                raise Error(f"{path}: only `duty` reads playlists; name the files themselves here")
+        reading = Reading(settings, still_s=1 / (settings.rate or DEFAULT_RATE_HZ))
+        self._sources = [open_source(path, reading) for path in self.paths]
+
+    def length(self, counted: bool = False) -> Length:
+        lengths = [item.counted_length() if counted else item.length for item in self._sources]
+        frames = sum(length.frames for length in lengths)
+        seconds = sum((length.seconds for length in lengths), Fraction(0))
+        return selected_length(Length(frames, seconds), self._settings)
+
+    def frames(self) -> Iterator[Timed[Callable[[], Picture]]]:
+        skip_s = self._settings.start if len(self._sources) == 1 else Fraction(0)
+        spans = one_after_another(source.spans(skip_s) for source in self._sources)
+        empty = True
+        for frame in select(spans, self._settings):
+            empty = False
+            yield frame
+        if empty:
+            start = time_text(float(self._settings.start))
+            raise Error(f"{self.paths[0]}: it ends before --start {start}; start earlier")

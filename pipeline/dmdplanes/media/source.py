@@ -1,0 +1,48 @@
+"""What every kind of media file offers."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from fractions import Fraction
+from pathlib import Path
+
+from ..errors import notice
+from ..picture import Picture
+from ..settings import Settings
+from .timeline import Length, Span
+
+_NOTICES_OF_A_KIND = 3
+
+
+@dataclass
+class Reading:
+    """What one run's sources share."""
+
+    settings: Settings
+    still_s: Fraction
+    _told: dict[str, list[Path]] = field(default_factory=dict)
+
+    def tell(self, kind: str, path: Path, message: str) -> None:
+        """A notice, once per file and only for the first few files of a long list."""
+        paths = self._told.setdefault(kind, [])
+        if path not in paths and len(paths) < _NOTICES_OF_A_KIND:
+            paths.append(path)
+            last = len(paths) == _NOTICES_OF_A_KIND
+            notice(f"{path}: {message}{' (not repeated for more files)' if last else ''}")
+
+
+class Source(ABC):
+    """A file that has been recognized. It is held open only while its spans are being read."""
+
+    length: Length
+
+    def __init__(self, path: Path, reading: Reading) -> None:
+        self.path, self.reading = path, reading
+
+    @abstractmethod
+    def spans(self, skip_s: Fraction = Fraction(0)) -> Iterator[Span[Picture]]:
+        """Spans that end before `skip_s` may be left out. Load each before taking the next."""
+
+    def counted_length(self) -> Length:
+        """Slower than `length`, but it does not trust a header."""
+        return self.length

@@ -1,0 +1,216 @@
+"""Video files and pipes, through FFmpeg."""
+
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from fractions import Fraction
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import av
+from av.container import InputContainer
+from av.stream import Disposition
+from av.video.stream import VideoStream
+
+from ..dump.reader import STANDARD_INPUT, standard_input
+from ..errors import DamagedError, Error, UsageError
+from ..picture import MAX_PIXELS, Picture, check_size
+from ..settings import DEFAULT_RATE_HZ
+from ..units import count_text, time_text
+from .decoding import BrokenStreamError, decoded_frames
+from .deinterlace import Stamped, deinterlaced
+from .source import Reading, Source
+from .timeline import Length, Span, from_timestamps
+from .truncation import is_cut_short, whole_fragments_bytes
+from .video_frames import FrameConverter
+
+# FFmpeg would draw a text file as a video of a terminal.
+_TEXT_FORMATS = ("tty", "bin", "xbin", "adf", "idf")
+_ALPHA_DECODERS = {"vp8": "libvpx", "vp9": "libvpx-vp9"}
+_SEEKABLE_FORMATS = ("mov", "matroska")
+_SEEK_FROM_S = 10
+_MAX_DECODER_THREADS = 16  # FFmpeg's own ceiling; each thread holds a frame.
+
+
+class VideoSource(Source):
+    def __init__(self, path: Path, reading: Reading) -> None:
+        super().__init__(path, reading)
+        self.length = Length(0, Fraction(0))
+        self._is_still = False
+        self._is_pipe = path == STANDARD_INPUT or not path.is_file()
+        if self._is_pipe:
+            return
+        with self._open() as (container, stream):
+            name = container.format.name
+            self._is_still = name == "image2" or (name.endswith("_pipe") and name != "jpeg_pipe")
+            if stream.duration and stream.time_base:
+                seconds = stream.duration * stream.time_base
+            else:
+                seconds = Fraction(container.duration or 0, av.time_base)
+            frames = stream.frames or round(seconds * (stream.average_rate or 0))
+        self.length = Length(1, reading.still_s) if self._is_still else Length(frames, seconds)
+
+    def counted_length(self) -> Length:
+        if self._is_pipe or self._is_still:
+            return self.length
+        with self._open() as (container, stream):
+            frames = sum(packet.size > 0 for packet in container.demux(stream))
+        return Length(frames, self.length.seconds or frames / DEFAULT_RATE_HZ)
+
+    def spans(self, skip_s: Fraction = Fraction(0)) -> Iterator[Span[Picture]]:
+        seek_s = self._seekable_start(skip_s)
+        with self._open() as (container, stream):
+            aspect = stream.sample_aspect_ratio or Fraction(1)
+            converter = FrameConverter(self.path, self.reading, stream.codec_context.name, aspect)
+            first_s = None
+            if seek_s:
+                first_s, key_s = seek_s
+                container.seek(round(key_s / _time_base(stream)), stream=stream)
+            frames = deinterlaced(self._decode(container, stream, first_s))
+            stamps = (
+                (partial(converter.picture, frame), time_s, stated_s)
+                for frame, time_s, stated_s in frames
+            )
+            if self._is_still:
+                yield Span(next(stamps)[0], Fraction(0), self.reading.still_s)
+            else:
+                yield from from_timestamps(stamps, self.path, first_s)
+        if advice := converter.faint.advice(self.reading.settings.gamma):
+            self.reading.tell("faint", self.path, advice)
+
+    def _seekable_start(self, skip_s: Fraction) -> tuple[Fraction, Fraction] | None:
+        """The first frame's timestamp and a time to seek to, if a trial shows that it works."""
+        if skip_s < _SEEK_FROM_S or self._is_pipe:
+            return None
+        with self._open() as (container, stream):
+            if container.format.name.split(",")[0] not in _SEEKABLE_FORMATS:
+                return None
+            first = next(container.decode(stream), None)
+            if not first or first.pts is None:
+                return None
+            first_s = first.pts * _time_base(stream)
+            # A second early, so that the deinterlacer has the frames before the first one used.
+            key_s = first_s + skip_s - 1
+            container.seek(round(key_s / _time_base(stream)), stream=stream)
+            found = next(container.decode(stream), None)
+            if not found or found.pts is None or found.pts * _time_base(stream) > key_s:
+                return None
+            return first_s, key_s
+
+    @contextmanager
+    def _open(self) -> Iterator[tuple[InputContainer, VideoStream]]:
+        # No name is taken for a URL or a pattern, and no file can make FFmpeg open anything else
+        # but a local file.
+        options = {"protocol_whitelist": "file", "pattern_type": "none"}
+        options["max_pixels"] = str(MAX_PIXELS)
+        target: Any = f"file:{os.path.abspath(self.path)}"
+        if self.path == STANDARD_INPUT:
+            target = standard_input()
+        elif not self._is_pipe and (usable_bytes := whole_fragments_bytes(self.path)):
+            target = f"subfile,,start,0,end,{usable_bytes},,:{target}"
+            options["protocol_whitelist"] = "subfile,file"
+        raw_options = self._raw_options()
+        try:
+            with av.open(
+                target,
+                "r",
+                format="rawvideo" if raw_options else None,
+                options=options | raw_options,
+                metadata_errors="replace",
+            ) as container:
+                yield container, self._main_stream(container)
+        except av.FFmpegError as error:
+            if not self._is_pipe and is_cut_short(self.path, "mov"):
+                raise Error(
+                    f"{self.path}: it is cut short, before its index; copy it again"
+                ) from error
+            way_out = (
+                "for headerless frames, give --raw" if self._is_pipe else "check that it plays"
+            )
+            raise Error(
+                f"{self.path}: not a readable video or image ({error.strerror}); {way_out}"
+            ) from error
+
+    def _raw_options(self) -> dict[str, str]:
+        settings = self.reading.settings
+        if not settings.raw:
+            return {}
+        width, height, pixel_format = settings.raw
+        check_size(width, height, "--raw")
+        try:
+            av.VideoFormat(pixel_format)
+        except ValueError as error:
+            raise UsageError(
+                f"--raw: {pixel_format} is not an FFmpeg pixel format, as gray and rgb24 are"
+            ) from error
+        return {
+            "video_size": f"{width}x{height}",
+            "pixel_format": pixel_format,
+            "framerate": str(settings.rate or DEFAULT_RATE_HZ),
+        }
+
+    def _main_stream(self, container: InputContainer) -> VideoStream:
+        streams = [
+            stream
+            for stream in container.streams.video
+            if not stream.disposition & Disposition.attached_pic
+        ]
+        if container.format.name in _TEXT_FORMATS:
+            raise Error(f"{self.path}: it is text, not a video or image; check the name")
+        if not streams:
+            held = "only cover art" if container.streams.video else "no video stream"
+            raise Error(f"{self.path}: it has {held}; give a video or an image")
+        streams = [stream for stream in streams if stream.codec_context]
+        if not streams:
+            raise Error(f"{self.path}: there is no decoder for its video; convert it to H.264")
+        main = max(streams, key=lambda stream: stream.width * stream.height)
+        if main.width and main.height:
+            check_size(main.width, main.height, self.path)
+        for other in container.streams:
+            if other is not main:
+                other.discard = av.stream.Discard.all
+        return main
+
+    def _decoder(self, stream: VideoStream) -> Any:
+        decoder: Any = stream.codec_context
+        tags = {key.lower(): value for key, value in stream.metadata.items()}
+        if tags.get("alpha_mode") == "1" and decoder.name in _ALPHA_DECODERS:
+            decoder = av.CodecContext.create(_ALPHA_DECODERS[decoder.name], "r")
+            for tag in ("colorspace", "color_range", "color_trc", "color_primaries"):
+                setattr(decoder, tag, getattr(stream.codec_context, tag))
+        threads = self.reading.settings.thread_count
+        decoder.thread_type = "AUTO"
+        decoder.thread_count = min(threads + (threads > 1), _MAX_DECODER_THREADS)
+        decoder.options = {"max_pixels": str(MAX_PIXELS)}
+        return decoder
+
+    def _decode(
+        self, container: InputContainer, stream: VideoStream, first_s: Fraction | None
+    ) -> Iterator[Stamped]:
+        """Stops with DamagedError at the first frame that is not as it was encoded."""
+        time_base, count, reached_s, cause = _time_base(stream), 0, Fraction(0), None
+        try:
+            for frame in decoded_frames(container, stream, self._decoder(stream)):
+                time_s = None if frame.pts is None else frame.pts * time_base
+                stated_s = (frame.duration or 0) * time_base
+                first_s = time_s if first_s is None else first_s
+                if time_s is not None and first_s is not None:
+                    reached_s = time_s - first_s + stated_s
+                count += 1
+                yield Stamped(frame, time_s, stated_s)
+        except BrokenStreamError as error:
+            cause = f"damaged ({error})"
+        if not self._is_pipe and is_cut_short(self.path, container.format.name):
+            cause = "cut short"
+        if not count:
+            raise Error(f"{self.path}: it is {cause or 'empty'}, and has no frame that can be read")
+        if cause:
+            raise DamagedError(
+                f"{self.path}: it is {cause}, and could be read for only "
+                f"{count_text(count, 'frame')}, up to {time_text(float(reached_s))}"
+            )
+
+
+def _time_base(stream: VideoStream) -> Fraction:
+    return stream.time_base or Fraction(1, av.time_base)

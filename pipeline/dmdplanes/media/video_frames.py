@@ -1,0 +1,186 @@
+"""A decoded video frame as a picture. Common pixel formats are used in place, with no copy."""
+
+import re
+import struct
+from dataclasses import replace
+from fractions import Fraction
+from functools import cache, lru_cache
+from pathlib import Path
+from typing import Any
+
+import av
+import numpy as np
+from numpy.typing import NDArray
+
+from ..backends.cpu import CpuBackend
+from ..errors import Error
+from ..picture import ChromaAxis, Layout, Picture, PictureFormat, check_size
+from ..plan import Plan, make_plan
+from ..settings import Settings
+from .alpha import over_black
+from .faint import FaintWatch
+from .hdr import REFERENCE_WHITE_NITS, tone_map
+from .orientation import Orientation, from_display_matrix, orient
+from .source import Reading
+
+# Code points of ITU-T H.273, which FFmpeg uses.
+_MATRICES = {1: "bt709", 4: "fcc", 5: "bt601", 6: "bt601", 7: "smpte240m", 9: "bt2020"}
+_UNTAGGED_MATRICES = (0, 2, 3)  # Identity means nothing for a YUV format.
+_HDR_TRANSFERS = {16: "PQ", 18: "HLG"}
+_BT709_PRIMARIES = 1
+_LIMITED, _FULL = 1, 2
+
+# PyAV does not give a frame's chroma location, so it follows from the codec's own default.
+_CENTERED_CHROMA_CODECS = ("mjpeg", "mpeg1video", "h261", "h263", "theora")
+_DEEP = r"(?:(?:9|10|12|14|16)le)?"
+_PLANAR = re.compile(rf"(yuv[aj]?4(20|22|40|44)p|gbra?p|gray){_DEEP}|rgb24|rgb48le")
+_SEMIPLANAR = re.compile(r"nv12|nv16|p[02]1[026]le")
+
+
+class FrameConverter:
+    def __init__(self, path: Path, reading: Reading, codec: str, pixel_aspect: Fraction) -> None:
+        self._path, self._reading = path, reading
+        self._codec, self._pixel_aspect = codec, pixel_aspect
+        self.faint = FaintWatch()
+
+    def picture(self, frame: av.VideoFrame) -> Picture:
+        check_size(frame.width, frame.height, self._path)
+        usable = _in_usable_format(frame)
+        form = self._format(frame, usable.format)
+        planes = _plane_arrays(usable, form)
+        alpha = planes.pop() if len(planes) > len(form.plane_shapes) else None
+        if form.layout == Layout.RGB_PLANAR:
+            planes = [planes[2], planes[0], planes[1]]  # FFmpeg stores G, B, R.
+        if not form.is_yuv and form.depth in (8, 16):
+            for plane in planes:
+                self.faint.see(plane)
+        picture = Picture(form, tuple(planes))
+        if form.layout == Layout.GRAY and not form.full_range:
+            neutral = np.broadcast_to(
+                np.full_like(planes[0][0], 2 ** (form.depth - 1)), planes[0].shape
+            )
+            picture = Picture(
+                replace(form, layout=Layout.YUV_PLANAR), (planes[0], neutral, neutral)
+            )
+        if transfer := _HDR_TRANSFERS.get(frame.color_trc):
+            message = (
+                f"HDR ({transfer}) is tone-mapped to SDR, for {REFERENCE_WHITE_NITS} nit white"
+            )
+            self._reading.tell("hdr", self._path, message)
+            wide_gamut = frame.color_primaries != _BT709_PRIMARIES
+            picture = _rgb16(form, tone_map(_rgb(picture), form.depth, transfer, wide_gamut))
+        if alpha is not None and alpha.min() < (opaque := 2**form.depth - 1):
+            largest = 2**picture.format.depth - 1
+            picture = _rgb16(form, over_black(_rgb(picture), largest, alpha, opaque))
+        return orient(picture, _orientation(frame))
+
+    def _format(self, frame: av.VideoFrame, pixels: av.VideoFormat) -> PictureFormat:
+        settings, depth = self._reading.settings, pixels.components[0].bits
+        form = PictureFormat(
+            Layout.GRAY, frame.width, frame.height, depth, pixel_aspect=self._pixel_aspect
+        )
+        if pixels.is_rgb:
+            return replace(
+                form, layout=Layout.RGB_PLANAR if pixels.is_planar else Layout.RGB_PACKED
+            )
+        gray = len(pixels.components) == 1
+        if settings.range != "auto":
+            full_range = settings.range == "full"
+        elif frame.color_range in (_LIMITED, _FULL):
+            full_range = frame.color_range == _FULL
+        else:
+            full_range = len(frame.format.components) < 3 or frame.format.name.startswith("yuvj")
+        if gray:
+            return replace(form, full_range=full_range)
+        semiplanar = bool(_SEMIPLANAR.fullmatch(pixels.name))
+        phase_x = int(self._codec in _CENTERED_CHROMA_CODECS)
+        return replace(
+            form,
+            layout=Layout.YUV_SEMIPLANAR if semiplanar else Layout.YUV_PLANAR,
+            sample_shift=-depth % 8 if semiplanar else 0,
+            matrix=self._matrix(frame),
+            full_range=full_range,
+            chroma_x=ChromaAxis(True, phase_x) if pixels.chroma_width(2) == 1 else ChromaAxis(),
+            chroma_y=ChromaAxis(True, 1) if pixels.chroma_height(2) == 1 else ChromaAxis(),
+        )
+
+    def _matrix(self, frame: av.VideoFrame) -> str:
+        if self._reading.settings.matrix != "auto":
+            return self._reading.settings.matrix
+        if frame.colorspace in _MATRICES:
+            return _MATRICES[frame.colorspace]
+        if frame.colorspace not in _UNTAGGED_MATRICES:
+            raise Error(
+                f"{self._path}: its YUV matrix (H.273 code {frame.colorspace}) is not supported; "
+                "convert it to BT.709, or name a matrix with --matrix"
+            )
+        return "bt709" if frame.width >= 1280 or frame.height > 576 else "bt601"
+
+
+def _in_usable_format(frame: av.VideoFrame) -> av.VideoFrame:
+    """Has FFmpeg repack a rare format, within its own color family so that no matrix is applied."""
+    pixels = frame.format
+    if _PLANAR.fullmatch(pixels.name) or _SEMIPLANAR.fullmatch(pixels.name):
+        return frame
+    depth = max(component.bits for component in pixels.components)
+    deep = "" if depth <= 8 else f"{depth}le" if depth in (10, 12) else "16le"
+    alpha = "a" if pixels.has_palette or any(part.is_alpha for part in pixels.components) else ""
+    if (
+        pixels.is_rgb
+        or pixels.has_palette
+        or pixels.is_bayer
+        or pixels.name.startswith(("ya", "xyz"))
+    ):
+        return frame.reformat(format=f"gbr{alpha}p{deep}")
+    if len(pixels.components) == 1:
+        return frame.reformat(format=f"gray{deep}")
+    sampling = "422" if pixels.chroma_width(4) == 2 else "444"
+    if pixels.chroma_height(4) == 2:
+        sampling = "420"
+    family = "j" if pixels.name.startswith("yuvj") else alpha
+    return frame.reformat(format=f"yuv{family}{sampling}p{deep}")
+
+
+def _plane_arrays(frame: av.VideoFrame, form: PictureFormat) -> list[NDArray[Any]]:
+    dtype = np.dtype(np.uint8 if form.depth == 8 else np.uint16)
+    shapes = [*form.plane_shapes, (form.height, form.width)]  # The last is for alpha.
+    arrays: list[NDArray[Any]] = []
+    for plane, shape in zip(frame.planes, shapes, strict=False):
+        pixel_bytes = dtype.itemsize * (shape[2] if len(shape) == 3 else 1)
+        strides = (plane.line_size, pixel_bytes, dtype.itemsize)[: len(shape)]
+        # A bottom-up plane's buffer starts at its last row.
+        offset = max(0, -plane.line_size) * (shape[0] - 1)
+        arrays.append(np.ndarray(shape, dtype, plane, offset, strides))
+    return arrays
+
+
+def _orientation(frame: av.VideoFrame) -> Orientation:
+    matrix = frame.side_data.get("DISPLAYMATRIX")
+    if matrix is None:
+        return Orientation()
+    a, b, _, c, d = struct.unpack_from("5i", bytes(matrix))
+    return from_display_matrix(a, b, c, d)
+
+
+@cache
+def _cpu() -> CpuBackend:
+    return CpuBackend(threads=1)
+
+
+@lru_cache(4)
+def _yuv_plan(form: PictureFormat) -> Plan:
+    return make_plan(Settings.of({}), form)
+
+
+def _rgb(picture: Picture) -> NDArray[Any]:
+    """(3, H, W) codes."""
+    if picture.format.is_yuv:
+        return _cpu().rgb_codes(_yuv_plan(picture.format), picture)
+    if picture.format.layout == Layout.RGB_PACKED:
+        return np.moveaxis(picture.planes[0], 2, 0)
+    return np.stack(picture.planes * (3 // len(picture.planes)))
+
+
+def _rgb16(like: PictureFormat, rgb: NDArray[Any]) -> Picture:
+    form = PictureFormat(Layout.RGB_PLANAR, like.width, like.height, 16, 0, like.pixel_aspect)
+    return Picture(form, tuple(rgb))

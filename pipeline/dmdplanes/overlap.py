@@ -1,0 +1,83 @@
+"""Runs the stages of a job side by side, through bounded queues."""
+
+import threading
+from collections import deque
+from collections.abc import Callable, Generator, Iterable
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import suppress
+from queue import Empty, Queue
+from typing import Any, TypeVar
+
+T = TypeVar("T")
+R = TypeVar("R")
+_END = object()
+_JOIN_TIMEOUT_S = 3  # A stage that waits on an idle pipe cannot be woken; it is left behind.
+
+
+def ahead(items: Iterable[T], depth: int) -> Generator[T, None, None]:
+    """Iterates on another thread, which stops when this generator is closed.
+
+    At most `depth` items wait, beside the one being made and the one being used.
+    """
+    queue: Queue[tuple[Any, BaseException | None]] = Queue(depth)
+    stopping = threading.Event()
+
+    def produce() -> None:
+        failure = None
+        try:
+            for item in items:
+                queue.put((item, None))
+                del item
+                if stopping.is_set():
+                    break
+        except BaseException as error:
+            failure = error
+        finally:
+            _close(items)
+        if not stopping.is_set():
+            queue.put((_END, failure))
+
+    thread = threading.Thread(target=produce, name="dmdplanes-stage", daemon=True)
+    thread.start()
+    try:
+        while True:
+            item, failure = queue.get()
+            if failure:
+                raise failure
+            if item is _END:
+                return
+            yield item
+    finally:
+        stopping.set()
+        with suppress(Empty):
+            queue.get_nowait()  # Makes room for the one put that may be under way.
+        thread.join(_JOIN_TIMEOUT_S)
+
+
+def map_in_order(
+    work: Callable[[T], R], items: Iterable[T], workers: int
+) -> Generator[R, None, None]:
+    """Like `map`, with up to `workers` + 1 items in hand. If `items` fails, those are finished."""
+    pending: deque[Future[R]] = deque()
+    with ThreadPoolExecutor(workers, "dmdplanes-worker") as pool:
+        try:
+            iterator = iter(items)
+            while True:
+                try:
+                    item = next(iterator)
+                except Exception as ending:
+                    while pending:
+                        yield pending.popleft().result()
+                    if isinstance(ending, StopIteration):
+                        return
+                    raise
+                pending.append(pool.submit(work, item))
+                if len(pending) > workers:
+                    yield pending.popleft().result()
+        finally:
+            _close(items)
+
+
+def _close(items: object) -> None:
+    if isinstance(items, Generator):
+        items.close()

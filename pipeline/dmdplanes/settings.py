@@ -1,0 +1,195 @@
+"""The render options, declared once for the command line and for Python."""
+
+import math
+import os
+import re
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, field, fields
+from fractions import Fraction
+from pathlib import Path
+from typing import Any
+
+from .devices import Device, load_device
+from .errors import Error, UsageError, notice, suggest
+from .typed.numbers import parse_number, parse_seconds, parse_share, parse_whole
+
+DEFAULT_CYCLE = (Fraction(1, 2), Fraction(1, 5), Fraction(3, 10))
+DEFAULT_RATE_HZ = Fraction(60)
+_CYCLE_SLACK = Fraction(1, 5000)  # Lets 33.33,33.33,33.33 pass for thirds.
+_CYCLE_STEPS = 100_000
+
+
+def choice(*choices: str) -> Callable[[object], str]:
+    def parse(value: object) -> str:
+        word = str(value).strip().lower()
+        if word not in choices:
+            raise ValueError(f"{value!r} is not known; {suggest(word, choices)}")
+        return word
+
+    return parse
+
+
+def _positive(value: object, limit: float = 1e6) -> Fraction:
+    number = parse_number(value)
+    if not 1e-6 <= number <= limit:
+        raise ValueError(f"{value} is not above 0 and at most {limit:g}")
+    return number
+
+
+def positive_seconds(value: object) -> Fraction:
+    seconds = parse_seconds(value)
+    if not 1e-9 <= seconds <= 1e9:
+        raise ValueError(f"{value} is not a time above 0 and under 30 years")
+    return seconds
+
+
+def flag(value: object) -> bool:
+    if value not in (True, False):
+        raise ValueError(f"expected True or False, not {value!r}")
+    return bool(value)
+
+
+def _cycle(value: object) -> tuple[Fraction, ...]:
+    if isinstance(value, str):
+        parts = re.split(r" *; *" if ";" in value else r" *[,:] *| +", value.strip())
+    else:
+        parts = list(value) if isinstance(value, Iterable) else []
+    if len(parts) != 3:
+        raise ValueError(f"expected three shares for R, G and B, as in 50,20,30, not {value!r}")
+    shares = [parse_share(part) for part in parts]
+    total = sum(shares)
+    whole = 100 if total > 10 else 1
+    if min(shares) < 0 or abs(total / whole - 1) > _CYCLE_SLACK:
+        raise Error(
+            f"cycle {','.join(map(str, parts))} sums to {float(total):g}; give shares of 0 or "
+            "more that sum to 100 (as in 50,20,30) or to 1 (as in 1/3,1/3,1/3)"
+        )
+    exact = [(share / total).limit_denominator(_CYCLE_STEPS) for share in shares]
+    if sum(exact) == 1 and math.lcm(*(share.denominator for share in exact)) <= _CYCLE_STEPS:
+        return tuple(exact)
+    edges = [round(sum(shares[:count]) / total * _CYCLE_STEPS) for count in range(4)]
+    return tuple(Fraction(edges[color + 1] - edges[color], _CYCLE_STEPS) for color in range(3))
+
+
+def _color_order(value: object) -> str:
+    order = re.sub(r"[ ,]", "", str(value).lower())
+    if sorted(order) != sorted("rgb"):
+        raise ValueError(f"expected r, g and b once each, as in grb, not {value!r}")
+    return order
+
+
+def _sequence(value: object) -> str | Path:
+    word = str(value).strip().lower()
+    if word in ("split", "binary"):
+        return word
+    if not isinstance(value, str | os.PathLike) or not ("." in word or os.path.isfile(value)):
+        raise ValueError(f"{value!r} is not split, binary or a sequence file")
+    return Path(value)
+
+
+def _raw(value: object) -> tuple[int, int, str]:
+    found = re.fullmatch(r"(\d{1,9})x(\d{1,9}):(\w+)", str(value).strip().lower())
+    if not found:
+        raise ValueError("expected a size and an FFmpeg pixel format, as in 854x480:gray")
+    return int(found[1]), int(found[2]), found[3]
+
+
+def _option(default: object, parse: Callable[[Any], object], metavar: str, text: str) -> Any:
+    return field(metadata={"default": default, "parse": parse, "metavar": metavar, "help": text})
+
+
+def _choice(choices: str, text: str) -> Any:
+    """The first choice is the default."""
+    return _option(choices.split("|")[0], choice(*choices.split("|")), choices, text)
+
+
+@dataclass(frozen=True)
+class Settings:
+    """Checked options. Make them with `Settings.of`; docs/command-line.md describes each."""
+
+    device: Device = _option(
+        "dlp4710", load_device, "NAME|FILE", "A name from `dmdplanes devices`, or a TOML file."
+    )
+    gamma: float = _option(
+        2.2, lambda value: float(_positive(value, 10)), "G", "1 passes patterns through unchanged."
+    )
+    gain: float = _option(
+        1, lambda value: float(_positive(value)), "K", "Multiplies light; what passes white clips."
+    )
+    cycle: tuple[Fraction, ...] | None = _option(
+        None, _cycle, "R,G,B", "Each color's share of the frame.  [default: 50,20,30]"
+    )
+    bits: int = _option(8, lambda value: parse_whole(value, 1, 16), "1..16", "Planes per color.")
+    mono: bool = _option(False, flag, "", "One color, BT.709 luminance, for the whole frame.")
+    fit: str = _choice("contain|cover|stretch|none", "How a picture of another shape is placed.")
+    filter: str = _choice("smooth|nearest", "nearest keeps patterns binary, but aliases.")
+    dither: str = _choice("none|blue", "blue keeps dark grays apart. Avoid it for patterns.")
+    shift: str = _choice("fast|best|off", "Pixel-shift devices only. best is sharpest, and slow.")
+    sequence: str | Path = _option(
+        "split", _sequence, "split|binary|FILE", "The order in which planes are shown."
+    )
+    color_order: str = _option("rgb", _color_order, "ORDER", "The order of colors in a cycle.")
+    color_cycles: int = _option(
+        1, lambda value: parse_whole(value, 1, 32), "N", "Color cycles per subframe."
+    )
+    rate: Fraction | None = _option(
+        None, _positive, "HZ", "Hold or drop frames to this rate.  [default: the source's times]"
+    )
+    start: Fraction = _option(0, parse_seconds, "TIME", "Skip this much: seconds, or as in 1:30.")
+    duration: Fraction | None = _option(None, positive_seconds, "TIME", "Stop after this long.")
+    frames: int | None = _option(
+        None, lambda value: parse_whole(value, 1, 2**53), "N", "Stop after this many frames."
+    )
+    matrix: str = _choice("auto|bt601|bt709|bt2020", "Overrides a video's YUV matrix tag.")
+    range: str = _choice("auto|limited|full", "Overrides a video's YUV range tag.")
+    raw: tuple[int, int, str] | None = _option(
+        None, _raw, "WxH:FORMAT", "The input is headerless frames, as in 1920x1080:rgb24."
+    )
+    backend: str = _choice("auto|cpu|cuda|reference", "What does the work. All give the same bits.")
+    threads: int | None = _option(
+        None, lambda value: parse_whole(value, 1, 4096), "N", "CPU threads.  [default: all cores]"
+    )
+
+    @classmethod
+    def of(cls, options: Mapping[str, object]) -> "Settings":
+        """Checks options given as Python values or as text. None stands for the default."""
+        for name in options.keys() - OPTIONS.keys():
+            raise UsageError(f"unknown option {name!r}; {suggest(name, OPTIONS)}")
+        values: dict[str, Any] = {}
+        for name, option in OPTIONS.items():
+            value = option["default"] if options.get(name) is None else options[name]
+            values[name] = None if value is None else parse_option(name, value, option["parse"])
+        if not values["device"].subframe_shifts:
+            if values["shift"] == "best":
+                notice(f"{values['device'].name} has no pixel shift, so --shift best does nothing")
+            values["shift"] = "off"
+        return cls(**values)
+
+    @property
+    def subframes(self) -> int:
+        return 1 if self.shift == "off" else 2
+
+    @property
+    def colors(self) -> int:
+        return 1 if self.mono else 3
+
+    @property
+    def planes_shape(self) -> tuple[int, int, int, int, int]:
+        return self.subframes, self.colors, self.bits, self.device.rows, self.device.row_bytes
+
+    @property
+    def thread_count(self) -> int:
+        if self.threads:
+            return self.threads
+        affinity = getattr(os, "sched_getaffinity", None)
+        return len(affinity(0)) if affinity else os.cpu_count() or 1
+
+
+OPTIONS = {option.name: option.metadata for option in fields(Settings)}
+
+
+def parse_option(name: str, value: object, parse: Callable[[Any], Any]) -> Any:
+    try:
+        return parse(value)
+    except ValueError as error:
+        raise UsageError(f"--{name.replace('_', '-')}: {error}") from error

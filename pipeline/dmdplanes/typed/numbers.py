@@ -1,0 +1,100 @@
+"""Numbers, shares and times as people write them. Each parser raises ValueError with the cause."""
+
+import math
+import re
+import unicodedata
+from fractions import Fraction
+from numbers import Rational, Real
+
+_DECIMAL = re.compile(r"[+-]?(\d{1,30}\.?\d{0,30}|\.\d{1,30})([eE][+-]?\d{1,2})?")
+_GROUPED = re.compile(
+    r"[+-]?[1-9]\d{0,2}(?P<mark>[,. '\u2019])\d{3}((?P=mark)\d{3})*(?P<tail>[.,]\d+)?"
+)
+_SECONDS_PER = {
+    **dict.fromkeys(("ms", "msec"), Fraction(1, 1000)),
+    **dict.fromkeys(("s", "sec", "secs", "second", "seconds"), Fraction(1)),
+    **dict.fromkeys(("m", "min", "mins", "minute", "minutes"), Fraction(60)),
+    **dict.fromkeys(("h", "hr", "hrs", "hour", "hours"), Fraction(3600)),
+}
+
+
+def plain(text: str) -> str:
+    """Without full-width digits, no-break spaces, typographic minus signs and outer space."""
+    text = unicodedata.normalize("NFKC", text).replace("\N{MINUS SIGN}", "-")
+    return text.replace("\N{ZERO WIDTH SPACE}", "").strip()
+
+
+def parse_number(value: object, decimal_mark: str | None = ".") -> Fraction:
+    """A number, or a ratio such as 30000/1001.
+
+    1,500 and 1.500 read either way. They are taken as decimals if written with `decimal_mark`,
+    and otherwise refused.
+    """
+    if isinstance(value, bool):
+        raise ValueError(f"{value} is not a number")
+    if isinstance(value, Rational):
+        return Fraction(int(value.numerator), int(value.denominator))
+    if isinstance(value, Real):
+        if not math.isfinite(value):
+            raise ValueError(f"{value} is not a finite number")
+        return Fraction(str(value))
+    text = plain(str(value))
+    top, slash, bottom = text.partition("/")
+    if not slash:
+        return _parse_decimal(text, decimal_mark)
+    divisor = _parse_decimal(bottom.strip(), decimal_mark)
+    if divisor == 0:
+        raise ValueError(f"{text!r} divides by zero")
+    return _parse_decimal(top.strip(), decimal_mark) / divisor
+
+
+def _parse_decimal(text: str, decimal_mark: str | None) -> Fraction:
+    digits = text
+    if grouped := _GROUPED.fullmatch(text):
+        mark, tail = grouped["mark"], grouped["tail"] or ""
+        if tail or text.count(mark) > 1 or mark not in ",.":
+            digits = text[: len(text) - len(tail)].replace(mark, "") + tail
+        elif mark != decimal_mark:
+            whole, small = text.replace(mark, ""), f"{float(text.replace(',', '.')):g}"
+            raise ValueError(f"{text!r} could be {whole} or {small}; write one of those")
+    digits = digits.replace(",", ".")
+    if not _DECIMAL.fullmatch(digits):
+        raise ValueError(f"{text!r} is not a number")
+    return Fraction(digits)
+
+
+def parse_whole(value: object, low: int, high: int, decimal_mark: str | None = None) -> int:
+    number = parse_number(value, decimal_mark)
+    if number.denominator != 1 or not low <= number <= high:
+        raise ValueError(f"{value} is not a whole number from {low} to {high}")
+    return int(number)
+
+
+def parse_share(value: object, decimal_mark: str | None = ".") -> Fraction:
+    """0.4 or 40%."""
+    if isinstance(value, str) and plain(value).endswith("%"):
+        return parse_number(plain(value)[:-1], decimal_mark) / 100
+    return parse_number(value, decimal_mark)
+
+
+def parse_seconds(value: object, decimal_mark: str | None = ".") -> Fraction:
+    """90, 1:30, 0:01:30, 90 s or 1 min 30 s."""
+    text = plain(str(value)).lower()
+    terms = re.findall(r"([\d.,]+) *([a-z]+)\.? *", text)
+    if isinstance(value, str) and ":" in text:
+        if not re.fullmatch(r"\d{1,9}(:[0-5]?\d){1,2}([.,]\d{1,9})?", text):
+            raise ValueError(f"{value!r} is not a time such as 1:30 or 1:02:30")
+        parts = reversed(text.replace(",", ".").split(":"))
+        seconds = sum((Fraction(part) * 60**place for place, part in enumerate(parts)), Fraction())
+    elif re.fullmatch(r"([\d.,]+ *[a-z]+\.? *)+", text) and all(
+        unit in _SECONDS_PER for _, unit in terms
+    ):
+        seconds = sum(
+            (parse_number(amount, decimal_mark) * _SECONDS_PER[unit] for amount, unit in terms),
+            Fraction(),
+        )
+    else:
+        seconds = parse_number(value, decimal_mark)
+    if seconds < 0:
+        raise ValueError(f"{value} is a negative time")
+    return seconds

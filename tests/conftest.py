@@ -1,0 +1,45 @@
+import os
+from pathlib import Path
+
+import pytest
+
+from support.needs import missing
+
+
+@pytest.fixture(autouse=True)
+def _isolated(tmp_path, tmp_path_factory, monkeypatch):
+    """Each test has its own working folder and cache, and none of the user's settings."""
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("DMDPLANES_CACHE", str(tmp_path_factory.mktemp("cache")))
+    monkeypatch.delenv("DMDPLANES_ISA", raising=False)
+
+
+def pytest_configure():
+    if folder := os.environ.get("DMDPLANES_MEDIA"):
+        os.environ["DMDPLANES_MEDIA"] = os.path.abspath(folder)
+
+
+@pytest.fixture(scope="session")
+def real_media():
+    folder = Path(os.environ.get("DMDPLANES_MEDIA", "unset"))
+    if not (folder / "cases.tsv").is_file():
+        missing("the real media; set DMDPLANES_MEDIA to their folder")
+    return folder
+
+
+@pytest.fixture
+def tiny():
+    """A user's own device. Its rows end in a partly filled byte."""
+    path = Path("tiny.toml")
+    path.write_text("columns = 44\nrows = 24\n")
+    return str(path)
+
+
+@pytest.fixture
+def tiny_shifted():
+    path = Path("tiny-shifted.toml")
+    path.write_text(
+        "columns = 40\nrows = 20\nscreen_columns = 56\nscreen_rows = 28\n"
+        "subframe_shifts = [[-0.25, -0.25], [0.25, 0.25]]\n"
+    )
+    return str(path)

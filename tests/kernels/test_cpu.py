@@ -1,0 +1,68 @@
+"""Every variant that this processor runs, through the installed module."""
+
+import numpy as np
+import pytest
+
+from dmdplanes import Error, Renderer, _native
+from dmdplanes.backends.base import Job
+from dmdplanes.backends.check import noise_picture, video_format
+from dmdplanes.backends.cpu import CpuBackend, plane_bytes, unslice
+from dmdplanes.backends.reference import ReferenceBackend, rgb_codes
+from dmdplanes.plan import make_plan
+from dmdplanes.settings import Settings
+from support.cases import SEEDS, assert_same, case, results
+from support.media import noise
+from support.planes import levels_in
+
+
+@pytest.mark.parametrize("variant", _native.variants())
+def test_variant_equals_the_reference(variant):
+    for seed in SEEDS:
+        job, weight, expected = case(seed)
+        backend = CpuBackend(threads=1 + seed % 3, variant=variant)
+        assert_same(results(backend, job, weight), expected, seed)
+        assert backend.prepared(job.plan).variant == variant
+
+
+@pytest.mark.parametrize("device", ["dlp2010", "dlp3310", "dlp4710"])
+def test_full_frames_equal_the_reference(device):
+    picture = noise_picture(video_format(1920, 1080))
+    job = Job(make_plan(Settings.of({"device": device}), picture.format), picture, 0)
+    expected = results(ReferenceBackend(), job, 5)
+    for variant in _native.variants():
+        assert_same(results(CpuBackend(3, variant), job, 5), expected, variant)
+
+
+def test_unslice_and_rgb_codes_equal_plain_numpy():
+    for seed in SEEDS[:100]:
+        (plan, picture, _), _, (planes, _, _) = case(seed)
+        assert np.array_equal(
+            unslice(planes[0, 0], plan.columns), levels_in(planes, plan.columns)[0, 0]
+        )
+        if picture.format.is_yuv:
+            assert np.array_equal(
+                CpuBackend(1).rgb_codes(plan, picture), rgb_codes(picture, plan.yuv)
+            )
+
+
+@pytest.mark.parametrize("variant", _native.variants())
+def test_the_environment_picks_the_variant(variant, monkeypatch):
+    monkeypatch.setenv("DMDPLANES_ISA", variant.upper())
+    assert Renderer(backend="cpu").backend == f"cpu ({variant})"
+
+
+def test_a_variant_that_cannot_run_is_refused(monkeypatch):
+    monkeypatch.setenv("DMDPLANES_ISA", "avx2" if "neon" in _native.variants() else "neon")
+    with pytest.raises(Error, match="cannot run on this processor"):
+        Renderer(backend="cpu")
+
+
+def test_the_binding_refuses_arrays_that_do_not_match_its_plan():
+    job, _, (planes, _, _) = case(0)
+    native, source = CpuBackend(1).prepared(job.plan), plane_bytes(job.picture)
+    with pytest.raises(ValueError, match="picture plane"):
+        native.render([noise(3, 1001)] * len(source), 0, planes.copy(), 1)
+    with pytest.raises(ValueError, match="output"):
+        native.render(source, 0, np.concatenate([planes, planes]), 1)
+    with pytest.raises(ValueError, match="sums"):
+        native.accumulate([(source, 0, 1)], np.zeros((1, 1, 1), np.uint64), 1)

@@ -1,0 +1,118 @@
+"""The same cases under sanitizers, from Clang, and on the other architecture through qemu."""
+
+import io
+import platform
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from dmdplanes import _native
+from dmdplanes.backends.cpu import plan_tables, plane_bytes
+from support.cases import SEEDS, assert_same, case
+from support.needs import missing, program
+
+IS_ARM = platform.machine() in ("aarch64", "arm64")
+
+
+def build(folder, compiler, flags):
+    if sys.platform != "linux":
+        missing("Linux")
+    cmake = program("cmake")
+    settings = {
+        "MAKE_PROGRAM": program("ninja"),
+        "CXX_COMPILER": program(compiler),
+        "CXX_FLAGS": f"-Werror {flags}",
+    }
+    definitions = [f"-DCMAKE_{name}={value}" for name, value in settings.items()]
+    subprocess.run(
+        [cmake, "-GNinja", "-B", folder, *definitions, Path(__file__).parent], check=True
+    )
+    subprocess.run([cmake, "--build", folder], check=True)
+    return folder / "runner"
+
+
+@pytest.fixture(scope="module")
+def case_bytes():
+    stream = io.BytesIO()
+
+    def put(values, dtype):
+        array = np.asarray(values, dtype)
+        stream.write(array.size.to_bytes(8, "little") + array.tobytes())
+
+    for seed in SEEDS:
+        job, weight, _ = case(seed)
+        memories, top_offsets, strides = zip(*map(laid_out, plane_bytes(job.picture)), strict=True)
+        phases = [job.plan.dither_phase(job.frame_index + later) for later in (0, 1)]
+        extras = {"top_offsets": top_offsets, "strides": strides, "phases": phases}
+        for name, values in (
+            plan_tables(job.plan) | extras | {"duty_weights": [weight, 3]}
+        ).items():
+            put(list(name.encode()), np.uint8)
+            put(values, np.int64)
+        put([], np.uint8)
+        for memory in memories:
+            put(memory, np.uint8)
+    return stream.getvalue()
+
+
+def laid_out(plane):
+    """The least memory that holds the plane with its own stride, and where its top row is."""
+    stride = plane.strides[0] if len(plane) > 1 else 0
+    top = max(0, -stride) * (len(plane) - 1)
+    memory = np.zeros(abs(stride) * (len(plane) - 1) + plane.shape[1], np.uint8)
+    np.ndarray(plane.shape, np.uint8, memory, top, (stride, 1))[:] = plane
+    return memory, top, stride
+
+
+def variants_of(command):
+    return subprocess.run(command, capture_output=True, check=True, text=True).stdout.split()
+
+
+def check(command, variant, case_bytes):
+    done = subprocess.run([*command, variant], input=case_bytes, capture_output=True, check=False)
+    assert (done.returncode, done.stderr.decode()) == (0, "")
+    output = io.BytesIO(done.stdout)
+
+    def take(shape, dtype):
+        size = int(np.prod(shape)) * np.dtype(dtype).itemsize
+        return np.frombuffer(output.read(size), dtype).reshape(shape)
+
+    for seed in SEEDS:
+        (plan, _, _), _, expected = case(seed)
+        planes, totals = take(plan.planes_shape, np.uint8), take(plan.colors, np.int64)
+        sums = take((plan.colors, plan.rows, plan.columns + -plan.columns % 64), np.uint64)
+        assert_same((planes, totals, sums[..., : plan.columns]), expected, f"{seed}, {variant}")
+
+
+@pytest.mark.parametrize(
+    ("compiler", "flags"),
+    [
+        ("g++", "-O1 -fsanitize=address,undefined -fno-sanitize-recover=all -D_GLIBCXX_ASSERTIONS"),
+        ("clang++", "-O2"),
+    ],
+    ids=["asan-ubsan", "clang"],
+)
+def test_this_architecture(tmp_path, case_bytes, compiler, flags):
+    command = [build(tmp_path, compiler, flags)]
+    assert variants_of(command) == _native.variants()
+    for variant in _native.variants():
+        check(command, variant, case_bytes)
+
+
+def test_the_other_architecture_under_qemu(tmp_path, case_bytes):
+    other, simd = ("x86_64", "avx2") if IS_ARM else ("aarch64", "neon")
+    emulator = program(f"qemu-{other}")
+    command = [emulator, "-cpu", "max", build(tmp_path, f"{other}-linux-gnu-g++", "-O3 -static")]
+    assert variants_of(command)[:2] == ["portable", simd]
+    for variant in variants_of(command):
+        check(command, variant, case_bytes)
+
+
+def test_a_processor_without_avx_runs_the_portable_variant(tmp_path, case_bytes):
+    emulator = program("qemu-x86_64")
+    command = [emulator, "-cpu", "Nehalem", build(tmp_path, "x86_64-linux-gnu-g++", "-O2 -static")]
+    assert variants_of(command) == ["portable"]
+    check(command, "portable", case_bytes)

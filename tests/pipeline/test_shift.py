@@ -1,0 +1,101 @@
+"""Pixel shift, against a floating-point model of the screen."""
+
+import numpy as np
+import pytest
+from PIL import Image
+from scipy import sparse
+
+from dmdplanes import Renderer
+from support import SAMPLES
+from support.media import noise
+from support.planes import levels_in, overlaps
+
+
+class Screen:
+    def __init__(self):
+        covers = [(overlaps(1080, 768, at), overlaps(1920, 1368, at)) for at in (-0.25, 0.25)]
+        self.up = [[self.matrix(cover) for cover in pair] for pair in covers]
+        self.down = [[self.matrix(cover.T) for cover in pair] for pair in covers]
+
+    @staticmethod
+    def matrix(cover):
+        return sparse.csr_array((cover / cover.sum(1, keepdims=True)).astype(np.float32))
+
+    def show(self, subframes):
+        return sum(y @ light @ x.T for (y, x), light in zip(self.up, subframes, strict=True)) / 2
+
+    def sample(self, picture):
+        return np.stack([y @ picture @ x.T for y, x in self.down])
+
+    def psnr_db(self, subframes, picture):
+        return -10 * np.log10(np.mean((self.show(subframes) - picture) ** 2, dtype=float))
+
+    def optimum(self, picture, steps=60):
+        light = ahead = self.sample(picture)
+        for step in range(steps):
+            before, light = light, (ahead + self.sample(picture - self.show(ahead))).clip(0, 1)
+            ahead = light + step / (step + 3) * (light - before)
+        return light
+
+
+def check_gains(codes):
+    screen, picture = Screen(), (codes / np.float32(255)) ** 2.2
+    fast, best = (
+        levels_in(Renderer("dlp3310", bits=12, mono=True, shift=shift).render(codes))[:, 0] / 4095
+        for shift in ("fast", "best")
+    )
+    assert screen.psnr_db(fast, picture) >= screen.psnr_db(screen.sample(picture), picture) + 4
+    assert screen.psnr_db(best, picture) >= screen.psnr_db(screen.optimum(picture), picture) - 0.5
+
+
+@pytest.mark.parametrize(
+    "name", ["flower_progressive.jpg", "toy_highkey_lossless.png", "Landscape_2.jpg"]
+)
+def test_gains_on_photographs(real_media, name):
+    with Image.open(real_media / name) as photo:
+        codes = np.asarray(photo.convert("L"))[:1080, :1920]
+    check_gains(np.pad(codes, ((0, 1080 - len(codes)), (0, 1920 - codes.shape[1])), "reflect"))
+
+
+def test_gains_on_noise_with_a_photographs_spectrum():
+    frequency = np.hypot(np.fft.fftfreq(1080)[:, None], np.fft.rfftfreq(1920))
+    lens = np.exp(-((frequency / 0.4) ** 2))
+    field = np.fft.irfft2(np.fft.rfft2(noise(1080, 1920) - 127.5) * lens / (frequency + 0.01))
+    check_gains((140 + 35 * field / field.std()).clip(0, 255).astype(np.uint8))
+
+
+def test_subframe_0_sits_up_and_left():
+    rows, columns = np.mgrid[:1080, :1920] + 0.5
+    rgb = np.dstack([columns / 1920, rows / 1080, rows * 0])
+    levels = levels_in(Renderer("dlp3310", gamma=1, bits=16).render(rgb)) / 65535
+    for subframe, shift in enumerate((-0.25, 0.25)):
+        across = levels[subframe, 0, 300, 10:-10] * 1368 - (np.arange(10, 1358) + 0.5)
+        down = levels[subframe, 1, 10:-10, 300] * 768 - (np.arange(10, 758) + 0.5)
+        assert (across.mean(), down.mean()) == pytest.approx((shift, shift), abs=0.01)
+
+
+@pytest.mark.parametrize("shift", ["fast", "best"])
+def test_bars_stay_off_and_flat_areas_stay_exact(shift):
+    image = np.full((1080, 1440), 128, np.uint8)
+    image[:200] = noise(200, 1440)
+    levels = levels_in(Renderer("dlp3310", gamma=1, mono=True, shift=shift).render(image))
+    assert not levels[..., :170].any()
+    assert not levels[..., -170:].any()
+    assert (levels[:, :, 170:, 190:-190] == 128).all()
+
+
+@pytest.mark.parametrize("shift", ["fast", "best"])
+def test_still_content_does_not_flicker(shift):
+    renderer = Renderer("dlp3310", shift=shift, mono=True)
+    with Image.open(SAMPLES / "still.png") as still:
+        first, _, again = (
+            renderer.render(image, index=index)
+            for index, image in enumerate([still, noise(1080, 1920, 3), still])
+        )
+    assert np.array_equal(first, again)
+
+
+def test_nearest_keeps_patterns_binary_under_shift():
+    pattern = noise(768, 1368) > 127
+    planes = Renderer("dlp3310", filter="nearest", shift="best", mono=True).render(pattern)
+    assert (levels_in(planes) == 255 * pattern).all()

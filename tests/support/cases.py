@@ -1,0 +1,108 @@
+"""Seeded rendering jobs over odd sizes, strides, depths and extreme values."""
+
+from fractions import Fraction
+from functools import cache
+
+import numpy as np
+
+from dmdplanes.backends.base import MAX_WEIGHT, Job
+from dmdplanes.backends.reference import ReferenceBackend
+from dmdplanes.devices import device_from
+from dmdplanes.picture import ChromaAxis, Layout, Picture, PictureFormat
+from dmdplanes.plan import make_plan
+from dmdplanes.plan.color import LUMA_WEIGHTS
+from dmdplanes.settings import Settings
+
+SEEDS = range(400)
+GUARD = 0xA5
+
+
+@cache
+def case(seed):
+    """A job, a duty weight, and the reference's planes, level totals and duty sums."""
+    random = np.random.default_rng(seed)
+
+    def pick(*choices):
+        return choices[random.integers(len(choices))]
+
+    columns = pick(1, 7, 63, 64, 65, 128, 171, *random.integers(1, 260, 5).tolist())
+    rows = pick(1, 2, 5, 9, 17, 140 if columns < 100 else 3)
+    profile = {"name": "case", "columns": columns, "rows": rows}
+    if pick(False, False, True):
+        profile["screen_columns"] = round(columns * pick(1, 1.4, 1.4, 2))
+        profile["screen_rows"] = round(rows * 1.4)
+        profile["subframe_shifts"] = pick([[-0.25, -0.25], [0.25, 0.25]], [[0, 0.5], [0.5, -0.5]])
+    device = device_from(profile, "case")
+    settings = Settings.of(
+        {
+            "device": device,
+            "gamma": pick(1, 2.2, 2.2, 0.5, 3.1),
+            "gain": pick(1, 1, 1, 0.3, 2.5),
+            "bits": pick(8, 8, 8, 16, *random.integers(1, 17, 4).tolist()),
+            "mono": pick(False, False, False, True),
+            "fit": pick("contain", "cover", "stretch", "stretch", "none"),
+            "filter": pick("smooth", "smooth", "smooth", "nearest"),
+            "dither": pick("none", "none", "blue"),
+            "shift": pick("fast", "best", "off") if device.subframe_shifts else "off",
+        }
+    )
+    scale = pick(1, 1, 1, 0.2, 0.67, 1.4, 2.25, 3.1, 4.5, 9)
+    width = max(1, round(columns * scale) + pick(0, 0, 0, 1, -3))
+    height = max(1, round(rows * min(scale, 4.5)) + pick(0, 0, 0, 1, -2))
+    layout = pick(*Layout, Layout.YUV_PLANAR)
+    depth = pick(8, 8, 8, 8, 10, 10, 9, 12, 16)
+    chroma = {}
+    if layout in (Layout.YUV_PLANAR, Layout.YUV_SEMIPLANAR):
+        halved_x = layout == Layout.YUV_SEMIPLANAR or pick(True, True, False)
+        chroma["chroma_x"] = ChromaAxis(halved_x, pick(0, 1, 2, -1, -2))
+        chroma["chroma_y"] = ChromaAxis(pick(True, True, False), pick(1, 0, 2, -1, -2))
+    form = PictureFormat(
+        layout,
+        width,
+        height,
+        depth,
+        sample_shift=pick(0, 16 - depth) if depth > 8 else 0,
+        pixel_aspect=pick(Fraction(1), Fraction(1), Fraction(1), Fraction(4, 3)),
+        matrix=pick(*LUMA_WEIGHTS),
+        full_range=pick(True, False),
+        **chroma,
+    )
+    planes = tuple(_plane(random, pick, shape, depth) for shape in form.plane_shapes)
+    job = Job(make_plan(settings, form), Picture(form, planes), pick(0, 1, 77, 2**40))
+    weight = pick(1, 16_666_667, MAX_WEIGHT)
+    return job, weight, results(ReferenceBackend(), job, weight)
+
+
+def _plane(random, pick, shape, depth):
+    """Every bit of a deep sample is used, also those that a kernel must ignore."""
+    dtype = np.uint8 if depth == 8 else np.uint16
+    top = np.iinfo(dtype).max
+    padded = (shape[0], shape[1] + pick(0, 0, 1, 13, 64), *shape[2:])
+    samples = random.integers(0, top, padded, dtype, endpoint=True)
+    style = pick("noise", "noise", "extremes", "edges")
+    if style == "extremes":
+        samples = random.choice(np.array([0, 1, top - 1, top], dtype), padded)
+    if style == "edges":
+        samples = (np.cumsum(samples < top // 8, axis=1) % 2 * top).astype(dtype)
+    plane = samples[:, : shape[1]]
+    return pick(plane, plane, plane, plane[::-1], plane[:, ::-1], np.broadcast_to(plane[0], shape))
+
+
+def results(backend, job, weight):
+    """Renders between guard bytes, at an odd address."""
+    plan = job.plan
+    size = int(np.prod(plan.planes_shape))
+    guarded = np.full(size + 202, GUARD, np.uint8)
+    planes = guarded[101:-101].reshape(plan.planes_shape)
+    totals = backend.start(job, planes)()
+    assert (guarded[:101] == GUARD).all()
+    assert (guarded[-101:] == GUARD).all()
+    accumulator = backend.accumulator(plan.colors, plan.rows, plan.columns)
+    accumulator.add(job, weight)
+    accumulator.add(job._replace(frame_index=job.frame_index + 1), 3)
+    return planes, np.array(totals), accumulator.take()
+
+
+def assert_same(actual, expected, seed):
+    for name, got, wanted in zip(("planes", "totals", "sums"), actual, expected, strict=True):
+        assert np.array_equal(got, wanted), f"{name} differ for seed {seed}"

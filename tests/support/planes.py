@@ -1,0 +1,46 @@
+"""The pixel rules, written from the docs and apart from the product's code."""
+
+import numpy as np
+
+import dmdplanes
+
+
+def levels_in(planes, columns=None):
+    """(subframes, colors, rows, columns)"""
+    bits = np.unpackbits(planes, axis=-1, count=columns).astype(np.int32)
+    return sum(bits[:, :, bit] << bit for bit in range(planes.shape[2]))
+
+
+def level_formula(signal, gamma=2.2, gain=1, bits=8):
+    return np.floor((2**bits - 1) * np.minimum(1, gain * signal**gamma) + 0.5)
+
+
+def dump_levels(path):
+    with dmdplanes.open(path) as dump:
+        return np.stack([levels_in(frame.planes, dump.columns) for frame in dump])
+
+
+def shown(inputs, device, **options):
+    """The codes that reach the mirrors, as (frames, rows, columns, colors)."""
+    options = {"gamma": 1, "fit": "stretch", **options}
+    dmdplanes.convert(inputs, "shown.dmdp", device=device, force=True, **options)
+    return np.moveaxis(dump_levels("shown.dmdp")[:, 0], 1, 3)
+
+
+def replayed_duty(path):
+    with dmdplanes.open(path) as dump:
+        on = np.zeros((dump.rows, dump.columns))
+        total = sum(slot["weight"] for slot in dump.sequence)
+        for frame in dump:
+            for slot in dump.sequence:
+                plane = frame.planes[slot["subframe"], slot["color"], slot["bit"]]
+                seconds = frame.duration_s * slot["weight"] / total
+                on += np.unpackbits(plane, axis=1, count=dump.columns) * seconds
+        return on / dump.duration_s
+
+
+def overlaps(pixels, mirrors, shift):
+    """(pixels, mirrors): how much of each screen pixel each mirror covers."""
+    edges = (np.arange(mirrors + 1) + shift) * pixels / mirrors
+    left = np.arange(pixels)[:, None]
+    return np.clip(np.minimum(left + 1, edges[1:]) - np.maximum(left, edges[:-1]), 0, None)
