@@ -1,4 +1,5 @@
 PYTHON ?= python3
+EXTRAS ?= test,lint
 BIN := .venv/bin
 NATIVE_SOURCES := kernels/CMakeLists.txt $(wildcard kernels/*/*)
 FORMATTED = $(shell find kernels tests -name '*.h' -o -name '*.cpp' -o -name '*.cu' -o -name '*.cuh')
@@ -36,5 +37,5 @@ $(BIN)/python:
 
 # Editable, so Python changes need no rebuild.
 .venv/installed: pyproject.toml $(NATIVE_SOURCES) | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --editable '.[test,lint]'
+	$(BIN)/python -m pip install --quiet --editable '.[$(EXTRAS)]'
 	@touch $@

@@ -19,7 +19,7 @@ set(CMAKE_POSITION_INDEPENDENT_CODE ON)
 find_package(Threads REQUIRED)
 
 add_library(dmdplanes_cpu STATIC
-  cpu/frame.cpp cpu/levels.cpp cpu/plan.cpp cpu/portable.cpp cpu/resample.cpp
+  cpu/duty.cpp cpu/frame.cpp cpu/levels.cpp cpu/plan.cpp cpu/portable.cpp cpu/resample.cpp
   cpu/solve_shift.cpp cpu/source.cpp cpu/variants.cpp)
 target_include_directories(dmdplanes_cpu PUBLIC cpu)
 target_link_libraries(dmdplanes_cpu PUBLIC Threads::Threads)
@@ -68,4 +68,6 @@ if(SKBUILD)
   nanobind_add_module(_native NB_STATIC cpu/binding.cpp)
   target_link_libraries(_native PRIVATE dmdplanes_cpu)
   install(TARGETS _native LIBRARY DESTINATION dmdplanes)
+  # NVRTC compiles these on the user's machine.
+  install(DIRECTORY common cuda DESTINATION dmdplanes/kernels)
 endif()

@@ -53,7 +53,7 @@ def lettering() -> Floats:
         text = f"{size} px: Every mirror is either on or off. Gray is a matter of time. 0123456789"
         draw.text((80, top), text, 235, ImageFont.load_default(size))
         top += size + 12
-    return np.asarray(layer, float)[..., None] / 255
+    return np.atleast_3d(np.asarray(layer) / 255)
 
 
 def scene(background: Floats, letters: Floats, frame: int) -> NDArray[np.uint8]:

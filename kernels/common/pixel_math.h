@@ -20,12 +20,13 @@ typedef long long i64;
 
 enum Layout { kGray, kRgbPacked, kRgbPlanar, kYuvPlanar, kYuvSemiplanar };
 
-constexpr int kTapBits = 14;  // Filter weights of one output sum to 1 << kTapBits.
-constexpr int kLightMax = 65535;
-constexpr int kLightMiddle = 32768;
-constexpr int kDitherSide = 64;
-constexpr int kNarrowYuvDepth = 10;  // Up to this depth, YUV arithmetic fits 16-bit lanes.
-constexpr int kWideYuvBits = 24;
+[[maybe_unused]] constexpr int kTapBits = 14;  // Filter weights of one output sum to 1 << kTapBits.
+[[maybe_unused]] constexpr int kLightMax = 65535;
+[[maybe_unused]] constexpr int kLightMiddle = 32768;
+[[maybe_unused]] constexpr int kDitherSide = 64;
+[[maybe_unused]] constexpr int kNarrowYuvDepth =
+    10;  // Up to this depth, YUV arithmetic fits 16-bit lanes.
+[[maybe_unused]] constexpr int kWideYuvBits = 24;
 
 // Fixed-point YUV to RGB. plan/color.py states each field's scale.
 struct YuvMatrix {

@@ -16,9 +16,13 @@ struct Avx2 {
   static void store(void* to, Vec value) { _mm256_storeu_si256(static_cast<Vec*>(to), value); }
   static Vec splat(int word) { return _mm256_set1_epi16(i16(word)); }
   static Vec splat_int(u32 value) { return _mm256_set1_epi32(int(value)); }
+  static Vec splat_byte(u8 byte) { return _mm256_set1_epi8(char(byte)); }
+  static Vec is_zero_byte(Vec a) { return _mm256_subs_epu8(splat_byte(1), a); }
 
   // Arithmetic on 16-bit words, signed unless the name says otherwise.
   static Vec bit_and(Vec a, Vec b) { return _mm256_and_si256(a, b); }
+  static Vec bit_or(Vec a, Vec b) { return _mm256_or_si256(a, b); }
+  static Vec bit_xor(Vec a, Vec b) { return _mm256_xor_si256(a, b); }
   static Vec add(Vec a, Vec b) { return _mm256_add_epi16(a, b); }
   static Vec add_saturating(Vec a, Vec b) { return _mm256_adds_epi16(a, b); }
   static Vec add_saturating_unsigned(Vec a, Vec b) { return _mm256_adds_epu16(a, b); }
@@ -190,12 +194,11 @@ struct Avx2 {
     return parts[0] + parts[1] + parts[2] + parts[3];
   }
 
-  static void add_weighted(u64* sums, const u8* levels, u32 weight, int shift) {
-    for (int x = 0; x < 32; x += 4) {
-      int four;
-      memcpy(&four, levels + x, 4);
-      Vec wide = _mm256_cvtepu8_epi64(_mm_cvtsi32_si128(four));
-      if (shift) wide = _mm256_slli_epi64(wide, shift);
+  static void add_weighted(u64* sums, const u16* words, u32 weight, int shift) {
+    for (int x = 0; x < 16; x += 4) {
+      const Vec wide = _mm256_sll_epi64(
+          _mm256_cvtepu16_epi64(_mm_loadl_epi64(reinterpret_cast<const __m128i*>(words + x))),
+          _mm_cvtsi32_si128(shift));
       store(sums + x, _mm256_add_epi64(load(sums + x), _mm256_mul_epu32(wide, splat_int(weight))));
     }
   }

@@ -16,9 +16,13 @@ struct Avx512 {
   static void store(void* to, Vec value) { _mm512_storeu_si512(to, value); }
   static Vec splat(int word) { return _mm512_set1_epi16(i16(word)); }
   static Vec splat_int(u32 value) { return _mm512_set1_epi32(int(value)); }
+  static Vec splat_byte(u8 byte) { return _mm512_set1_epi8(char(byte)); }
+  static Vec is_zero_byte(Vec a) { return _mm512_subs_epu8(splat_byte(1), a); }
 
   // Arithmetic on 16-bit words, signed unless the name says otherwise.
   static Vec bit_and(Vec a, Vec b) { return _mm512_and_si512(a, b); }
+  static Vec bit_or(Vec a, Vec b) { return _mm512_or_si512(a, b); }
+  static Vec bit_xor(Vec a, Vec b) { return _mm512_xor_si512(a, b); }
   static Vec add(Vec a, Vec b) { return _mm512_add_epi16(a, b); }
   static Vec add_saturating(Vec a, Vec b) { return _mm512_adds_epi16(a, b); }
   static Vec add_saturating_unsigned(Vec a, Vec b) { return _mm512_adds_epu16(a, b); }
@@ -190,11 +194,10 @@ struct Avx512 {
     return u64(_mm512_reduce_add_epi64(sums));
   }
 
-  static void add_weighted(u64* sums, const u8* levels, u32 weight, int shift) {
-    for (int x = 0; x < 64; x += 8) {
-      Vec wide =
-          _mm512_cvtepu8_epi64(_mm_loadl_epi64(reinterpret_cast<const __m128i*>(levels + x)));
-      if (shift) wide = _mm512_slli_epi64(wide, shift);
+  static void add_weighted(u64* sums, const u16* words, u32 weight, int shift) {
+    for (int x = 0; x < 32; x += 8) {
+      const Vec wide =
+          _mm512_sll_epi64(_mm512_cvtepu16_epi64(load_lane(words + x)), _mm_cvtsi32_si128(shift));
       store(sums + x, _mm512_add_epi64(load(sums + x), _mm512_mul_epu32(wide, splat_int(weight))));
     }
   }

@@ -7,6 +7,7 @@
 #include <nanobind/stl/tuple.h>
 #include <nanobind/stl/vector.h>
 
+#include "duty.h"
 #include "frame.h"
 #include "variants.h"
 
@@ -48,15 +49,30 @@ std::array<u64, 3> render_checked(const Plan& plan, const std::vector<PlaneBytes
   return render(plan, picture, out.data(), threads);
 }
 
-void accumulate_checked(const Plan& plan, const std::vector<BatchEntry>& entries,
-                        Dense<u64, 3> sums, int threads) {
+void accumulate_checked(const Plan& plan, const std::vector<BatchEntry>& entries, int lit_colors,
+                        Dense<u64, 3> sums, Dense<u8, 5> extremes, int threads) {
   std::vector<TimedPicture> batch;
   for (const auto& [planes, dither_phase, weight] : entries)
     batch.push_back({to_picture(plan, planes, dither_phase), weight});
   require(sums.size() == std::size_t(plan.colors) * plan.rows() * whole_blocks(plan.columns()),
           "the sums do not match the plan");
+  require(batch.size() <= kMaxBatch &&
+              extremes.size() == batch.size() * plan.subframes() * 2 * plan.plane_bytes(),
+          "the extremes do not match the batch");
   nb::gil_scoped_release released;
-  accumulate(plan, batch, sums.data(), threads);
+  accumulate(plan, batch, lit_colors, sums.data(), extremes.data(), threads);
+}
+
+void track_runs_checked(Dense<const u8, 3> extremes, double now_s, Dense<u8, 3> last_extremes,
+                        Dense<double, 2> since_s, Dense<float, 3> longest_s,
+                        Dense<float, 2> head_s) {
+  const std::size_t bytes = extremes.size() / 2;
+  require(last_extremes.size() == 2 * bytes && since_s.size() == 8 * bytes &&
+              longest_s.size() == 16 * bytes && head_s.size() == 8 * bytes,
+          "the run state does not match the extremes");
+  nb::gil_scoped_release released;
+  track_runs({bytes, last_extremes.data(), since_s.data(), longest_s.data(), head_s.data()},
+             extremes.data(), now_s);
 }
 
 void read_rgb_checked(const Plan& plan, const std::vector<PlaneBytes>& planes, Dense<u8, 3> out) {
@@ -85,6 +101,9 @@ NB_MODULE(_native, module) {
     return names;
   });
   module.def("unslice", unslice_checked, "planes"_a.noconvert(), "levels"_a.noconvert());
+  module.def("track_runs", track_runs_checked, "extremes"_a, "now_s"_a,
+             "last_extremes"_a.noconvert(), "since_s"_a.noconvert(), "longest_s"_a.noconvert(),
+             "head_s"_a.noconvert());
   nb::class_<Plan>(module, "Plan")
       .def("__init__",
            [](Plan* self, const std::string& variant, const Tables& tables) {
@@ -94,6 +113,6 @@ NB_MODULE(_native, module) {
       .def("render", render_checked, "planes"_a.noconvert(), "dither_phase"_a, "out"_a.noconvert(),
            "threads"_a)
       .def("read_rgb", read_rgb_checked, "planes"_a.noconvert(), "out"_a.noconvert())
-      .def("accumulate", accumulate_checked, "batch"_a.noconvert(), "sums"_a.noconvert(),
-           "threads"_a);
+      .def("accumulate", accumulate_checked, "batch"_a.noconvert(), "lit_colors"_a,
+           "sums"_a.noconvert(), "extremes"_a.noconvert(), "threads"_a);
 }

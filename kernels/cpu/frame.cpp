@@ -6,50 +6,9 @@
 #include "levels.h"
 
 namespace dmd {
-namespace {
-
-// A last, partial block goes through the same kernel, by way of a small buffer.
-void slice_row(const Plan& plan, const u8* levels, int bits, u8* planes) {
-  const int whole = plan.row_bytes() / 8 * 8, rest = plan.row_bytes() - whole;
-  plan.kernels.slice(levels, bits, 8 * whole, planes, plan.plane_bytes());
-  if (rest == 0) return;
-  u8 block[8][8];
-  plan.kernels.slice(levels + 8 * whole, bits, kBlock, reinterpret_cast<u8*>(block), 8);
-  for (int bit = 0; bit < bits; ++bit)
-    for (int byte = 0; byte < rest; ++byte)
-      planes[bit * plan.plane_bytes() + whole + byte] = block[bit][byte];
-}
-
-SolvedLight solve_if_planned(const Plan& plan, const Picture& picture, int threads) {
-  return plan.solves_shift() ? solve_shift(plan, picture, threads) : SolvedLight();
-}
-
-void accumulate_together(const Plan& plan, const TimedPicture* batch, std::size_t pictures,
-                         u64* sums, int threads) {
-  const SolvedLight solved = solve_if_planned(plan, batch[0].picture, threads);
-  const int count = whole_blocks(plan.columns());
-  share_rows(plan.rows(), threads, [&](Bands& bands) {
-    std::vector<LevelRows> makers;
-    makers.reserve(pictures);
-    for (std::size_t index = 0; index < pictures; ++index)
-      makers.emplace_back(plan, batch[index].picture, solved);
-    bands.for_each_row([&](int y) {
-      for (std::size_t index = 0; index < pictures; ++index) {
-        for (int subframe = 0; subframe < plan.subframes(); ++subframe) {
-          const LevelRow* levels = makers[index].make(subframe, y);
-          for (int color = 0; color < plan.colors; ++color)
-            plan.kernels.accumulate(levels[color].low, levels[color].high, batch[index].weight,
-                                    count, sums + (std::size_t(color) * plan.rows() + y) * count);
-        }
-      }
-    });
-  });
-}
-
-}  // namespace
 
 std::array<u64, 3> render(const Plan& plan, const Picture& picture, u8* planes, int threads) {
-  const SolvedLight solved = solve_if_planned(plan, picture, threads);
+  const SolvedLight solved = solve_shift(plan, picture, threads);
   const int count = whole_blocks(plan.columns());
   std::atomic<u64> totals[3] = {{0}, {0}, {0}};
   share_rows(plan.rows(), threads, [&](Bands& bands) {
@@ -71,13 +30,6 @@ std::array<u64, 3> render(const Plan& plan, const Picture& picture, u8* planes, 
     for (int color = 0; color < 3; ++color) totals[color] += own_totals[color];
   });
   return {totals[0].load(), totals[1].load(), totals[2].load()};
-}
-
-void accumulate(const Plan& plan, const std::vector<TimedPicture>& batch, u64* sums, int threads) {
-  // Solved subframes are whole frames in memory, so those go one picture at a time.
-  const std::size_t together = plan.solves_shift() ? 1 : batch.size();
-  for (std::size_t first = 0; first < batch.size(); first += together)
-    accumulate_together(plan, &batch[first], together, sums, threads);
 }
 
 void read_rgb(const Plan& plan, const Picture& picture, u8* out) {

@@ -10,15 +10,6 @@ namespace dmd {
 // Fills plan.frame_bytes() of planes, and returns the sum of all levels for each color.
 std::array<u64, 3> render(const Plan& plan, const Picture& picture, u8* planes, int threads);
 
-struct TimedPicture {
-  Picture picture;
-  u32 weight;
-};
-
-// Adds weight x level, over subframes, to sums of shape (colors, rows, whole_blocks(columns)).
-// The sums outweigh a picture many times over, so a batch visits each part of them only once.
-void accumulate(const Plan& plan, const std::vector<TimedPicture>& batch, u64* sums, int threads);
-
 // A YUV picture as RGB codes of its own depth, in three planes without padding.
 void read_rgb(const Plan& plan, const Picture& picture, u8* out);
 

@@ -11,9 +11,11 @@ struct LevelRow {
   u8* high;
 };
 
+// Writes one row of each of `bits` planes, which lie plan.plane_bytes() apart.
+void slice_row(const Plan& plan, const u8* levels, int bits, u8* planes);
+
 class LevelRows {
  public:
-  // `solved` is empty unless the plan solves for its subframes.
   LevelRows(const Plan& plan, const Picture& picture, const SolvedLight& solved);
 
   // One row per color, valid until the next call.

@@ -24,9 +24,13 @@ struct Neon {
   static void store(void* to, Vec value) { vst1q_u8(static_cast<u8*>(to), as_bytes(value)); }
   static Vec splat(int word) { return vdupq_n_s16(i16(word)); }
   static Vec splat_int(u32 value) { return of_ints(vdupq_n_s32(int(value))); }
+  static Vec splat_byte(u8 byte) { return of_bytes(vdupq_n_u8(byte)); }
+  static Vec is_zero_byte(Vec a) { return of_bytes(vqsubq_u8(vdupq_n_u8(1), as_bytes(a))); }
 
   // Arithmetic on 16-bit words, signed unless the name says otherwise.
   static Vec bit_and(Vec a, Vec b) { return vandq_s16(a, b); }
+  static Vec bit_or(Vec a, Vec b) { return vorrq_s16(a, b); }
+  static Vec bit_xor(Vec a, Vec b) { return veorq_s16(a, b); }
   static Vec add(Vec a, Vec b) { return of_unsigned(vaddq_u16(as_unsigned(a), as_unsigned(b))); }
   static Vec add_saturating(Vec a, Vec b) { return vqaddq_s16(a, b); }
   static Vec add_saturating_unsigned(Vec a, Vec b) {
@@ -172,17 +176,13 @@ struct Neon {
     return vaddlvq_u32(sums);
   }
 
-  static void add_weighted(u64* sums, const u8* levels, u32 weight, int shift) {
-    for (int x = 0; x < 16; x += 8) {
-      const uint16x8_t words = as_unsigned(shift_left(load_words(levels + x), shift));
-      const uint32x4_t halves[2] = {vmovl_u16(vget_low_u16(words)), vmovl_high_u16(words)};
-      for (int half = 0; half < 2; ++half) {
-        u64* four = sums + x + 4 * half;
-        const uint64x2_t low = vreinterpretq_u64_s16(load(four));
-        const uint64x2_t high = vreinterpretq_u64_s16(load(four + 2));
-        store(four, vreinterpretq_s16_u64(vmlal_n_u32(low, vget_low_u32(halves[half]), weight)));
-        store(four + 2, vreinterpretq_s16_u64(vmlal_high_n_u32(high, halves[half], weight)));
-      }
+  static void add_weighted(u64* sums, const u16* words, u32 weight, int shift) {
+    for (int x = 0; x < 8; x += 4) {
+      const uint32x4_t four = vshlq_u32(vmovl_u16(vld1_u16(words + x)), vdupq_n_s32(shift));
+      const uint64x2_t low = vreinterpretq_u64_s16(load(sums + x));
+      const uint64x2_t high = vreinterpretq_u64_s16(load(sums + x + 2));
+      store(sums + x, vreinterpretq_s16_u64(vmlal_n_u32(low, vget_low_u32(four), weight)));
+      store(sums + x + 2, vreinterpretq_s16_u64(vmlal_high_n_u32(high, four, weight)));
     }
   }
 };

@@ -172,8 +172,23 @@ u64 sum_bytes(const u8* levels, int count) {
   return sum;
 }
 
-void accumulate(const u8* low, const u8* high, u32 weight, int count, u64* sums) {
-  for (int x = 0; x < count; ++x) sums[x] += u64(low[x] | (high ? high[x] << 8 : 0)) * weight;
+void add_bytes(const u8* levels, int count, u16* partial) {
+  for (int x = 0; x < count; ++x) partial[x] = u16(partial[x] + levels[x]);
+}
+
+void accumulate(u16* partial, u32 weight, int shift, int count, u64* sums) {
+  for (int x = 0; x < count; ++x) {
+    sums[x] += u64(partial[x]) * weight << shift;
+    partial[x] = 0;
+  }
+}
+
+void mark_extremes(const u8* const* rows, const u8* fulls, int row_count, int count, u8* out) {
+  std::memset(out, 3, std::size_t(count));
+  for (int row = 0; row < row_count; ++row) {
+    const u8 *levels = rows[row], full = fulls[row];
+    for (int x = 0; x < count; ++x) out[x] &= u8((levels[x] == 0) | (levels[x] == full) << 1);
+  }
 }
 
 int wide_chroma_at(const WideChroma& chroma, SampleFormat format, int x) {
@@ -227,7 +242,9 @@ RowKernels portable_rows() {
   rows.quantize = quantize_row;
   rows.slice = slice;
   rows.sum_bytes = sum_bytes;
+  rows.add_bytes = add_bytes;
   rows.accumulate = accumulate;
+  rows.mark_extremes = mark_extremes;
   return rows;
 }
 

@@ -105,7 +105,11 @@ struct RowKernels {
                    int count, u8* low, u8* high);
   void (*slice)(const u8* levels, int bits, int count, u8* planes, std::size_t plane_bytes);
   u64 (*sum_bytes)(const u8* levels, int count);
-  void (*accumulate)(const u8* low, const u8* high, u32 weight, int count, u64* sums);
+  void (*add_bytes)(const u8* levels, int count, u16* partial);
+  // Adds partial x weight << shift to the sums, and clears `partial`.
+  void (*accumulate)(u16* partial, u32 weight, int shift, int count, u64* sums);
+  // Gives 1 where all rows of bytes are 0, and 2 where each holds its own `fulls` value.
+  void (*mark_extremes)(const u8* const* rows, const u8* fulls, int row_count, int count, u8* out);
 };
 
 RowKernels portable_rows();

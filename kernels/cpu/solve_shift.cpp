@@ -48,6 +48,7 @@ void resample_subframes(const std::vector<Filter>& filters, int channels, int th
 }  // namespace
 
 SolvedLight solve_shift(const Plan& plan, const Picture& picture, int threads) {
+  if (!plan.solves_shift()) return {};
   const int channels = plan.channels();
   const int screen_count = whole_blocks(plan.target_filter[0].horizontal.outputs());
   const Planes target = resample_picture(plan, picture, plan.target_filter, threads);

@@ -9,6 +9,7 @@ namespace dmd {
 // the one before it in full, so this is the one stage that is not fused by rows.
 using SolvedLight = std::vector<Rows<i16>>;
 
+// Empty unless the plan solves for its subframes.
 SolvedLight solve_shift(const Plan& plan, const Picture& picture, int threads);
 
 }  // namespace dmd

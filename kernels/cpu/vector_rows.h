@@ -233,14 +233,29 @@ struct VectorRows {
     }
   }
 
-  static void accumulate(const u8* low, const u8* high, u32 weight, int count, u64* sums) {
-    if (!high) {
-      for (int x = 0; x < count; x += kBytes) V::add_weighted(sums + x, low + x, weight, 0);
-      return;
+  static void add_bytes(const u8* levels, int count, u16* partial) {
+    for (int x = 0; x < count; x += kWords)
+      V::store(partial + x, V::add(V::load(partial + x), V::load_words(levels + x)));
+  }
+
+  static void accumulate(u16* partial, u32 weight, int shift, int count, u64* sums) {
+    for (int x = 0; x < count; x += kWords) {
+      V::add_weighted(sums + x, partial + x, weight, shift);
+      V::store(partial + x, V::splat(0));
     }
+  }
+
+  static void mark_extremes(const u8* const* rows, const u8* fulls, int row_count, int count,
+                            u8* out) {
     for (int x = 0; x < count; x += kBytes) {
-      V::add_weighted(sums + x, low + x, weight, 0);
-      V::add_weighted(sums + x, high + x, weight, 8);
+      Vec above_zero = V::splat(0), below_full = V::splat(0);
+      for (int row = 0; row < row_count; ++row) {
+        const Vec levels = V::load(rows[row] + x);
+        above_zero = V::bit_or(above_zero, levels);
+        below_full = V::bit_or(below_full, V::bit_xor(levels, V::splat_byte(fulls[row])));
+      }
+      const Vec off = V::is_zero_byte(above_zero), on = V::is_zero_byte(below_full);
+      V::store(out + x, V::bit_or(off, V::add(on, on)));
     }
   }
 
@@ -267,7 +282,9 @@ struct VectorRows {
     rows.quantize = quantize;
     rows.slice = V::slice;
     rows.sum_bytes = V::sum_bytes;
+    rows.add_bytes = add_bytes;
     rows.accumulate = accumulate;
+    rows.mark_extremes = mark_extremes;
   }
 };
 

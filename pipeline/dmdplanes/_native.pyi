@@ -7,6 +7,14 @@ BLOCK: int
 
 def variants() -> list[str]: ...
 def unslice(planes: NDArray[np.uint8], levels: NDArray[np.uint8]) -> None: ...
+def track_runs(
+    extremes: NDArray[np.uint8],
+    now_s: float,
+    last_extremes: NDArray[np.uint8],
+    since_s: NDArray[np.float64],
+    longest_s: NDArray[np.float32],
+    head_s: NDArray[np.float32],
+) -> None: ...
 
 class Plan:
     def __init__(self, variant: str, tables: Mapping[str, Sequence[int]], /) -> None: ...
@@ -22,7 +30,9 @@ class Plan:
     def accumulate(
         self,
         batch: Sequence[tuple[Sequence[NDArray[np.uint8]], int, int]],
+        lit_colors: int,
         sums: NDArray[np.uint64],
+        extremes: NDArray[np.uint8],
         threads: int,
     ) -> None: ...
     def read_rgb(self, planes: Sequence[NDArray[np.uint8]], out: NDArray[np.uint8]) -> None: ...

@@ -38,6 +38,7 @@ class Conversion:
     size_bytes: int
     backend: str
     backend_detail: str
+    backend_note: str
     frames_per_s: float
     mean_on: float
 
@@ -119,6 +120,7 @@ def run_conversion(
         size_bytes=writer.size_bytes,
         backend=backend.name,
         backend_detail=backend.detail,
+        backend_note=backend.note,
         frames_per_s=(writer.frames - earlier.frames) / (time.perf_counter() - began),
         mean_on=tally.mean_on(writer.duration_ns),
     )

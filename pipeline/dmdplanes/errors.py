@@ -17,6 +17,10 @@ class UsageError(Error):
     """An option or argument that is wrong whatever the input."""
 
 
+class BackendError(Error):
+    """The backend failed, through no fault of the input."""
+
+
 class DamagedError(Error):
     """An input that could be read only in part."""
 

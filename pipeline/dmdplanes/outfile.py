@@ -38,6 +38,13 @@ def check_target(path: Path, force: bool, inputs: Iterable[Path] = ()) -> None:
         raise Error(f"{path}: it already exists; use --force to overwrite it")
 
 
+def check_folder(folder: Path) -> None:
+    """Before the work, which may take hours."""
+    existing = next(path for path in (folder, *folder.absolute().parents) if os.path.exists(path))
+    if not existing.is_dir() or not os.access(existing, os.W_OK):
+        raise Error(f"{folder}: {existing} is not a folder that can be written to; choose another")
+
+
 def free_bytes(path: Path) -> int:
     with file_errors(path, "write"):
         return shutil.disk_usage(Path(os.path.realpath(path)).parent).free

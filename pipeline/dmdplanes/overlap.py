@@ -55,9 +55,15 @@ def ahead(items: Iterable[T], depth: int) -> Generator[T, None, None]:
 
 
 def map_in_order(
-    work: Callable[[T], R], items: Iterable[T], workers: int
+    work: Callable[[T], R],
+    items: Iterable[T],
+    workers: int,
+    on_leaving: Callable[[], None] = lambda: None,
 ) -> Generator[R, None, None]:
-    """Like `map`, with up to `workers` + 1 items in hand. If `items` fails, those are finished."""
+    """Like `map`, with up to `workers` + 1 items in hand. If `items` fails, those are finished.
+
+    `on_leaving` can tell work that is under way to stop, before it is waited for.
+    """
     pending: deque[Future[R]] = deque()
     with ThreadPoolExecutor(workers, "dmdplanes-worker") as pool:
         try:
@@ -75,6 +81,7 @@ def map_in_order(
                 if len(pending) > workers:
                     yield pending.popleft().result()
         finally:
+            on_leaving()
             _close(items)
 
 

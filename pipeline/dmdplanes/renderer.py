@@ -9,12 +9,14 @@ import numpy as np
 
 from .backends import choose_backend
 from .backends.base import Job
-from .errors import Error, UsageError
+from .errors import Error, UsageError, notice
+from .faint import FaintWatch
 from .picture import Picture, picture_from_array
 from .plan import make_plan
 from .settings import Settings
 
 _PLANS_KEPT = 8
+_DLPACK_ON_GPU = (2, 13)  # kDLCUDA and kDLCUDAManaged
 
 
 class Planner:
@@ -38,6 +40,7 @@ class Renderer:
         self._settings = Settings.of({"device": device, **options})
         self._backend = choose_backend(self._settings)
         self._planner = Planner(self._settings)
+        self._faint: FaintWatch | None = FaintWatch()
 
     @property
     def shape(self) -> tuple[int, int, int, int, int]:
@@ -54,16 +57,52 @@ class Renderer:
 
         `rgb` is (H, W, 3) or (H, W): uint8, uint16, bool, or float in 0..1. `out` is an array to
         fill in place of a new one. `index` is the frame's number, which moves the dither.
+
+        A CuPy or DLPack array on the GPU gives a CuPy array, with the work queued on the current
+        stream and no trip through the host.
         """
         if not isinstance(index, Integral) or index < 0:
             raise UsageError(f"index: expected a frame number from 0, not {index!r}")
-        picture = picture_from_array(_host_array(rgb))
+        if _is_on_gpu(rgb):
+            return self._render_on_gpu(rgb, out, int(index))
+        image = _host_array(rgb)
+        picture = picture_from_array(image)
+        self._notice_if_faint(image)
         if out is None:
             out = np.empty(self.shape, np.uint8)
         else:
             self._check_out(out, picture, np)
         self._backend.start(self._planner.job(picture, int(index)), out)()
         return out
+
+    def _render_on_gpu(self, image: Any, out: Any, index: int) -> Any:
+        from .backends.cuda.backend import CudaBackend
+
+        backend = self._backend
+        if not isinstance(backend, CudaBackend):
+            why = f" ({backend.note})" if backend.note else ""
+            raise Error(
+                f"the image: it is on a GPU, but the backend is {backend.name}{why}; "
+                "use backend='cuda', or copy the image to the host"
+            )
+        with backend.gpu.active():
+            picture = picture_from_array(backend.device_array(image, "the image"))
+            if out is None:
+                out = planes = backend.gpu.cupy.empty(self.shape, np.uint8)
+            else:
+                planes = backend.device_array(out, "out") if _is_on_gpu(out) else out
+                self._check_out(planes, picture, backend.gpu.cupy)
+            backend.render_on_device(self._planner.job(picture, index), planes)
+        return out
+
+    def _notice_if_faint(self, image: Any) -> None:
+        """Only the first image that is not black is looked at, so that later ones cost nothing."""
+        if self._faint:
+            self._faint.see(image)
+            if advice := self._faint.advice(self._settings):
+                notice(f"the image: {advice}")
+            if advice or self._faint.scaled:
+                self._faint = None
 
     def _check_out(self, out: Any, picture: Picture, array_module: Any) -> None:
         if not isinstance(out, array_module.ndarray):
@@ -78,10 +117,15 @@ class Renderer:
             raise Error("out: it overlaps the image; give it memory of its own")
 
 
+def _is_on_gpu(array: Any) -> bool:
+    return hasattr(array, "__dlpack_device__") and array.__dlpack_device__()[0] in _DLPACK_ON_GPU
+
+
 def _host_array(image: Any) -> Any:
     if getattr(image, "mode", None) in ("P", "YCbCr", "HSV", "LAB"):
         raise Error(f"the image: its {image.mode} values are not RGB; call .convert('RGB') first")
     try:
-        return np.asarray(image)
+        only_dlpack = hasattr(image, "__dlpack__") and not hasattr(image, "__array__")
+        return np.from_dlpack(image) if only_dlpack else np.asarray(image)
     except (TypeError, ValueError) as error:
         raise Error(f"the image: it is not an array: {error}") from error

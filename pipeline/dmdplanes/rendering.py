@@ -44,7 +44,7 @@ def render_records(
                     buffers.append(backend.new_planes(settings.planes_shape))
                 planes = buffers[turn % buffer_count]
                 finish = backend.start(planner.job(frame.content, frame.index), planes)
-                yield Timed((planes, finish), frame.index, frame.time_ns, frame.duration_ns)
+                yield frame.showing((planes, finish))
 
     def packed(frame: Timed[tuple[Planes, Finish]]) -> Rendered:
         planes, finish = frame.content

@@ -57,9 +57,9 @@ def _cycle(value: object) -> tuple[Fraction, ...]:
     if len(parts) != 3:
         raise ValueError(f"expected three shares for R, G and B, as in 50,20,30, not {value!r}")
     shares = [parse_share(part) for part in parts]
-    total = sum(shares)
+    total = sum(shares, Fraction(0))
     whole = 100 if total > 10 else 1
-    if min(shares) < 0 or abs(total / whole - 1) > _CYCLE_SLACK:
+    if min(shares) < 0 or abs(total - whole) / whole > _CYCLE_SLACK:
         raise Error(
             f"cycle {','.join(map(str, parts))} sums to {float(total):g}; give shares of 0 or "
             "more that sum to 100 (as in 50,20,30) or to 1 (as in 1/3,1/3,1/3)"
@@ -150,6 +150,8 @@ class Settings:
         None, lambda value: parse_whole(value, 1, 4096), "N", "CPU threads.  [default: all cores]"
     )
 
+    gpu: int = _option(0, lambda value: parse_whole(value, 0, 1023), "N", "Which GPU, from 0.")
+
     @classmethod
     def of(cls, options: Mapping[str, object]) -> "Settings":
         """Checks options given as Python values or as text. None stands for the default."""
@@ -192,4 +194,5 @@ def parse_option(name: str, value: object, parse: Callable[[Any], Any]) -> Any:
     try:
         return parse(value)
     except ValueError as error:
-        raise UsageError(f"--{name.replace('_', '-')}: {error}") from error
+        label = name if name.isupper() else f"--{name.replace('_', '-')}"
+        raise UsageError(f"{label}: {error}") from error

@@ -14,13 +14,21 @@ def time_text(seconds: float) -> str:
     if seconds < 120:
         return f"{round(seconds, 3):g} s"
     minutes, whole_seconds = divmod(round(seconds), 60)
-    return f"{minutes // 60}:{minutes % 60:02}:{whole_seconds:02}"
+    if minutes < 60:
+        return f"{minutes} min {whole_seconds} s".removesuffix(" 0 s")
+    return f"{minutes // 60:,} h {minutes % 60} min".removesuffix(" 0 min")
 
 
-def duty_text(on_share: float, decimals: int = 1) -> str:
+def duty_text(on_share: float) -> str:
     """TI's on/off notation, as in 75/25."""
-    on_percent = round(100 * on_share, decimals)
-    return f"{on_percent:.{decimals}f}/{100 - on_percent:.{decimals}f}"
+    on_percent = round(100 * on_share, 1)
+    return f"{on_percent:g}/{100 - on_percent:.3g}"
+
+
+def setting_text(value: object) -> str:
+    if isinstance(value, list):
+        return ",".join(map(setting_text, value))
+    return f"{value:g}" if isinstance(value, float) else str(value).lower()
 
 
 def count_text(count: int, noun: str) -> str:

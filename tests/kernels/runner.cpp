@@ -1,10 +1,11 @@
 // Runs the CPU kernels without Python, for sanitizers and for other architectures.
 //
 // `runner` lists the usable variants. `runner VARIANT` reads cases from standard input and writes
-// each one's planes, level totals and duty sums to standard output.
+// each one's planes, level totals, duty sums and extremes to standard output.
 #include <cstdio>
 #include <cstdlib>
 
+#include "duty.h"
 #include "frame.h"
 #include "variants.h"
 
@@ -39,7 +40,7 @@ int main(int argument_count, char** arguments) {
                                tables.at("strides")[plane]};
     }
     std::vector<TimedPicture> batch;
-    for (int index = 0; index < 2; ++index) {
+    for (int index = 0; index < 3; ++index) {
       picture.dither_phase = int(tables.at("phases")[index]);
       batch.push_back({picture, u32(tables.at("duty_weights")[index])});
     }
@@ -47,9 +48,21 @@ int main(int argument_count, char** arguments) {
     std::vector<u8> planes(plan.frame_bytes());
     std::vector<u64> sums(std::size_t(plan.colors) * plan.rows() * whole_blocks(plan.columns()));
     const auto totals = render(plan, batch[0].picture, planes.data(), 2);
-    accumulate(plan, batch, sums.data(), 2);
+    std::vector<u8> extremes(batch.size() * plan.subframes() * 2 * plan.plane_bytes());
+    accumulate(plan, batch, int(tables.at("lit_colors")[0]), sums.data(), extremes.data(), 2);
+
+    // Python checks what this finds; here it runs for the sanitizers.
+    const std::size_t bytes = plan.plane_bytes();
+    std::vector<u8> last(2 * bytes);
+    std::vector<double> since_s(8 * bytes);
+    std::vector<float> longest_s(16 * bytes), head_s(8 * bytes);
+    for (std::size_t at = 0; at < extremes.size(); at += 2 * bytes)
+      track_runs({bytes, last.data(), since_s.data(), longest_s.data(), head_s.data()},
+                 &extremes[at], double(at));
+
     std::fwrite(planes.data(), 1, planes.size(), stdout);
     std::fwrite(totals.data(), sizeof(u64), plan.colors, stdout);
     std::fwrite(sums.data(), sizeof(u64), sums.size(), stdout);
+    std::fwrite(extremes.data(), 1, extremes.size(), stdout);
   }
 }

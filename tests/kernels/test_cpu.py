@@ -35,7 +35,7 @@ def test_full_frames_equal_the_reference(device):
 
 def test_unslice_and_rgb_codes_equal_plain_numpy():
     for seed in SEEDS[:100]:
-        (plan, picture, _), _, (planes, _, _) = case(seed)
+        (plan, picture, _), _, (planes, *_) = case(seed)
         assert np.array_equal(
             unslice(planes[0, 0], plan.columns), levels_in(planes, plan.columns)[0, 0]
         )
@@ -58,11 +58,11 @@ def test_a_variant_that_cannot_run_is_refused(monkeypatch):
 
 
 def test_the_binding_refuses_arrays_that_do_not_match_its_plan():
-    job, _, (planes, _, _) = case(0)
+    job, _, (planes, *_) = case(0)
     native, source = CpuBackend(1).prepared(job.plan), plane_bytes(job.picture)
     with pytest.raises(ValueError, match="picture plane"):
         native.render([noise(3, 1001)] * len(source), 0, planes.copy(), 1)
     with pytest.raises(ValueError, match="output"):
         native.render(source, 0, np.concatenate([planes, planes]), 1)
     with pytest.raises(ValueError, match="sums"):
-        native.accumulate([(source, 0, 1)], np.zeros((1, 1, 1), np.uint64), 1)
+        native.accumulate([(source, 0, 1)], 1, np.zeros((1, 1, 1), np.uint64), planes.copy(), 1)

@@ -11,7 +11,7 @@ import pytest
 
 from dmdplanes import _native
 from dmdplanes.backends.cpu import plan_tables, plane_bytes
-from support.cases import SEEDS, assert_same, case
+from support.cases import SEEDS, assert_same, case, lit_colors
 from support.needs import missing, program
 
 IS_ARM = platform.machine() in ("aarch64", "arm64")
@@ -45,11 +45,10 @@ def case_bytes():
     for seed in SEEDS:
         job, weight, _ = case(seed)
         memories, top_offsets, strides = zip(*map(laid_out, plane_bytes(job.picture)), strict=True)
-        phases = [job.plan.dither_phase(job.frame_index + later) for later in (0, 1)]
+        phases = [job.plan.dither_phase(job.frame_index + later) for later in range(3)]
+        duty = {"duty_weights": [weight, 3, weight], "lit_colors": lit_colors(job)}
         extras = {"top_offsets": top_offsets, "strides": strides, "phases": phases}
-        for name, values in (
-            plan_tables(job.plan) | extras | {"duty_weights": [weight, 3]}
-        ).items():
+        for name, values in (plan_tables(job.plan) | extras | duty).items():
             put(list(name.encode()), np.uint8)
             put(values, np.int64)
         put([], np.uint8)
@@ -84,7 +83,10 @@ def check(command, variant, case_bytes):
         (plan, _, _), _, expected = case(seed)
         planes, totals = take(plan.planes_shape, np.uint8), take(plan.colors, np.int64)
         sums = take((plan.colors, plan.rows, plan.columns + -plan.columns % 64), np.uint64)
-        assert_same((planes, totals, sums[..., : plan.columns]), expected, f"{seed}, {variant}")
+        extremes = take((3, *plan.extremes_shape), np.uint8)
+        assert_same(
+            (planes, totals, sums[..., : plan.columns], extremes), expected, f"{seed}, {variant}"
+        )
 
 
 @pytest.mark.parametrize(

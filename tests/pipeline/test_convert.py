@@ -31,7 +31,14 @@ def test_the_summary_says_what_was_written(tiny):
     clip = noise_video("in.mkv", times_ms=[0, 30, 100, 110, 400, 440])
     text = run("convert", clip, "-o", "out.dmdp", "--device", tiny, "--backend", "reference").out
     on_percent = 100 * replayed_duty("out.dmdp").mean()
-    for part in ("tiny", "6 frames", "kB", "backend reference", "frames/s", f"{on_percent:.1f}/"):
+    for part in (
+        "tiny",
+        "6 frames",
+        "kB",
+        "backend reference",
+        "frames/s",
+        f"{round(on_percent, 1):g}/",
+    ):
         assert part in text
     assert sorted(os.listdir()) == ["in.mkv", "out.dmdp", "tiny.toml"]
 

@@ -21,7 +21,7 @@ DATA_SHEET_COLORS = [
 
 def percent_on(color_percent, **options):
     image = flat_image("color.bmp", tuple(round(2.55 * part) for part in color_percent), (16, 9))
-    on = dmdplanes.estimate_duty(image, **options).on
+    on = dmdplanes.estimate_duty(image, cache=False, **options).on
     assert on.min() == on.max()
     return round(100 * on[0, 0])
 
@@ -79,7 +79,6 @@ def test_sums_do_not_depend_on_how_they_were_split():
 
 
 def test_a_mirror_that_is_always_on_comes_to_exactly_one():
-    total = OnTime((2,))
-    for count in range(1, 500):
-        total.add_shown(np.array([0.0, 1.0]), Fraction(count**3, 7))
+    first, *rest = (OnTime.of(np.array([0.0, 1.0]), Fraction(n**3, 7)) for n in range(1, 500))
+    total = sum(rest, first)
     assert total.on_share().tolist() == [0, 1]

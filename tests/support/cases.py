@@ -5,7 +5,7 @@ from functools import cache
 
 import numpy as np
 
-from dmdplanes.backends.base import MAX_WEIGHT, Job
+from dmdplanes.backends.base import MAX_WEIGHT, Job, Watch
 from dmdplanes.backends.reference import ReferenceBackend
 from dmdplanes.devices import device_from
 from dmdplanes.picture import ChromaAxis, Layout, Picture, PictureFormat
@@ -19,7 +19,7 @@ GUARD = 0xA5
 
 @cache
 def case(seed):
-    """A job, a duty weight, and the reference's planes, level totals and duty sums."""
+    """A job, a duty weight, and the reference's planes, level totals, sums and extremes."""
     random = np.random.default_rng(seed)
 
     def pick(*choices):
@@ -97,12 +97,20 @@ def results(backend, job, weight):
     totals = backend.start(job, planes)()
     assert (guarded[:101] == GUARD).all()
     assert (guarded[-101:] == GUARD).all()
-    accumulator = backend.accumulator(plan.colors, plan.rows, plan.columns)
-    accumulator.add(job, weight)
-    accumulator.add(job._replace(frame_index=job.frame_index + 1), 3)
-    return planes, np.array(totals), accumulator.take()
+    seen = []
+    watch = Watch(lit_colors(job), lambda extremes, _: seen.append(extremes))
+    accumulator = backend.accumulator(plan, watch)
+    for later, own_weight in enumerate((weight, 3, weight)):
+        accumulator.add(job._replace(frame_index=job.frame_index + later), own_weight)
+    return planes, np.array(totals), accumulator.take(), seen
+
+
+def lit_colors(job):
+    return (7, 7, 2, 5)[job.plan.columns % 4] if job.plan.colors == 3 else 1
 
 
 def assert_same(actual, expected, seed):
-    for name, got, wanted in zip(("planes", "totals", "sums"), actual, expected, strict=True):
+    for name, got, wanted in zip(
+        ("planes", "totals", "sums", "extremes"), actual, expected, strict=True
+    ):
         assert np.array_equal(got, wanted), f"{name} differ for seed {seed}"

@@ -22,6 +22,17 @@ class Job(NamedTuple):
     frame_index: int
 
 
+class Watch(NamedTuple):
+    """Is shown, for each picture in turn, its extremes and its weight.
+
+    Extremes are (subframes, 2) planes: the mirrors that are fully off, then fully on, in every
+    color whose bit is set in `lit_colors`. Padding counts as off.
+    """
+
+    lit_colors: int
+    see: Callable[[Planes, int], object]
+
+
 class Accumulator(ABC):
     """Sums weight x level for each color and mirror, over pictures and subframes."""
 
@@ -39,6 +50,9 @@ class Backend(ABC):
     detail: str = ""
     """The instruction set or GPU."""
 
+    note: str = ""
+    """Why `auto` did not take a GPU."""
+
     def __str__(self) -> str:
         return f"{self.name} ({self.detail})" if self.detail else self.name
 
@@ -46,9 +60,15 @@ class Backend(ABC):
         """An output buffer in the kind of memory that this backend fills fastest."""
         return np.empty(shape, np.uint8)
 
+    def copier(self, planes: Planes) -> Callable[[], None]:
+        """A yardstick: one copy of this much data, within the memory that this backend works in."""
+        target = np.empty_like(planes)
+        return lambda: np.copyto(target, planes)
+
     @abstractmethod
     def start(self, job: Job, out: Planes) -> Finish:
         """Begins to render into `out`, a C-ordered array of the plan's `planes_shape`."""
 
     @abstractmethod
-    def accumulator(self, colors: int, rows: int, columns: int) -> Accumulator: ...
+    def accumulator(self, plan: Plan, watch: Watch) -> Accumulator:
+        """For jobs of this plan, or of another with the same settings."""

@@ -10,7 +10,7 @@ from ..devices import device_from
 from ..picture import ChromaAxis, Layout, Picture, PictureFormat
 from ..plan import make_plan
 from ..settings import Settings
-from .base import Backend, Job
+from .base import Backend, Job, Watch
 from .reference import ReferenceBackend
 
 _WEIGHT = 33_366_667
@@ -45,9 +45,10 @@ def _cases() -> Iterator[tuple[str, dict[str, Any], PictureFormat]]:
 def _results(backend: Backend, job: Job) -> list[Any]:
     planes = backend.new_planes(job.plan.planes_shape)
     totals = backend.start(job, planes)()
-    accumulator = backend.accumulator(job.plan.colors, job.plan.rows, job.plan.columns)
+    seen: list[Any] = []
+    accumulator = backend.accumulator(job.plan, Watch(7, lambda extremes, _: seen.append(extremes)))
     accumulator.add(job, _WEIGHT)
-    return [planes, totals, accumulator.take()]
+    return [planes, totals, accumulator.take(), seen]
 
 
 @cache
@@ -63,7 +64,7 @@ def _expected() -> list[tuple[str, Job, list[Any]]]:
 
 
 def first_mismatch(backend: Backend) -> str | None:
-    """The first case in which planes or duty sums differ from the reference's, if any."""
+    """The first case in which any result differs from the reference's, if any."""
     for name, job, expected in _expected():
         if not all(map(np.array_equal, _results(backend, job), expected)):
             return name

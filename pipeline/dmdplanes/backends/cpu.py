@@ -12,9 +12,9 @@ from ..errors import Error
 from ..picture import Picture
 from ..plan import Plan
 from ..plan.resample import Filter
-from .base import Accumulator, Backend, Finish, Job, Planes
+from .base import Accumulator, Backend, Finish, Job, Planes, Watch
 
-_BATCH_PICTURES = 16
+_BATCH_PICTURES = 32
 _BATCH_BYTES = 64_000_000
 
 
@@ -94,8 +94,8 @@ class CpuBackend(Backend):
         totals = self.prepared(job.plan).render(plane_bytes(job.picture), phase, out, self.threads)
         return lambda: totals[: job.plan.colors]
 
-    def accumulator(self, colors: int, rows: int, columns: int) -> Accumulator:
-        return _CpuAccumulator(self, colors, rows, columns)
+    def accumulator(self, plan: Plan, watch: Watch) -> Accumulator:
+        return _CpuAccumulator(self, plan, watch)
 
     def rgb_codes(self, plan: Plan, picture: Picture) -> NDArray[Any]:
         """A YUV picture as (3, height, width) RGB codes of its own depth."""
@@ -107,11 +107,10 @@ class CpuBackend(Backend):
 class _CpuAccumulator(Accumulator):
     """Holds pictures back, so that one pass over the sums serves a whole batch."""
 
-    def __init__(self, backend: CpuBackend, colors: int, rows: int, columns: int) -> None:
-        self._backend, self._columns = backend, columns
-        self._shape = colors, rows, columns + -columns % _native.BLOCK
+    def __init__(self, backend: CpuBackend, plan: Plan, watch: Watch) -> None:
+        self._backend, self._plan, self._watch = backend, plan, watch
+        self._shape = plan.colors, plan.rows, plan.columns + -plan.columns % _native.BLOCK
         self._sums = np.zeros(self._shape, np.uint64)
-        self._plan: Plan | None = None
         self._batch: list[tuple[list[Planes], int, int]] = []
 
     def add(self, job: Job, weight: int) -> None:
@@ -126,13 +125,17 @@ class _CpuAccumulator(Accumulator):
 
     def _flush(self) -> None:
         batch, self._batch = self._batch, []
-        if self._plan and batch:
-            self._backend.prepared(self._plan).accumulate(batch, self._sums, self._backend.threads)
+        extremes = np.empty((len(batch), *self._plan.extremes_shape), np.uint8)
+        self._backend.prepared(self._plan).accumulate(
+            batch, self._watch.lit_colors, self._sums, extremes, self._backend.threads
+        )
+        for own, (_, _, weight) in zip(extremes, batch, strict=True):
+            self._watch.see(own, weight)
 
     def take(self) -> NDArray[np.uint64]:
         self._flush()
         sums, self._sums = self._sums, np.zeros(self._shape, np.uint64)
-        return sums[..., : self._columns]
+        return sums[..., : self._plan.columns]
 
 
 def unslice(planes: Planes, columns: int) -> NDArray[Any]:

@@ -10,7 +10,7 @@ from ..plan import Plan
 from ..plan.color import NARROW_DEPTH, WIDE_BITS, YuvMatrix
 from ..plan.geometry import ShiftSolver
 from ..plan.resample import TAP_BITS, Filter, Taps
-from .base import Accumulator, Backend, Finish, Job, Planes
+from .base import Accumulator, Backend, Finish, Job, Planes, Watch
 
 Ints = NDArray[Any]
 _LIGHT_MAX, _LIGHT_MIDDLE = 65535, 32768
@@ -65,7 +65,7 @@ def yuv_to_rgb(y: Ints, u16ths: Ints, v16ths: Ints, yuv: YuvMatrix, depth: int) 
 
 
 def _multiply_q15(values: Ints, factor: int) -> Ints:
-    return (values * factor + 2**14) >> 15
+    return np.asarray((values * factor + 2**14) >> 15)
 
 
 def linear_light(codes: Ints, plan: Plan) -> Ints:
@@ -110,7 +110,7 @@ def quantize(light: Ints, plan: Plan, frame_index: int) -> Ints:
     thresholds = tile.take(range(plan.rows), 2, mode="wrap").take(
         range(plan.columns), 3, mode="wrap"
     )
-    return (light + (thresholds >> plan.bits)) >> (16 - plan.bits)
+    return np.asarray((light + (thresholds >> plan.bits)) >> (16 - plan.bits))
 
 
 def levels_of(job: Job) -> Ints:
@@ -127,12 +127,23 @@ def slice_levels(levels: Ints, bits: int) -> Planes:
     return np.stack([np.packbits(levels & (1 << bit) != 0, axis=-1) for bit in range(bits)], axis=2)
 
 
+def extremes_of(levels: Ints, bits: int, lit_colors: int) -> Planes:
+    lit = levels[:, [color for color in range(levels.shape[1]) if lit_colors >> color & 1]]
+    off, on = (
+        ~np.packbits(lit.any(axis=1), axis=-1),
+        np.packbits(lit.min(axis=1) == 2**bits - 1, -1),
+    )
+    return np.stack([off, on], axis=1)
+
+
 class ReferenceAccumulator(Accumulator):
-    def __init__(self, shape: tuple[int, int, int]) -> None:
-        self._sums = np.zeros(shape, np.uint64)
+    def __init__(self, plan: Plan, watch: Watch) -> None:
+        self._sums, self._watch = np.zeros((plan.colors, plan.rows, plan.columns), np.uint64), watch
 
     def add(self, job: Job, weight: int) -> None:
-        self._sums += levels_of(job).sum(axis=0).astype(np.uint64) * np.uint64(weight)
+        levels = levels_of(job)
+        self._sums += levels.sum(axis=0).astype(np.uint64) * np.uint64(weight)
+        self._watch.see(extremes_of(levels, job.plan.bits, self._watch.lit_colors), weight)
 
     def take(self) -> NDArray[np.uint64]:
         sums, self._sums = self._sums, np.zeros_like(self._sums)
@@ -148,5 +159,5 @@ class ReferenceBackend(Backend):
         totals: list[int] = levels.sum(axis=(0, 2, 3), dtype=np.int64).tolist()
         return lambda: totals
 
-    def accumulator(self, colors: int, rows: int, columns: int) -> Accumulator:
-        return ReferenceAccumulator((colors, rows, columns))
+    def accumulator(self, plan: Plan, watch: Watch) -> Accumulator:
+        return ReferenceAccumulator(plan, watch)

@@ -10,7 +10,7 @@ from .. import _native
 from ..errors import Error
 from ..plan import make_plan
 from ..settings import Settings
-from . import choose_backend
+from . import choose_backend, cuda_backend
 from .base import Backend, Job
 from .check import first_mismatch, noise_picture, video_format
 from .cpu import CpuBackend
@@ -33,15 +33,15 @@ class Finding:
     note: str = ""
 
 
-def survey() -> list[Finding]:
-    settings = Settings.of({})
+def survey(gpu: object = None) -> list[Finding]:
+    settings = Settings.of({"gpu": gpu})
     picture = noise_picture(video_format(1920, 1080))
     job = Job(make_plan(settings, picture.format), picture, 0)
     backends: list[Backend] = [ReferenceBackend()]
     backends += [CpuBackend(settings.thread_count, variant) for variant in _native.variants()]
     missing = []
     try:
-        backends.append(choose_backend(Settings.of({"backend": "cuda"})))
+        backends.append(cuda_backend(settings.gpu))
     except Error as error:
         missing.append(Finding("cuda", available=False, note=str(error)))
     expected = np.empty(settings.planes_shape, np.uint8)
@@ -60,7 +60,7 @@ def _examine(backend: Backend, job: Job, expected: np.ndarray, auto: str) -> Fin
         auto=str(backend) == auto,
         matches_reference=mismatch is None,
         frame_ms=frame_ms,
-        copy_ms=_best_ms(lambda: np.copyto(planes, expected)),
+        copy_ms=_best_ms(backend.copier(planes)),
         note=f"differs from the reference on {mismatch}" if mismatch else "",
     )
 

@@ -9,7 +9,7 @@ from typing import Annotated, NoReturn
 import typer
 
 from ..errors import Error, UsageError, log
-from . import backends, convert, devices, duty, info, sequence, simulate
+from . import backends, convert, devices, duty, info, sequence, simulate, thermal
 
 app = typer.Typer(add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False)
 for _command in (
@@ -18,6 +18,7 @@ for _command in (
     info.info,
     simulate.simulate,
     sequence.sequence,
+    thermal.thermal,
     devices.devices,
     backends.backends,
 ):

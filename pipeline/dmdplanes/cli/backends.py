@@ -1,11 +1,13 @@
 from dataclasses import asdict
+from typing import Any
 
 from ..errors import Error
-from .options import Json
+from .options import Json, render_options
 from .printing import print_json, print_table
 
 
-def backends(as_json: Json = False) -> None:
+@render_options(["gpu"])
+def backends(options: dict[str, Any], as_json: Json = False) -> None:
     """Check each backend against the reference, and time it.
 
     The time is for one 1080p YUV frame to 24 planes, on all cores, beside one copy of the planes.
@@ -16,7 +18,7 @@ def backends(as_json: Json = False) -> None:
     """
     from ..backends.survey import survey
 
-    findings = survey()
+    findings = survey(options.get("gpu"))
     if as_json:
         print_json([asdict(finding) for finding in findings])
     else:

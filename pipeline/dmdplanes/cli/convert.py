@@ -8,7 +8,7 @@ import typer
 from ..settings import Settings
 from ..units import count_text, duty_text, size_text, time_text
 from .options import Force, Json, render_options, text_option
-from .printing import print_json, progress_bar
+from .printing import backend_text, print_json, progress_bar
 
 
 @render_options()
@@ -41,12 +41,12 @@ def convert(
     if as_json:
         print_json(asdict(result), file)
         return
-    detail = f" ({result.backend_detail})" if result.backend_detail else ""
+    backend = backend_text(result.backend, result.backend_detail, result.backend_note)
     print(
         f"wrote {'standard output' if output == '-' else output}: {result.device}, "
         f"{count_text(result.frames, 'frame')} ({time_text(result.duration_s)}), "
         f"{size_text(result.size_bytes)}\n"
-        f"backend {result.backend}{detail}, {result.frames_per_s:.1f} frames/s; "
+        f"backend {backend}, {result.frames_per_s:.1f} frames/s; "
         f"mean duty {duty_text(result.mean_on)} on/off",
         file=file,
     )

@@ -1,36 +1,134 @@
+from contextlib import closing
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
-from ..units import duty_text
-from .options import Json, render_options, text_option
-from .printing import print_json
+from ..devices import Device
+from ..settings import parse_option
+from ..units import count_text, duty_text, time_text
+from .options import Force, Json, render_options, text_option
+from .printing import backend_text, print_json, print_table, progress_bar
+from .thermal import Ceramic, Curve, Incident, Lumens, heat_from
+
+_SOME_SKIPPED = 3
 
 
 @render_options()
 def duty(
-    inputs: Annotated[list[str], typer.Argument(metavar="INPUT...")],
+    inputs: Annotated[
+        list[str], typer.Argument(metavar="INPUT...", help="Media, folders, playlists and dumps.")
+    ],
     options: dict[str, Any],
-    output: Annotated[Path | None, text_option("DIR", "Report folder.", "-o", "--output")] = None,
+    output: Annotated[
+        Path | None, text_option("DIR", "Write the report and the map here.", "-o", "--output")
+    ] = None,
+    still_seconds: Annotated[
+        str, text_option("TIME", "How long a still lasts.  [default: 5]")
+    ] = "5",
+    idle: Annotated[str, text_option("SHARE", "Of all time, spent at 50/50: 0.2 or 20%.")] = "0",
+    black: Annotated[str, text_option("SHARE", "Of all time, spent showing black.")] = "0",
+    within: Annotated[
+        str, text_option("ON/OFF", "The duty to aim for.  [default: 75/25]")
+    ] = "75/25",
+    compensate: Annotated[
+        Path | None, text_option("OUT.dmdp", "Write a pattern that brings every mirror to 50/50.")
+    ] = None,
+    force: Force = False,
+    ceramic_c: Ceramic = None,
+    lumens: Lumens = None,
+    incident_w: Incident = None,
+    derating: Curve = None,
+    caic: Annotated[bool, typer.Option("--caic", help="Apply a model of CAIC.")] = False,
+    labb: Annotated[bool, typer.Option("--labb", help="Apply a model of LABB.")] = False,
+    labb_strength: Annotated[
+        str | None, text_option("0..255", "[default: 128 with --labb]")
+    ] = None,
+    quick: Annotated[bool, typer.Option("--quick", help="Estimate from key frames.")] = False,
+    no_cache: Annotated[
+        bool, typer.Option("--no-cache", help="Neither read nor keep sums.")
+    ] = False,
+    scheduler: Annotated[str | None, text_option("ADDRESS", "Run on this Dask cluster.")] = None,
     as_json: Json = False,
 ) -> None:
-    """Work out each mirror's landed duty cycle.
+    """Work out each mirror's landed duty cycle over some content.
 
     \b
     Example:
-      dmdplanes duty clip.mp4 -o report
+      dmdplanes duty library/ --device dlp2010 --idle 20% -o report
     """
-    import numpy as np
+    from ..duty.estimate import Estimate
+    from ..duty.remedies import write_compensation
+    from ..duty.tally import SampleSpool
+    from ..outfile import OutputFile, check_folder, check_target
+    from ..report.summary import summarize
+    from ..thermal import parse_duty
 
-    from ..duty.estimate import estimate_duty
-
-    result = estimate_duty(inputs, **options)
+    own: dict[str, Any] = {"still_seconds": still_seconds, "idle": idle, "black": black}
+    own |= {"caic": caic, "labb": labb, "labb_strength": labb_strength}
+    estimate = Estimate(inputs, options, own | {"quick": quick, "cache": not no_cache})
+    device = estimate.settings.device
+    within_on = parse_option("within", within, parse_duty)
+    heat = heat_from(device, ceramic_c, lumens, incident_w, derating)
     if output:
-        output.mkdir(exist_ok=True)
-        np.save(output / "duty.npy", result.on)
-    shares = {"mean_on": result.on.mean(), "min_on": result.on.min(), "max_on": result.on.max()}
+        check_folder(output)
+    if compensate:
+        check_target(compensate, force, (entry.path for entry in estimate.entries))
+
+    with closing(SampleSpool()) as spool:
+        with progress_bar("measuring") as progress:
+            result = estimate.run(scheduler, spool if output else None, progress)
+        summary = summarize(result, within_on, heat)
+        if output:
+            from ..report.folder import write_report
+
+            write_report(output, result, summary, spool)
+    if compensate:
+        with OutputFile(compensate, force).open() as file:
+            write_compensation(result, file)
     if as_json:
-        print_json({"frames": result.frames, "duration_s": result.duration_s, **shares})
+        print_json(summary)
     else:
-        print(f"mean duty {duty_text(shares['mean_on'])} on/off")
+        _print_summary(summary, device, output, compensate)
+    if result.skipped:
+        raise typer.Exit(_SOME_SKIPPED)
+
+
+def _print_summary(
+    summary: dict[str, Any], device: Device, output: Path | None, compensate: Path | None
+) -> None:
+    from ..report.summary import finding, idle_advice
+    from ..thermal import verdict_text
+
+    mean = f"{duty_text(summary['mean_on'])} on/off"
+    if summary["estimate"]:
+        mean += f", an estimate from key frames, within {100 * summary['mean_on_error']:.1f} points"
+    cached = f" ({summary['cached_files']:,} from the cache)" * bool(summary["cached_files"])
+    content = (
+        f"{count_text(summary['files'], 'file')}{cached}, {count_text(summary['frames'], 'frame')}"
+    )
+    backend = backend_text(summary["backend"], summary["backend_detail"], summary["backend_note"])
+    rows = [
+        ("content", f"{content}, {time_text(summary['duration_s'])} on screen"),
+        ("device", f"{device.name}, through {backend}"),
+        ("mean duty", mean),
+        ("range", f"{duty_text(summary['min_on'])} to {duty_text(summary['max_on'])}"),
+        ("worst mirror", f"column {summary['worst_column']}, row {summary['worst_row']}"),
+        ("longest on", time_text(summary["longest_on_s"])),
+        ("longest off", time_text(summary["longest_off_s"])),
+    ]
+    if models := [name.upper() for name in ("caic", "labb") if summary["settings"][name]]:
+        rows.append(("modeled", f"{' and '.join(models)}, not by TI's algorithms"))
+    if heat := summary["thermal"]:
+        rows.append(("array", f"{heat['array_c']:.1f} C; {verdict_text(heat, device)}"))
+    rows.append(("idle", idle_advice(summary)))
+    if seconds := summary["compensation_s"]:
+        pattern = compensate or "the pattern from --compensate"
+        rows.append(
+            ("compensation", f"Loop {pattern} for {time_text(seconds)} with the light off.")
+        )
+    rows += [("skipped", path) for path in summary["skipped"]]
+    if output:
+        rows.append(("report", str(output / "report.html")))
+    print(finding(summary), end="\n\n")
+    print_table(rows)

@@ -3,7 +3,7 @@ from typing import Annotated, Any
 import typer
 
 from ..errors import DamagedError, Error
-from ..units import count_text, size_text, time_text
+from ..units import count_text, setting_text, size_text, time_text
 from .options import Json
 from .printing import print_json, print_table, progress_bar
 
@@ -80,7 +80,7 @@ def _print_facts(facts: dict[str, Any]) -> None:
 
     planes = " x ".join(count_text(facts[key], key[:-1]) for key in ("subframes", "colors", "bits"))
     settings = " ".join(
-        f"{name}={','.join(map(_short, value)) if isinstance(value, list) else _short(value)}"
+        f"{name}={setting_text(value)}"
         for name, value in facts["settings"].items()
         if value is not None
     )
@@ -95,7 +95,3 @@ def _print_facts(facts: dict[str, Any]) -> None:
     if "verified" in facts:
         rows.append(("verified", "yes, every checksum matches" if facts["verified"] else "no"))
     print_table(rows)
-
-
-def _short(value: object) -> str:
-    return f"{value:g}" if isinstance(value, float) else str(value).lower()

@@ -11,6 +11,11 @@ def print_json(document: object, file: TextIO | None = None) -> None:
     print(json.dumps(document, indent=2, allow_nan=False), file=file)
 
 
+def backend_text(name: str, detail: str, note: str) -> str:
+    extras = "; ".join(filter(None, (detail, note)))
+    return f"{name} ({extras})" if extras else name
+
+
 def print_table(rows: Iterable[Sequence[object]]) -> None:
     """Plain columns, which survive a pipe and a narrow terminal unchanged."""
     cells = [[str(cell) for cell in row] for row in rows]

@@ -15,6 +15,7 @@ class Dump(ABC):
     """An open dump. Iterate over it for its frames; a file also has `len` and takes an index."""
 
     format_version = FORMAT_VERSION
+    _size_bytes: int
 
     def __init__(self, origin: str, read: Callable[[int], bytes]) -> None:
         self._origin = origin

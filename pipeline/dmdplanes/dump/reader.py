@@ -27,7 +27,7 @@ def open_dump(source: str | os.PathLike[str] | BinaryIO) -> Dump:
         return StreamedDump(source, str(getattr(source, "name", "the stream")), owned=False)
     path = Path(source)
     if path == STANDARD_INPUT:
-        return StreamedDump(standard_input(), "standard input", owned=False)
+        return _dump_on_standard_input()
     with file_errors(path, "read"):
         if path.is_file():
             return MappedDump(path)
@@ -48,10 +48,21 @@ def standard_input() -> BufferedReader:
     return open(0, "rb", closefd=False)
 
 
+@cache
+def _dump_on_standard_input() -> Dump:
+    """There is only the one, so opening it again goes on where the last reader stopped."""
+    return StreamedDump(standard_input(), "standard input", owned=False)
+
+
+@cache
+def _standard_input_is_dump() -> bool:
+    start = standard_input().peek(len(MAGIC))[: len(MAGIC)]
+    return len(start) > 1 and MAGIC.startswith(start)
+
+
 def is_dump(path: Path) -> bool:
     if path == STANDARD_INPUT:
-        start = standard_input().peek(len(MAGIC))[: len(MAGIC)]
-        return len(start) > 1 and MAGIC.startswith(start)
+        return _standard_input_is_dump()
     if not os.path.isfile(path):
         return False
     with file_errors(path, "read"), path.open("rb") as file:

@@ -1,77 +1,139 @@
-"""One file's level sums, from media or from a dump."""
+"""What one file does to the mirrors."""
 
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import closing
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from functools import partial
 from pathlib import Path
 
-from ..backends.base import MAX_WEIGHT, Backend, Job
+import numpy as np
+
+from ..backends import choose_backend
+from ..backends.base import MAX_WEIGHT, Job, Planes, Watch
 from ..backends.cpu import unslice
-from ..dump.base import Dump
 from ..dump.frames import Frame
-from ..dump.reader import notice_if_incomplete
+from ..dump.reader import open_dump
 from ..errors import Error
 from ..media.recognize import open_source
-from ..media.source import Reading
-from ..media.timeline import Span, Timed, loaded, select
+from ..media.source import Reading, Source
+from ..media.timeline import Span, Timed, loaded, select, selected_length
 from ..overlap import ahead
 from ..picture import Layout, Picture, PictureFormat
 from ..renderer import Planner
 from ..settings import Settings
 from ..units import NS_PER_S, time_text
+from .request import Request
+from .runs import Runs, RunTracker
+from .sampling import KeySamples, is_worth_sampling
 from .sums import LevelSums
 
-_DECODED_AHEAD = 4
-Tick = Callable[[int], None]
-"""Is told each frame's duration in nanoseconds."""
+_DECODED_AHEAD = 6
+Tick = Callable[[float], None]
+"""Is told, at each frame, the share of the file that it stands for, or 0 if that is unknown."""
+
+
+@dataclass
+class Measured:
+    sums: LevelSums
+    runs: Runs
+    notices: dict[str, str] = field(default_factory=dict)
+    errors: list[float] | None = None
+    """If sampled: by how much each color's mean may be off."""
+    dump_shares: list[str] | None = None
+    """A dump's own color cycle, as fractions."""
 
 
 class Meter:
-    """Measures files one after another, sharing plans between them."""
+    """Measures files, sharing plans between them. Several threads may use it at once."""
 
-    def __init__(self, reading: Reading, backend: Backend) -> None:
-        self._reading, self._backend = reading, backend
-        self._planner = Planner(reading.settings)
+    def __init__(self, request: Request) -> None:
+        self.request, self.backend = request, choose_backend(request.settings)
+        self._planner = Planner(request.settings)
 
-    def measure_media(self, path: Path, tick: Tick) -> LevelSums:
-        settings = self._reading.settings
-        spans = open_source(path, self._reading).spans(settings.start)
-        jobs = (
-            replace(frame, content=[self._planner.job(frame.content, frame.index)])
-            for frame in loaded(select(spans, settings))
-        )
-        full_level = settings.subframes * (2**settings.bits - 1)
-        return self._accumulate(jobs, full_level, path, tick)
+    def open(self, path: Path, notices: dict[str, str]) -> Source:
+        def tell(kind: str, _: Path, message: str) -> None:
+            notices[kind] = message
 
-    def measure_dump(self, dump: Dump, tick: Tick) -> LevelSums:
-        header, chosen = dump._header, self._reading.settings
-        # The levels, read back from the planes, go through a plan that changes nothing.
-        unchanged = {"gamma": 1, "bits": 8 if header.bits <= 8 else 16, "fit": "stretch"}
-        planner = Planner(
-            Settings.of(
-                {"device": header.device, "mono": header.colors == 1, "shift": "off", **unchanged}
-            )
-        )
-        jobs = (
-            replace(frame, content=[planner.job(levels, 0) for levels in frame.content])
-            for frame in loaded(select(_dump_spans(dump), replace(chosen, rate=None)))
-        )
-        sums = self._accumulate(jobs, header.subframes * (2**header.bits - 1), dump._origin, tick)
-        notice_if_incomplete(dump)
-        return sums
+        return open_source(path, Reading(self.request.settings, self.request.still_s, tell))
 
-    def _accumulate(
-        self, frames: Iterable[Timed[list[Job]]], full_level: int, origin: object, tick: Tick
-    ) -> LevelSums:
-        sums, accumulator, pending_ns = LevelSums(full_level), None, 0
+    def measure_media(self, path: Path, tick: Tick) -> Measured:
+        settings = self.request.settings
+        notices: dict[str, str] = {}
+        source = self.open(path, notices)
+        samples = None
+        if self.request.quick and is_worth_sampling(source):
+            samples = KeySamples(self.backend)
+            frames = select(source.key_spans(), replace(settings, rate=None))
+        else:
+            frames = select(source.spans(settings.start), settings)
+        expected_s = selected_length(source.length, settings).seconds
+        measured = self.measure_frames(loaded(frames), path, expected_s, tick, samples)
+        return replace(measured, notices=notices, errors=samples.errors() if samples else None)
+
+    def measure_frames(
+        self,
+        frames: Iterable[Timed[Picture]],
+        origin: object,
+        expected_s: Fraction,
+        tick: Tick,
+        samples: KeySamples | None = None,
+    ) -> Measured:
+        request, settings = self.request, self.request.settings
+
+        def jobs() -> Iterator[Timed[list[Job]]]:
+            for frame in _brightened(frames, request, settles_at_once=samples is not None):
+                job = self._planner.job(frame.content, frame.index)
+                if samples:
+                    samples.add(job, frame.duration_ns)
+                yield frame.showing([job])
+
+        tracker = RunTracker(settings.device.rows, settings.device.columns)
+        sums = LevelSums(settings.subframes * (2**settings.bits - 1))
+        self._add_up(jobs(), sums, Watch(request.lit_colors, tracker.see), origin, expected_s, tick)
+        return Measured(sums, tracker.finish())
+
+    def measure_dump(self, path: Path, tick: Tick) -> Measured:
+        chosen = replace(self.request.settings, rate=None)
+        with open_dump(path) as dump:
+            header = dump._header
+            if (dump.rows, dump.columns) != (chosen.device.rows, chosen.device.columns):
+                raise Error(
+                    f"{path}: it is for the {dump.device} ({dump.columns}x{dump.rows}), not the "
+                    f"{chosen.device.name}; run it alone, or convert it again"
+                )
+            # The levels, read back from the planes, go through a plan that changes nothing.
+            unchanged = {"gamma": 1, "fit": "stretch", "shift": "off", "device": header.device}
+            layout = {"bits": 8 if header.bits <= 8 else 16, "mono": header.colors == 1}
+            planner = Planner(Settings.of(unchanged | layout))
+            tracker = RunTracker(dump.rows, dump.columns)
+
+            def jobs() -> Iterator[Timed[list[Job]]]:
+                for timed in loaded(select(map(_span_of, dump), chosen)):
+                    tracker.see(_extremes_in(timed.content), timed.duration_ns)
+                    pictures = _level_pictures(timed.content)
+                    yield timed.showing([planner.job(levels, 0) for levels in pictures])
+
+            sums = LevelSums(header.subframes * (2**header.bits - 1))
+            unwatched = Watch(1, lambda *_: None)
+            self._add_up(jobs(), sums, unwatched, path, Fraction(dump.duration_s), tick)
+        problem = f"it is incomplete: {dump._problem}; only its whole frames count"
+        notices = {} if dump.complete else {"incomplete": problem}
+        return Measured(sums, tracker.finish(), notices, None, list(map(str, header.shares)))
+
+    def _add_up(
+        self,
+        frames: Iterable[Timed[list[Job]]],
+        sums: LevelSums,
+        watch: Watch,
+        origin: object,
+        expected_s: Fraction,
+        tick: Tick,
+    ) -> None:
+        accumulator, pending_ns = None, 0
         with closing(ahead(frames, _DECODED_AHEAD)) as decoded:
             for frame in decoded:
-                plan = frame.content[0].plan
-                accumulator = accumulator or self._backend.accumulator(
-                    plan.colors, plan.rows, plan.columns
-                )
+                accumulator = accumulator or self.backend.accumulator(frame.content[0].plan, watch)
                 for begun_ns in range(0, frame.duration_ns, MAX_WEIGHT):
                     weight = min(MAX_WEIGHT, frame.duration_ns - begun_ns)
                     if not sums.fits(pending_ns + weight):
@@ -82,20 +144,35 @@ class Meter:
                         accumulator.add(job, weight)
                 sums.frames += 1
                 sums.duration_ns += frame.duration_ns
-                tick(frame.duration_ns)
+                tick(frame.duration_ns / NS_PER_S / expected_s if expected_s else 0)
         if not accumulator:
-            start_s = float(self._reading.settings.start)
+            start_s = float(self.request.settings.start)
             cause = f"ends before --start {time_text(start_s)}" if start_s else "has no frames"
             raise Error(f"{origin}: it {cause}")
         sums.parts.append(accumulator.take())
-        return sums
 
 
-def _dump_spans(dump: Dump) -> Iterator[Span[list[Picture]]]:
-    for frame in dump:
-        start_s = Fraction(frame._time_ns, NS_PER_S)
-        end_s = start_s + Fraction(frame._duration_ns, NS_PER_S)
-        yield Span(partial(_level_pictures, frame), start_s, end_s)
+def _brightened(
+    frames: Iterable[Timed[Picture]], request: Request, settles_at_once: bool
+) -> Iterable[Timed[Picture]]:
+    if not request.caic and not request.labb_strength:
+        return frames
+    from .brightness import AdaptiveBrightness
+
+    model = AdaptiveBrightness(request, settles_at_once)
+    return (frame.showing(model.adjust(frame.content)) for frame in frames)
+
+
+def _span_of(frame: Frame) -> Span[Frame]:
+    start_s = Fraction(frame._time_ns, NS_PER_S)
+    return Span(partial(replace, frame), start_s, start_s + Fraction(frame._duration_ns, NS_PER_S))
+
+
+def _extremes_in(frame: Frame) -> Planes:
+    lit = [color for color, share in enumerate(frame._header.shares) if share]
+    planes = frame.planes if len(lit) == frame._header.colors else frame.planes[:, lit]
+    off, on = ~np.bitwise_or.reduce(planes, (1, 2)), np.bitwise_and.reduce(planes, (1, 2))
+    return np.stack([off, on], axis=1)
 
 
 def _level_pictures(frame: Frame) -> list[Picture]:

@@ -9,7 +9,7 @@ from pathlib import Path
 from urllib.parse import unquote
 
 from ..errors import Error
-from ..typed.numbers import parse_number, parse_seconds, plain
+from ..typed.numbers import parse_seconds, parse_share, plain
 from ..typed.table import Row, read_table
 from ..typed.text import read_text
 
@@ -70,7 +70,7 @@ def _table_entry(row: Row) -> Entry:
 
 
 def _parse_plays(text: str, decimal_mark: str | None) -> Fraction:
-    return parse_number(plain(text).strip("xX\N{MULTIPLICATION SIGN}"), decimal_mark)
+    return parse_share(plain(text).strip("xX\N{MULTIPLICATION SIGN}"), decimal_mark)
 
 
 def _entry(playlist: Path, name: str) -> Entry:

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 Floats = NDArray[np.float64]
 Sums = NDArray[np.uint64]
+_FINE_STEPS = 2**40
 _LOW_BITS = np.uint64(2**32 - 1)
 
 
@@ -27,22 +28,23 @@ class LevelSums:
     def fits(self, duration_ns: int) -> bool:
         return duration_ns * self.full_level < 2**64
 
-    def add(self, other: "LevelSums") -> None:
-        self.frames += other.frames
-        self.duration_ns += other.duration_ns
-        self.parts += other.parts
-        if self.fits(self.duration_ns):
-            self.parts = [sum(self.parts[1:], self.parts[0])]
+    def __add__(self, other: "LevelSums") -> "LevelSums":
+        duration_ns, parts = self.duration_ns + other.duration_ns, self.parts + other.parts
+        if self.fits(duration_ns):
+            parts = [sum(parts[1:], parts[0])]
+        return LevelSums(self.full_level, self.frames + other.frames, duration_ns, parts)
 
     def on_share(self, shares: Sequence[Fraction]) -> Floats:
         """(rows, columns), under a color cycle."""
         scale = math.lcm(*(share.denominator for share in shares))
         on = np.zeros(self.parts[0].shape[1:])
         for color, share in enumerate(shares):
-            on += (
-                self._total(color) / float(self.full_level * self.duration_ns) * int(share * scale)
-            )
-        return np.minimum(on / scale, 1)
+            own = self._total(color)
+            own /= float(self.full_level * self.duration_ns)
+            own *= int(share * scale)
+            on += own
+        on /= scale
+        return np.minimum(on, 1, out=on)
 
     def _total(self, color: int) -> Floats:
         if len(self.parts) == 1:
@@ -52,28 +54,30 @@ class LevelSums:
         return np.asarray(high * 2.0**32 + (low & _LOW_BITS))
 
 
+@dataclass(frozen=True)
 class OnTime:
-    """A library's time on, for each mirror: whole seconds, and the rest in 2^-40 s."""
+    """A library's time on, for each mirror: whole seconds, and the rest in steps of 2^-40 s."""
 
-    _FINE = 2**40
+    whole: NDArray[np.int64]
+    fine: NDArray[np.int64]
+    total_fine: int
 
-    def __init__(self, shape: tuple[int, ...]) -> None:
-        self._whole, self._fine = np.zeros(shape, np.int64), np.zeros(shape, np.int64)
-        self._total_fine = 0
+    @classmethod
+    def of(cls, on_share: Floats, seconds: Fraction) -> "OnTime":
+        rest = on_share * float(seconds)
+        whole = rest.astype(np.int64)
+        rest -= whole
+        rest *= _FINE_STEPS
+        # The total is rounded as a mirror that is always on is, so that its share is exactly 1.
+        total_fine = round(float(seconds) * _FINE_STEPS)
+        return cls(whole, np.rint(rest, out=rest).astype(np.int64), total_fine)
 
-    def add_shown(self, on_share: Floats, seconds: Fraction) -> None:
-        rest, whole = np.modf(on_share * float(seconds))
-        self._whole += whole.astype(np.int64)
-        self._fine += np.rint(rest * self._FINE).astype(np.int64)
-        # Rounded as a mirror that is always on, so that its share is exactly 1.
-        self._total_fine += round(float(seconds) * self._FINE)
-
-    def add(self, other: "OnTime") -> None:
-        self._whole += other._whole
-        self._fine += other._fine
-        self._total_fine += other._total_fine
+    def __add__(self, other: "OnTime") -> "OnTime":
+        total_fine = self.total_fine + other.total_fine
+        return OnTime(self.whole + other.whole, self.fine + other.fine, total_fine)
 
     def on_share(self) -> Floats:
-        carry, fine = np.divmod(self._fine, self._FINE)
-        on: Floats = ((self._whole + carry) * float(self._FINE) + fine) / float(self._total_fine)
+        on: Floats = (self.whole + (self.fine >> 40)) * float(_FINE_STEPS)
+        on += self.fine & (_FINE_STEPS - 1)
+        on /= float(self.total_fine)
         return on

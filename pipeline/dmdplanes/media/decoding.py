@@ -15,12 +15,31 @@ class BrokenStreamError(Exception):
     pass
 
 
+class Extent:
+    """The timestamps that the packets seen so far span."""
+
+    def __init__(self) -> None:
+        self.first_pts, self.end_pts = 2**63, -(2**63)
+
+    def include(self, packet: Any) -> None:
+        if packet.pts is not None and not packet.is_discard:
+            self.first_pts = min(self.first_pts, packet.pts)
+            self.end_pts = max(self.end_pts, packet.pts + (packet.duration or 1))
+
+
 def decoded_frames(
-    container: InputContainer, stream: VideoStream, decoder: Any
+    container: InputContainer, stream: VideoStream, decoder: Any, keys_only: Extent | None = None
 ) -> Iterator[av.VideoFrame]:
+    """With `keys_only`, other packets are only counted toward that extent."""
     started = False
+    if keys_only:
+        decoder.skip_frame = "NONKEY"
     try:
         for packet in _sound_packets(container, stream):
+            if keys_only:
+                keys_only.include(packet)
+                if not packet.is_keyframe:
+                    continue
             # A recording may begin between key frames, where nothing can be decoded yet.
             started = started or packet.is_keyframe
             try:

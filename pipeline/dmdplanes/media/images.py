@@ -11,13 +11,13 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from PIL import ExifTags, Image
+from PIL import ExifTags, Image, UnidentifiedImageError
 
 from ..errors import DamagedError, Error
+from ..faint import FaintWatch
 from ..picture import MAX_PIXELS, Picture, as_codes, check_size, picture_from_array
 from ..units import count_text
 from .alpha import over_black
-from .faint import FaintWatch
 from .orientation import Orientation, from_exif, orient
 from .source import Reading, Source
 from .timeline import Length, Span
@@ -32,9 +32,10 @@ _PNG_DEPTH_OFFSET = 24
 def image_errors(path: Path, pages_read: int = 0) -> Iterator[None]:
     """Image libraries raise all sorts of exceptions for a bad file."""
     try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # About metadata, and sizes that check_size rules on.
-            yield
+        # These are about metadata, and sizes that check_size rules on. A lasting filter, because
+        # catch_warnings is not safe across threads.
+        warnings.filterwarnings("ignore", module=r"(PIL|tifffile)\b")
+        yield
     except Error:
         raise
     except Image.DecompressionBombError as error:
@@ -97,7 +98,7 @@ def open_image(path: Path, reading: Reading) -> "ImageSource | None":
         try:
             with Image.open(path, formats=_FORMATS) as image:
                 return ImageSource(path, reading, image)
-        except Image.UnidentifiedImageError:
+        except UnidentifiedImageError:
             return None
 
 
@@ -125,7 +126,7 @@ class ImageSource(Source):
                 end_s = start_s + (_delay_s(image) if self._animated else self.reading.still_s)
                 yield Span(partial(self._picture, image, faint), start_s, end_s)
                 start_s = end_s
-        if advice := faint.advice(self.reading.settings.gamma):
+        if advice := faint.advice(self.reading.settings):
             self.reading.tell("faint", self.path, advice)
 
     def _picture(self, image: Image.Image, faint: FaintWatch) -> Picture:
@@ -139,11 +140,11 @@ class ImageSource(Source):
         form = replace(picture.format, pixel_aspect=1 / aspect if orientation.transpose else aspect)
         return Picture(form, picture.planes)
 
-    def _is_deep_color(self, image: Image.Image) -> bool:
+    def _is_deep_color(self, image: Any) -> bool:
         if image.mode not in ("RGB", "RGBA", "LA"):
             return False
         if image.format == "PPM":
-            return image.tile[0].args[-1:] == (65535,)  # type: ignore[index]
+            return bool(image.tile[0].args[-1:] == (65535,))
         with self.path.open("rb") as file:
             return image.format == "PNG" and file.read(_PNG_DEPTH_OFFSET + 1)[-1] == 16
 

@@ -80,6 +80,8 @@ def _is_passed_over(path: Path) -> bool:
     name = path.name.lower()
     if name.startswith((".", "~$")) or name in _PASSED_OVER_NAMES:
         return True
+    if name in ("duty.npy", "duty.png"):  # A report that was written into the library.
+        return os.path.isfile(path.with_name("report.html"))
     return path.suffix.lower() in _PASSED_OVER_SUFFIXES and not os.path.isdir(path)
 
 

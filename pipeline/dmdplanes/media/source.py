@@ -1,7 +1,7 @@
 """What every kind of media file offers."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from fractions import Fraction
 from pathlib import Path
@@ -14,21 +14,27 @@ from .timeline import Length, Span
 _NOTICES_OF_A_KIND = 3
 
 
-@dataclass
-class Reading:
-    """What one run's sources share."""
+class Notices:
+    """Gives a kind of notice once per file, and only for the first few files of a long list."""
 
-    settings: Settings
-    still_s: Fraction
-    _told: dict[str, list[Path]] = field(default_factory=dict)
+    def __init__(self) -> None:
+        self._told: dict[str, list[Path]] = {}
 
     def tell(self, kind: str, path: Path, message: str) -> None:
-        """A notice, once per file and only for the first few files of a long list."""
         paths = self._told.setdefault(kind, [])
         if path not in paths and len(paths) < _NOTICES_OF_A_KIND:
             paths.append(path)
             last = len(paths) == _NOTICES_OF_A_KIND
             notice(f"{path}: {message}{' (not repeated for more files)' if last else ''}")
+
+
+@dataclass(frozen=True)
+class Reading:
+    """How a run reads its sources."""
+
+    settings: Settings
+    still_s: Fraction
+    tell: Callable[[str, Path, str], None] = field(default_factory=lambda: Notices().tell)
 
 
 class Source(ABC):
@@ -42,6 +48,14 @@ class Source(ABC):
     @abstractmethod
     def spans(self, skip_s: Fraction = Fraction(0)) -> Iterator[Span[Picture]]:
         """Spans that end before `skip_s` may be left out. Load each before taking the next."""
+
+    def has_key_frames(self, count: int) -> bool:
+        """Whether it has at least this many key frames, and other frames between them."""
+        return False
+
+    def key_spans(self) -> Iterator[Span[Picture]]:
+        """Only the key frames are decoded, and each stands in for the frames up to the next."""
+        return self.spans()
 
     def counted_length(self) -> Length:
         """Slower than `length`, but it does not trust a header."""

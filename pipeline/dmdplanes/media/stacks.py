@@ -13,8 +13,8 @@ from numpy.typing import NDArray
 from PIL import Image
 
 from ..errors import Error
+from ..faint import FaintWatch
 from ..picture import Picture, check_size
-from .faint import FaintWatch
 from .images import image_errors, opencv_samples, pillow_samples, still_picture
 from .orientation import Orientation, from_exif
 from .source import Reading, Source
@@ -38,7 +38,7 @@ class _Stack(Source):
 
         for page in range(self.length.frames):
             yield Span(partial(picture, page), page * still_s, (page + 1) * still_s)
-        if advice := faint.advice(self.reading.settings.gamma):
+        if advice := faint.advice(self.reading.settings):
             self.reading.tell("faint", self.path, advice)
 
 
@@ -74,7 +74,7 @@ class TiffSource(_Stack):
         import tifffile
 
         with image_errors(path), _complaints() as complaints, tifffile.TiffFile(path) as tiff:
-            pages = list(tiff.pages)
+            pages: list[Any] = list(tiff.pages)
             self._numbers = [
                 number for number, page in enumerate(pages) if not page.keyframe.is_reduced
             ]

@@ -8,11 +8,12 @@ from functools import cache
 from itertools import islice
 from typing import Generic, NamedTuple, TypeVar
 
-from ..errors import DamagedError, notice
+from ..errors import DamagedError
 from ..settings import DEFAULT_RATE_HZ, Settings
 from ..units import NS_PER_S
 
 T = TypeVar("T")
+U = TypeVar("U")
 _MILLISECOND = Fraction(1, 1000)
 
 
@@ -32,6 +33,9 @@ class Timed(Generic[T]):
     time_ns: int
     duration_ns: int
 
+    def showing(self, content: U) -> "Timed[U]":
+        return Timed(content, self.index, self.time_ns, self.duration_ns)
+
 
 class Length(NamedTuple):
     """An estimate, for progress and the free-space check. Zero is unknown."""
@@ -42,7 +46,7 @@ class Length(NamedTuple):
 
 def from_timestamps(
     frames: Iterable[tuple[Callable[[], T], Fraction | None, Fraction]],
-    origin: object,
+    warn: Callable[[str], None],
     zero_s: Fraction | None = None,
 ) -> Iterator[Span[T]]:
     """From (load, timestamp, stated duration). Time counts from `zero_s`, or the first frame.
@@ -51,7 +55,7 @@ def from_timestamps(
     last frame, it lasts its stated duration, or else as long as the one before.
     """
     held: tuple[Callable[[], T], Fraction | None, Fraction] | None = None
-    start_s, last_s, warned = Fraction(0), Fraction(0), False
+    start_s = last_s = Fraction(0)
 
     def unmeasured(stated_s: Fraction) -> Fraction:
         return stated_s if stated_s > _MILLISECOND else last_s or stated_s or 1 / DEFAULT_RATE_HZ
@@ -64,9 +68,7 @@ def from_timestamps(
                     last_s = frame[1] - before
                 else:
                     last_s = unmeasured(stated_s)
-                    if not warned:
-                        notice(f"{origin}: timestamps are missing or go back; using frame lengths")
-                        warned = True
+                    warn("its timestamps are missing or go back, so frames keep their own length")
                 yield Span(load, start_s, start_s + last_s)
                 start_s += last_s
             elif zero_s is not None and frame[1] is not None:
@@ -103,7 +105,7 @@ def select(spans: Iterable[Span[T]], settings: Settings) -> Iterator[Timed[Calla
 
 def loaded(frames: Iterable[Timed[Callable[[], T]]]) -> Iterator[Timed[T]]:
     for frame in frames:
-        yield Timed(frame.content(), frame.index, frame.time_ns, frame.duration_ns)
+        yield frame.showing(frame.content())
 
 
 def selected_length(whole: Length, settings: Settings) -> Length:

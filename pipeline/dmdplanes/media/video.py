@@ -18,7 +18,7 @@ from ..errors import DamagedError, Error, UsageError
 from ..picture import MAX_PIXELS, Picture, check_size
 from ..settings import DEFAULT_RATE_HZ
 from ..units import count_text, time_text
-from .decoding import BrokenStreamError, decoded_frames
+from .decoding import BrokenStreamError, Extent, decoded_frames
 from .deinterlace import Stamped, deinterlaced
 from .source import Reading, Source
 from .timeline import Length, Span, from_timestamps
@@ -29,7 +29,7 @@ from .video_frames import FrameConverter
 _TEXT_FORMATS = ("tty", "bin", "xbin", "adf", "idf")
 _ALPHA_DECODERS = {"vp8": "libvpx", "vp9": "libvpx-vp9"}
 _SEEKABLE_FORMATS = ("mov", "matroska")
-_SEEK_FROM_S = 10
+_SEEK_FROM_S = 4
 _MAX_DECODER_THREADS = 16  # FFmpeg's own ceiling; each thread holds a frame.
 
 
@@ -61,8 +61,7 @@ class VideoSource(Source):
     def spans(self, skip_s: Fraction = Fraction(0)) -> Iterator[Span[Picture]]:
         seek_s = self._seekable_start(skip_s)
         with self._open() as (container, stream):
-            aspect = stream.sample_aspect_ratio or Fraction(1)
-            converter = FrameConverter(self.path, self.reading, stream.codec_context.name, aspect)
+            converter = self._converter(stream)
             first_s = None
             if seek_s:
                 first_s, key_s = seek_s
@@ -75,17 +74,74 @@ class VideoSource(Source):
             if self._is_still:
                 yield Span(next(stamps)[0], Fraction(0), self.reading.still_s)
             else:
-                yield from from_timestamps(stamps, self.path, first_s)
-        if advice := converter.faint.advice(self.reading.settings.gamma):
+                yield from from_timestamps(
+                    stamps, partial(self.reading.tell, "time", self.path), first_s
+                )
+        if advice := converter.faint.advice(self.reading.settings):
             self.reading.tell("faint", self.path, advice)
+
+    def has_key_frames(self, count: int) -> bool:
+        if self._is_pipe or self._is_still:
+            return False
+        with self._open() as (container, stream):
+            keys = 0
+            for number, packet in enumerate(container.demux(stream), 1):
+                keys += packet.is_keyframe and packet.pts is not None
+                if keys >= count:
+                    return number > keys
+        return False
+
+    def key_spans(self) -> Iterator[Span[Picture]]:
+        with self._open() as (container, stream):
+            converter, extent = self._converter(stream), Extent()
+            held = None
+            for stamped in self._decode(container, stream, None, extent):
+                time_s = stamped.time_s
+                if time_s is None:
+                    raise Error(f"{self.path}: it has no timestamps, so --quick cannot sample it")
+                start_s = time_s - extent.first_pts * _time_base(stream) if held else Fraction(0)
+                if held and start_s <= held[1]:
+                    raise Error(f"{self.path}: its timestamps go back, so --quick cannot sample it")
+                if held:
+                    yield Span(*held, start_s)
+                held = partial(converter.picture, stamped.frame), start_s
+            if held:
+                yield Span(*held, (extent.end_pts - extent.first_pts) * _time_base(stream))
+
+    def key_frames(self) -> list[tuple[int, Fraction]]:
+        """The number and time of each key frame, or none if the packets do not tell reliably."""
+        if self._is_pipe or self._is_still:
+            return []
+        with self._open() as (container, stream):
+            packets = [
+                (packet.pts, packet.is_keyframe)
+                for packet in container.demux(stream)
+                if packet.size and not packet.is_discard
+            ]
+            time_base = _time_base(stream)
+        stamped = sorted((pts, is_key) for pts, is_key in packets if pts is not None)
+        keys = [pts or 0 for pts, is_key in packets if is_key]
+        if len({pts for pts, _ in stamped}) < len(packets) or keys != sorted(keys):
+            return []
+        return [
+            (number, (pts - stamped[0][0]) * time_base)
+            for number, (pts, is_key) in enumerate(stamped)
+            if is_key
+        ]
+
+    def can_seek(self) -> bool:
+        with self._open() as (container, _):
+            return container.format.name.split(",")[0] in _SEEKABLE_FORMATS
+
+    def _converter(self, stream: VideoStream) -> FrameConverter:
+        aspect = stream.sample_aspect_ratio or Fraction(1)
+        return FrameConverter(self.path, self.reading, stream.codec_context.name, aspect)
 
     def _seekable_start(self, skip_s: Fraction) -> tuple[Fraction, Fraction] | None:
         """The first frame's timestamp and a time to seek to, if a trial shows that it works."""
-        if skip_s < _SEEK_FROM_S or self._is_pipe:
+        if skip_s < _SEEK_FROM_S or self._is_pipe or not self.can_seek():
             return None
         with self._open() as (container, stream):
-            if container.format.name.split(",")[0] not in _SEEKABLE_FORMATS:
-                return None
             first = next(container.decode(stream), None)
             if not first or first.pts is None:
                 return None
@@ -186,12 +242,16 @@ class VideoSource(Source):
         return decoder
 
     def _decode(
-        self, container: InputContainer, stream: VideoStream, first_s: Fraction | None
+        self,
+        container: InputContainer,
+        stream: VideoStream,
+        first_s: Fraction | None,
+        keys_only: Extent | None = None,
     ) -> Iterator[Stamped]:
         """Stops with DamagedError at the first frame that is not as it was encoded."""
         time_base, count, reached_s, cause = _time_base(stream), 0, Fraction(0), None
         try:
-            for frame in decoded_frames(container, stream, self._decoder(stream)):
+            for frame in decoded_frames(container, stream, self._decoder(stream), keys_only):
                 time_s = None if frame.pts is None else frame.pts * time_base
                 stated_s = (frame.duration or 0) * time_base
                 first_s = time_s if first_s is None else first_s

@@ -4,7 +4,6 @@ import re
 import struct
 from dataclasses import replace
 from fractions import Fraction
-from functools import cache, lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -12,15 +11,13 @@ import av
 import numpy as np
 from numpy.typing import NDArray
 
-from ..backends.cpu import CpuBackend
 from ..errors import Error
+from ..faint import FaintWatch
 from ..picture import ChromaAxis, Layout, Picture, PictureFormat, check_size
-from ..plan import Plan, make_plan
-from ..settings import Settings
 from .alpha import over_black
-from .faint import FaintWatch
 from .hdr import REFERENCE_WHITE_NITS, tone_map
 from .orientation import Orientation, from_display_matrix, orient
+from .rgb import rgb16_picture, rgb_of
 from .source import Reading
 
 # Code points of ITU-T H.273, which FFmpeg uses.
@@ -68,10 +65,12 @@ class FrameConverter:
             )
             self._reading.tell("hdr", self._path, message)
             wide_gamut = frame.color_primaries != _BT709_PRIMARIES
-            picture = _rgb16(form, tone_map(_rgb(picture), form.depth, transfer, wide_gamut))
+            picture = rgb16_picture(
+                form, tone_map(rgb_of(picture), form.depth, transfer, wide_gamut)
+            )
         if alpha is not None and alpha.min() < (opaque := 2**form.depth - 1):
             largest = 2**picture.format.depth - 1
-            picture = _rgb16(form, over_black(_rgb(picture), largest, alpha, opaque))
+            picture = rgb16_picture(form, over_black(rgb_of(picture), largest, alpha, opaque))
         return orient(picture, _orientation(frame))
 
     def _format(self, frame: av.VideoFrame, pixels: av.VideoFormat) -> PictureFormat:
@@ -150,7 +149,7 @@ def _plane_arrays(frame: av.VideoFrame, form: PictureFormat) -> list[NDArray[Any
         strides = (plane.line_size, pixel_bytes, dtype.itemsize)[: len(shape)]
         # A bottom-up plane's buffer starts at its last row.
         offset = max(0, -plane.line_size) * (shape[0] - 1)
-        arrays.append(np.ndarray(shape, dtype, plane, offset, strides))
+        arrays.append(np.ndarray(shape, dtype, memoryview(plane), offset, strides))
     return arrays
 
 
@@ -160,27 +159,3 @@ def _orientation(frame: av.VideoFrame) -> Orientation:
         return Orientation()
     a, b, _, c, d = struct.unpack_from("5i", bytes(matrix))
     return from_display_matrix(a, b, c, d)
-
-
-@cache
-def _cpu() -> CpuBackend:
-    return CpuBackend(threads=1)
-
-
-@lru_cache(4)
-def _yuv_plan(form: PictureFormat) -> Plan:
-    return make_plan(Settings.of({}), form)
-
-
-def _rgb(picture: Picture) -> NDArray[Any]:
-    """(3, H, W) codes."""
-    if picture.format.is_yuv:
-        return _cpu().rgb_codes(_yuv_plan(picture.format), picture)
-    if picture.format.layout == Layout.RGB_PACKED:
-        return np.moveaxis(picture.planes[0], 2, 0)
-    return np.stack(picture.planes * (3 // len(picture.planes)))
-
-
-def _rgb16(like: PictureFormat, rgb: NDArray[Any]) -> Picture:
-    form = PictureFormat(Layout.RGB_PLANAR, like.width, like.height, 16, 0, like.pixel_aspect)
-    return Picture(form, tuple(rgb))

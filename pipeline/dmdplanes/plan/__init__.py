@@ -43,6 +43,10 @@ class Plan:
     def planes_shape(self) -> tuple[int, int, int, int, int]:
         return len(self.subframes), self.colors, self.bits, self.rows, (self.columns + 7) // 8
 
+    @property
+    def extremes_shape(self) -> tuple[int, int, int, int]:
+        return len(self.subframes), 2, *self.planes_shape[3:]
+
     def dither_phase(self, frame_index: int) -> int:
         return frame_phase(frame_index) if self.dithers else 0
 

@@ -95,7 +95,7 @@ def _sharpening_kernel(mirror_width_px: float) -> Floats:
     fourth_difference = np.array([1, -4, 6, -4, 1])
     kernel = 1.17 * half_variance * second_difference + 1.47 * half_variance**2 * fourth_difference
     kernel[2] += 1
-    return kernel
+    return np.asarray(kernel, np.float64)
 
 
 def _axes(settings: Settings, picture: PictureFormat) -> tuple[_Axis, _Axis]:

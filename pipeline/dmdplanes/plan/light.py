@@ -23,7 +23,7 @@ def light_tables(settings: Settings, depth: int, mixes_to_mono: bool) -> NDArray
     center = np.floor(exact_level + 0.5) * step
     light = np.clip(np.rint(exact_level * step), center - step // 2, center + (step - 1) // 2)
     if not mixes_to_mono:
-        return light[None].astype(np.uint16)
+        return np.asarray(light[None], np.uint16)
 
     # Luminance clips only as a whole. Green takes the remainder, so that gray stays exact.
     white = white_light(settings.bits)

@@ -46,7 +46,7 @@ class Mix:
         sources = inner.sources[self.sources].reshape(outputs, -1)
         return Mix(inner.inputs, sources, weights.reshape(outputs, -1))
 
-    def scaled(self, gains: Floats) -> "Mix":
+    def scaled(self, gains: NDArray[Any]) -> "Mix":
         return Mix(self.inputs, self.sources, self.weights * gains[:, None])
 
     def rounded(self) -> Taps:

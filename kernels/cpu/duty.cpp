@@ -1,0 +1,125 @@
+#include "duty.h"
+
+#include <cstring>
+#include <numeric>
+
+#include "bands.h"
+#include "levels.h"
+
+namespace dmd {
+namespace {
+
+// One thread's part of a batch. Pictures of equal weight, as most are, are first summed in 16 bits.
+class RowSums {
+ public:
+  RowSums(const Plan& plan, int lit_colors)
+      : plan_(plan),
+        lit_colors_(lit_colors),
+        count_(whole_blocks(plan.columns())),
+        halves_(plan.bits > 8 ? 2 : 1),
+        partial_(2 * plan.colors, count_),
+        marks_(1, count_) {}
+
+  void add(const LevelRow* levels, u8* extremes) {
+    const u8* watched[6];
+    u8 fulls[6];
+    int watched_count = 0;
+    for (int color = 0; color < plan_.colors; ++color) {
+      for (int half = 0; half < halves_; ++half) {
+        const u8* bytes = half ? levels[color].high : levels[color].low;
+        plan_.kernels.add_bytes(bytes, count_, partial_[2 * color + half]);
+        if (!(lit_colors_ >> color & 1)) continue;
+        fulls[watched_count] = u8(((1 << plan_.bits) - 1) >> 8 * half);
+        watched[watched_count++] = bytes;
+      }
+    }
+    plan_.kernels.mark_extremes(watched, fulls, watched_count, count_, marks_[0]);
+    slice_row(plan_, marks_[0], 2, extremes);
+  }
+
+  void flush(u32 weight, int y, u64* sums) {
+    for (int color = 0; color < plan_.colors; ++color)
+      for (int half = 0; half < halves_; ++half)
+        plan_.kernels.accumulate(partial_[2 * color + half], weight, 8 * half, count_,
+                                 sums + (std::size_t(color) * plan_.rows() + y) * count_);
+  }
+
+ private:
+  const Plan& plan_;
+  const int lit_colors_, count_, halves_;
+  Rows<u16> partial_;
+  Rows<u8> marks_;
+};
+
+void accumulate_together(const Plan& plan, const TimedPicture* batch, int pictures, int lit_colors,
+                         u64* sums, u8* extremes, int threads) {
+  const SolvedLight solved = solve_shift(plan, batch[0].picture, threads);
+  std::vector<int> by_weight(pictures);
+  std::iota(by_weight.begin(), by_weight.end(), 0);
+  std::sort(by_weight.begin(), by_weight.end(),
+            [&](int a, int b) { return batch[a].weight < batch[b].weight; });
+  share_rows(plan.rows(), threads, [&](Bands& bands) {
+    RowSums row_sums(plan, lit_colors);
+    std::vector<LevelRows> makers;
+    makers.reserve(pictures);
+    for (int index = 0; index < pictures; ++index)
+      makers.emplace_back(plan, batch[index].picture, solved);
+    bands.for_each_row([&](int y) {
+      for (int turn = 0; turn < pictures; ++turn) {
+        const int index = by_weight[turn];
+        for (int subframe = 0; subframe < plan.subframes(); ++subframe) {
+          const std::size_t plane = 2 * (index * plan.subframes() + subframe);
+          row_sums.add(makers[index].make(subframe, y),
+                       extremes + plane * plan.plane_bytes() + std::size_t(y) * plan.row_bytes());
+        }
+        if (turn + 1 == pictures || batch[by_weight[turn + 1]].weight != batch[index].weight)
+          row_sums.flush(batch[index].weight, y, sums);
+      }
+    });
+  });
+}
+
+// Calls visit(mirror) for each bit that is set in `first` and not in `second`.
+template <class Visit>
+void for_each_only_in(const u8* first, const u8* second, std::size_t bytes, Visit visit) {
+  for (std::size_t start = 0; start < bytes; start += 8) {
+    const std::size_t end = std::min(bytes, start + 8);
+    if (end - start == 8 && std::memcmp(first + start, second + start, 8) == 0) continue;
+    for (std::size_t byte = start; byte < end; ++byte) {
+      for (int bits = first[byte] & ~second[byte]; bits; bits &= bits - 1) {
+        const int lowest = bits & -bits;
+        visit(8 * byte + 4 * !!(lowest & 0x0F) + 2 * !!(lowest & 0x33) + !!(lowest & 0x55));
+      }
+    }
+  }
+}
+
+}  // namespace
+
+void accumulate(const Plan& plan, const std::vector<TimedPicture>& batch, int lit_colors, u64* sums,
+                u8* extremes, int threads) {
+  // Solved subframes are whole frames in memory, so those go one picture at a time.
+  const int together = plan.solves_shift() ? 1 : int(batch.size());
+  for (std::size_t first = 0; first < batch.size(); first += together)
+    accumulate_together(plan, &batch[first], together, lit_colors, sums,
+                        extremes + first * plan.subframes() * 2 * plan.plane_bytes(), threads);
+}
+
+void track_runs(const RunState& state, const u8* extremes, double now_s) {
+  const std::size_t bytes = state.plane_bytes;
+  for (std::size_t on = 0; on < 2; ++on) {
+    float* longest_s = state.longest_s + on * 8 * bytes;
+    for_each_only_in(state.extremes + on * bytes, extremes + on * bytes, bytes,
+                     [&](std::size_t at) {
+                       const float length_s = float(now_s - state.since_s[at]);
+                       longest_s[at] = std::max(longest_s[at], length_s);
+                       if (state.since_s[at] == 0) state.head_s[at] = on ? length_s : -length_s;
+                     });
+  }
+  for (std::size_t on = 0; on < 2; ++on)
+    for_each_only_in(extremes + on * bytes, state.extremes + on * bytes, bytes,
+                     [&](std::size_t at) { state.since_s[at] = now_s; });
+  std::memcpy(state.extremes, extremes, 2 * bytes);
+}
+
+}  // namespace dmd

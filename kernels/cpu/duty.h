@@ -1,0 +1,35 @@
+// Duty sums, and how long mirrors stay fully on or off.
+#pragma once
+
+#include "source.h"
+
+namespace dmd {
+
+constexpr int kMaxBatch = 128;  // So that a batch's bytes, over two subframes, sum within 16 bits.
+
+struct TimedPicture {
+  Picture picture;
+  u32 weight;
+};
+
+// Adds weight x level, over subframes, to sums of shape (colors, rows, whole_blocks(columns)).
+// The sums outweigh a picture many times over, so a batch visits each part of them only once.
+//
+// `extremes` is (pictures, subframes, 2, rows, row bytes). It marks the mirrors that are fully off,
+// then fully on, in all colors whose bit is set in `lit_colors`. Padding counts as off.
+void accumulate(const Plan& plan, const std::vector<TimedPicture>& batch, int lit_colors, u64* sums,
+                u8* extremes, int threads);
+
+// duty/runs.py owns these. Each array of numbers has eight entries for a byte of a plane.
+struct RunState {
+  std::size_t plane_bytes;
+  u8* extremes;      // (2, plane bytes), as last seen
+  double* since_s;   // when the mirror's present run began
+  float* longest_s;  // (2, mirrors): of the runs that have ended
+  float* head_s;     // the run that began at time zero, negative if off
+};
+
+// Notes that mirrors are at these (2, plane bytes) extremes from `now_s` on.
+void track_runs(const RunState& state, const u8* extremes, double now_s);
+
+}  // namespace dmd

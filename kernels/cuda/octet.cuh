@@ -1,0 +1,32 @@
+// A thread works on an octet: eight neighboring pixels, which make one byte of each plane.
+#pragma once
+
+#include "../common/pixel_math.h"
+
+#define DMD_KERNEL extern "C" __global__ void __launch_bounds__(dmd::kThreads)
+
+namespace dmd {
+
+constexpr int kThreads = 256;
+
+// Indexed only by constants in unrolled loops, so it stays in registers.
+struct Octet {
+  int at[8];
+};
+
+__device__ __forceinline__ int thread_number() { return blockIdx.x * kThreads + threadIdx.x; }
+
+// Rows of light are padded to whole octets, so one 16-byte access moves an octet.
+__device__ __forceinline__ Octet load_light(const u16* light) {
+  const uint4 words = *reinterpret_cast<const uint4*>(light);
+  return {{int(words.x & 0xFFFF), int(words.x >> 16), int(words.y & 0xFFFF), int(words.y >> 16),
+           int(words.z & 0xFFFF), int(words.z >> 16), int(words.w & 0xFFFF), int(words.w >> 16)}};
+}
+
+__device__ __forceinline__ void store_light(u16* light, const Octet& octet) {
+  const int* at = octet.at;
+  *reinterpret_cast<uint4*>(light) = make_uint4(at[0] | u32(at[1]) << 16, at[2] | u32(at[3]) << 16,
+                                                at[4] | u32(at[5]) << 16, at[6] | u32(at[7]) << 16);
+}
+
+}  // namespace dmd

@@ -1,0 +1,1 @@
+"""The .cu kernels in kernels/cuda, launched through CuPy."""

@@ -1,0 +1,1 @@
+"""What `duty` prints and writes."""

@@ -1,0 +1,222 @@
+"""Folders, playlists, weights, unbroken times, remedies and adaptive brightness."""
+
+import os
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import dmdplanes
+from support import SAMPLES
+from support.command import refusal, run
+from support.media import flat_image, noise, write_image, write_video
+from support.planes import dump_levels
+
+
+@pytest.fixture
+def library(tiny):
+    """White for 2 s, and black stills."""
+    Path("lib/deep").mkdir(parents=True)
+    write_video("lib/white.mkv", [np.full((24, 44, 3), 255, np.uint8)] * 2, rate=1)
+    flat_image("lib/deep/Schwarz é.png", "black")
+    return lambda *inputs, **options: dmdplanes.estimate_duty(inputs, device=tiny, **options)
+
+
+def test_a_folder_is_weighted_by_time_and_sidecars_are_passed_over(library):
+    for name in (
+        "white.srt",
+        ".hidden.png",
+        "list.m3u",
+        "white.JSON",
+        "Thumbs.db",
+        "x.dmdp.partial",
+    ):
+        Path("lib", name).write_text("white.mkv")
+    Path("lib/deep/loop").symlink_to(Path("lib").absolute())
+    run("duty", "lib", "--device", "tiny.toml", "-o", "lib/report")
+    result = library("lib")
+    assert (result.frames, result.duration_s, result.skipped) == (3, 7, [])
+    assert result.on == pytest.approx(2 / 7)
+    assert library("lib", still_seconds="1:02").mean_on == pytest.approx(2 / 64)
+
+
+PLAYLIST = "path,plays,seconds\nwhite.mkv,15,\ndeep/Schwarz é.png,,90\n"
+
+
+@pytest.mark.parametrize(
+    ("text", "encoding"),
+    [
+        *((PLAYLIST, name) for name in ("utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-32")),
+        *((PLAYLIST, name) for name in ("cp1252", "cp850", "mac_roman")),
+        (PLAYLIST.replace("\n", "\r\n").replace("/", "\\"), "utf-8"),
+        (PLAYLIST.replace("\n", "\r").replace(",", "\t"), "utf-8"),
+        (PLAYLIST.upper(), "utf-8"),
+        (PLAYLIST.replace("é", "e\N{COMBINING ACUTE ACCENT}"), "utf-8"),
+        ("sep=;\nPath;Plays;Seconds\nwhite.mkv;15,0;\ndeep/Schwarz é.png;;1:30\n", "utf-8"),
+        (
+            "Lobby, May\n\n Seconds , PATH \n,\n0:30, white.mkv \n1.5 min,deep/Schwarz é.png",
+            "utf-8",
+        ),
+        ('path,plays,note\n"white.mkv","7,5",a\nwhite.mkv,750%,b\ndeep,18x,c\n', "utf-8"),
+    ],
+)
+def test_a_playlist_reads_the_same_however_it_was_saved(library, text, encoding):
+    Path("lib/list.CSV").write_bytes(text.encode(encoding))
+    result = library("lib/list.CSV")
+    assert (result.duration_s, result.mean_on, result.skipped) == (120, 0.25, [])
+
+
+def test_m3u(library):
+    uri = Path("lib/deep/Schwarz é.png").absolute().as_uri()
+    Path("lib/list.m3u").write_text(f"#EXTM3U\n#EXTINF:9,A\nwhite.mkv\n\n{uri}\n.\\white.mkv\n")
+    assert library("lib/list.m3u").mean_on == pytest.approx(4 / 9)
+
+
+def test_the_sample_playlist():
+    result = dmdplanes.estimate_duty(SAMPLES / "playlist.csv", device="dlp2010")
+    assert (result.duration_s, result.max_on) == (390, pytest.approx(1, abs=0.01))
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ("path,plays\nwhite.mkv,often", "line 2: plays: 'often' is not a number"),
+        ("path,plays\nwhite.mkv,-1", "line 2"),
+        ("path;plays\n\nwhite.mkv;1.500", "line 3: plays: '1.500' could be 1500 or 1.5"),
+        ("path,plays\nwhite.mkv,1,5", "line 2: more cells than columns"),
+        ("path,plays,seconds\nwhite.mkv,1,5", "line 2: both"),
+        ("path,seconds\nwhite.mkv,1:75", "line 2: seconds"),
+        ("path,seconds\ndeep,5", "line 2: seconds cannot be given for a folder"),
+        ("path,plais\nwhite.mkv,2", "did you mean plays"),
+        ("pathh,plays\nwhite.mkv,2", "did you mean path"),
+        ("white.mkv,2", "no header"),
+        ("path\n", "names no files"),
+        ("path\nlist.csv", "includes itself"),
+        ("path,plays\nwhite.mkv,0", "no input has any time"),
+    ],
+)
+def test_a_wrong_playlist_names_the_line_and_the_cause(library, text, cause):
+    Path("lib/list.csv").write_text(text)
+    assert cause in refusal("duty", "lib/list.csv", "--device", "tiny.toml")
+
+
+def test_unreadable_files_are_skipped_and_named(library):
+    Path("lib/broken.mp4").write_bytes(bytes(999))
+    outcome = run("duty", "lib", "gone.png", "--device=tiny.toml", "--json", "-o", "out", expect=3)
+    assert outcome.json["skipped"] == [os.path.join("lib", "broken.mp4"), "gone.png"]
+    assert outcome.json["mean_on"] == pytest.approx(2 / 7)
+    summary = run("duty", "lib", "--device=tiny.toml", expect=3).out
+    for text in (summary, Path("out/report.html").read_text(), Path("out/files.csv").read_text()):
+        assert "broken.mp4" in text
+    assert "broken.mp4" in refusal("duty", "lib/broken.mp4", "-o", "none")
+    assert not Path("none").exists()
+
+
+def test_dumps_mix_with_media_of_their_own_size(library, tiny_shifted):
+    flat_image("red.png", "red")
+    dmdplanes.convert("red.png", "red.dmdp", device="tiny.toml", cycle="80,10,10", rate=0.5)
+    dmdplanes.convert("red.png", "other.dmdp", device=tiny_shifted)
+    result = dmdplanes.estimate_duty(["red.dmdp", "lib/white.mkv", "other.dmdp"])
+    assert (result.mean_on, result.skipped) == (pytest.approx(0.9), ["other.dmdp"])
+
+
+@pytest.mark.parametrize(
+    ("options", "expected"),
+    [({"idle": 0.2}, 0.9), ({"idle": "20%"}, 0.9), ({"black": "40 %", "idle": "0,2"}, 0.5)],
+)
+def test_idle_and_black_time(library, options, expected):
+    assert library("lib/white.mkv", **options).on == pytest.approx(expected)
+
+
+@pytest.mark.parametrize(
+    "options", [["--idle=20"], ["--idle=0.6", "--black=0.5"], ["--within=7/7"]]
+)
+def test_a_wrong_share_is_refused(library, options):
+    refusal("duty", "lib", *options, expect=2)
+
+
+def longest_run(states, seconds):
+    longest = current = np.zeros(states.shape[1:])
+    for state, length in zip(states, seconds, strict=True):
+        current = (current + length) * state
+        longest = np.maximum(longest, current)
+    return longest
+
+
+@pytest.mark.parametrize("cycle", ["50,20,30", "50,50,0"])
+@pytest.mark.parametrize("kind", ["mkv", "dmdp"])
+def test_longest_unbroken_times_run_across_files_and_repeats(tiny, cycle, kind):
+    random, options = np.random.default_rng(1), {"device": tiny, "cycle": cycle, "bits": 5}
+    palette = np.array([[0, 0, 0], [255, 255, 255], [255, 255, 0], [90, 0, 0]], np.uint8)
+    levels = {}
+    for name, times_ms in (("a", [0, 100, 400, 500]), ("b", [0, 100])):
+        frames = palette[random.choice(4, (len(times_ms), 24, 44), p=[0.45, 0.45, 0.05, 0.05])]
+        clip = write_video(f"{name}.mkv", frames, times_ms=times_ms, rate=10)
+        dmdplanes.convert(clip, f"{name}.dmdp", **options)
+        levels[name] = dump_levels(f"{name}.dmdp")[:, 0, : 3 if cycle == "50,20,30" else 2]
+    Path("list.csv").write_text(f"path,plays\na.{kind},1\nb.{kind},3\na.{kind},2\n")
+    result = dmdplanes.estimate_duty("list.csv", **options)
+    played = np.concatenate([levels[name] for name in "abbbaa"])
+    seconds = [0.1, 0.3, 0.1, 0.1] + [0.1] * 6 + [0.1, 0.3, 0.1, 0.1] * 2
+    for actual, level in ((result.longest_on_s, 31), (result.longest_off_s, 0)):
+        assert actual == pytest.approx(longest_run((played == level).all(1), seconds), abs=1e-5)
+
+
+@pytest.mark.parametrize("black", [0, 0.1])
+@pytest.mark.parametrize(("low", "high"), [(0, 255), (170, 250), (60, 190), (180, 190)])
+def test_the_advised_idle_share_is_just_enough(tiny, low, high, black):
+    image = write_image("a.png", np.resize(np.array([low, high], np.uint8), (24, 44)))
+    command = "duty", image, "--device", tiny, "--black", black, "--within", "35/65", "--json"
+    needed = run(*command, "--idle", 0.3).json["idle_needed"]
+    distance = abs(run(*command, "--idle", needed).json["worst_on"] - 0.5)
+    assert distance == pytest.approx(0.15) if needed else distance < 0.15
+
+
+def test_library_plus_compensation_is_50_50(tiny_shifted):
+    write_image("a.png", noise(28, 56, 3) // 2 + 100)
+    command = "duty", "a.png", "--device", tiny_shifted, "--json", "--compensate", "fix.dmdp"
+    before = run(*command).json
+    assert before["max_on"] - before["min_on"] > 0.3
+    assert before["compensation_s"] == pytest.approx(10 * abs(before["worst_on"] - 0.5))
+    Path("both.csv").write_text(f"path,seconds\na.png,5\nfix.dmdp,{before['compensation_s']}\n")
+    assert dmdplanes.estimate_duty("both.csv").on == pytest.approx(0.5, abs=1e-4)
+    assert "--force" in refusal(*command)
+
+
+def test_caic_lifts_each_color_until_it_clips_within_a_limit(tiny):
+    ramp = np.linspace(0, 1, 24 * 44).reshape(24, 44, 1)
+    write_image("a.png", (ramp * [170, 255, 50]).round().astype(np.uint8))
+    gains = [
+        np.divide(
+            *(
+                dmdplanes.estimate_duty(
+                    "a.png", device=tiny, cycle=cycle, bits=16, caic=caic
+                ).mean_on
+                for caic in (True, False)
+            )
+        )
+        for cycle in np.eye(3)
+    ]
+    assert gains == pytest.approx([(255 / 170) ** 2.2, 1, 4], rel=0.03)
+
+
+def test_caic_settles_in_six_frames(tiny):
+    frames = [np.full((24, 44, 3), 200 if n else 255, np.uint8) for n in range(8)]
+    clip = write_video("a.mkv", frames)
+    totals = [
+        count * dmdplanes.estimate_duty(clip, device=tiny, gamma=1, caic=True, frames=count).mean_on
+        for count in range(1, 9)
+    ]
+    assert 255 * np.diff(totals) == pytest.approx([209, 218, 228, 237, 246, 255, 255], abs=1)
+
+
+def test_labb_lifts_dark_regions_by_its_strength(tiny):
+    write_image("a.png", np.tile(np.where(np.arange(44) < 22, 30, 200).astype(np.uint8), (24, 1)))
+    off, zero, half, full = (
+        dmdplanes.estimate_duty("a.png", device=tiny, bits=16, **options).on
+        for options in ({}, {"labb_strength": 0}, {"labb": True}, {"labb_strength": 255})
+    )
+    assert np.array_equal(off, zero)
+    assert [half[0, 0] / off[0, 0], full[0, 0] / off[0, 0]] == pytest.approx([8**0.5, 8], rel=0.02)
+    assert full[:, -10:] == pytest.approx(off[:, -10:], abs=1e-4)
+    assert "not by TI's algorithms" in run("duty", "a.png", "--device", tiny, "--labb").out

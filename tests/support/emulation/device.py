@@ -1,0 +1,84 @@
+"""Builds and talks to device.cpp."""
+
+import re
+import struct
+import subprocess
+import tempfile
+from pathlib import Path
+
+from support import ROOT
+from support.needs import program
+
+ALLOCATE, FREE, WRITE, READ, COPY, FILL, LAUNCH = range(7)
+
+
+class DeviceCrashed(AssertionError):
+    pass
+
+
+def kernel_names(source):
+    plain = re.findall(r"^DMD_KERNEL (\w+)\(", source, re.MULTILINE)
+    by_depth = re.findall(r"DMD_KERNEL (\w+)##BITS\(", source)
+    return plain + [f"{name}{bits}" for name in by_depth for bits in (8, 16)]
+
+
+def build(folder, kernels=ROOT / "kernels", optimize="-O1"):
+    """The .cu files are included as they are."""
+    lines = []
+    for path in sorted(kernels.glob("cuda/*.cu")):
+        lines.append(f'#include "{path}"')
+        lines += [f'bool has_{n} = enroll("{n}", {n});' for n in kernel_names(path.read_text())]
+    (folder / "kernels.inc").write_text("\n".join(lines))
+    sanitize = ["-fsanitize=address,undefined", "-fno-sanitize-recover=all", "-fno-strict-aliasing"]
+    source, binary = Path(__file__).with_name("device.cpp"), folder / "device"
+    command = [
+        program("g++"),
+        "-std=c++17",
+        optimize,
+        *sanitize,
+        f"-I{folder}",
+        source,
+        "-o",
+        binary,
+    ]
+    subprocess.run(command, check=True)
+    return binary
+
+
+class Device:
+    def __init__(self, binary):
+        self._log = tempfile.TemporaryFile()  # noqa: SIM115
+        self._process = subprocess.Popen(
+            [binary], stdin=subprocess.PIPE, stdout=subprocess.PIPE, stderr=self._log, bufsize=0
+        )
+        self.closed = False
+
+    def send(self, *numbers, data=b"", reply_bytes=0):
+        if self.closed:  # What is collected after a test has nothing left to free.
+            return bytes(reply_bytes)
+        rest, reply = memoryview(struct.pack(f"<{len(numbers)}Q", *numbers) + data), []
+        try:
+            while rest:
+                rest = rest[self._process.stdin.write(rest) :]
+            while reply_bytes:
+                reply.append(self._process.stdout.read(reply_bytes))
+                reply_bytes -= len(reply[-1])
+                if not reply[-1]:
+                    raise BrokenPipeError
+        except BrokenPipeError:
+            self._process.wait()
+            self._log.seek(0)
+            self.closed = True
+            raise DeviceCrashed(self._log.read().decode()) from None
+        return b"".join(reply)
+
+    def launch(self, name, grid, block, arguments):
+        blobs = b"".join(
+            struct.pack("<Q", len(part)) + part for part in [name.encode(), *arguments]
+        )
+        self.send(LAUNCH, *grid, *block, len(arguments), data=blobs)
+
+    def close(self):
+        self.closed = True
+        self._process.communicate()
+        self._log.close()
