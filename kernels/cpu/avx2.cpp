@@ -185,6 +185,16 @@ struct Avx2 {
     }
   }
 
+  // A byte of 0 or 1 for each bit, top bit first.
+  static Vec load_bits(const u8* from) {
+    constexpr i64 kEachByte = 0x0101010101010101;
+    u32 bits;
+    memcpy(&bits, from, 4);
+    const Vec spread = _mm256_shuffle_epi8(
+        splat_int(bits), _mm256_setr_epi64x(0, kEachByte, 2 * kEachByte, 3 * kEachByte));
+    return _mm256_min_epu8(bit_and(spread, _mm256_set1_epi64x(0x0102040810204080)), splat_byte(1));
+  }
+
   static u64 sum_bytes(const u8* levels, int count) {
     Vec sums = _mm256_setzero_si256();
     for (int x = 0; x < count; x += 32)

@@ -187,6 +187,13 @@ struct Avx512 {
     }
   }
 
+  // A byte of 0 or 1 for each bit, top bit first.
+  static Vec load_bits(const u8* from) {
+    u64 bits;
+    memcpy(&bits, from, 8);
+    return _mm512_shuffle_epi8(_mm512_maskz_set1_epi8(bits, 1), all_lanes(reverse_eights()));
+  }
+
   static u64 sum_bytes(const u8* levels, int count) {
     Vec sums = _mm512_setzero_si512();
     for (int x = 0; x < count; x += 64)

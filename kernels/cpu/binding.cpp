@@ -8,6 +8,7 @@
 #include <nanobind/stl/vector.h>
 
 #include "duty.h"
+#include "erle.h"
 #include "frame.h"
 #include "variants.h"
 
@@ -82,11 +83,23 @@ void read_rgb_checked(const Plan& plan, const std::vector<PlaneBytes>& planes, D
   read_rgb(plan, picture, out.data());
 }
 
-void unslice_checked(Dense<const u8, 3> planes, Dense<u8, 2> levels) {
+std::size_t encode_erle_checked(Dense<const u8, 3> planes, Dense<const u8, 3> pixels,
+                                Dense<u8, 1> out, std::size_t limit_bytes) {
+  const int rows = int(pixels.shape(0)), columns = int(pixels.shape(1));
+  require(columns > 0 && columns < 1 << 15 && pixels.shape(2) == 3 &&
+              planes.shape(1) == pixels.shape(0) && planes.shape(2) == (pixels.shape(1) + 7) / 8 &&
+              out.size() >= limit_bytes + erle_slack_bytes(columns),
+          "the planes, pixels and output do not match");
+  nb::gil_scoped_release released;
+  return encode_erle({planes.data(), pixels.data(), int(planes.shape(0)), rows, columns},
+                     out.data(), limit_bytes);
+}
+
+void unslice_checked(const std::string& variant, Dense<const u8, 3> planes, Dense<u8, 2> levels) {
   const std::size_t bytes = planes.shape(1) * planes.shape(2);
   require(planes.shape(0) <= 8 && levels.size() == 8 * bytes, "levels do not match the planes");
   nb::gil_scoped_release released;
-  unslice(planes.data(), int(planes.shape(0)), bytes, levels.data());
+  unslice(variant_named(variant), planes.data(), int(planes.shape(0)), bytes, levels.data());
 }
 
 }  // namespace
@@ -100,7 +113,11 @@ NB_MODULE(_native, module) {
     for (const RowKernels& rows : usable_variants()) names.push_back(rows.name);
     return names;
   });
-  module.def("unslice", unslice_checked, "planes"_a.noconvert(), "levels"_a.noconvert());
+  module.def("unslice", unslice_checked, "variant"_a, "planes"_a.noconvert(),
+             "levels"_a.noconvert());
+  module.def("erle_slack_bytes", erle_slack_bytes);
+  module.def("encode_erle", encode_erle_checked, "planes"_a, "pixels"_a, "out"_a.noconvert(),
+             "limit_bytes"_a);
   module.def("track_runs", track_runs_checked, "extremes"_a, "now_s"_a,
              "last_extremes"_a.noconvert(), "since_s"_a.noconvert(), "longest_s"_a.noconvert(),
              "head_s"_a.noconvert());

@@ -42,13 +42,15 @@ void read_rgb(const Plan& plan, const Picture& picture, u8* out) {
   }
 }
 
-void unslice(const u8* planes, int bits, std::size_t bytes, u8* levels) {
-  for (std::size_t byte = 0; byte < bytes; ++byte) {
-    u64 by_bit = 0;
-    for (int bit = 0; bit < bits; ++bit) by_bit |= u64(planes[bit * bytes + byte]) << 8 * bit;
-    const u64 mirrors = transpose_bits(by_bit);
-    for (int x = 0; x < 8; ++x) levels[8 * byte + x] = u8(mirrors >> (56 - 8 * x));
-  }
+void unslice(const RowKernels& kernels, const u8* planes, int bits, std::size_t bytes, u8* levels) {
+  const std::size_t whole = bytes / 8 * 8;
+  kernels.unslice(planes, bytes, bits, int(8 * whole), levels);
+  if (whole == bytes) return;
+  u8 block[8 * 8] = {}, last[kBlock];
+  for (int bit = 0; bit < bits; ++bit)
+    std::memcpy(block + 8 * bit, planes + bit * bytes + whole, bytes - whole);
+  kernels.unslice(block, 8, bits, kBlock, last);
+  std::memcpy(levels + 8 * whole, last, 8 * (bytes - whole));
 }
 
 }  // namespace dmd

@@ -14,6 +14,6 @@ std::array<u64, 3> render(const Plan& plan, const Picture& picture, u8* planes, 
 void read_rgb(const Plan& plan, const Picture& picture, u8* out);
 
 // The inverse of slicing, for planes of shape (bits, bytes): 8 x bytes levels.
-void unslice(const u8* planes, int bits, std::size_t bytes, u8* levels);
+void unslice(const RowKernels& kernels, const u8* planes, int bits, std::size_t bytes, u8* levels);
 
 }  // namespace dmd

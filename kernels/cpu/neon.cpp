@@ -170,6 +170,13 @@ struct Neon {
     }
   }
 
+  // A byte of 0 or 1 for each bit, top bit first.
+  static Vec load_bits(const u8* from) {
+    const uint8x16_t spread = vcombine_u8(vld1_dup_u8(from), vld1_dup_u8(from + 1));
+    const uint8x16_t own_bit = vreinterpretq_u8_u64(vdupq_n_u64(0x0102040810204080));
+    return of_bytes(vminq_u8(vandq_u8(spread, own_bit), vdupq_n_u8(1)));
+  }
+
   static u64 sum_bytes(const u8* levels, int count) {
     uint32x4_t sums = vdupq_n_u32(0);
     for (int x = 0; x < count; x += 16) sums = vpadalq_u16(sums, vpaddlq_u8(vld1q_u8(levels + x)));

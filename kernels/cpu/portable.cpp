@@ -166,6 +166,15 @@ void slice(const u8* levels, int bits, int count, u8* planes, std::size_t plane_
   }
 }
 
+void unslice(const u8* planes, std::size_t plane_bytes, int bits, int count, u8* levels) {
+  for (int byte = 0; byte < count / 8; ++byte) {
+    u64 by_bit = 0;
+    for (int bit = 0; bit < bits; ++bit) by_bit |= u64(planes[bit * plane_bytes + byte]) << 8 * bit;
+    const u64 mirrors = transpose_bits(by_bit);
+    for (int x = 0; x < 8; ++x) levels[8 * byte + x] = u8(mirrors >> (56 - 8 * x));
+  }
+}
+
 u64 sum_bytes(const u8* levels, int count) {
   u32 sum = 0;
   for (int x = 0; x < count; ++x) sum += levels[x];
@@ -241,6 +250,7 @@ RowKernels portable_rows() {
   rows.descend = descend_row;
   rows.quantize = quantize_row;
   rows.slice = slice;
+  rows.unslice = unslice;
   rows.sum_bytes = sum_bytes;
   rows.add_bytes = add_bytes;
   rows.accumulate = accumulate;

@@ -104,6 +104,7 @@ struct RowKernels {
   void (*quantize)(const i16* light, const u16 thresholds[kDitherSide], int phase, int bits,
                    int count, u8* low, u8* high);
   void (*slice)(const u8* levels, int bits, int count, u8* planes, std::size_t plane_bytes);
+  void (*unslice)(const u8* planes, std::size_t plane_bytes, int bits, int count, u8* levels);
   u64 (*sum_bytes)(const u8* levels, int count);
   void (*add_bytes)(const u8* levels, int count, u16* partial);
   // Adds partial x weight << shift to the sums, and clears `partial`.

@@ -233,6 +233,15 @@ struct VectorRows {
     }
   }
 
+  static void unslice(const u8* planes, std::size_t plane_bytes, int bits, int count, u8* levels) {
+    for (int x = 0; x < count; x += kBytes) {
+      Vec sum = V::splat(0);
+      for (int bit = bits - 1; bit >= 0; --bit)
+        sum = V::bit_or(V::add(sum, sum), V::load_bits(planes + bit * plane_bytes + x / 8));
+      V::store(levels + x, sum);
+    }
+  }
+
   static void add_bytes(const u8* levels, int count, u16* partial) {
     for (int x = 0; x < count; x += kWords)
       V::store(partial + x, V::add(V::load(partial + x), V::load_words(levels + x)));
@@ -281,6 +290,7 @@ struct VectorRows {
     rows.descend = descend;
     rows.quantize = quantize;
     rows.slice = V::slice;
+    rows.unslice = unslice;
     rows.sum_bytes = V::sum_bytes;
     rows.add_bytes = add_bytes;
     rows.accumulate = accumulate;

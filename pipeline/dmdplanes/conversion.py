@@ -15,12 +15,13 @@ from .dump.writer import DumpWriter
 from .errors import DamagedError, Error, UsageError, notice
 from .media.listing import Inputs
 from .media.program import Program
-from .outfile import OutputFile, check_target, free_bytes, is_stream, no_room, partial_path
+from .options import choice, parse_option
+from .outfile import OutputFile, check_room, check_target, free_bytes, is_stream, partial_path
 from .rendering import Rendered, render_records
 from .resume import Earlier
 from .sequence import sequence_for
 from .sequence.timing import Timing, infeasibility
-from .settings import Settings, choice, parse_option
+from .settings import Settings
 from .units import NS_PER_S, count_text, size_text
 
 Progress = Callable[[float, float, int], None]
@@ -148,17 +149,18 @@ class _Tally:
 
 def _check_room(output: Path, program: Program, header: Header, zstd: bool, resume: bool) -> None:
     partial = partial_path(output)
-    free = free_bytes(output) + (partial.stat().st_size if partial.is_file() else 0)
+    left_bytes = partial.stat().st_size if partial.is_file() else 0
+    free = free_bytes(output) + left_bytes
     needed = program.length().frames * header.frame_bytes
     if needed > free or not needed:
         # A header's frame count or rate may be far off, so it alone never refuses a run.
         needed = program.length(counted=True).frames * header.frame_bytes
-    if needed > free and not zstd:
-        raise no_room(output, needed, free, "try --compress zstd, --duration or another disk")
-    if needed > free:
+    if not zstd:
+        check_room(output, needed, "try --compress zstd, --duration or another disk", left_bytes)
+    elif needed > free:
         notice(
             f"{output}: uncompressed it would take {size_text(needed)}, and {size_text(free)} is "
             "free, so the disk may fill up"
         )
-    if not resume and partial.is_file() and partial.stat().st_size:
+    if left_bytes and not resume:
         notice(f"{partial} is left from an earlier run, and without --resume it starts over")

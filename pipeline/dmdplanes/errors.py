@@ -39,7 +39,7 @@ def file_errors(path: object, action: str) -> Iterator[None]:
     """Turns what the system says about a file into an Error, but for a closed pipe."""
     try:
         yield
-    except BrokenPipeError:
+    except ConnectionError:
         raise
     except OSError as error:
         cause = os.strerror(error.errno) if error.errno else str(error)

@@ -5,6 +5,7 @@ import shutil
 import sys
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
+from io import BufferedWriter
 from pathlib import Path
 from typing import BinaryIO
 
@@ -46,14 +47,16 @@ def check_folder(folder: Path) -> None:
 
 
 def free_bytes(path: Path) -> int:
+    """For a file or folder that is yet to be made."""
+    places = (path, *path.absolute().parents)
     with file_errors(path, "write"):
-        return shutil.disk_usage(Path(os.path.realpath(path)).parent).free
+        return shutil.disk_usage(next(place for place in places if os.path.isdir(place))).free
 
 
-def no_room(path: Path, needed_bytes: float, free: int, way_out: str) -> Error:
-    return Error(
-        f"{path}: it needs about {size_text(needed_bytes)}; {size_text(free)} is free; {way_out}"
-    )
+def check_room(path: Path, needed_bytes: int, way_out: str, reusable_bytes: int = 0) -> None:
+    if not is_stream(path) and needed_bytes > (free := free_bytes(path) + reusable_bytes):
+        sizes = f"it needs about {size_text(needed_bytes)}; {size_text(free)} is free"
+        raise Error(f"{path}: {sizes}; {way_out}")
 
 
 class OutputFile:
@@ -69,7 +72,11 @@ class OutputFile:
         check_target(self.path, self.force)
         if is_stream(self.path):
             with file_errors(self.path, "write"), self._open_stream() as stream:
-                yield stream
+                try:
+                    yield stream
+                except KeyboardInterrupt:
+                    stream.raw.close()  # Or flushing would wait for a stalled reader.
+                    raise
             return
         partial = partial_path(self.path)
         with file_errors(self.path, "write"):
@@ -90,7 +97,7 @@ class OutputFile:
                 with suppress(OSError):  # Only a failed write leaves anything to flush.
                     file.close()
 
-    def _open_stream(self) -> BinaryIO:
+    def _open_stream(self) -> BufferedWriter:
         if str(self.path) != "-":
             return self.path.open("wb")
         if os.isatty(1):

@@ -3,50 +3,29 @@
 import math
 import os
 import re
-from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass, field, fields
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, fields
 from fractions import Fraction
 from pathlib import Path
 from typing import Any
 
 from .devices import Device, load_device
-from .errors import Error, UsageError, notice, suggest
-from .typed.numbers import parse_number, parse_seconds, parse_share, parse_whole
+from .errors import Error, notice
+from .options import (
+    choice,
+    flag,
+    option,
+    order_of_colors,
+    parse_options,
+    positive,
+    positive_seconds,
+)
+from .typed.numbers import parse_seconds, parse_share, parse_whole
 
 DEFAULT_CYCLE = (Fraction(1, 2), Fraction(1, 5), Fraction(3, 10))
 DEFAULT_RATE_HZ = Fraction(60)
 _CYCLE_SLACK = Fraction(1, 5000)  # Lets 33.33,33.33,33.33 pass for thirds.
 _CYCLE_STEPS = 100_000
-
-
-def choice(*choices: str) -> Callable[[object], str]:
-    def parse(value: object) -> str:
-        word = str(value).strip().lower()
-        if word not in choices:
-            raise ValueError(f"{value!r} is not known; {suggest(word, choices)}")
-        return word
-
-    return parse
-
-
-def _positive(value: object, limit: float = 1e6) -> Fraction:
-    number = parse_number(value)
-    if not 1e-6 <= number <= limit:
-        raise ValueError(f"{value} is not above 0 and at most {limit:g}")
-    return number
-
-
-def positive_seconds(value: object) -> Fraction:
-    seconds = parse_seconds(value)
-    if not 1e-9 <= seconds <= 1e9:
-        raise ValueError(f"{value} is not a time above 0 and under 30 years")
-    return seconds
-
-
-def flag(value: object) -> bool:
-    if value not in (True, False):
-        raise ValueError(f"expected True or False, not {value!r}")
-    return bool(value)
 
 
 def _cycle(value: object) -> tuple[Fraction, ...]:
@@ -71,13 +50,6 @@ def _cycle(value: object) -> tuple[Fraction, ...]:
     return tuple(Fraction(edges[color + 1] - edges[color], _CYCLE_STEPS) for color in range(3))
 
 
-def _color_order(value: object) -> str:
-    order = re.sub(r"[ ,]", "", str(value).lower())
-    if sorted(order) != sorted("rgb"):
-        raise ValueError(f"expected r, g and b once each, as in grb, not {value!r}")
-    return order
-
-
 def _sequence(value: object) -> str | Path:
     word = str(value).strip().lower()
     if word in ("split", "binary"):
@@ -94,73 +66,63 @@ def _raw(value: object) -> tuple[int, int, str]:
     return int(found[1]), int(found[2]), found[3]
 
 
-def _option(default: object, parse: Callable[[Any], object], metavar: str, text: str) -> Any:
-    return field(metadata={"default": default, "parse": parse, "metavar": metavar, "help": text})
-
-
 def _choice(choices: str, text: str) -> Any:
     """The first choice is the default."""
-    return _option(choices.split("|")[0], choice(*choices.split("|")), choices, text)
+    return option(choices.split("|")[0], choice(*choices.split("|")), choices, text)
 
 
 @dataclass(frozen=True)
 class Settings:
     """Checked options. Make them with `Settings.of`; docs/command-line.md describes each."""
 
-    device: Device = _option(
+    device: Device = option(
         "dlp4710", load_device, "NAME|FILE", "A name from `dmdplanes devices`, or a TOML file."
     )
-    gamma: float = _option(
-        2.2, lambda value: float(_positive(value, 10)), "G", "1 passes patterns through unchanged."
+    gamma: float = option(
+        2.2, lambda value: float(positive(value, 10)), "G", "1 passes patterns through unchanged."
     )
-    gain: float = _option(
-        1, lambda value: float(_positive(value)), "K", "Multiplies light; what passes white clips."
+    gain: float = option(
+        1, lambda value: float(positive(value)), "K", "Multiplies light; what passes white clips."
     )
-    cycle: tuple[Fraction, ...] | None = _option(
+    cycle: tuple[Fraction, ...] | None = option(
         None, _cycle, "R,G,B", "Each color's share of the frame.  [default: 50,20,30]"
     )
-    bits: int = _option(8, lambda value: parse_whole(value, 1, 16), "1..16", "Planes per color.")
-    mono: bool = _option(False, flag, "", "One color, BT.709 luminance, for the whole frame.")
+    bits: int = option(8, lambda value: parse_whole(value, 1, 16), "1..16", "Planes per color.")
+    mono: bool = option(False, flag, "", "One color, BT.709 luminance, for the whole frame.")
     fit: str = _choice("contain|cover|stretch|none", "How a picture of another shape is placed.")
     filter: str = _choice("smooth|nearest", "nearest keeps patterns binary, but aliases.")
     dither: str = _choice("none|blue", "blue keeps dark grays apart. Avoid it for patterns.")
     shift: str = _choice("fast|best|off", "Pixel-shift devices only. best is sharpest, and slow.")
-    sequence: str | Path = _option(
+    sequence: str | Path = option(
         "split", _sequence, "split|binary|FILE", "The order in which planes are shown."
     )
-    color_order: str = _option("rgb", _color_order, "ORDER", "The order of colors in a cycle.")
-    color_cycles: int = _option(
+    color_order: str = option("rgb", order_of_colors, "ORDER", "The order of colors in a cycle.")
+    color_cycles: int = option(
         1, lambda value: parse_whole(value, 1, 32), "N", "Color cycles per subframe."
     )
-    rate: Fraction | None = _option(
-        None, _positive, "HZ", "Hold or drop frames to this rate.  [default: the source's times]"
+    rate: Fraction | None = option(
+        None, positive, "HZ", "Hold or drop frames to this rate.  [default: the source's times]"
     )
-    start: Fraction = _option(0, parse_seconds, "TIME", "Skip this much: seconds, or as in 1:30.")
-    duration: Fraction | None = _option(None, positive_seconds, "TIME", "Stop after this long.")
-    frames: int | None = _option(
+    start: Fraction = option(0, parse_seconds, "TIME", "Skip this much: seconds, or as in 1:30.")
+    duration: Fraction | None = option(None, positive_seconds, "TIME", "Stop after this long.")
+    frames: int | None = option(
         None, lambda value: parse_whole(value, 1, 2**53), "N", "Stop after this many frames."
     )
     matrix: str = _choice("auto|bt601|bt709|bt2020", "Overrides a video's YUV matrix tag.")
     range: str = _choice("auto|limited|full", "Overrides a video's YUV range tag.")
-    raw: tuple[int, int, str] | None = _option(
+    raw: tuple[int, int, str] | None = option(
         None, _raw, "WxH:FORMAT", "The input is headerless frames, as in 1920x1080:rgb24."
     )
     backend: str = _choice("auto|cpu|cuda|reference", "What does the work. All give the same bits.")
-    threads: int | None = _option(
+    threads: int | None = option(
         None, lambda value: parse_whole(value, 1, 4096), "N", "CPU threads.  [default: all cores]"
     )
 
-    gpu: int = _option(0, lambda value: parse_whole(value, 0, 1023), "N", "Which GPU, from 0.")
+    gpu: int = option(0, lambda value: parse_whole(value, 0, 1023), "N", "Which GPU, from 0.")
 
     @classmethod
     def of(cls, options: Mapping[str, object]) -> "Settings":
-        """Checks options given as Python values or as text. None stands for the default."""
-        for name in options.keys() - OPTIONS.keys():
-            raise UsageError(f"unknown option {name!r}; {suggest(name, OPTIONS)}")
-        values: dict[str, Any] = {}
-        for name, option in OPTIONS.items():
-            value = option["default"] if options.get(name) is None else options[name]
-            values[name] = None if value is None else parse_option(name, value, option["parse"])
+        values = parse_options(OPTIONS, options)
         if not values["device"].subframe_shifts:
             if values["shift"] == "best":
                 notice(f"{values['device'].name} has no pixel shift, so --shift best does nothing")
@@ -187,12 +149,4 @@ class Settings:
         return len(affinity(0)) if affinity else os.cpu_count() or 1
 
 
-OPTIONS = {option.name: option.metadata for option in fields(Settings)}
-
-
-def parse_option(name: str, value: object, parse: Callable[[Any], Any]) -> Any:
-    try:
-        return parse(value)
-    except ValueError as error:
-        label = name if name.isupper() else f"--{name.replace('_', '-')}"
-        raise UsageError(f"{label}: {error}") from error
+OPTIONS = {own.name: own.metadata for own in fields(Settings)}

@@ -1,11 +1,12 @@
 // Runs the CPU kernels without Python, for sanitizers and for other architectures.
 //
 // `runner` lists the usable variants. `runner VARIANT` reads cases from standard input and writes
-// each one's planes, level totals, duty sums and extremes to standard output.
+// each one's unsliced first color, planes, level totals, duty sums and extremes to standard output.
 #include <cstdio>
 #include <cstdlib>
 
 #include "duty.h"
+#include "erle.h"
 #include "frame.h"
 #include "variants.h"
 
@@ -51,7 +52,7 @@ int main(int argument_count, char** arguments) {
     std::vector<u8> extremes(batch.size() * plan.subframes() * 2 * plan.plane_bytes());
     accumulate(plan, batch, int(tables.at("lit_colors")[0]), sums.data(), extremes.data(), 2);
 
-    // Python checks what this finds; here it runs for the sanitizers.
+    // Python checks the run tracker and the encoder; here they run for the sanitizers.
     const std::size_t bytes = plan.plane_bytes();
     std::vector<u8> last(2 * bytes);
     std::vector<double> since_s(8 * bytes);
@@ -60,6 +61,13 @@ int main(int argument_count, char** arguments) {
       track_runs({bytes, last.data(), since_s.data(), longest_s.data(), head_s.data()},
                  &extremes[at], double(at));
 
+    std::vector<u8> levels(8 * bytes), pixels(3 * std::size_t(plan.rows()) * plan.columns());
+    unslice(plan.kernels, planes.data(), std::min(plan.bits, 8), bytes, levels.data());
+    std::vector<u8> encoded(pixels.size() + erle_slack_bytes(plan.columns()));
+    encode_erle({planes.data(), pixels.data(), plan.bits, plan.rows(), plan.columns()},
+                encoded.data(), pixels.size());
+
+    std::fwrite(levels.data(), 1, levels.size(), stdout);
     std::fwrite(planes.data(), 1, planes.size(), stdout);
     std::fwrite(totals.data(), sizeof(u64), plan.colors, stdout);
     std::fwrite(sums.data(), sizeof(u64), sums.size(), stdout);

@@ -33,7 +33,9 @@ def test_full_frames_equal_the_reference(device):
         assert_same(results(CpuBackend(3, variant), job, 5), expected, variant)
 
 
-def test_unslice_and_rgb_codes_equal_plain_numpy():
+@pytest.mark.parametrize("variant", _native.variants())
+def test_unslice_and_rgb_codes_equal_plain_numpy(variant, monkeypatch):
+    monkeypatch.setenv("DMDPLANES_ISA", variant)
     for seed in SEEDS[:100]:
         (plan, picture, _), _, (planes, *_) = case(seed)
         assert np.array_equal(

@@ -106,7 +106,7 @@ def test_the_cap_holds_and_a_large_library_still_gains(monkeypatch, opened):
     Path("own.toml").write_text("columns = 160\nrows = 90")
     monkeypatch.setenv("DMDPLANES_CACHE_MB", "1")
     old, new = (
-        [write_image(f"{n}.png", noise(90, 160, 3, seed=n)) for n in range(k, k + 12)]
+        [write_image(f"{n}.png", noise(90, 160, 3, seed=n)) for n in range(k, k + 20)]
         for k in (0, 20)
     )
     for inputs in (old, new, new):
@@ -114,7 +114,7 @@ def test_the_cap_holds_and_a_large_library_still_gains(monkeypatch, opened):
         outcome = run("duty", *inputs, "--device", "own.toml", "--threads", 1)
         assert 500_000 < sum(entry.stat().st_size for entry in entries()) <= 1_000_000
         assert "cache is full" in outcome.err
-    assert len(opened) == 12 - len(entries())
+    assert len(opened) == 20 - len(entries())
 
 
 def test_an_unwritable_cache_is_a_notice(tiny, monkeypatch):

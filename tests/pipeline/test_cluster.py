@@ -5,6 +5,7 @@ import subprocess
 import sys
 import time
 from concurrent.futures import ThreadPoolExecutor
+from fractions import Fraction
 from pathlib import Path
 
 import numpy as np
@@ -24,7 +25,9 @@ OPEN_GOPS = {"codec": "libx264", "pixel_format": "yuv420p", "x264opts": "keyint=
 def long_video(name, frames, **options):
     pattern = noise(24, 44, 3) // 128 * 255
     pictures = [np.roll(pattern, index // 7, 1) for index in range(frames)]
-    return write_video(name, pictures, rate="30000/1001", preset="veryfast", **OPEN_GOPS | options)
+    return write_video(
+        name, pictures, rate=Fraction(30000, 1001), preset="veryfast", **OPEN_GOPS | options
+    )
 
 
 def wait_for(condition):

@@ -9,7 +9,7 @@ from typing import Annotated, NoReturn
 import typer
 
 from ..errors import Error, UsageError, log
-from . import backends, convert, devices, duty, info, sequence, simulate, thermal
+from . import backends, convert, devices, duty, export, info, sequence, simulate, stream, thermal
 
 app = typer.Typer(add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False)
 for _command in (
@@ -17,6 +17,8 @@ for _command in (
     duty.duty,
     info.info,
     simulate.simulate,
+    export.export,
+    stream.stream,
     sequence.sequence,
     thermal.thermal,
     devices.devices,
@@ -52,9 +54,9 @@ def main() -> NoReturn:
     # NumPy's BLAS would start a spinning thread per core, and nothing here multiplies matrices.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     os.environ.setdefault("OPENCV_LOG_LEVEL", "SILENT")
-    for stream in (sys.stdout, sys.stderr):
-        if hasattr(stream, "reconfigure"):
-            stream.reconfigure(errors="backslashreplace")
+    for output in (sys.stdout, sys.stderr):
+        if hasattr(output, "reconfigure"):
+            output.reconfigure(errors="backslashreplace")
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     sys.exit(run(sys.argv[1:]))
 
@@ -83,7 +85,7 @@ def run(arguments: list[str]) -> int:
         return _fail(str(error), error, 2 if isinstance(error, UsageError) else 1)
     except KeyboardInterrupt as error:
         return _fail("interrupted", error, _INTERRUPTED)
-    except BrokenPipeError as error:
+    except ConnectionError as error:
         os.dup2(os.open(os.devnull, os.O_WRONLY), 1)  # Or the flush at exit fails too.
         return _fail("the reader closed the pipe before the end", error, 1)
     except MemoryError as error:

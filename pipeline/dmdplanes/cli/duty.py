@@ -5,7 +5,7 @@ from typing import Annotated, Any
 import typer
 
 from ..devices import Device
-from ..settings import parse_option
+from ..options import parse_option
 from ..units import count_text, duty_text, time_text
 from .options import Force, Json, render_options, text_option
 from .printing import backend_text, print_json, print_table, progress_bar

@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from ..settings import parse_option
+from ..options import parse_option
 from ..typed.numbers import parse_share
 from ..units import count_text
 from .options import Json, text_option

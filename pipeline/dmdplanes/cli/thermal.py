@@ -3,7 +3,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from ..devices import Device
 from ..errors import UsageError, notice
-from ..settings import Settings, parse_option
+from ..options import parse_option
+from ..settings import Settings
 from ..typed.numbers import parse_number, parse_share
 from .options import Json, render_options, text_option
 from .printing import print_json, print_table

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import BinaryIO
 
 from ..errors import UsageError, file_errors, notice
+from ..tcp import is_tcp, open_connection
 from .base import Dump
 from .mapped import MappedDump
 from .records import MAGIC
@@ -16,7 +17,9 @@ STANDARD_INPUT = Path("-")
 
 
 def open_dump(source: str | os.PathLike[str] | BinaryIO) -> Dump:
-    """Opens a dump: a path, `-` for standard input, or a binary file object.
+    """Opens a dump: a path, `-` for standard input, a binary file object, or a TCP address.
+
+    `tcp://HOST:PORT` connects to a stream, and `tcp://:PORT` waits for one on loopback.
 
     Every frame is checked as it is read, and a damaged one raises `dmdplanes.Error`. A dump that
     was cut short gives its whole frames, and its `complete` is False.
@@ -25,6 +28,9 @@ def open_dump(source: str | os.PathLike[str] | BinaryIO) -> Dump:
         if not hasattr(source, "read") or hasattr(source, "encoding"):
             raise UsageError(f"expected a path or a binary file, not {type(source).__name__}")
         return StreamedDump(source, str(getattr(source, "name", "the stream")), owned=False)
+    if isinstance(source, str) and is_tcp(source):
+        with open_connection(source) as connection:  # It lives on until its file is closed.
+            return _own_stream(connection.makefile("rb"), source)
     path = Path(source)
     if path == STANDARD_INPUT:
         return _dump_on_standard_input()

@@ -1,6 +1,7 @@
 """A dump that arrives through a pipe or a socket, read once and in order."""
 
 from collections.abc import Iterator
+from contextlib import suppress
 from typing import BinaryIO
 
 from ..errors import Error, file_errors
@@ -39,7 +40,7 @@ class StreamedDump(Dump):
     def _read(self, count: int) -> bytes:
         """In pieces, so that memory is taken only for bytes that do arrive."""
         pieces = []
-        with file_errors(self._origin, "read"):
+        with file_errors(self._origin, "read"), suppress(ConnectionError):  # Just an early end.
             while count and (piece := self._stream.read(min(count, _PIECE_BYTES))):
                 pieces.append(piece)
                 count -= len(piece)

@@ -1,24 +1,21 @@
 """Writes a dump in one pass, with no seeking."""
 
-from array import array
+import tempfile
+import weakref
 from typing import BinaryIO
-
-import numpy as np
 
 from .header import Header
 from .records import ALIGNMENT, DONE, HEADER, INDEX, PREAMBLE, Head, Record
+
+_OFFSET_BYTES_HELD = 2**20
 
 
 class DumpWriter:
     def __init__(self, file: BinaryIO) -> None:
         self._file = file
-        self._offsets = array("Q")
-        self.size_bytes = 0
-        self.duration_ns = 0
-
-    @property
-    def frames(self) -> int:
-        return len(self._offsets)
+        self._offsets = bytearray()
+        self._spilled: BinaryIO | None = None  # So that an endless stream's memory stays flat.
+        self.frames = self.size_bytes = self.duration_ns = 0
 
     def write_header(self, header: Header) -> None:
         self._file.write(PREAMBLE)
@@ -39,11 +36,21 @@ class DumpWriter:
         """Writes the index, which is what marks a dump as complete."""
         index_offset = self.size_bytes
         head = Head(INDEX, number=self.frames, duration_ns=self.duration_ns)
-        self._write(Record.of(head, np.array(self._offsets, "<u8").tobytes()))
+        if self._spilled:
+            self._spilled.seek(0)
+            self._offsets[:0] = self._spilled.read()
+        self._write(Record.of(head, self._offsets))
         self._write(Record.of(Head(DONE, number=index_offset), b""))
 
     def _list_frame(self, offset: int, head: Head) -> None:
-        self._offsets.append(offset)
+        self._offsets += offset.to_bytes(8, "little")
+        if len(self._offsets) >= _OFFSET_BYTES_HELD:
+            if not self._spilled:
+                self._spilled = tempfile.TemporaryFile()  # noqa: SIM115
+                weakref.finalize(self, self._spilled.close)
+            self._spilled.write(self._offsets)
+            self._offsets.clear()
+        self.frames += 1
         self.duration_ns = head.time_ns + head.duration_ns
 
     def _write(self, record: Record) -> None:

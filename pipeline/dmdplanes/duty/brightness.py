@@ -46,7 +46,7 @@ class AdaptiveBrightness:
         local = cv2.GaussianBlur(cells, (0, 0), _LABB_BLUR_CELLS)
         shortfall = np.clip(cells.mean() / np.maximum(local, 1e-9), 1, _LABB_MAX_LIGHT_GAIN)
         gains = shortfall ** (self._request.labb_strength / 255 / self._gamma)
-        return cv2.resize(gains, signal.shape[:0:-1])
+        return np.asarray(cv2.resize(gains, signal.shape[:0:-1]))
 
     def _caic_gains(self, signal: NDArray[Any]) -> NDArray[Any]:
         peaks = np.quantile(_thinned(signal), 1 - _CAIC_CLIPPED_SHARE, axis=(1, 2))

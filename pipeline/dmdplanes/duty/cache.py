@@ -18,7 +18,7 @@ import zstandard
 from xxhash import xxh3_128
 
 from ..errors import notice
-from ..settings import parse_option
+from ..options import parse_option
 from ..typed.numbers import parse_whole
 from ..units import size_text
 from .measure import Measured

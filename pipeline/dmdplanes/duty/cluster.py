@@ -116,7 +116,7 @@ def _measure_part(request: Request, entry: Entry, part: Part) -> MeasuredPart | 
 
 def _finish(request: Request, entry: Entry, whole: MeasuredPart | None) -> Outcome:
     """If the parts did not meet, the file is read again in one go."""
-    return _assessor(request).assess(entry, lambda _: None, whole and (lambda: whole.measured))
+    return _assessor(request).assess(entry, lambda _: None, whole.measured if whole else None)
 
 
 def _without_tally(outcome: Outcome) -> Outcome:

@@ -13,8 +13,9 @@ from ..dump.reader import is_dump, open_dump
 from ..errors import Error, UsageError, notice
 from ..media.listing import Inputs
 from ..media.source import Notices
+from ..options import flag, parse_option, positive_seconds
 from ..sequence import sequence_for
-from ..settings import Settings, flag, parse_option, positive_seconds
+from ..settings import Settings
 from ..typed.numbers import parse_share, parse_whole
 from .library import list_entries
 from .local import Progress, assess_here

@@ -4,7 +4,6 @@ from collections.abc import Callable, Iterable, Iterator
 from contextlib import closing
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
-from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -17,7 +16,7 @@ from ..dump.reader import open_dump
 from ..errors import Error
 from ..media.recognize import open_source
 from ..media.source import Reading, Source
-from ..media.timeline import Span, Timed, loaded, select, selected_length
+from ..media.timeline import Timed, dump_spans, loaded, select, selected_length
 from ..overlap import ahead
 from ..picture import Layout, Picture, PictureFormat
 from ..renderer import Planner
@@ -109,7 +108,7 @@ class Meter:
             tracker = RunTracker(dump.rows, dump.columns)
 
             def jobs() -> Iterator[Timed[list[Job]]]:
-                for timed in loaded(select(map(_span_of, dump), chosen)):
+                for timed in loaded(select(dump_spans(dump), chosen)):
                     tracker.see(_extremes_in(timed.content), timed.duration_ns)
                     pictures = _level_pictures(timed.content)
                     yield timed.showing([planner.job(levels, 0) for levels in pictures])
@@ -161,11 +160,6 @@ def _brightened(
 
     model = AdaptiveBrightness(request, settles_at_once)
     return (frame.showing(model.adjust(frame.content)) for frame in frames)
-
-
-def _span_of(frame: Frame) -> Span[Frame]:
-    start_s = Fraction(frame._time_ns, NS_PER_S)
-    return Span(partial(replace, frame), start_s, start_s + Fraction(frame._duration_ns, NS_PER_S))
 
 
 def _extremes_in(frame: Frame) -> Planes:

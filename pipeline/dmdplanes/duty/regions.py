@@ -79,7 +79,7 @@ def _peaks(excess: Floats) -> Iterator[Mask]:
     while floor >= _NOTABLE and count < _MOST_PER_SIDE:
         floor -= _TIER
         inside = excess > floor
-        _, labels = cv2.connectedComponents(cv2.dilate(inside.view(np.uint8), brush))
+        labels: Mask = cv2.connectedComponents(cv2.dilate(inside.view(np.uint8), brush))[1]
         sizes = np.bincount(labels[inside])
         sizes[labels[worse]] = 0
         for label in np.argsort(-sizes, kind="stable")[: _MOST_PER_SIDE - count]:

@@ -2,7 +2,7 @@
 
 import math
 import tempfile
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from fractions import Fraction
 from typing import Any
@@ -71,10 +71,8 @@ class Assessor:
         self.request, self.meter = request, Meter(request)
         self.cache = SumsCache(request) if request.cache else None
 
-    def assess(
-        self, entry: Entry, tick: Tick, measure: Callable[[], Measured] | None = None
-    ) -> Outcome:
-        """`measure` gives the sums if they are not in the cache, in place of reading the file."""
+    def assess(self, entry: Entry, tick: Tick, ready: Measured | None = None) -> Outcome:
+        """`ready` is its sums, if they were already measured in parts."""
         try:
             if entry.problem:
                 raise Error(entry.problem)
@@ -82,7 +80,7 @@ class Assessor:
             if self.cache and key and (measured := self.cache.load(key)):
                 return self._outcome(entry, measured, "cached")
             read = self.meter.measure_dump if is_dump(entry.path) else self.meter.measure_media
-            measured = measure() if measure else read(entry.path, tick)
+            measured = ready or read(entry.path, tick)
             if self.cache and key and key == self.cache.key(entry.path):  # Unchanged meanwhile.
                 self.cache.store(key, measured)
         except (UsageError, BackendError):

@@ -2,12 +2,13 @@
 
 import math
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
-from functools import cache
+from functools import cache, partial
 from itertools import islice
 from typing import Generic, NamedTuple, TypeVar
 
+from ..dump.frames import Frame
 from ..errors import DamagedError
 from ..settings import DEFAULT_RATE_HZ, Settings
 from ..units import NS_PER_S
@@ -80,6 +81,14 @@ def from_timestamps(
         raise
     if held:
         yield Span(held[0], start_s, start_s + unmeasured(held[2]))
+
+
+def dump_spans(frames: Iterable[Frame]) -> Iterator[Span[Frame]]:
+    for frame in frames:
+        start_s = Fraction(frame._time_ns, NS_PER_S)
+        yield Span(
+            partial(replace, frame), start_s, start_s + Fraction(frame._duration_ns, NS_PER_S)
+        )
 
 
 def one_after_another(reels: Iterable[Iterable[Span[T]]]) -> Iterator[Span[T]]:

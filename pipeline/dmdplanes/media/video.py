@@ -73,6 +73,10 @@ class VideoSource(Source):
             )
             if self._is_still:
                 yield Span(next(stamps)[0], Fraction(0), self.reading.still_s)
+            elif self.reading.settings.raw:  # Its times are known, so no frame waits for the next.
+                each_s = 1 / (self.reading.settings.rate or DEFAULT_RATE_HZ)
+                for index, (load, _, _) in enumerate(stamps):
+                    yield Span(load, index * each_s, (index + 1) * each_s)
             else:
                 yield from from_timestamps(
                     stamps, partial(self.reading.tell, "time", self.path), first_s

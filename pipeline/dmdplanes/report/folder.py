@@ -3,9 +3,10 @@
 import csv
 import io
 import json
+from collections.abc import Callable
 from dataclasses import asdict, astuple, fields
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 import numpy as np
 
@@ -34,7 +35,7 @@ def write_report(folder: Path, duty: Duty, summary: dict[str, Any], spool: Sampl
     def text(content: str) -> bytes:
         return content.encode("utf-8", "backslashreplace")  # A file's name may not be Unicode.
 
-    writers = {
+    writers: dict[str, Callable[[BinaryIO], object]] = {
         "duty.npy": lambda file: np.save(file, duty.on),
         "summary.json": lambda file: file.write(text(json.dumps(summary, indent=2) + "\n")),
         "files.csv": lambda file: file.write(text(_files_csv(duty.files))),

@@ -70,7 +70,7 @@ class CudaBackend(Backend):
 
     def render_on_device(self, job: Job, out: Any) -> None:
         """From a CuPy picture into a CuPy array, queued on the caller's current stream."""
-        [image] = job.picture.planes
+        image: Any = job.picture.planes[0]
         packed_strides = (3 * image.itemsize, image.itemsize)[3 - image.ndim :]
         if image.strides[1:] != packed_strides:
             image = self.gpu.cupy.ascontiguousarray(image)

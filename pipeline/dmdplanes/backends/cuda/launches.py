@@ -34,6 +34,7 @@ class Launches:
 
     def _finish(self, action: str, *outputs: Any) -> None:
         plan, tables = self._job.plan, self._tables
+        inputs: tuple[Any, ...]
         if tables.placement is not None:
             name, inputs = f"{action}_source_{self._sample_bits}", (self._source, tables.placement)
         else:

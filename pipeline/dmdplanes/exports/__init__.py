@@ -1,0 +1,1 @@
+"""Dumps in the forms that controllers and other programs take."""

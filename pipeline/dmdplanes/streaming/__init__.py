@@ -1,0 +1,1 @@
+"""Frames sent as they fall due: to a pipe, a socket or a monitor."""

@@ -1,0 +1,65 @@
+"""Readers written from docs/controllers.md alone."""
+
+import struct
+
+import numpy as np
+
+
+def read_pattern_image(data):
+    """(rows, columns) of 24-bit integers, and the compression."""
+    magic, width, height, length = struct.unpack_from("<4sHHI", data)
+    assert (magic, length, data[12:25]) == (b"Spld", len(data) - 48, b"\xff" * 8 + b"\0\0\0\0\1")
+    assert data[26:48] == b"\1\0\0\1" + bytes(18)
+    if data[25] == 0:
+        rows = np.frombuffer(data, np.uint8, offset=48).reshape(height, -(-3 * width // 16) * 16)
+        return rows[:, : 3 * width].reshape(height, width, 3) @ [65536, 256, 1], 0
+    assert data[25] == 2
+    return np.array(_decode(iter(data[48:]), width, height)), 2
+
+
+def _decode(stream, width, height):
+    def count(first):
+        return first if first < 128 else (first & 127) + (next(stream) << 7)
+
+    def pixel():
+        return next(stream) << 16 | next(stream) << 8 | next(stream)
+
+    rows = []
+    for y in range(height):
+        row = []
+        while len(row) < width:
+            if first := next(stream):
+                length = count(first)
+                row += [pixel()] * length
+            elif (second := next(stream)) == 1:
+                length = count(next(stream))
+                assert length
+                assert y
+                assert len(row) + length <= width
+                row += rows[-1][len(row) : len(row) + length]
+            else:
+                assert second
+                row += [pixel() for _ in range(count(second))]
+        assert len(row) == width
+        rows.append(row)
+    assert bytes(stream) == b"\0\1\0"
+    return rows
+
+
+def read_lut(data):
+    """(index, exposure_us, bits, leds, image, position) for each entry."""
+    entries = []
+    for entry in (data[at : at + 12] for at in range(0, len(data), 12)):
+        index, exposure, place = (
+            int.from_bytes(entry[a:b], "little") for a, b in ((0, 2), (2, 5), (10, 12))
+        )
+        assert (entry[5] & 0x81, entry[6:10]) == (1, bytes(4))
+        entries.append(
+            (index, exposure, (entry[5] >> 1 & 7) + 1, entry[5] >> 4, place & 2047, place >> 11)
+        )
+    return entries
+
+
+def positions_of(rgb, order="grb"):
+    """(24, rows, columns) of 0 and 1."""
+    return np.array([rgb[..., "rgb".index(order[p // 8])] >> p % 8 & 1 for p in range(24)])
