@@ -68,19 +68,28 @@ struct Avx2 {
     store(to + 16, _mm256_unpackhi_epi16(unlace(even), unlace(odd)));
   }
 
+  // In each lane, byte n comes from argument n % 3.
+  static Vec in_turn(Vec a, Vec b, Vec c) {
+    const Vec at1 = both_lanes(_mm_setr_epi8(0, -1, 0, 0, -1, 0, 0, -1, 0, 0, -1, 0, 0, -1, 0, 0));
+    return _mm256_blendv_epi8(_mm256_blendv_epi8(a, b, at1), c, _mm256_slli_si256(at1, 1));
+  }
+
   static void load_triples(const u8* from, Vec& r, Vec& g, Vec& b) {
     const Vec first = load_lanes(from, from + 48), second = load_lanes(from + 16, from + 64),
               third = load_lanes(from + 32, from + 80);
-    const Vec at0 = both_lanes(_mm_setr_epi8(-1, 0, 0, -1, 0, 0, -1, 0, 0, -1, 0, 0, -1, 0, 0, -1));
-    const Vec at1 = _mm256_slli_si256(at0, 1), at2 = _mm256_slli_si256(at0, 2);
-    const auto collect = [&](int color, Vec in_second, Vec in_third) {
-      const Vec mixed =
-          _mm256_blendv_epi8(_mm256_blendv_epi8(first, second, in_second), third, in_third);
-      return _mm256_shuffle_epi8(mixed, both_lanes(color_order(color)));
-    };
-    r = collect(0, at2, at1);
-    g = collect(1, at0, at2);
-    b = collect(2, at1, at0);
+    r = _mm256_shuffle_epi8(in_turn(first, third, second), both_lanes(color_order(0)));
+    g = _mm256_shuffle_epi8(in_turn(second, first, third), both_lanes(color_order(1)));
+    b = _mm256_shuffle_epi8(in_turn(third, second, first), both_lanes(color_order(2)));
+  }
+
+  static void store_triples(u8* to, Vec r, Vec g, Vec b) {
+    r = _mm256_shuffle_epi8(r, both_lanes(packed_order(0)));
+    g = _mm256_shuffle_epi8(g, both_lanes(packed_order(1)));
+    b = _mm256_shuffle_epi8(b, both_lanes(packed_order(2)));
+    const Vec first = in_turn(r, g, b), second = in_turn(g, b, r), third = in_turn(b, r, g);
+    store(to, _mm256_permute2x128_si256(first, second, 0x20));
+    store(to + 32, _mm256_permute2x128_si256(third, first, 0x30));
+    store(to + 64, _mm256_permute2x128_si256(second, third, 0x31));
   }
 
   // A shuffle looks up 16 entries, and gives 0 for a negative index. Stepping the index down by 16
@@ -169,19 +178,17 @@ struct Avx2 {
     return unlace(finish_row_taps(first, second));
   }
 
-  static void slice(const u8* levels, int bits, int count, u8* planes, std::size_t plane_bytes) {
+  static void slice_block(const u8* levels, int bits, u8* planes, std::size_t plane_bytes) {
     const Vec order = both_lanes(reverse_eights());
-    for (int x = 0; x < count; x += kBlock) {
-      // Levels have only `bits` bits, so this shift carries nothing into the next byte.
-      Vec first = shift_left(_mm256_shuffle_epi8(load(levels + x), order), 8 - bits);
-      Vec second = shift_left(_mm256_shuffle_epi8(load(levels + x + 32), order), 8 - bits);
-      for (int bit = bits - 1; bit >= 0; --bit) {
-        const u64 mirrors =
-            u32(_mm256_movemask_epi8(first)) | u64(u32(_mm256_movemask_epi8(second))) << 32;
-        memcpy(planes + bit * plane_bytes + x / 8, &mirrors, 8);
-        first = _mm256_add_epi8(first, first);
-        second = _mm256_add_epi8(second, second);
-      }
+    // Levels have only `bits` bits, so this shift carries nothing into the next byte.
+    Vec first = shift_left(_mm256_shuffle_epi8(load(levels), order), 8 - bits);
+    Vec second = shift_left(_mm256_shuffle_epi8(load(levels + 32), order), 8 - bits);
+    for (int bit = bits - 1; bit >= 0; --bit) {
+      const u64 mirrors = u32(_mm256_movemask_epi8(first)) | u64(u32(_mm256_movemask_epi8(second)))
+                                                                 << 32;
+      memcpy(planes + bit * plane_bytes, &mirrors, 8);
+      first = _mm256_add_epi8(first, first);
+      second = _mm256_add_epi8(second, second);
     }
   }
 
@@ -195,13 +202,8 @@ struct Avx2 {
     return _mm256_min_epu8(bit_and(spread, _mm256_set1_epi64x(0x0102040810204080)), splat_byte(1));
   }
 
-  static u64 sum_bytes(const u8* levels, int count) {
-    Vec sums = _mm256_setzero_si256();
-    for (int x = 0; x < count; x += 32)
-      sums = _mm256_add_epi64(sums, _mm256_sad_epu8(load(levels + x), _mm256_setzero_si256()));
-    u64 parts[4];
-    store(parts, sums);
-    return parts[0] + parts[1] + parts[2] + parts[3];
+  static Vec add_byte_sums(Vec sums, Vec bytes) {
+    return _mm256_add_epi32(sums, _mm256_sad_epu8(bytes, splat(0)));
   }
 
   static void add_weighted(u64* sums, const u16* words, u32 weight, int shift) {

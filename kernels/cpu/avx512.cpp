@@ -73,6 +73,12 @@ struct Avx512 {
     store(to + 32, _mm512_unpackhi_epi16(lace(even), lace(odd)));
   }
 
+  // In each lane, byte n comes from argument n % 3.
+  static Vec in_turn(Vec a, Vec b, Vec c) {
+    const __mmask64 at1 = 0x2492249224922492ull, at2 = 0x4924492449244924ull;
+    return _mm512_mask_blend_epi8(at2, _mm512_mask_blend_epi8(at1, a, b), c);
+  }
+
   static void load_triples(const u8* from, Vec& r, Vec& g, Vec& b) {
     const auto every_third_lane = [](const u8* start) {
       Vec lanes = _mm512_castsi128_si512(load_lane(start));
@@ -82,16 +88,25 @@ struct Avx512 {
     };
     const Vec first = every_third_lane(from), second = every_third_lane(from + 16),
               third = every_third_lane(from + 32);
-    const __mmask64 at0 = 0x9249924992499249ull, at1 = 0x2492249224922492ull,
-                    at2 = 0x4924492449244924ull;
-    const auto collect = [&](int color, __mmask64 in_second, __mmask64 in_third) {
-      const Vec mixed =
-          _mm512_mask_blend_epi8(in_third, _mm512_mask_blend_epi8(in_second, first, second), third);
-      return _mm512_shuffle_epi8(mixed, all_lanes(color_order(color)));
+    r = _mm512_shuffle_epi8(in_turn(first, third, second), all_lanes(color_order(0)));
+    g = _mm512_shuffle_epi8(in_turn(second, first, third), all_lanes(color_order(1)));
+    b = _mm512_shuffle_epi8(in_turn(third, second, first), all_lanes(color_order(2)));
+  }
+
+  static void store_triples(u8* to, Vec r, Vec g, Vec b) {
+    const auto to_every_third_lane = [](u8* start, Vec lanes) {
+      __m128i* first = reinterpret_cast<__m128i*>(start);
+      _mm_storeu_si128(first, _mm512_castsi512_si128(lanes));
+      _mm_storeu_si128(first + 3, _mm512_extracti32x4_epi32(lanes, 1));
+      _mm_storeu_si128(first + 6, _mm512_extracti32x4_epi32(lanes, 2));
+      _mm_storeu_si128(first + 9, _mm512_extracti32x4_epi32(lanes, 3));
     };
-    r = collect(0, at2, at1);
-    g = collect(1, at0, at2);
-    b = collect(2, at1, at0);
+    r = _mm512_shuffle_epi8(r, all_lanes(packed_order(0)));
+    g = _mm512_shuffle_epi8(g, all_lanes(packed_order(1)));
+    b = _mm512_shuffle_epi8(b, all_lanes(packed_order(2)));
+    to_every_third_lane(to, in_turn(r, g, b));
+    to_every_third_lane(to + 16, in_turn(g, b, r));
+    to_every_third_lane(to + 32, in_turn(b, r, g));
   }
 
   // Byte permutes need VBMI, so look up words: word n holds entries n and n + 128.
@@ -106,19 +121,24 @@ struct Avx512 {
                                    _mm512_permutex2var_epi16(words[2], indices, words[3]));
   }
 
+  // Odd bytes use a table with its bytes swapped, so that blends alone bring the results together.
   struct ByteLookup {
-    Vec words[4];
+    const Vec swap = all_lanes(_mm_setr_epi8(1, 0, 3, 2, 5, 4, 7, 6, 9, 8, 11, 10, 13, 12, 15, 14));
+    Vec words[4], swapped[4];
     explicit ByteLookup(const ByteTable& table) {
-      for (int part = 0; part < 4; ++part) words[part] = load(table.arranged + 64 * part);
+      for (int part = 0; part < 4; ++part) {
+        words[part] = load(table.arranged + 64 * part);
+        swapped[part] = _mm512_shuffle_epi8(words[part], swap);
+      }
     }
     Vec operator()(Vec codes) const {
       const __mmask64 odd_bytes = 0xAAAAAAAAAAAAAAAAull;
-      const Vec even = pick_words(words, codes, _mm512_movepi16_mask(_mm512_slli_epi16(codes, 9)));
-      const Vec odd =
-          pick_words(words, _mm512_srli_epi16(codes, 8), _mm512_movepi16_mask(add(codes, codes)));
-      const Vec below128 = _mm512_mask_blend_epi8(odd_bytes, even, _mm512_slli_epi16(odd, 8));
-      const Vec from128 = _mm512_mask_blend_epi8(odd_bytes, _mm512_srli_epi16(even, 8), odd);
-      return _mm512_mask_blend_epi8(_mm512_movepi8_mask(codes), below128, from128);
+      const Vec odd_codes = _mm512_srli_epi16(codes, 8);
+      const Vec even = pick_words(words, codes, _mm512_test_epi16_mask(codes, splat(64)));
+      const Vec odd = pick_words(swapped, odd_codes, _mm512_test_epi16_mask(odd_codes, splat(64)));
+      return _mm512_mask_shuffle_epi8(_mm512_mask_blend_epi8(odd_bytes, even, odd),
+                                      _mm512_movepi8_mask(codes),
+                                      _mm512_mask_blend_epi8(odd_bytes, odd, even), swap);
     }
   };
 
@@ -174,16 +194,12 @@ struct Avx512 {
     return unlace(finish_row_taps(first, second));
   }
 
-  static void slice(const u8* levels, int bits, int count, u8* planes, std::size_t plane_bytes) {
-    const Vec order = all_lanes(reverse_eights());
-    for (int x = 0; x < count; x += kBlock) {
-      // Levels have only `bits` bits, so this shift carries nothing into the next byte.
-      Vec top = shift_left(_mm512_shuffle_epi8(load(levels + x), order), 8 - bits);
-      for (int bit = bits - 1; bit >= 0; --bit) {
-        const u64 mirrors = _mm512_movepi8_mask(top);
-        memcpy(planes + bit * plane_bytes + x / 8, &mirrors, 8);
-        top = _mm512_add_epi8(top, top);
-      }
+  static void slice_block(const u8* levels, int bits, u8* planes, std::size_t plane_bytes) {
+    const Vec ordered = _mm512_shuffle_epi8(load(levels), all_lanes(reverse_eights()));
+    for (int bit = 0; bit < bits; ++bit) {
+      const u64 mirrors = bit == 7 ? _mm512_movepi8_mask(ordered)
+                                   : _mm512_test_epi8_mask(ordered, splat_byte(u8(1 << bit)));
+      memcpy(planes + bit * plane_bytes, &mirrors, 8);
     }
   }
 
@@ -194,11 +210,8 @@ struct Avx512 {
     return _mm512_shuffle_epi8(_mm512_maskz_set1_epi8(bits, 1), all_lanes(reverse_eights()));
   }
 
-  static u64 sum_bytes(const u8* levels, int count) {
-    Vec sums = _mm512_setzero_si512();
-    for (int x = 0; x < count; x += 64)
-      sums = _mm512_add_epi64(sums, _mm512_sad_epu8(load(levels + x), _mm512_setzero_si512()));
-    return u64(_mm512_reduce_add_epi64(sums));
+  static Vec add_byte_sums(Vec sums, Vec bytes) {
+    return _mm512_add_epi32(sums, _mm512_sad_epu8(bytes, splat(0)));
   }
 
   static void add_weighted(u64* sums, const u16* words, u32 weight, int shift) {

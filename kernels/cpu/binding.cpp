@@ -83,23 +83,39 @@ void read_rgb_checked(const Plan& plan, const std::vector<PlaneBytes>& planes, D
   read_rgb(plan, picture, out.data());
 }
 
-std::size_t encode_erle_checked(Dense<const u8, 3> planes, Dense<const u8, 3> pixels,
-                                Dense<u8, 1> out, std::size_t limit_bytes) {
-  const int rows = int(pixels.shape(0)), columns = int(pixels.shape(1));
-  require(columns > 0 && columns < 1 << 15 && pixels.shape(2) == 3 &&
-              planes.shape(1) == pixels.shape(0) && planes.shape(2) == (pixels.shape(1) + 7) / 8 &&
-              out.size() >= limit_bytes + erle_slack_bytes(columns),
-          "the planes, pixels and output do not match");
-  nb::gil_scoped_release released;
-  return encode_erle({planes.data(), pixels.data(), int(planes.shape(0)), rows, columns},
-                     out.data(), limit_bytes);
+PlaneStack to_stack(const Dense<const u8, 3>& planes, int columns) {
+  require(columns > 0 && columns < 1 << 15 && planes.shape(2) == std::size_t(columns + 7) / 8,
+          "the planes do not have that many columns");
+  return {planes.data(), int(planes.shape(0)), int(planes.shape(1)), columns};
 }
 
-void unslice_checked(const std::string& variant, Dense<const u8, 3> planes, Dense<u8, 2> levels) {
-  const std::size_t bytes = planes.shape(1) * planes.shape(2);
-  require(planes.shape(0) <= 8 && levels.size() == 8 * bytes, "levels do not match the planes");
+void unslice_checked(const std::string& variant, Dense<const u8, 3> planes, int columns,
+                     Dense<u8, 2> levels) {
+  const PlaneStack stack = to_stack(planes, columns);
+  const std::size_t stride = whole_blocks(columns);
+  require(levels.size() == stack.rows * stride, "the levels do not match the planes");
+  const RowKernels& kernels = variant_named(variant);
   nb::gil_scoped_release released;
-  unslice(variant_named(variant), planes.data(), int(planes.shape(0)), bytes, levels.data());
+  for (int y = 0; y < stack.rows; ++y)
+    unslice_row(kernels, stack, 0, y, levels.data() + y * stride);
+}
+
+void pack_pixels_checked(const std::string& variant, Dense<const u8, 3> planes, int columns,
+                         std::array<int, 3> firsts, Dense<u8, 2> out) {
+  const PlaneStack stack = to_stack(planes, columns);
+  require(out.shape(0) == planes.shape(1) && out.shape(1) >= 3 * std::size_t(columns) &&
+              *std::min_element(firsts.begin(), firsts.end()) >= 0,
+          "the pixels do not match the planes");
+  nb::gil_scoped_release released;
+  PixelRows(variant_named(variant), stack, firsts).write_all(out.data(), out.shape(1));
+}
+
+std::size_t encode_erle_checked(const std::string& variant, Dense<const u8, 3> planes, int columns,
+                                Dense<u8, 1> out, std::size_t limit_bytes) {
+  const PlaneStack stack = to_stack(planes, columns);
+  require(out.size() >= limit_bytes + erle_slack_bytes(columns), "the output is too small");
+  nb::gil_scoped_release released;
+  return encode_erle(variant_named(variant), stack, out.data(), limit_bytes);
 }
 
 }  // namespace
@@ -113,11 +129,13 @@ NB_MODULE(_native, module) {
     for (const RowKernels& rows : usable_variants()) names.push_back(rows.name);
     return names;
   });
-  module.def("unslice", unslice_checked, "variant"_a, "planes"_a.noconvert(),
+  module.def("unslice", unslice_checked, "variant"_a, "planes"_a, "columns"_a,
              "levels"_a.noconvert());
+  module.def("pack_pixels", pack_pixels_checked, "variant"_a, "planes"_a, "columns"_a, "firsts"_a,
+             "out"_a.noconvert());
   module.def("erle_slack_bytes", erle_slack_bytes);
-  module.def("encode_erle", encode_erle_checked, "planes"_a, "pixels"_a, "out"_a.noconvert(),
-             "limit_bytes"_a);
+  module.def("encode_erle", encode_erle_checked, "variant"_a, "planes"_a, "columns"_a,
+             "out"_a.noconvert(), "limit_bytes"_a);
   module.def("track_runs", track_runs_checked, "extremes"_a, "now_s"_a,
              "last_extremes"_a.noconvert(), "since_s"_a.noconvert(), "longest_s"_a.noconvert(),
              "head_s"_a.noconvert());

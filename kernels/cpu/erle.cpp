@@ -39,17 +39,22 @@ class Marks {
     std::fill(words.begin() + end / 64 + 1, words.end(), ~0ull);
   }
 
+  // The 64 marks from x on.
+  u64 window(unsigned x) const {
+    return words[x / 64] << x % 64 | words[x / 64 + 1] >> 1 >> (63 - x % 64);
+  }
+
   // How many pixels from x come before the next marked one.
   int gap(unsigned x) const {
-    if (const u64 rest = words[x / 64] << x % 64) return leading_zeros(rest);
-    unsigned word = x / 64 + 1;
-    while (!words[word]) ++word;
-    return int(64 * word - x) + leading_zeros(words[word]);
+    unsigned skipped = 0;
+    while (!window(x + skipped)) skipped += 64;
+    return int(skipped) + leading_zeros(window(x + skipped));
   }
 
   std::vector<u64> words;
 };
 
+// Runs are found in the planes, 64 pixels at a time.
 struct RowMarks {
   explicit RowMarks(int columns)
       : unlike_next(columns),
@@ -58,13 +63,13 @@ struct RowMarks {
         next_bytes_(8 * run_starts.words.size()),
         above_bytes_(next_bytes_) {}
 
-  void find(const PatternImage& image, int y) {
-    const std::size_t row_bytes = (image.columns + 7) / 8, last = row_bytes - 1;
+  void find(const PlaneStack& image, int y) {
+    const std::size_t row_bytes = image.row_bytes(), last = row_bytes - 1;
     u8 *next = next_bytes_.data(), *above = above_bytes_.data();
     std::fill_n(next, row_bytes, u8(0));
     std::fill_n(above, row_bytes, u8(y ? 0 : 0xFF));
-    for (int plane = 0; plane < image.plane_count; ++plane) {
-      const u8* row = image.planes + (std::size_t(plane) * image.rows + y) * row_bytes;
+    for (int plane = 0; plane < image.count; ++plane) {
+      const u8* row = image.row(plane, y);
       const u8* upper = y ? row - row_bytes : row;
       for (std::size_t at = 0; at < last; ++at)
         next[at] |= u8(row[at] ^ (row[at] + row[at] + (row[at + 1] > 127)));
@@ -97,38 +102,79 @@ u8* put_count(u8* out, int count) {
   return out + 2;
 }
 
-u8* encode_row(const RowMarks& marks, const u8* pixels, int columns, u8* out) {
-  for (int x = 0, length = 0; x < columns; x += length) {
-    const int copy = marks.unlike_above.gap(x), repeat = marks.unlike_next.gap(x) + 1;
-    length = std::max(copy, repeat);
-    if (length == 1 && (length = marks.run_starts.gap(x)) > 1) {
-      *out = 0;
-      out = put_count(out + 1, length);
-      std::memcpy(out, pixels + 3 * x, 3 * std::size_t(length));
-      out += 3 * length;
-      continue;
+// The longest of the three kinds of run wins. A literal passes one pixel only where neither other
+// kind does. Adding the kind to four times the length lets one comparison pick both.
+enum Kind { kLiteral, kRepeat, kCopy };
+
+unsigned best_run(int copy, int repeat, int literal) {
+  return std::max(std::max(4u * copy + kCopy, 4u * repeat + kRepeat), 4u * literal + kLiteral);
+}
+
+constexpr u8 kLeadBytes[] = {1, 0, 2}, kLeads[] = {0, 1};
+
+u8* put_run(unsigned run, const u8* pixels, u8* out) {
+  const unsigned kind = run % 4, length = run / 4;
+  const std::size_t pixel_bytes = kind == kLiteral ? 3 * length : kind == kRepeat ? 3 : 0;
+  std::memcpy(out, kLeads, 2);
+  out = put_count(out + kLeadBytes[kind], int(length));
+  std::memcpy(out, pixels, pixel_bytes);
+  return out + pixel_bytes;
+}
+
+// Noise is all short runs, of kinds that no branch predictor can guess. So these are found within
+// one window of marks, and written by storing more than any needs and keeping what belongs.
+constexpr unsigned kShortRun = 16, kWindowUse = 64 - kShortRun - 1;
+
+struct ShortRuns {
+  constexpr ShortRuns() : heads(), head_bytes(), total_bytes() {
+    for (unsigned run = 0; run < 4 * kShortRun; ++run) {
+      const unsigned kind = run % 4 % 3, length = run / 4, lead = kLeadBytes[kind];
+      heads[run][1] = 1;
+      heads[run][lead] = u8(length);
+      head_bytes[run] = u8(lead + 1);
+      total_bytes[run] = u8(lead + 1 + (kind == kLiteral ? 3 * length : kind == kRepeat ? 3 : 0));
     }
-    // In noise, either is as likely as the other, so this avoids a branch: it writes a copy's two
-    // leading bytes and a repeat's pixel, and keeps whichever belongs.
-    const bool copies = copy >= repeat;
-    out[0] = 0;
-    out[1] = 1;
-    out = put_count(out + 2 * copies, length);
-    std::memcpy(out, pixels + 3 * x, 3);
-    out += 3 * !copies;
+  }
+  u8 heads[4 * kShortRun][4], head_bytes[4 * kShortRun], total_bytes[4 * kShortRun];
+};
+constexpr ShortRuns kShortRuns;
+
+u8* encode_row(const RowMarks& marks, const u8* pixels, unsigned columns, u8* out) {
+  for (unsigned x = 0; x < columns;) {
+    // The lowest bit is a stop, far enough away never to end a short run.
+    u64 above = marks.unlike_above.window(x) | 1, next = marks.unlike_next.window(x) | 1,
+        starts = marks.run_starts.window(x) | 1;
+    for (const unsigned end = std::min(columns, x + kWindowUse); x < end;) {
+      unsigned run = best_run(leading_zeros(above), leading_zeros(next) + 1, leading_zeros(starts));
+      if (run >= 4 * kShortRun) {
+        run = best_run(marks.unlike_above.gap(x), marks.unlike_next.gap(x) + 1,
+                       marks.run_starts.gap(x));
+        out = put_run(run, pixels + 3 * x, out);
+        x += run / 4;
+        break;
+      }
+      std::memcpy(out, kShortRuns.heads[run], 4);
+      std::memcpy(out + kShortRuns.head_bytes[run], pixels + 3 * x, 3 * kShortRun);
+      out += kShortRuns.total_bytes[run];
+      above <<= run / 4, next <<= run / 4, starts <<= run / 4;
+      x += run / 4;
+    }
   }
   return out;
 }
 
 }  // namespace
 
-std::size_t encode_erle(const PatternImage& image, u8* out, std::size_t limit_bytes) {
+std::size_t encode_erle(const RowKernels& kernels, const PlaneStack& image, u8* out,
+                        std::size_t limit_bytes) {
   const u8 end_of_image[] = {0, 1, 0};
   RowMarks marks(image.columns);
+  PixelRows pixel_rows(kernels, image, {16, 8, 0});
   u8* end = out;
   for (int y = 0; y < image.rows; ++y) {
+    const u8* pixels = pixel_rows.row(y);
     marks.find(image, y);
-    end = encode_row(marks, image.pixels + std::size_t(y) * image.columns * 3, image.columns, end);
+    end = encode_row(marks, pixels, image.columns, end);
     if (std::size_t(end - out) + sizeof end_of_image > limit_bytes) return 0;
   }
   std::memcpy(end, end_of_image, sizeof end_of_image);

@@ -6,26 +6,55 @@
 #include "levels.h"
 
 namespace dmd {
+namespace {
+
+// 8 bits, unscaled across a row of whole blocks, as 1080p video is on a 1080p array.
+bool slices_codes(const Plan& plan) {
+  const Axis& across = plan.subframe_filters[0].horizontal;
+  return plan.direct && plan.bits == 8 && plan.channels() == plan.colors &&
+         plan.columns() % kBlock == 0 && across.end_lit - across.first_lit == across.inputs &&
+         across.inputs == plan.columns();
+}
+
+void render_from_codes(const Plan& plan, CodeRows& codes, int y, u8* out, u64 totals[3]) {
+  const void* const* rgb = codes.read(y);
+  for (int color = 0; color < plan.colors; ++color, out += 8 * plan.plane_bytes())
+    totals[color] +=
+        plan.kernels.slice_codes(plan.level_low_high[0], static_cast<const u8*>(rgb[color]),
+                                 plan.columns(), out, plan.plane_bytes(), codes.upcoming(y, color));
+}
+
+void render_from_levels(const Plan& plan, LevelRows& maker, int y, u8* out, u64 totals[3]) {
+  const int count = whole_blocks(plan.columns());
+  for (int subframe = 0; subframe < plan.subframes(); ++subframe) {
+    const LevelRow* levels = maker.make(subframe, y);
+    for (int color = 0; color < plan.colors; ++color, out += plan.bits * plan.plane_bytes()) {
+      slice_row(plan, levels[color].low, std::min(plan.bits, 8), out);
+      totals[color] += plan.kernels.sum_bytes(levels[color].low, count);
+      if (!levels[color].high) continue;
+      slice_row(plan, levels[color].high, plan.bits - 8, out + 8 * plan.plane_bytes());
+      totals[color] += plan.kernels.sum_bytes(levels[color].high, count) << 8;
+    }
+  }
+}
+
+}  // namespace
 
 std::array<u64, 3> render(const Plan& plan, const Picture& picture, u8* planes, int threads) {
   const SolvedLight solved = solve_shift(plan, picture, threads);
-  const int count = whole_blocks(plan.columns());
+  const Axis& down = plan.subframe_filters[0].vertical;
+  const bool fused = slices_codes(plan);
   std::atomic<u64> totals[3] = {{0}, {0}, {0}};
   share_rows(plan.rows(), threads, [&](Bands& bands) {
+    CodeRows codes(plan, picture);
     LevelRows maker(plan, picture, solved);
     u64 own_totals[3] = {};
     bands.for_each_row([&](int y) {
       u8* out = planes + std::size_t(y) * plan.row_bytes();
-      for (int subframe = 0; subframe < plan.subframes(); ++subframe) {
-        const LevelRow* levels = maker.make(subframe, y);
-        for (int color = 0; color < plan.colors; ++color, out += plan.bits * plan.plane_bytes()) {
-          slice_row(plan, levels[color].low, std::min(plan.bits, 8), out);
-          own_totals[color] += plan.kernels.sum_bytes(levels[color].low, count);
-          if (!levels[color].high) continue;
-          slice_row(plan, levels[color].high, plan.bits - 8, out + 8 * plan.plane_bytes());
-          own_totals[color] += plan.kernels.sum_bytes(levels[color].high, count) << 8;
-        }
-      }
+      if (fused && y >= down.first_lit && y < down.end_lit)
+        render_from_codes(plan, codes, down.starts[y], out, own_totals);
+      else
+        render_from_levels(plan, maker, y, out, own_totals);
     });
     for (int color = 0; color < 3; ++color) totals[color] += own_totals[color];
   });
@@ -40,17 +69,6 @@ void read_rgb(const Plan& plan, const Picture& picture, u8* out) {
     for (int color = 0; color < 3; ++color)
       std::memcpy(out + (color * height + y) * row_bytes, rgb[color], row_bytes);
   }
-}
-
-void unslice(const RowKernels& kernels, const u8* planes, int bits, std::size_t bytes, u8* levels) {
-  const std::size_t whole = bytes / 8 * 8;
-  kernels.unslice(planes, bytes, bits, int(8 * whole), levels);
-  if (whole == bytes) return;
-  u8 block[8 * 8] = {}, last[kBlock];
-  for (int bit = 0; bit < bits; ++bit)
-    std::memcpy(block + 8 * bit, planes + bit * bytes + whole, bytes - whole);
-  kernels.unslice(block, 8, bits, kBlock, last);
-  std::memcpy(levels + 8 * whole, last, 8 * (bytes - whole));
 }
 
 }  // namespace dmd

@@ -13,7 +13,4 @@ std::array<u64, 3> render(const Plan& plan, const Picture& picture, u8* planes, 
 // A YUV picture as RGB codes of its own depth, in three planes without padding.
 void read_rgb(const Plan& plan, const Picture& picture, u8* out);
 
-// The inverse of slicing, for planes of shape (bits, bytes): 8 x bytes levels.
-void unslice(const RowKernels& kernels, const u8* planes, int bits, std::size_t bytes, u8* levels);
-
 }  // namespace dmd

@@ -58,7 +58,8 @@ void LevelRows::look_up_directly(int y) {
         continue;
       }
       const u8* first_code = static_cast<const u8*>(codes[color]) + across.starts[across.first_lit];
-      plan_.kernels.look_up_bytes(plan_.level_low_high[half], first_code, whole_blocks(lit), out);
+      plan_.kernels.look_up_bytes(plan_.level_low_high[half], first_code, whole_blocks(lit), out,
+                                  codes_[0].upcoming(down.starts[y], color));
       std::memset(out + lit, 0, kBlock);
     }
   }

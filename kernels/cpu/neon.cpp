@@ -89,6 +89,14 @@ struct Neon {
     b = of_bytes(rgb.val[2]);
   }
 
+  static void store_triples(u8* to, Vec r, Vec g, Vec b) {
+    uint8x16x3_t rgb;
+    rgb.val[0] = as_bytes(r);
+    rgb.val[1] = as_bytes(g);
+    rgb.val[2] = as_bytes(b);
+    vst3q_u8(to, rgb);
+  }
+
   static void arrange_table(ByteTable&) {}
 
   struct ByteLookup {
@@ -154,20 +162,18 @@ struct Neon {
   }
 
   // Vector n starts with every byte's n-th mirror; an 8x8 bit transpose leaves bit 7 - n in it.
-  static void slice(const u8* levels, int bits, int count, u8* planes, std::size_t plane_bytes) {
-    for (int x = 0; x < count; x += kBlock) {
-      const uint8x16x4_t fours = vld4q_u8(levels + x);
-      uint8x8_t rows[8];
-      for (int n = 0; n < 4; ++n) {
-        rows[n] = vmovn_u16(vreinterpretq_u16_u8(fours.val[n]));
-        rows[n + 4] = vshrn_n_u16(vreinterpretq_u16_u8(fours.val[n]), 8);
-      }
-      for (int n = 0; n < 4; ++n) trade_bits<4>(rows[n], rows[n + 4], 0x0F);
-      for (int n = 0; n < 4; ++n) trade_bits<2>(rows[n + (n & 2)], rows[n + (n & 2) + 2], 0x33);
-      for (int n = 0; n < 4; ++n) trade_bits<1>(rows[2 * n], rows[2 * n + 1], 0x55);
-      for (int bit = 0; bit < 8; ++bit)
-        if (bit < bits) vst1_u8(planes + bit * plane_bytes + x / 8, rows[7 - bit]);
+  static void slice_block(const u8* levels, int bits, u8* planes, std::size_t plane_bytes) {
+    const uint8x16x4_t fours = vld4q_u8(levels);
+    uint8x8_t rows[8];
+    for (int n = 0; n < 4; ++n) {
+      rows[n] = vmovn_u16(vreinterpretq_u16_u8(fours.val[n]));
+      rows[n + 4] = vshrn_n_u16(vreinterpretq_u16_u8(fours.val[n]), 8);
     }
+    for (int n = 0; n < 4; ++n) trade_bits<4>(rows[n], rows[n + 4], 0x0F);
+    for (int n = 0; n < 4; ++n) trade_bits<2>(rows[n + (n & 2)], rows[n + (n & 2) + 2], 0x33);
+    for (int n = 0; n < 4; ++n) trade_bits<1>(rows[2 * n], rows[2 * n + 1], 0x55);
+    for (int bit = 0; bit < 8; ++bit)
+      if (bit < bits) vst1_u8(planes + bit * plane_bytes, rows[7 - bit]);
   }
 
   // A byte of 0 or 1 for each bit, top bit first.
@@ -177,10 +183,9 @@ struct Neon {
     return of_bytes(vminq_u8(vandq_u8(spread, own_bit), vdupq_n_u8(1)));
   }
 
-  static u64 sum_bytes(const u8* levels, int count) {
-    uint32x4_t sums = vdupq_n_u32(0);
-    for (int x = 0; x < count; x += 16) sums = vpadalq_u16(sums, vpaddlq_u8(vld1q_u8(levels + x)));
-    return vaddlvq_u32(sums);
+  static Vec add_byte_sums(Vec sums, Vec bytes) {
+    return vreinterpretq_s16_u32(
+        vpadalq_u16(vreinterpretq_u32_s16(sums), vpaddlq_u8(as_bytes(bytes))));
   }
 
   static void add_weighted(u64* sums, const u16* words, u32 weight, int shift) {

@@ -97,12 +97,6 @@ void check_shapes(const Plan& plan) {
 
 }  // namespace
 
-int PictureFormat::plane_count() const {
-  return layout == kYuvSemiplanar ? 2 : layout == kRgbPlanar || layout == kYuvPlanar ? 3 : 1;
-}
-
-int PictureFormat::plane_rows(int plane) const { return plane ? chroma_height() : height; }
-
 int PictureFormat::plane_row_bytes(int plane) const {
   if (plane == 0) return width * sample_bytes() * (layout == kRgbPacked ? 3 : 1);
   return chroma_width() * sample_bytes() * (layout == kYuvSemiplanar ? 2 : 1);

@@ -23,8 +23,10 @@ struct PictureFormat {
   int sample_bytes() const { return sample.depth > 8 ? 2 : 1; }
   int chroma_width() const { return chroma_halved_x ? (width + 1) / 2 : width; }
   int chroma_height() const { return chroma_halved_y ? (height + 1) / 2 : height; }
-  int plane_count() const;
-  int plane_rows(int plane) const;
+  int plane_count() const {
+    return layout == kYuvSemiplanar ? 2 : layout == kRgbPlanar || layout == kYuvPlanar ? 3 : 1;
+  }
+  int plane_rows(int plane) const { return plane ? chroma_height() : height; }
   int plane_row_bytes(int plane) const;
 };
 

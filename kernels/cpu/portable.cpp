@@ -77,11 +77,11 @@ void yuv_to_rgb(const YuvRow& shared_row, int count, void* const rgb[3]) {
 
 void arrange_table(ByteTable&) {}
 
-void look_up_bytes(const ByteTable& table, const u8* codes, int count, u8* out) {
+void look_up_bytes(const ByteTable& table, const u8* codes, int count, u8* out, Address) {
   for (int x = 0; x < count; ++x) out[x] = table.plain[codes[x]];
 }
 
-void look_up_words(const ByteTable low_high[2], const u8* codes, int count, i16* out) {
+void look_up_words(const ByteTable low_high[2], const u8* codes, int count, i16* out, Address) {
   for (int x = 0; x < count; ++x)
     out[x] = i16(low_high[0].plain[codes[x]] | low_high[1].plain[codes[x]] << 8);
 }
@@ -181,6 +181,27 @@ u64 sum_bytes(const u8* levels, int count) {
   return sum;
 }
 
+u64 slice_codes(const ByteTable& table, const u8* codes, int count, u8* planes,
+                std::size_t plane_bytes, Address) {
+  u64 sum = 0;
+  for (int byte = 0; byte < count / 8; ++byte) {
+    u64 mirrors = 0;
+    for (int x = 0; x < 8; ++x) {
+      const u8 level = table.plain[codes[8 * byte + x]];
+      mirrors = mirrors << 8 | level;
+      sum += level;
+    }
+    const u64 by_bit = transpose_bits(mirrors);
+    for (int bit = 0; bit < 8; ++bit) planes[bit * plane_bytes + byte] = u8(by_bit >> 8 * bit);
+  }
+  return sum;
+}
+
+void merge_rgb8(const u8* const rgb[3], int count, u8* packed) {
+  for (int color = 0; color < 3; ++color)
+    for (int x = 0; x < count; ++x) packed[3 * x + color] = rgb[color][x];
+}
+
 void add_bytes(const u8* levels, int count, u16* partial) {
   for (int x = 0; x < count; ++x) partial[x] = u16(partial[x] + levels[x]);
 }
@@ -250,6 +271,8 @@ RowKernels portable_rows() {
   rows.descend = descend_row;
   rows.quantize = quantize_row;
   rows.slice = slice;
+  rows.slice_codes = slice_codes;
+  rows.merge_rgb8 = merge_rgb8;
   rows.unslice = unslice;
   rows.sum_bytes = sum_bytes;
   rows.add_bytes = add_bytes;

@@ -6,12 +6,16 @@
 #pragma once
 
 #include <cstddef>
+#include <cstdint>
 
 #include "../common/pixel_math.h"
 
 namespace dmd {
 
 constexpr int kBlock = 64;
+
+// Only ever prefetched, so it need not point into anything.
+using Address = std::uintptr_t;
 
 // How a deep sample sits in its 16 bits: code = (sample >> shift) & largest code.
 struct SampleFormat {
@@ -77,6 +81,7 @@ struct RowKernels {
   ShuffleShape shuffle;
 
   void (*split_rgb8)(const u8* packed, int count, u8* const rgb[3]);
+  void (*merge_rgb8)(const u8* const rgb[3], int count, u8* packed);
   void (*split_rgb16)(const u16* packed, int count, u16* const rgb[3]);
   // Indexed by bytes per sample - 1. The `pairs` form splits alternating samples in two rows.
   void (*blend_chroma[2])(const ChromaRows& rows, int count, i16* out);
@@ -84,8 +89,12 @@ struct RowKernels {
   void (*yuv_to_rgb[2])(const YuvRow& row, int count, void* const rgb[3]);
 
   void (*arrange_table)(ByteTable& table);
-  void (*look_up_bytes)(const ByteTable& table, const u8* codes, int count, u8* out);
-  void (*look_up_words)(const ByteTable low_high[2], const u8* codes, int count, i16* out);
+  // Lookups are the longest step, so they hide the wait for `count` bytes of source from
+  // `upcoming`.
+  void (*look_up_bytes)(const ByteTable& table, const u8* codes, int count, u8* out,
+                        Address upcoming);
+  void (*look_up_words)(const ByteTable low_high[2], const u8* codes, int count, i16* out,
+                        Address upcoming);
   // `table` has one spare entry at its end.
   void (*look_up_deep)(const i16* table, const u16* codes, SampleFormat format, int count,
                        i16* out);
@@ -104,6 +113,10 @@ struct RowKernels {
   void (*quantize)(const i16* light, const u16 thresholds[kDitherSide], int phase, int bits,
                    int count, u8* low, u8* high);
   void (*slice)(const u8* levels, int bits, int count, u8* planes, std::size_t plane_bytes);
+  // Lookup, slice and sum in one pass, for the commonest case: 8-bit codes to 8 planes. Doing all
+  // three colors at once is slower, since 24 planes are too many to write side by side.
+  u64 (*slice_codes)(const ByteTable& table, const u8* codes, int count, u8* planes,
+                     std::size_t plane_bytes, Address upcoming);
   void (*unslice)(const u8* planes, std::size_t plane_bytes, int bits, int count, u8* levels);
   u64 (*sum_bytes)(const u8* levels, int count);
   void (*add_bytes)(const u8* levels, int count, u16* partial);

@@ -28,10 +28,21 @@ CodeRows::CodeRows(const Plan& plan, const Picture& picture)
       picture_(picture),
       spares_(3, format_.width * 3 * format_.sample_bytes() + kOverreadBytes),
       rgb_(3, whole_blocks(format_.width) * format_.sample_bytes()),
-      chroma_(4, format_.is_yuv() ? format_.width : 0) {}
+      chroma_(4, format_.is_yuv() ? format_.width : 0) {
+  for (int plane = 0; plane < format_.plane_count(); ++plane)
+    highest_rows_[plane] =
+        std::max(plain_row(plane, 0), plain_row(plane, format_.plane_rows(plane) - 1));
+}
 
 SampleFormat CodeRows::sample_format() const {
   return {format_.sample.depth, format_.is_yuv() ? 0 : format_.sample.shift};
+}
+
+Address CodeRows::upcoming(int y, int channel) const {
+  const int plane = std::min(channel, format_.plane_count() - 1);
+  const int row = plane && format_.chroma_halved_y ? y / 2 + 2 : y + 1;
+  const int offset = format_.layout == kRgbPacked ? channel * format_.width : 0;
+  return reinterpret_cast<Address>(plain_row(plane, row)) + offset;
 }
 
 const u8* CodeRows::plain_row(int plane, int y) const {
@@ -43,9 +54,7 @@ const u8* CodeRows::plain_row(int plane, int y) const {
 // very end of its memory is copied.
 const u8* CodeRows::padded_row(int plane, int y, int spare) {
   const u8* row = plain_row(plane, y);
-  const u8* highest_row =
-      std::max(plain_row(plane, 0), plain_row(plane, format_.plane_rows(plane) - 1));
-  if (highest_row - row >= kOverreadBytes) return row;
+  if (highest_rows_[plane] - row >= kOverreadBytes) return row;
   std::memcpy(spares_[spare], row, std::size_t(format_.plane_row_bytes(plane)));
   return spares_[spare];
 }
@@ -138,10 +147,12 @@ LightRows::LightRows(const Plan& plan, const Picture& picture, const std::vector
       light_((slot_mask_ + 1) * channels_, plan.format.width),
       luminance_terms_(plan.mixes_to_mono() ? 3 : 0, plan.format.width) {}
 
-void LightRows::look_up(const LightTable& table, const void* codes, i16* out) const {
+void LightRows::look_up(const LightTable& table, const void* codes, i16* out,
+                        Address upcoming) const {
   const int count = whole_blocks(plan_.format.width);
   if (plan_.format.sample_bytes() == 1)
-    plan_.kernels.look_up_words(table.low_high, static_cast<const u8*>(codes), count, out);
+    plan_.kernels.look_up_words(table.low_high, static_cast<const u8*>(codes), count, out,
+                                upcoming);
   else
     plan_.kernels.look_up_deep(table.deep.data(), static_cast<const u16*>(codes),
                                codes_.sample_format(), count, out);
@@ -152,11 +163,12 @@ void LightRows::convert(int y, int slot) {
   const void* const* codes = codes_.read(y);
   if (!plan_.mixes_to_mono()) {
     for (int channel = 0; channel < channels_; ++channel)
-      look_up(plan_.light[0], codes[channel], light_[slot * channels_ + channel]);
+      look_up(plan_.light[0], codes[channel], light_[slot * channels_ + channel],
+              codes_.upcoming(y, channel));
     return;
   }
   for (int color = 0; color < 3; ++color)
-    look_up(plan_.light[color], codes[color], luminance_terms_[color]);
+    look_up(plan_.light[color], codes[color], luminance_terms_[color], codes_.upcoming(y, color));
   const i16* const terms[3] = {luminance_terms_[0], luminance_terms_[1], luminance_terms_[2]};
   plan_.kernels.luminance(terms, plan_.white, whole_blocks(plan_.format.width), light_[slot]);
 }

@@ -22,6 +22,8 @@ class CodeRows {
 
   // One padded row for gray, else R, G and B. They stay valid until the next call.
   const void* const* read(int y);
+  // About a third of the source that is read soon after row y, for each channel.
+  Address upcoming(int y, int channel) const;
   // How to take the deep samples that read() gives.
   SampleFormat sample_format() const;
 
@@ -37,6 +39,7 @@ class CodeRows {
   const Picture& picture_;
   Rows<u8> spares_, rgb_;
   Rows<i16> chroma_;
+  const u8* highest_rows_[3] = {};
   const void* codes_[3] = {};
 };
 
@@ -53,7 +56,7 @@ class LightRows {
 
  private:
   void convert(int y, int slot);
-  void look_up(const LightTable& table, const void* codes, i16* out) const;
+  void look_up(const LightTable& table, const void* codes, i16* out, Address upcoming) const;
 
   const Plan& plan_;
   CodeRows codes_;

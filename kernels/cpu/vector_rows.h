@@ -4,14 +4,30 @@
 // a copy built for AVX-512 could end up serving a processor without it.
 #pragma once
 
+#ifdef _MSC_VER
+#include <intrin.h>
+#endif
+
 #include "rows.h"
 
 namespace dmd {
+
+// Into the second-level cache, which can wait for more lines at once than the first.
+static inline void prefetch(Address address) {
+#if defined(__GNUC__)
+  __builtin_prefetch(reinterpret_cast<const void*>(address), 0, 2);
+#elif defined(_M_X64)
+  _mm_prefetch(reinterpret_cast<const char*>(address), _MM_HINT_T1);
+#else
+  __prefetch(reinterpret_cast<const void*>(address));
+#endif
+}
 
 template <class V>
 struct VectorRows {
   using Vec = typename V::Vec;
   static constexpr int kBytes = sizeof(Vec), kWords = kBytes / 2, kInts = kBytes / 4;
+  static constexpr int kAheadBytes = 256;  // How far ahead a plane is fetched: about a row.
 
   static void split_rgb8(const u8* packed, int count, u8* const rgb[3]) {
     u8 *red = rgb[0], *green = rgb[1], *blue = rgb[2];
@@ -22,6 +38,12 @@ struct VectorRows {
       V::store(green + x, g);
       V::store(blue + x, b);
     }
+  }
+
+  static void merge_rgb8(const u8* const rgb[3], int count, u8* packed) {
+    const u8 *red = rgb[0], *green = rgb[1], *blue = rgb[2];
+    for (int x = 0; x < count; x += kBytes)
+      V::store_triples(packed + 3 * x, V::load(red + x), V::load(green + x), V::load(blue + x));
   }
 
   template <class Sample>
@@ -101,14 +123,23 @@ struct VectorRows {
     }
   }
 
-  static void look_up_bytes(const ByteTable& table, const u8* codes, int count, u8* out) {
+  static void look_up_bytes(const ByteTable& table, const u8* codes, int count, u8* out,
+                            Address upcoming) {
     const typename V::ByteLookup look_up(table);
-    for (int x = 0; x < count; x += kBytes) V::store(out + x, look_up(V::load(codes + x)));
+    for (int start = 0; start < count; start += kBlock) {
+      prefetch(upcoming + start);
+      for (int x = start; x < start + kBlock; x += kBytes)
+        V::store(out + x, look_up(V::load(codes + x)));
+    }
   }
 
-  static void look_up_words(const ByteTable low_high[2], const u8* codes, int count, i16* out) {
+  static void look_up_words(const ByteTable low_high[2], const u8* codes, int count, i16* out,
+                            Address upcoming) {
     const typename V::WordLookup look_up(low_high);
-    for (int x = 0; x < count; x += kBytes) look_up(codes + x, out + x);
+    for (int start = 0; start < count; start += kBlock) {
+      prefetch(upcoming + start);
+      for (int x = start; x < start + kBlock; x += kBytes) look_up(codes + x, out + x);
+    }
   }
 
   static void look_up_deep(const i16* table, const u16* codes, SampleFormat format, int count,
@@ -233,13 +264,74 @@ struct VectorRows {
     }
   }
 
-  static void unslice(const u8* planes, std::size_t plane_bytes, int bits, int count, u8* levels) {
-    for (int x = 0; x < count; x += kBytes) {
-      Vec sum = V::splat(0);
-      for (int bit = bits - 1; bit >= 0; --bit)
-        sum = V::bit_or(V::add(sum, sum), V::load_bits(planes + bit * plane_bytes + x / 8));
-      V::store(levels + x, sum);
+  // Calls visit(x, first plane's bytes) for each block. Eight blocks fill a cache line of each
+  // plane, so each of them fetches ahead for one plane.
+  template <class Byte, class Visit>
+  static void for_each_block(int count, Byte* planes, std::size_t plane_bytes, int bits,
+                             Visit visit) {
+    for (int x = 0; x < count;) {
+      const int end = x + 8 * kBlock < count ? x + 8 * kBlock : count;
+      Address ahead = reinterpret_cast<Address>(planes) + kAheadBytes;
+      for (int bit = 0; x < end; x += kBlock, planes += kBlock / 8, ahead += plane_bytes, ++bit) {
+        if (bits == 8 || bit < bits) prefetch(ahead);
+        visit(x, planes);
+      }
     }
+  }
+
+  template <int kBits>
+  static void slice_bits(const u8* levels, int any_bits, int count, u8* planes,
+                         std::size_t plane_bytes) {
+    const int bits = kBits ? kBits : any_bits;
+    for_each_block(count, planes, plane_bytes, bits, [=](int x, u8* out) {
+      V::slice_block(levels + x, kBits ? kBits : bits, out, plane_bytes);
+    });
+  }
+
+  static u64 slice_codes(const ByteTable& table, const u8* codes, int count, u8* planes,
+                         std::size_t plane_bytes, Address upcoming) {
+    const typename V::ByteLookup look_up(table);
+    Vec sums = V::splat(0);
+    for_each_block(count, planes, plane_bytes, 8, [&](int x, u8* out) {
+      prefetch(upcoming + x);
+      alignas(64) u8 levels[kBlock];
+      for (int part = 0; part < kBlock; part += kBytes) {
+        const Vec own = look_up(V::load(codes + x + part));
+        sums = V::add_byte_sums(sums, own);
+        V::store(levels + part, own);
+      }
+      V::slice_block(levels, 8, out, plane_bytes);
+    });
+    return total_of(sums);
+  }
+
+  static u64 sum_bytes(const u8* levels, int count) {
+    Vec sums = V::splat(0);
+    for (int x = 0; x < count; x += kBytes) sums = V::add_byte_sums(sums, V::load(levels + x));
+    return total_of(sums);
+  }
+
+  static u64 total_of(Vec sums) {
+    u32 parts[kInts], total = 0;
+    V::store(parts, sums);
+    for (const u32 part : parts) total += part;
+    return total;
+  }
+
+  static void slice(const u8* levels, int bits, int count, u8* planes, std::size_t plane_bytes) {
+    const auto unrolled = bits == 8 ? slice_bits<8> : bits == 2 ? slice_bits<2> : slice_bits<0>;
+    unrolled(levels, bits, count, planes, plane_bytes);
+  }
+
+  static void unslice(const u8* planes, std::size_t plane_bytes, int bits, int count, u8* levels) {
+    for_each_block(count, planes, plane_bytes, bits, [=](int x, const u8* in) {
+      for (int part = 0; part < kBlock; part += kBytes) {
+        Vec sum = V::splat(0);
+        for (int bit = bits - 1; bit >= 0; --bit)
+          sum = V::bit_or(V::add(sum, sum), V::load_bits(in + bit * plane_bytes + part / 8));
+        V::store(levels + x + part, sum);
+      }
+    });
   }
 
   static void add_bytes(const u8* levels, int count, u16* partial) {
@@ -289,9 +381,11 @@ struct VectorRows {
     rows.screen_error = screen_error;
     rows.descend = descend;
     rows.quantize = quantize;
-    rows.slice = V::slice;
+    rows.slice = slice;
     rows.unslice = unslice;
-    rows.sum_bytes = V::sum_bytes;
+    rows.sum_bytes = sum_bytes;
+    rows.slice_codes = slice_codes;
+    rows.merge_rgb8 = merge_rgb8;
     rows.add_bytes = add_bytes;
     rows.accumulate = accumulate;
     rows.mark_extremes = mark_extremes;

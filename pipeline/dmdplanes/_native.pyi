@@ -8,9 +8,18 @@ BLOCK: int
 def variants() -> list[str]: ...
 def erle_slack_bytes(columns: int, /) -> int: ...
 def encode_erle(
-    planes: NDArray[np.uint8], pixels: NDArray[np.uint8], out: NDArray[np.uint8], limit_bytes: int
+    variant: str, planes: NDArray[np.uint8], columns: int, out: NDArray[np.uint8], limit_bytes: int
 ) -> int: ...
-def unslice(variant: str, planes: NDArray[np.uint8], levels: NDArray[np.uint8]) -> None: ...
+def unslice(
+    variant: str, planes: NDArray[np.uint8], columns: int, levels: NDArray[np.uint8]
+) -> None: ...
+def pack_pixels(
+    variant: str,
+    planes: NDArray[np.uint8],
+    columns: int,
+    firsts: Sequence[int],
+    out: NDArray[np.uint8],
+) -> None: ...
 def track_runs(
     extremes: NDArray[np.uint8],
     now_s: float,

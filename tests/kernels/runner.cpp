@@ -1,7 +1,8 @@
 // Runs the CPU kernels without Python, for sanitizers and for other architectures.
 //
 // `runner` lists the usable variants. `runner VARIANT` reads cases from standard input and writes
-// each one's unsliced first color, planes, level totals, duty sums and extremes to standard output.
+// each one's first color as pixels, planes, level totals, duty sums and extremes to standard
+// output.
 #include <cstdio>
 #include <cstdlib>
 
@@ -61,13 +62,13 @@ int main(int argument_count, char** arguments) {
       track_runs({bytes, last.data(), since_s.data(), longest_s.data(), head_s.data()},
                  &extremes[at], double(at));
 
-    std::vector<u8> levels(8 * bytes), pixels(3 * std::size_t(plan.rows()) * plan.columns());
-    unslice(plan.kernels, planes.data(), std::min(plan.bits, 8), bytes, levels.data());
+    const PlaneStack stack = {planes.data(), plan.bits, plan.rows(), plan.columns()};
+    std::vector<u8> pixels(3 * std::size_t(plan.rows()) * plan.columns());
     std::vector<u8> encoded(pixels.size() + erle_slack_bytes(plan.columns()));
-    encode_erle({planes.data(), pixels.data(), plan.bits, plan.rows(), plan.columns()},
-                encoded.data(), pixels.size());
+    PixelRows(plan.kernels, stack, {0, 8, 16}).write_all(pixels.data(), 3 * plan.columns());
+    encode_erle(plan.kernels, stack, encoded.data(), pixels.size());
 
-    std::fwrite(levels.data(), 1, levels.size(), stdout);
+    std::fwrite(pixels.data(), 1, pixels.size(), stdout);
     std::fwrite(planes.data(), 1, planes.size(), stdout);
     std::fwrite(totals.data(), sizeof(u64), plan.colors, stdout);
     std::fwrite(sums.data(), sizeof(u64), sums.size(), stdout);

@@ -82,8 +82,8 @@ def check(command, variant, case_bytes):
 
     for seed in SEEDS:
         (plan, _, _), _, expected = case(seed)
-        low_bytes = take((plan.rows, 8 * plan.planes_shape[4]), np.uint8)
-        assert np.array_equal(low_bytes, levels_in(expected[0][:1, :1, :8])[0, 0])
+        levels = take((plan.rows, plan.columns, 3), np.uint8) @ [1, 256, 65536]
+        assert np.array_equal(levels, levels_in(expected[0], plan.columns)[0, 0])
         planes, totals = take(plan.planes_shape, np.uint8), take(plan.colors, np.int64)
         sums = take((plan.colors, plan.rows, plan.columns + -plan.columns % 64), np.uint64)
         extremes = take((3, *plan.extremes_shape), np.uint8)

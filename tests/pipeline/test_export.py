@@ -10,7 +10,8 @@ import tifffile
 from PIL import Image
 
 import dmdplanes
-from dmdplanes.exports.dlpc900 import encode_image
+from dmdplanes import _native
+from dmdplanes.exports.dlpc900 import ImageEncoder
 from support.command import refusal, run
 from support.controllers import positions_of, read_lut, read_pattern_image
 from support.media import noise
@@ -145,7 +146,7 @@ def test_the_marker_and_the_contact_sheet():
 def encoded(image):
     image = np.array(image)
     planes = np.packbits(image >> np.arange(24)[:, None, None] & 1, -1)
-    return encode_image(planes, image.shape[1])
+    return bytes(ImageEncoder(*image.shape).encode(planes))
 
 
 def test_the_encoder_gives_tis_example():
@@ -162,7 +163,9 @@ def test_counts_in_each_kind_of_run(length, count):
     assert encoded([[0xFFFFFF] * length, ramp, ramp])[48:] == bytes.fromhex(payload)
 
 
-def test_random_images_read_back():
+@pytest.mark.parametrize("variant", _native.variants())
+def test_random_images_read_back(variant, monkeypatch):
+    monkeypatch.setenv("DMDPLANES_ISA", variant)
     random, kinds = np.random.default_rng(0), set()
     for trial in range(300):
         shape = random.integers(1, 6), random.choice([1, 2, 63, 64, 65, 128, 129, 300])

@@ -141,8 +141,8 @@ class _CpuAccumulator(Accumulator):
 def unslice(planes: Planes, columns: int) -> NDArray[Any]:
     """(bits, rows, row bytes) planes back to (rows, columns) levels: uint16 above 8 bits."""
     halves = []
-    for first_bit in range(0, max(1, len(planes)), 8):
-        levels = np.empty((planes.shape[1], 8 * planes.shape[2]), np.uint8)
-        _native.unslice(chosen_variant(), planes[first_bit : first_bit + 8], levels)
+    for first_bit in range(0, len(planes), 8):
+        levels = np.empty((planes.shape[1], columns + -columns % _native.BLOCK), np.uint8)
+        _native.unslice(chosen_variant(), planes[first_bit : first_bit + 8], columns, levels)
         halves.append(levels[:, :columns])
     return halves[0] if len(halves) == 1 else halves[0] | halves[1].astype(np.uint16) << 8

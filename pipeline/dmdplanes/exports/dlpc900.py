@@ -10,10 +10,11 @@ import numpy as np
 
 from .. import _native
 from ..backends.base import Planes
+from ..backends.cpu import chosen_variant
 from ..errors import Error, notice
 from ..sequence.slots import COLOR_NAMES
 from .folder import export_folder
-from .packed24 import Packer, pixels_of
+from .packed24 import Packer
 from .selection import Selection
 
 # With a DLP6500.
@@ -22,6 +23,8 @@ _MAX_PLANES = 400
 _MIN_EXPOSURE_US = {1: 105, 2: 304, 3: 394, 4: 823, 5: 1215, 6: 1487, 7: 1998, 8: 4046}
 _MAX_EXPOSURE_US = 2**24 - 1
 _UNCOMPRESSED, _ENHANCED_RLE = 0, 2
+_IMAGE_HEAD = struct.Struct("<4sHHI8s4xBB4s18x")
+_BIG_ENDIAN = (16, 8, 0)
 _CLEAR_AFTER = 1
 _ALL_LEDS = 0b111
 
@@ -45,27 +48,23 @@ class _Entry(NamedTuple):
         )
 
 
-def encode_image(planes: Planes, columns: int) -> bytes:
-    """A whole pattern image, from up to 24 planes."""
-    rows, pixels = planes.shape[1], pixels_of(planes, columns, "bgr")  # Big-endian.
-    stride = 3 * columns + -3 * columns % 16
-    space = np.empty(rows * stride + _native.erle_slack_bytes(columns), np.uint8)
-    size = _native.encode_erle(planes, pixels, space, rows * stride)
-    if size:
-        payload = space[:size]
-    else:
-        payload = pixels.reshape(rows, -1)
-        payload = (
-            np.pad(payload, ((0, 0), (0, stride - 3 * columns)))
-            if stride > 3 * columns
-            else payload
-        )
-    head = struct.pack(
-        "<4sHHI8s4xBB4s18x",
-        *(b"Spld", columns, rows, payload.size, b"\xff" * 8),
-        *(1, _ENHANCED_RLE if size else _UNCOMPRESSED, b"\x01\0\0\x01"),
-    )
-    return head + payload.data
+class ImageEncoder:
+    def __init__(self, rows: int, columns: int) -> None:
+        self._rows, self._columns = rows, columns
+        self._plain_bytes = rows * (3 * columns + -3 * columns % 16)
+        size = _IMAGE_HEAD.size + self._plain_bytes + _native.erle_slack_bytes(columns)
+        self._image = np.empty(size, np.uint8)
+
+    def encode(self, planes: Planes) -> memoryview:
+        """A whole pattern image from up to 24 planes, valid until the next call."""
+        payload, source = self._image[_IMAGE_HEAD.size :], (chosen_variant(), planes, self._columns)
+        kind, size = _ENHANCED_RLE, _native.encode_erle(*source, payload, self._plain_bytes)
+        if not size:
+            kind, size = _UNCOMPRESSED, self._plain_bytes
+            _native.pack_pixels(*source, _BIG_ENDIAN, payload[:size].reshape(self._rows, -1))
+        fields = b"Spld", self._columns, self._rows, size, b"\xff" * 8, 1, kind, b"\1\0\0\1"
+        _IMAGE_HEAD.pack_into(self._image.data, 0, *fields)
+        return self._image[: _IMAGE_HEAD.size + size].data
 
 
 def write_dlpc900(selection: Selection) -> None:
@@ -79,10 +78,9 @@ def write_dlpc900(selection: Selection) -> None:
         notice(f"a DLP6500 has {_ARRAY[0]}x{_ARRAY[1]} mirrors, and these images are another size")
     with export_folder(selection.output, selection.force) as folder:
         images = packer.images(frame.planes[:, lit] for frame in selection.frames())
+        encoder = ImageEncoder(header.device.rows, header.device.columns)
         for index, planes in enumerate(images):
-            (folder / f"image_{index:03}.bin").write_bytes(
-                encode_image(planes, header.device.columns)
-            )
+            (folder / f"image_{index:03}.bin").write_bytes(encoder.encode(planes))
         (folder / "lut.bin").write_bytes(b"".join(entry.pack() for entry in entries))
         with (folder / "lut.csv").open("w", newline="") as table:
             writer = csv.writer(table)

@@ -4,12 +4,12 @@ from collections.abc import Iterable, Iterator
 from fractions import Fraction
 from typing import Any, BinaryIO
 
-import cv2
 import numpy as np
 from PIL import Image, ImageDraw, ImageFont
 
+from .. import _native
 from ..backends.base import Planes
-from ..backends.cpu import unslice
+from ..backends.cpu import chosen_variant
 from ..errors import UsageError
 from ..outfile import OutputFile
 from ..settings import DEFAULT_RATE_HZ
@@ -55,7 +55,9 @@ class Packer:
 def pixels_of(planes: Planes, columns: int, channel_order: str) -> Planes:
     """(rows, columns, 3). The letters of `channel_order` name where positions 0, 8 and 16 go."""
     firsts = [8 * channel_order.index(letter) for letter in "rgb"]
-    return np.asarray(cv2.merge([unslice(planes[at : at + 8], columns) for at in firsts]), np.uint8)
+    pixels = np.empty((planes.shape[1], 3 * columns), np.uint8)
+    _native.pack_pixels(chosen_variant(), planes, columns, firsts, pixels)
+    return pixels.reshape(-1, columns, 3)
 
 
 def write_packed24(selection: Selection) -> None:

@@ -1,0 +1,67 @@
+"""The benchmark's videos, made from any clip and kept for the next run."""
+
+import math
+from fractions import Fraction
+from itertools import islice
+from pathlib import Path
+from typing import Any
+
+import av
+
+_SOURCE_FRAMES = 150
+RATE_HZ = 25
+
+
+class Clips:
+    def __init__(self, source: Path, folder: Path) -> None:
+        self._source, self.folder = source, folder / f"{source.stem}-{source.stat().st_size}"
+        self.folder.mkdir(parents=True, exist_ok=True)
+
+    def video(
+        self, frames: int = 500, rows: int = 1080, depth: int = 8, rate_hz: int = RATE_HZ
+    ) -> Path:
+        """H.264 with a key frame every 50 frames, looped to at least this many."""
+        path = self.folder / f"{rows}p{rate_hz}-{depth}bit-{frames}.mp4"
+        if not path.exists():
+            _loop(self._encoded(rows, depth), path.with_suffix(".new.mp4"), frames, rate_hz)
+            path.with_suffix(".new.mp4").replace(path)
+        return path
+
+    def description(self) -> str:
+        with av.open(self.video()) as container:
+            stream = container.streams.video[0]
+            return f"1080p H.264, {stream.frames} frames, {(stream.bit_rate or 0) / 1e6:.1f} Mbit/s"
+
+    def _encoded(self, rows: int, depth: int) -> Path:
+        path = self.folder / f"{rows}p-{depth}bit-once.mp4"
+        if path.exists():
+            return path
+        shape: dict[str, Any] = {"width": rows * 16 // 9, "height": rows}
+        pixel_format = "yuv420p" if depth == 8 else f"yuv420p{depth}le"
+        with av.open(self._source) as source, av.open(path.with_suffix(".new.mp4"), "w") as out:
+            options = {"crf": "18", "preset": "veryfast", "g": str(2 * RATE_HZ)}
+            stream = out.add_stream("libx264", RATE_HZ, options, pix_fmt=pixel_format, **shape)
+            for index, frame in enumerate(islice(source.decode(video=0), _SOURCE_FRAMES)):
+                scaled = frame.reformat(**shape, format=pixel_format, interpolation="LANCZOS")
+                scaled.pts, scaled.time_base, scaled.pict_type = index, Fraction(1, RATE_HZ), 0
+                out.mux(stream.encode(scaled))
+            out.mux(stream.encode(None))
+        return path.with_suffix(".new.mp4").replace(path)
+
+
+def _loop(once: Path, path: Path, frames: int, rate_hz: int) -> None:
+    with av.open(once) as source, av.open(path, "w") as out:
+        own: Any = source.streams.video[0]
+        stream = out.add_stream_from_template(own)
+        stream.time_base = Fraction(1, 600 * rate_hz)
+        ticks = 1 / (own.time_base * RATE_HZ)
+        packets: list[Any] = [packet for packet in source.demux(own) if packet.size]
+        for lap in range(math.ceil(frames / len(packets))):
+            for packet in packets:
+                copy: Any = av.Packet(bytes(packet))
+                copy.stream, copy.time_base = stream, Fraction(1, rate_hz)
+                copy.pts, copy.dts = (
+                    round(stamp / ticks) + lap * len(packets) for stamp in (packet.pts, packet.dts)
+                )
+                copy.duration, copy.is_keyframe = 1, packet.is_keyframe
+                out.mux(copy)

@@ -1,0 +1,69 @@
+"""1080p at 60 frames a second over loopback, from a `dmdplanes stream` process to this one."""
+
+import json
+import socket
+import statistics
+import subprocess
+import time
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any
+
+import av
+
+import dmdplanes
+
+from .clips import Clips
+from .measuring import COMMAND, show
+
+_RATE_HZ, _SECONDS = 60, 30
+_FED_FRAMES, _WARM_UP_FRAMES = 420, 120
+
+
+def _receive(arguments: list[str], feed: Callable[[Any], object]) -> tuple[list[float], Any]:
+    """When each frame had arrived and passed its checksum, and the sender's own report."""
+    with socket.create_server(("127.0.0.1", 0)) as server, ThreadPoolExecutor(1) as pool:
+        server.settimeout(60)
+        url = f"tcp://127.0.0.1:{server.getsockname()[1]}"
+        command = [COMMAND, "stream", *arguments, "--to", url, "--json"]
+        with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE) as sender:
+            assert sender.stdout
+            feeding = pool.submit(feed, sender.stdin)
+            with server.accept()[0] as connection, connection.makefile("rb") as file:
+                arrivals = [time.perf_counter() for _ in dmdplanes.open(file)]
+            feeding.result()
+            return arrivals, json.load(sender.stdout)
+
+
+def loopback(clips: Clips) -> None:
+    """Streaming 1080p60 over loopback"""
+    frames = _RATE_HZ * _SECONDS
+    clip = clips.video(frames=frames, rate_hz=_RATE_HZ)
+    arrivals, report = _receive([str(clip), f"--frames={frames}"], lambda _: None)
+    lost = frames - len(arrivals)
+    result = f"{lost} lost, {report['late_frames']} late of {frames}"
+    show(f"H.264 for {_SECONDS} s", result, "none lost", lost == 0)
+
+    with av.open(clip) as container:
+        picture = next(container.decode(video=0)).to_ndarray().tobytes()
+    handed_in: list[float] = []
+
+    def feed(pipe: Any) -> None:
+        with pipe:
+            began = 0.0
+            for index in range(_FED_FRAMES):
+                time.sleep(max(0, began + index / _RATE_HZ - time.perf_counter()))
+                handed_in.append(time.perf_counter())
+                pipe.write(picture)
+                pipe.flush()
+                began = began or time.perf_counter()
+
+    arrivals, _ = _receive(["-", "--raw=1920x1080:yuv420p", "--fast"], feed)
+    delays_ms = [1000 * (out - into) for into, out in zip(handed_in, arrivals, strict=True)]
+    steady = delays_ms[_WARM_UP_FRAMES:]
+    median, worst = statistics.median(steady), max(steady)
+    periods = median * _RATE_HZ / 1000
+    show(
+        "raw YUV in to planes out",
+        f"median {median:.1f} ms ({periods:.1f} frames), worst {worst:.0f}",
+    )
