@@ -1,10 +1,11 @@
 PYTHON ?= python3
 EXTRAS ?= test,lint
 BIN := .venv/bin
+PYTEST := $(BIN)/python -m pytest --numprocesses auto --maxprocesses 4 --dist worksteal
 NATIVE_SOURCES := kernels/CMakeLists.txt $(wildcard kernels/*/*)
 FORMATTED = $(shell find kernels tests -name '*.h' -o -name '*.cpp' -o -name '*.cu' -o -name '*.cuh')
 
-.PHONY: demo test lint format bench clean
+.PHONY: demo test test-builds lint format bench clean
 
 demo: .venv/installed
 	@mkdir -p build/demo
@@ -12,7 +13,10 @@ demo: .venv/installed
 	$(BIN)/dmdplanes duty build/demo/clip.dmdp -o build/demo/report
 
 test: .venv/installed
-	$(BIN)/python -m pytest --numprocesses auto --maxprocesses 4 --dist worksteal
+	$(PYTEST)
+
+test-builds: .venv/installed
+	$(PYTEST) -m builds
 
 lint: .venv/installed
 	$(BIN)/ruff check
@@ -38,4 +42,5 @@ $(BIN)/python:
 # Editable, so Python changes need no rebuild.
 .venv/installed: pyproject.toml $(NATIVE_SOURCES) | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --editable '.[$(EXTRAS)]'
+	@$(BIN)/python -m compileall -q pipeline
 	@touch $@

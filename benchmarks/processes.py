@@ -38,7 +38,7 @@ def against_decoding(clips: Clips) -> None:
 def other_inputs(clips: Clips) -> None:
     """convert to the dlp4710, as a share of the speed of decoding the same file"""
     with tempfile.TemporaryDirectory(dir=clips.folder) as folder:
-        cases = {
+        cases: dict[str, tuple[Path, *tuple[object, ...]]] = {
             "dither": (clips.video(), "-o-", "--dither=blue"),
             "10-bit input": (clips.video(depth=10), "-o-"),
             "720p input": (clips.video(rows=720), "-o-"),

@@ -123,6 +123,7 @@ std::size_t encode_erle_checked(const std::string& variant, Dense<const u8, 3> p
 
 NB_MODULE(_native, module) {
   using namespace dmd;
+  nb::set_leak_warnings(false);  // A stage that waits on an idle pipe holds its plan until exit.
   module.attr("BLOCK") = kBlock;
   module.def("variants", [] {
     std::vector<std::string> names;

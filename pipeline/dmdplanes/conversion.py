@@ -78,7 +78,7 @@ def run_conversion(
     program = Program(inputs, settings)
     check_target(output, force, program.paths)
     if not is_stream(output):
-        _check_room(output, program, header, zstd, resume)
+        _check_room(output, program, header, zstd)
     elif resume:
         raise UsageError("--resume needs a file as output, not a stream")
     expected_s = float(program.length().seconds)
@@ -147,7 +147,7 @@ class _Tally:
         return float(sum(on, Fraction(0)) / full)
 
 
-def _check_room(output: Path, program: Program, header: Header, zstd: bool, resume: bool) -> None:
+def _check_room(output: Path, program: Program, header: Header, zstd: bool) -> None:
     partial = partial_path(output)
     left_bytes = partial.stat().st_size if partial.is_file() else 0
     free = free_bytes(output) + left_bytes
@@ -162,5 +162,3 @@ def _check_room(output: Path, program: Program, header: Header, zstd: bool, resu
             f"{output}: uncompressed it would take {size_text(needed)}, and {size_text(free)} is "
             "free, so the disk may fill up"
         )
-    if left_bytes and not resume:
-        notice(f"{partial} is left from an earlier run, and without --resume it starts over")

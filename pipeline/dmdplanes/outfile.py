@@ -9,7 +9,7 @@ from io import BufferedWriter
 from pathlib import Path
 from typing import BinaryIO
 
-from .errors import Error, UsageError, file_errors
+from .errors import Error, UsageError, file_errors, notice
 from .units import size_text
 
 
@@ -82,8 +82,10 @@ class OutputFile:
         with file_errors(self.path, "write"):
             file = _open_locked(partial)
             try:
-                self.keep_partial = resume and os.fstat(file.fileno()).st_size > 0
-                if not resume:
+                is_left_over = os.fstat(file.fileno()).st_size > 0
+                self.keep_partial = resume and is_left_over
+                if is_left_over and not resume:
+                    notice(f"{partial} was left by an earlier run, and is now started over")
                     file.truncate(0)
                 yield file
                 self._put_in_place(file, partial)

@@ -1,6 +1,7 @@
 """Takes over the frames that a broken run of `convert` left in OUT.partial."""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from io import BytesIO
 from pathlib import Path
 from typing import BinaryIO, TypeVar
 
@@ -28,7 +29,7 @@ class Earlier:
     def __init__(self, partial: Path | None, header: Header) -> None:
         self._partial = partial
         self._kept: list[tuple[int, Head, list[int]]] = []
-        if partial and partial.stat().st_size:
+        if partial and not _ends_within_header(partial, header):
             self._read(partial, header)
         elif partial:
             notice(f"{partial}: there is nothing to resume, so this starts at the first frame")
@@ -86,3 +87,11 @@ class Earlier:
 
     def _mismatch(self, what: str) -> Error:
         return Error(f"{self._partial}: it was made with {what}; use the same, or drop --resume")
+
+
+def _ends_within_header(partial: Path, header: Header) -> bool:
+    start = BytesIO()
+    DumpWriter(start).write_header(header)
+    return partial.stat().st_size <= start.tell() and start.getvalue().startswith(
+        partial.read_bytes()
+    )

@@ -7,7 +7,7 @@ import dmdplanes
 from dmdplanes.duty.sums import LevelSums, OnTime
 from support import DEVICES
 from support.command import run
-from support.media import flat_image, noise, noise_video
+from support.media import flat_image, noise, noise_video, write_video
 from support.planes import replayed_duty
 
 # From TI's data sheets: R, G and B in percent, and the share on, for a cycle of 50, 20, 30.
@@ -82,3 +82,18 @@ def test_a_mirror_that_is_always_on_comes_to_exactly_one():
     first, *rest = (OnTime.of(np.array([0.0, 1.0]), Fraction(n**3, 7)) for n in range(1, 500))
     total = sum(rest, first)
     assert total.on_share().tolist() == [0, 1]
+
+
+@pytest.mark.parametrize("backend", ["cpu", "reference"])
+def test_frames_of_hours_beside_frames_of_seconds(tiny_shifted, backend):
+    seconds = [3, 80_000, 10, 70_000, 60, 86_000, 1, 1]
+    grays = [255, 255, 255, 0, 0, 51, 255, 0]
+    frames = [np.full((28, 56, 3), gray, np.uint8) for gray in grays]
+    times_ms = [1000 * sum(seconds[:index]) for index in range(len(seconds))]
+    clip = write_video("slow.mkv", frames, rate=1, times_ms=times_ms)
+    options = {"device": tiny_shifted, "gamma": 1, "bits": 16, "backend": backend}
+    duty = dmdplanes.estimate_duty(clip, **options)
+    assert duty.on == pytest.approx(np.average(grays, weights=seconds) / 255, abs=1e-12)
+    assert (duty.longest_on_s.max(), duty.longest_off_s.max()) == (80_013, 70_060)
+    with pytest.raises(dmdplanes.Error, match="over 30 days"):
+        dmdplanes.estimate_duty(flat_image("in.png", "red"), still_seconds="721 h", **options)

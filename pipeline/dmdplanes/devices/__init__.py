@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from ..errors import Error, suggest
-from ..typed.numbers import parse_number, parse_whole
+from ..typed.numbers import parse_number, parse_share, parse_whole
 from ..typed.table import key_of
 from ..typed.text import read_text
 
@@ -127,7 +127,7 @@ def _parse_value(key: str, value: object) -> object:
         return _parse_shifts(value)
     if key.endswith(("columns", "rows", "data_pairs", "border_mirrors")):
         return parse_whole(value, 0 if key == "border_mirrors" else 1, MAX_SIDE_MIRRORS)
-    number = float(parse_number(value))
+    number = float((parse_share if key == "absorbed_share" else parse_number)(value))
     if not key.endswith("_c") and not 1e-9 <= number <= 1e9:
         raise ValueError(f"{value} is not a positive number of a likely size")
     if key == "absorbed_share" and number > 1:

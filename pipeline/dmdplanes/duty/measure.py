@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from ..backends import choose_backend
-from ..backends.base import MAX_WEIGHT, Job, Planes, Watch
+from ..backends.base import Job, Planes, Watch
 from ..backends.cpu import unslice
 from ..dump.frames import Frame
 from ..dump.reader import open_dump
@@ -22,6 +22,7 @@ from ..picture import Layout, Picture, PictureFormat
 from ..renderer import Planner
 from ..settings import Settings
 from ..units import NS_PER_S, time_text
+from .adding import MAX_FRAME_NS, FrameAdder
 from .request import Request
 from .runs import Runs, RunTracker
 from .sampling import KeySamples, is_worth_sampling
@@ -88,8 +89,9 @@ class Meter:
                 yield frame.showing([job])
 
         tracker = RunTracker(settings.device.rows, settings.device.columns)
-        sums = LevelSums(settings.subframes * (2**settings.bits - 1))
-        self._add_up(jobs(), sums, Watch(request.lit_colors, tracker.see), origin, expected_s, tick)
+        full_level = settings.subframes * (2**settings.bits - 1)
+        watch = Watch(request.lit_colors, tracker.see)
+        sums = self._add_up(jobs(), full_level, watch, origin, expected_s, tick)
         return Measured(sums, tracker.finish())
 
     def measure_dump(self, path: Path, tick: Tick) -> Measured:
@@ -113,9 +115,10 @@ class Meter:
                     pictures = _level_pictures(timed.content)
                     yield timed.showing([planner.job(levels, 0) for levels in pictures])
 
-            sums = LevelSums(header.subframes * (2**header.bits - 1))
+            full_level = header.subframes * (2**header.bits - 1)
             unwatched = Watch(1, lambda *_: None)
-            self._add_up(jobs(), sums, unwatched, path, Fraction(dump.duration_s), tick)
+            expected_s = Fraction(dump.duration_s)
+            sums = self._add_up(jobs(), full_level, unwatched, path, expected_s, tick)
         problem = f"it is incomplete: {dump._problem}; only its whole frames count"
         notices = {} if dump.complete else {"incomplete": problem}
         return Measured(sums, tracker.finish(), notices, None, list(map(str, header.shares)))
@@ -123,32 +126,28 @@ class Meter:
     def _add_up(
         self,
         frames: Iterable[Timed[list[Job]]],
-        sums: LevelSums,
+        full_level: int,
         watch: Watch,
         origin: object,
         expected_s: Fraction,
         tick: Tick,
-    ) -> None:
-        accumulator, pending_ns = None, 0
+    ) -> LevelSums:
+        adder = None
         with closing(ahead(frames, _DECODED_AHEAD)) as decoded:
             for frame in decoded:
-                accumulator = accumulator or self.backend.accumulator(frame.content[0].plan, watch)
-                for begun_ns in range(0, frame.duration_ns, MAX_WEIGHT):
-                    weight = min(MAX_WEIGHT, frame.duration_ns - begun_ns)
-                    if not sums.fits(pending_ns + weight):
-                        sums.parts.append(accumulator.take())
-                        pending_ns = 0
-                    pending_ns += weight
-                    for job in frame.content:
-                        accumulator.add(job, weight)
-                sums.frames += 1
-                sums.duration_ns += frame.duration_ns
+                if frame.duration_ns > MAX_FRAME_NS:
+                    raise Error(
+                        f"{origin}: frame {frame.index} lasts over 30 days; shorten it, and give "
+                        "its time on screen as `seconds` in a playlist"
+                    )
+                adder = adder or FrameAdder(self.backend, frame.content[0].plan, watch, full_level)
+                adder.add(frame.content, frame.duration_ns)
                 tick(frame.duration_ns / NS_PER_S / expected_s if expected_s else 0)
-        if not accumulator:
+        if not adder:
             start_s = float(self.request.settings.start)
             cause = f"ends before --start {time_text(start_s)}" if start_s else "has no frames"
             raise Error(f"{origin}: it {cause}")
-        sums.parts.append(accumulator.take())
+        return adder.finish()
 
 
 def _brightened(

@@ -1,0 +1,111 @@
+"""Absurd inputs are refused before they take memory, and real ones pass."""
+
+import json
+import resource
+import struct
+import subprocess
+import zlib
+from pathlib import Path
+
+import numpy as np
+import pytest
+import tifffile
+import zstandard
+
+import dmdplanes
+from support import dump_reader
+from support.command import PROCESS
+from support.media import flat_image, frame_of, write_video
+from support.planes import dump_levels
+
+MEMORY_CAP_BYTES = 10**9
+SIDE = 40_000
+
+
+def capped_refusal(*arguments, **options):
+    def cap():
+        resource.setrlimit(resource.RLIMIT_AS, (MEMORY_CAP_BYTES, MEMORY_CAP_BYTES))
+
+    outcome = subprocess.run(
+        [*PROCESS, *arguments], capture_output=True, preexec_fn=cap, timeout=120, **options
+    )
+    [line] = outcome.stderr.decode().splitlines()
+    assert outcome.returncode == 1
+    assert "out of memory" not in line
+    return line
+
+
+def huge_png():
+    def chunk(kind, data):
+        return struct.pack(">I", len(data)) + kind + data + zlib.crc32(kind + data).to_bytes(4)
+
+    rows = zlib.compress(bytes((1 + SIDE // 8) * SIDE), 1)
+    header = struct.pack(">IIBBBBB", SIDE, SIDE, 1, 0, 0, 0, 0)
+    return (
+        b"\x89PNG\r\n\x1a\n" + chunk(b"IHDR", header) + chunk(b"IDAT", rows) + chunk(b"IEND", b"")
+    )
+
+
+def write_huge(name):
+    path = Path(name)
+    if name.endswith(".png"):
+        path.write_bytes(huge_png())
+    elif name.endswith(".gif"):
+        data = flat_image(name, "red").read_bytes()
+        path.write_bytes(data[:6] + struct.pack("<HH", SIDE, SIDE) + data[10:])
+    elif name.endswith(".tif"):
+        tifffile.imwrite(name, shape=(SIDE, SIDE), dtype=np.uint8)  # Sparse, as is the .npy.
+    elif name.endswith(".npy"):
+        np.lib.format.open_memmap(name, "w+", np.uint8, (SIDE, 4000))
+    else:
+        path.write_bytes(f"YUV4MPEG2 W{SIDE} H4000 F25:1 Ip A1:1 C420\nFRAME\n".encode())
+
+
+@pytest.mark.parametrize("name", ["in.png", "in.gif", "in.tif", "in.npy", "in.y4m"])
+def test_a_huge_picture(name):
+    write_huge(name)
+    line = capped_refusal("convert", name, "-o", "out.dmdp")
+    assert name in line
+    assert "over the limit" in line
+    Path(name).unlink()
+
+
+def crafted(tiny, device=(), frame=b""):
+    """A dump whose checksums are all sound."""
+    dmdplanes.convert(flat_image("in.png", "red"), "in.dmdp", device=tiny)
+    data = Path("in.dmdp").read_bytes()
+    header, _ = dump_reader.read(data)
+    header["device"].update(device)
+    return data[:64] + dump_reader.record(b"HEAD", json.dumps(header).encode()) + frame
+
+
+@pytest.mark.parametrize("source", ["in.dmdp", "-"])
+@pytest.mark.parametrize("fault", ["array", "header", "frame", "zstd"])
+def test_a_dump_with_absurd_sizes(tiny, source, fault):
+    if fault == "array":
+        data, cause = crafted(tiny, {"rows": 10**9, "screen_rows": 10**9}), "rows"
+    elif fault == "header":
+        data, cause = crafted(tiny)[:64] + dump_reader.record(b"HEAD", size=2**60), "header"
+    elif fault == "frame":
+        frame = dump_reader.record(b"FRAM", duration_ns=1, size=2**60)
+        data, cause = crafted(tiny, frame=frame), "frame 0"
+    else:
+        packer = zstandard.ZstdCompressor(1).compressobj()
+        bomb = b"".join(packer.compress(bytes(2**24)) for _ in range(128)) + packer.flush()
+        frame = dump_reader.record(b"FRAM", bomb, encoding=1, duration_ns=1)
+        size = {"columns": 1920, "rows": 1080, "screen_columns": 1920, "screen_rows": 1080}
+        data, cause = crafted(tiny, size, frame), "frame 0"
+    Path("in.dmdp").write_bytes(data)
+    assert cause in capped_refusal("info", source, "--verify", input=data)
+
+
+def test_8k_video_passes():
+    luma = np.full((4320, 7680), 16, np.uint8)
+    luma[:, 3840:] = 235
+    chroma = np.full((2160, 3840), 128, np.uint8)
+    frame = frame_of([luma, chroma, chroma], "yuv420p")
+    clip = write_video("8k.mp4", [frame], "libx264", preset="ultrafast", qp="0")
+    dmdplanes.convert(clip, "out.dmdp")
+    levels = dump_levels("out.dmdp")
+    assert (levels[..., :960] == 0).all()
+    assert (levels[..., 960:] == 255).all()
