@@ -52,10 +52,10 @@ def _cuts_that_fit(settings: Settings, shares: tuple[Fraction, ...]) -> list[int
 
 
 def _pieces(bits: int, cuts: int) -> list[_Piece]:
-    """Equal pieces in ruler order (7 6 7 5 7 6 7), and last the bits too short to cut.
+    """Equal pieces in ruler order (7 6 7 5 7 6 7), and in the middle the bits too short to cut.
 
     Each bit then alternates with those below it, so neighboring levels never differ by more than
-    one piece.
+    one piece. And every level's light is centered on nearly the same moment.
     """
     if cuts == 0:
         return [[(bit, 1 << bit) for bit in range(bits)]]
@@ -63,7 +63,9 @@ def _pieces(bits: int, cuts: int) -> list[_Piece]:
     ruler = [
         [(bits - (place & -place).bit_length(), 1 << uncut_bits)] for place in range(1, 2 << cuts)
     ]
-    return ruler + ([[(bit, 1 << bit) for bit in range(uncut_bits)]] if uncut_bits else [])
+    if uncut_bits:
+        ruler.insert(1 << cuts, [(bit, 1 << bit) for bit in range(uncut_bits)])
+    return ruler
 
 
 def _arrange(settings: Settings, shares: tuple[Fraction, ...], cuts: list[int]) -> Slots:
