@@ -26,7 +26,8 @@ def device_in_dump(path):
         (PROFILE.replace("\n", "\r\n"), "utf-8"),
         (PROFILE.replace("columns", "  COLUMNS ").replace("pitch_um", "\nPitch-UM"), "utf-8"),
         (PROFILE.replace("13.68", '"13,68"').replace("768", '" 768"'), "utf-8"),
-        (PROFILE.replace("0.4", '"40%"'), "utf-8"),
+        (PROFILE.replace("0.4", "40 %").replace("13.68", "13,68  # um"), "utf-8"),
+        (PROFILE.replace(' "', "\xa0\u201c").replace('"', "\u201d"), "cp1252"),
     ],
 )
 def test_a_profile_reads_the_same_however_it_was_saved(text, encoding):

@@ -1,6 +1,8 @@
+import os
+import subprocess
+
 """Folders, playlists, weights, unbroken times, remedies and adaptive brightness."""
 
-import os
 from pathlib import Path
 
 import numpy as np
@@ -8,7 +10,7 @@ import pytest
 
 import dmdplanes
 from support import SAMPLES
-from support.command import refusal, run
+from support.command import PROCESS, refusal, run
 from support.media import flat_image, noise, write_image, write_video
 from support.planes import dump_levels
 
@@ -220,3 +222,11 @@ def test_labb_lifts_dark_regions_by_its_strength(tiny):
     assert [half[0, 0] / off[0, 0], full[0, 0] / off[0, 0]] == pytest.approx([8**0.5, 8], rel=0.02)
     assert full[:, -10:] == pytest.approx(off[:, -10:], abs=1e-4)
     assert "not by TI's algorithms" in run("duty", "a.png", "--device", tiny, "--labb").out
+
+
+def test_accents_in_a_playlist_under_an_ascii_locale(tiny):
+    flat_image("grün.png", "lime")
+    Path("list.m3u").write_text("grün.png\n", "utf-8")
+    locale = {"LC_ALL": "C", "PYTHONCOERCECLOCALE": "0", "PYTHONUTF8": "0"}
+    command = [*PROCESS, "duty", "list.m3u", "--device", tiny]
+    assert b"20/80" in subprocess.check_output(command, env=os.environ | locale)

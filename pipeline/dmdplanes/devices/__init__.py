@@ -1,6 +1,7 @@
 """Device profiles: the built-in TOML files beside this one, or a user's own."""
 
 import os
+import re
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, fields
 from pathlib import Path
@@ -88,13 +89,20 @@ def _read_profile(path: Path) -> Device:
     import tomllib
 
     try:
-        table = tomllib.loads(read_text(path))
+        table = tomllib.loads(_as_toml(read_text(path)))
     except (ValueError, RecursionError) as error:
         raise Error(f"{path}: not valid TOML: {error}") from error
     values = {key_of(key): value for key, value in table.items()}
     if len(values) < len(table):
         raise Error(f"{path}: a key appears twice, in two spellings; keep one")
     return device_from({"name": path.stem, **values}, origin=str(path))
+
+
+def _as_toml(text: str) -> str:
+    """Forgives no-break spaces, curly quotes, and 5,4 or 40% without quotes."""
+    text = text.replace("\N{NO-BREAK SPACE}", " ")
+    text = re.sub(r'(?m)^([^#"=\n]*= *)[\u201c\u201e]([^"\n]*)[\u201c\u201d]', r'\1"\2"', text)
+    return re.sub(r'(?m)^([^#"=\n]*= *)(-?\d+(?:,\d+|[.,]?\d* *%))(?=\s|$)', r'\1"\2"', text)
 
 
 def device_from(table: Mapping[str, object], origin: str) -> Device:

@@ -79,6 +79,10 @@ def _entry(playlist: Path, name: str) -> Entry:
         name = unquote(name[local.end() :])
     elif re.match(r"(?i)[a-z][a-z0-9+.-]+://", name):
         return Entry(Path(name), problem=f"{name}: it is a network address; download it first")
+    try:
+        os.fsencode(name)
+    except UnicodeError:  # The locale lacks these letters, but names on disk are UTF-8 as a rule.
+        name = os.fsdecode(name.encode())
     spellings = [name, name.replace("\\", "/"), unquote(name)]
     for spelling in spellings:
         if os.path.exists(path := playlist.parent / spelling):

@@ -18,7 +18,7 @@ def read_sequence(path: Path, settings: Settings) -> Slots:
     if settings.color_order != "rgb" or settings.color_cycles != 1:
         raise UsageError(f"{path} sets the order of colors; drop --color-order and --color-cycles")
     text = read_text(path)
-    if text.lstrip().startswith(("{", "[")):
+    if path.suffix.lower() == ".json" or text.lstrip().startswith(("{", "[")):
         entries = _json_entries(path, text)
     else:
         rows = read_table(path, text, ("bit", "weight"), ("subframe", "color"))
@@ -68,6 +68,8 @@ def parse_slot(cells: Mapping[str, object], subframes: int, colors: int, bits: i
             return low
         if not text:
             raise ValueError(f"{key} is missing")
+        if key == "color" and text not in _COLOR_WORDS and not text[0].isdigit():
+            raise ValueError(f"color: {text!r} is not known; {suggest(text, COLOR_NAMES)}")
         try:
             return parse_whole(_COLOR_WORDS.get(text, text) if key == "color" else text, low, high)
         except ValueError as error:

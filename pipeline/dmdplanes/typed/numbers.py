@@ -42,6 +42,8 @@ def parse_number(value: object, decimal_mark: str | None = ".") -> Fraction:
     top, slash, bottom = text.partition("/")
     if not slash:
         return _parse_decimal(text, decimal_mark)
+    if not (top.strip()[-1:].isdigit() and bottom.strip()[:1].isdigit()):
+        raise ValueError(f"{text!r} is not a number")
     divisor = _parse_decimal(bottom.strip(), decimal_mark)
     if divisor == 0:
         raise ValueError(f"{text!r} divides by zero")
