@@ -37,7 +37,7 @@ def converted(source: Path | Array, **options: Any) -> Iterator[Any]:
 
 def still_light() -> Array:
     with Image.open(STILL) as image:
-        return (np.asarray(image) / 255) ** GAMMA
+        return np.asarray((np.asarray(image) / 255) ** GAMMA)
 
 
 def save_panels(path: Path, panels: Panels, columns: int) -> None:

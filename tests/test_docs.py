@@ -1,7 +1,7 @@
 """The manual's examples run, its links lead somewhere, and it leaves nothing out.
 
-A block fenced as `sh` or `python` runs, after those above it on its page. One with a file name after
-its language is saved under that name.
+A block fenced as `sh` or `python` runs, after those above it on its page. One with a file name
+after its language is saved under that name.
 """
 
 import os
@@ -12,7 +12,6 @@ import sysconfig
 from pathlib import Path
 
 import pytest
-import typer
 
 from dmdplanes import cli, devices
 from support import ROOT, SAMPLES
@@ -55,7 +54,7 @@ def test_links_lead_somewhere(page):
 
 
 def test_every_page_option_and_device_key_is_in_the_manual():
-    commands = typer.main.get_command(cli.app).commands.values()
+    commands = cli.app.commands.values()
     flags = {flag for command in commands for option in command.params for flag in option.opts}
     flags = {flag for flag in flags if flag.startswith("--")}
     assert "--gamma" in flags

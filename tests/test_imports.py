@@ -72,7 +72,7 @@ def test_the_simulator_shares_no_code_with_the_renderer():
 def test_help_loads_nothing_heavy():
     code = "import sys, dmdplanes.cli; dmdplanes.cli.run(['--help']); print(*sys.modules)"
     loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
-    assert "typer" in loaded
+    assert "click" in loaded
     assert not {"numpy", "av", "cv2", "PIL", "matplotlib", "cupy", "rich"} & set(loaded)
 
 

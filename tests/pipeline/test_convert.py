@@ -201,9 +201,7 @@ def test_a_stage_runs_ahead_by_its_depth_and_no_further():
     assert (len(made), threading.active_count()) == (5, threads)
 
 
-@pytest.mark.parametrize(
-    "command", ["", *(info.callback.__name__ for info in cli.app.registered_commands)]
-)
+@pytest.mark.parametrize("command", ["", *cli.app.commands])
 def test_every_help_has_an_example(command):
     assert f"Example:\n    dmdplanes {command}" in run(*command.split(), "--help").out
 

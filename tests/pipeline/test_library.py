@@ -1,8 +1,9 @@
-import os
-import subprocess
-
 """Folders, playlists, weights, unbroken times, remedies and adaptive brightness."""
 
+import gc
+import os
+import subprocess
+import tracemalloc
 from pathlib import Path
 
 import numpy as np
@@ -230,3 +231,18 @@ def test_accents_in_a_playlist_under_an_ascii_locale(tiny):
     locale = {"LC_ALL": "C", "PYTHONCOERCECLOCALE": "0", "PYTHONUTF8": "0"}
     command = [*PROCESS, "duty", "list.m3u", "--device", tiny]
     assert b"20/80" in subprocess.check_output(command, env=os.environ | locale)
+
+
+def test_a_files_maps_are_let_go_without_the_garbage_collector():
+    def held_bytes(files):
+        gc.disable()
+        tracemalloc.start()
+        try:
+            dmdplanes.estimate_duty([still] * files, device="dlp2010", cache=False, threads=1)
+            return tracemalloc.get_traced_memory()[0]
+        finally:
+            tracemalloc.stop()
+            gc.enable()
+
+    still = flat_image("in.png", "red")
+    assert held_bytes(2) > held_bytes(6) - 854 * 480

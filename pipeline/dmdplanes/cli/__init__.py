@@ -4,50 +4,37 @@ import logging
 import os
 import signal
 import sys
-from typing import Annotated, NoReturn
+from typing import NoReturn
 
-import typer
+import click
 
 from ..errors import Error, UsageError, log
 from . import backends, convert, devices, duty, export, info, sequence, simulate, stream, thermal
 
-app = typer.Typer(add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False)
-for _command in (
-    convert.convert,
-    duty.duty,
-    info.info,
-    simulate.simulate,
-    export.export,
-    stream.stream,
-    sequence.sequence,
-    thermal.thermal,
-    devices.devices,
-    backends.backends,
-):
-    app.command()(_command)
-
 _INTERRUPTED = 130
 
 
-@app.callback(invoke_without_command=True)
-def _root(
-    context: typer.Context,
-    version: Annotated[bool, typer.Option("--version", help="Print the version.")] = False,
-) -> None:
+@click.group(
+    commands=[
+        *(convert.convert, duty.duty, info.info, simulate.simulate, export.export, stream.stream),
+        *(sequence.sequence, thermal.thermal, devices.devices, backends.backends),
+    ],
+    invoke_without_command=True,
+    subcommand_metavar="COMMAND ...",
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+)
+@click.version_option(package_name="dmdplanes", message="dmdplanes %(version)s")
+@click.pass_context
+def app(context: click.Context) -> None:
     """Images and video to DLP micromirror bitplanes, and what they do to each mirror.
 
     \b
     Example:
       dmdplanes convert clip.mp4 -o clip.dmdp --device dlp2010
     """
-    if version:
-        from importlib.metadata import version as installed_version
-
-        print(f"dmdplanes {installed_version('dmdplanes')}")
-        raise typer.Exit
     if context.invoked_subcommand is None:
         print(context.get_help(), file=sys.stderr)
-        raise typer.Exit(2)
+        context.exit(2)
 
 
 def main() -> NoReturn:
@@ -71,14 +58,13 @@ def run(arguments: list[str]) -> int:
     """Runs one command and returns its exit code."""
     handler = _Notices()
     log.addHandler(handler)
-    command = typer.main.get_command(app)
     try:
-        with command.make_context("dmdplanes", list(arguments)) as context:
-            command.invoke(context)
+        with app.make_context("dmdplanes", list(arguments)) as context:
+            app.invoke(context)
         sys.stdout.flush()
-    except typer.Exit as leaving:
+    except click.exceptions.Exit as leaving:
         return leaving.exit_code
-    except typer.TyperException as error:
+    except click.ClickException as error:
         where = getattr(getattr(error, "ctx", None), "command_path", "dmdplanes")
         return _fail(f"{error.format_message()} See `{where} --help`.", error, error.exit_code)
     except Error as error:

@@ -1,13 +1,17 @@
 from dataclasses import asdict
 from typing import Any
 
+import click
+
 from ..errors import Error
-from .options import Json, render_options
+from .options import json_switch, render_options
 from .printing import print_json, print_table
 
 
+@click.command()
+@json_switch
 @render_options(["gpu"])
-def backends(options: dict[str, Any], as_json: Json = False) -> None:
+def backends(as_json: bool, options: dict[str, Any]) -> None:
     """Check each backend against the reference, and time it.
 
     The time is for one 1080p YUV frame to 24 planes, on all cores, beside one copy of the planes.

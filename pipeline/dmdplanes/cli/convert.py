@@ -1,32 +1,36 @@
 import sys
 from dataclasses import asdict
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Any
 
-import typer
+import click
 
 from ..settings import Settings
 from ..units import count_text, duty_text, size_text, time_text
-from .options import Force, Json, render_options, text_option
+from .options import force_switch, json_switch, option, render_options, switch
 from .printing import backend_text, print_json, progress_bar
 
 
+@click.command()
+@click.argument("inputs", metavar="INPUT...", nargs=-1, required=True)
+@option("-o --output", "OUT.dmdp", "The dump, or - for standard output.", required=True)
+@option("--compress", "zstd", "Compress each frame.")
+@force_switch
+@switch("--resume", "Finish the OUT.partial of a broken run.")
+@json_switch
 @render_options()
 def convert(
-    inputs: Annotated[
-        list[str],
-        typer.Argument(metavar="INPUT...", help="Videos, images, folders, patterns, or - ."),
-    ],
-    output: Annotated[str, text_option("OUT.dmdp", "The dump, or - .", "-o", "--output")],
+    inputs: tuple[str, ...],
+    output: str,
+    compress: str | None,
+    force: bool,
+    resume: bool,
+    as_json: bool,
     options: dict[str, Any],
-    compress: Annotated[str | None, text_option("zstd", "Compress each frame.")] = None,
-    force: Force = False,
-    resume: Annotated[
-        bool, typer.Option("--resume", help="Finish the OUT.partial of a broken run.")
-    ] = False,
-    as_json: Json = False,
 ) -> None:
     """Turn video or images into a dump of bitplanes.
+
+    An INPUT is a video, an image, a folder or pattern of them, or - for standard input.
 
     \b
     Example:

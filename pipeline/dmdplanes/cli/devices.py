@@ -1,9 +1,13 @@
+import click
+
 from ..devices import builtin_names, load_device
-from .options import Json
+from .options import json_switch
 from .printing import print_json, print_table
 
 
-def devices(as_json: Json = False) -> None:
+@click.command()
+@json_switch
+def devices(as_json: bool) -> None:
     """List the built-in devices.
 
     \b

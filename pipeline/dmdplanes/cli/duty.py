@@ -1,57 +1,59 @@
 from contextlib import closing
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Any
 
-import typer
+import click
 
 from ..devices import Device
 from ..options import parse_option
 from ..units import count_text, duty_text, time_text
-from .options import Force, Json, render_options, text_option
+from .options import force_switch, json_switch, option, render_options, switch
 from .printing import backend_text, print_json, print_table, progress_bar
-from .thermal import Ceramic, Curve, Incident, Lumens, heat_from
+from .thermal import ceramic_option, derating_option, heat_from, incident_option, lumens_option
 
 _SOME_SKIPPED = 3
 
 
+@click.command()
+@click.argument("inputs", metavar="INPUT...", nargs=-1, required=True)
+@option("-o --output", "DIR", "Write the report and the map here.", type=Path)
+@option("--still-seconds", "TIME", "How long a still lasts.", "5")
+@option("--idle", "SHARE", "Of all time, spent at 50/50: 0.2 or 20%.", "0")
+@option("--black", "SHARE", "Of all time, spent showing black.", "0")
+@option("--within", "ON/OFF", "The duty to aim for.", "75/25")
+@option("--compensate", "OUT.dmdp", "Write a pattern that brings every mirror to 50/50.", type=Path)
+@force_switch
+@ceramic_option
+@lumens_option
+@incident_option
+@derating_option
+@switch("--caic", "Apply a model of CAIC.")
+@switch("--labb", "Apply a model of LABB.")
+@option("--labb-strength", "0..255", "[default: 128 with --labb]")
+@switch("--quick", "Estimate from key frames.")
+@switch("--no-cache", "Neither read nor keep sums.")
+@option("--scheduler", "ADDRESS", "Run on this Dask cluster.")
+@json_switch
 @render_options()
 def duty(
-    inputs: Annotated[
-        list[str], typer.Argument(metavar="INPUT...", help="Media, folders, playlists and dumps.")
-    ],
+    inputs: tuple[str, ...],
+    output: Path | None,
+    within: str,
+    compensate: Path | None,
+    force: bool,
+    ceramic_c: str | None,
+    lumens: str | None,
+    incident_w: str | None,
+    derating: Path | None,
+    no_cache: bool,
+    scheduler: str | None,
+    as_json: bool,
     options: dict[str, Any],
-    output: Annotated[
-        Path | None, text_option("DIR", "Write the report and the map here.", "-o", "--output")
-    ] = None,
-    still_seconds: Annotated[
-        str, text_option("TIME", "How long a still lasts.  [default: 5]")
-    ] = "5",
-    idle: Annotated[str, text_option("SHARE", "Of all time, spent at 50/50: 0.2 or 20%.")] = "0",
-    black: Annotated[str, text_option("SHARE", "Of all time, spent showing black.")] = "0",
-    within: Annotated[
-        str, text_option("ON/OFF", "The duty to aim for.  [default: 75/25]")
-    ] = "75/25",
-    compensate: Annotated[
-        Path | None, text_option("OUT.dmdp", "Write a pattern that brings every mirror to 50/50.")
-    ] = None,
-    force: Force = False,
-    ceramic_c: Ceramic = None,
-    lumens: Lumens = None,
-    incident_w: Incident = None,
-    derating: Curve = None,
-    caic: Annotated[bool, typer.Option("--caic", help="Apply a model of CAIC.")] = False,
-    labb: Annotated[bool, typer.Option("--labb", help="Apply a model of LABB.")] = False,
-    labb_strength: Annotated[
-        str | None, text_option("0..255", "[default: 128 with --labb]")
-    ] = None,
-    quick: Annotated[bool, typer.Option("--quick", help="Estimate from key frames.")] = False,
-    no_cache: Annotated[
-        bool, typer.Option("--no-cache", help="Neither read nor keep sums.")
-    ] = False,
-    scheduler: Annotated[str | None, text_option("ADDRESS", "Run on this Dask cluster.")] = None,
-    as_json: Json = False,
+    **duty_options: Any,
 ) -> None:
     """Work out each mirror's landed duty cycle over some content.
+
+    An INPUT is a video, an image, a folder, a CSV or M3U playlist, or a dump.
 
     \b
     Example:
@@ -64,9 +66,7 @@ def duty(
     from ..report.summary import summarize
     from ..thermal import parse_duty
 
-    own: dict[str, Any] = {"still_seconds": still_seconds, "idle": idle, "black": black}
-    own |= {"caic": caic, "labb": labb, "labb_strength": labb_strength}
-    estimate = Estimate(inputs, options, own | {"quick": quick, "cache": not no_cache})
+    estimate = Estimate(inputs, options, duty_options | {"cache": not no_cache})
     device = estimate.settings.device
     within_on = parse_option("within", within, parse_duty)
     heat = heat_from(device, ceramic_c, lumens, incident_w, derating)
@@ -91,7 +91,7 @@ def duty(
     else:
         _print_summary(summary, device, output, compensate)
     if result.skipped:
-        raise typer.Exit(_SOME_SKIPPED)
+        click.get_current_context().exit(_SOME_SKIPPED)
 
 
 def _print_summary(

@@ -1,24 +1,23 @@
 import sys
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Any
 
-import typer
+import click
 
 from ..exports.options import EXPORT_OPTIONS, TAKES
 from ..units import count_text
-from .options import Force, text_option, with_options
+from .options import force_switch, option, with_options
 from .printing import progress_bar
 
 
+@click.command()
+@click.argument("dump")
+@option("--format format_name", "FORMAT", f"{', '.join(TAKES)}.", required=True)
+@option("-o --output", "OUT", "A file or folder, by format.", required=True, type=Path)
+@force_switch
 @with_options(EXPORT_OPTIONS)
-def export(
-    dump: Annotated[str, typer.Argument(metavar="DUMP")],
-    format_name: Annotated[str, text_option("FORMAT", f"{', '.join(TAKES)}.", "--format")],
-    output: Annotated[Path, text_option("OUT", "A file or folder, by format.", "-o", "--output")],
-    options: dict[str, Any],
-    force: Force = False,
-) -> None:
-    """Write a dump's planes in the form that a controller or program takes.
+def export(dump: str, format_name: str, output: Path, force: bool, options: dict[str, Any]) -> None:
+    """Write a dump's planes as a controller or program takes them.
 
     \b
     Example:

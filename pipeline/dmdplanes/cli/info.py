@@ -1,22 +1,20 @@
-from typing import Annotated, Any
+from typing import Any
 
-import typer
+import click
 
 from ..errors import DamagedError, Error
 from ..units import count_text, setting_text, size_text, time_text
-from .options import Json
+from .options import json_switch, switch
 from .printing import print_json, print_table, progress_bar
 
 _DAMAGED_NAMED = 10
 
 
-def info(
-    source: Annotated[str, typer.Argument(metavar="DUMP", help="A dump, or - .")],
-    verify: Annotated[
-        bool, typer.Option("--verify", help="Check every byte. Exit 1 unless all is sound.")
-    ] = False,
-    as_json: Json = False,
-) -> None:
+@click.command()
+@click.argument("source", metavar="DUMP")
+@switch("--verify", "Check every byte. Exit 1 unless all is sound.")
+@json_switch
+def info(source: str, verify: bool, as_json: bool) -> None:
     """Describe a dump, and check it.
 
     \b

@@ -1,9 +1,11 @@
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Any
+
+import click
 
 from ..errors import UsageError
 from ..settings import DEFAULT_RATE_HZ, Settings
-from .options import Json, render_options, text_option
+from .options import json_switch, option, render_options
 from .printing import print_json, print_table
 
 if TYPE_CHECKING:
@@ -12,14 +14,11 @@ if TYPE_CHECKING:
 _DIAGRAM_FORMATS = ("png", "svg", "pdf")
 
 
+@click.command()
+@option("-o --output", "TIMING.png", "Draw a timing diagram.", type=Path)
+@json_switch
 @render_options()
-def sequence(
-    options: dict[str, Any],
-    output: Annotated[
-        Path | None, text_option("TIMING.png", "Draw a timing diagram.", "-o", "--output")
-    ] = None,
-    as_json: Json = False,
-) -> None:
+def sequence(output: Path | None, as_json: bool, options: dict[str, Any]) -> None:
     """Show a frame's bit sequence, and whether the device can play it.
 
     It takes the same options as convert. Without --rate, it assumes 60 Hz.

@@ -1,38 +1,35 @@
 import math
 from pathlib import Path
-from typing import Annotated
 
-import typer
+import click
 
 from ..options import parse_option
 from ..typed.numbers import parse_share
 from ..units import count_text
-from .options import Json, text_option
+from .options import json_switch, option, switch
 from .printing import print_json, progress_bar
 
 
+@click.command()
+@click.argument("dump")
+@option("-o --output", "OUT", "A .png, .mp4, or .npy of linear light.", required=True, type=Path)
+@option("--frame", "N", "Counted from 0.  [default: 0; for .mp4, all]", type=int)
+@option("--exposure", "FROM,TO", "A camera's shutter, in shares of the frame.", "0,1")
+@option("--track", "RIGHT,DOWN", "An eye moving this many screen pixels a frame.", "0,0")
+@option("--slot", "N", "Only this slot of the sequence.", type=int)
+@switch("--slow", "One frame slot by slot, as an .mp4.")
+@option("--source", "INPUT", "What the dump was made from. Reports PSNR.", multiple=True)
+@json_switch
 def simulate(
-    dump: Annotated[str, typer.Argument(metavar="DUMP", help="A dump, or - .")],
-    output: Annotated[
-        Path, text_option("OUT", "A .png, an .mp4, or an .npy of linear light.", "-o", "--output")
-    ],
-    frame: Annotated[
-        int | None, text_option("N", "Counted from 0.  [default: 0; for .mp4, all]")
-    ] = None,
-    exposure: Annotated[
-        str, text_option("FROM,TO", "A camera's shutter, in shares of the frame, as in 0,0.25.")
-    ] = "0,1",
-    track: Annotated[
-        str, text_option("RIGHT,DOWN", "An eye moving this many screen pixels a frame.")
-    ] = "0,0",
-    slot: Annotated[int | None, text_option("N", "Only this slot of the sequence.")] = None,
-    slow: Annotated[
-        bool, typer.Option("--slow", help="One frame slot by slot, as an .mp4.")
-    ] = False,
-    source: Annotated[
-        list[str] | None, text_option("INPUT", "What the dump was made from. Reports PSNR.")
-    ] = None,
-    as_json: Json = False,
+    dump: str,
+    output: Path,
+    frame: int | None,
+    exposure: str,
+    track: str,
+    slot: int | None,
+    slow: bool,
+    source: tuple[str, ...],
+    as_json: bool,
 ) -> None:
     """Replay a dump into the picture that it puts on the screen.
 
@@ -45,7 +42,7 @@ def simulate(
     shutter, speed = parse_option("exposure", exposure, _pair), parse_option("track", track, _pair)
     with progress_bar("simulating") as progress:
         view = View(frame, shutter, speed, slot, slow)
-        frames, psnr_db = simulate_to_file(dump, output, view, source or [], progress)
+        frames, psnr_db = simulate_to_file(dump, output, view, list(source), progress)
     if as_json:
         finite_db = psnr_db if psnr_db is not None and math.isfinite(psnr_db) else None
         print_json({"output": str(output), "frames": frames, "psnr_db": finite_db})

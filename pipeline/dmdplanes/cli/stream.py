@@ -2,14 +2,14 @@ import sys
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from dataclasses import asdict
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Any
 
-import typer
+import click
 
 from ..errors import UsageError
 from ..options import choice, order_of_colors, parse_option
 from ..units import count_text, time_text
-from .options import Json, render_options, text_option
+from .options import json_switch, option, render_options, switch
 from .printing import print_json, progress_bar
 
 if TYPE_CHECKING:
@@ -18,27 +18,34 @@ if TYPE_CHECKING:
     from ..streaming.sinks import Sink
 
 
+@click.command()
+@click.argument("source", metavar="INPUT")
+@option("--to", "TARGET", "-, tcp://HOST:PORT or display.", required=True)
+@switch("--listen", "Wait for a reader. tcp://:PORT does so on loopback.")
+@option("--format format_name", "dump|raw", "raw is planes alone.", "dump")
+@option("--compress", "zstd", "Compress each frame of a dump.", "none")
+@switch("--fast", "Flat out, not at the frames' times.")
+@switch("--loop", "Start over at the end.")
+@option("--monitor", "N", "For display.", 0, type=click.IntRange(0))
+@option("--channel-order", "ORDER", "For display.", "grb")
+@json_switch
 @render_options()
 def stream(
-    source: Annotated[str, typer.Argument(metavar="INPUT", help="A dump, media, camera:0, or - .")],
-    to: Annotated[str, text_option("TARGET", "-, tcp://HOST:PORT or display.")],
+    source: str,
+    to: str,
+    listen: bool,
+    format_name: str,
+    compress: str,
+    fast: bool,
+    loop: bool,
+    monitor: int,
+    channel_order: str,
+    as_json: bool,
     options: dict[str, Any],
-    listen: Annotated[
-        bool, typer.Option("--listen", help="Wait for a reader. tcp://:PORT does so on loopback.")
-    ] = False,
-    format_name: Annotated[
-        str, text_option("dump|raw", "raw is planes alone.  [default: dump]", "--format")
-    ] = "dump",
-    compress: Annotated[str, text_option("zstd", "Compress each frame of a dump.")] = "none",
-    fast: Annotated[
-        bool, typer.Option("--fast", help="Flat out, not at the frames' times.")
-    ] = False,
-    loop: Annotated[bool, typer.Option("--loop", help="Start over at the end.")] = False,
-    monitor: Annotated[int, typer.Option(min=0, metavar="N", help="For display.")] = 0,
-    channel_order: Annotated[str, text_option("ORDER", "For display.  [default: grb]")] = "grb",
-    as_json: Json = False,
 ) -> None:
     """Send frames at their own times to a pipe, a socket or a monitor.
+
+    INPUT is a dump, media, camera:0, or - for standard input.
 
     \b
     Example:

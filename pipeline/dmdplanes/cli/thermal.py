@@ -1,39 +1,45 @@
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Any
+
+import click
 
 from ..devices import Device
 from ..errors import UsageError, notice
 from ..options import parse_option
 from ..settings import Settings
 from ..typed.numbers import parse_number, parse_share
-from .options import Json, render_options, text_option
+from .options import json_switch, option, render_options
 from .printing import print_json, print_table
 
 if TYPE_CHECKING:
     from ..thermal import Heat
 
-Ceramic = Annotated[str | None, text_option("C", "Temperature at the ceramic's test point.")]
-Lumens = Annotated[str | None, text_option("LM", "Light on screen, where the sheet uses lumens.")]
-Incident = Annotated[str | None, text_option("W", "Light on the DMD, where the sheet uses watts.")]
-Curve = Annotated[Path | None, text_option("CSV", "Your derating curve: duty, max_array_c.")]
+ceramic_option = option("--ceramic-c", "C", "Temperature at the ceramic's test point.")
+lumens_option = option("--lumens", "LM", "Light on screen, where the sheet uses lumens.")
+incident_option = option("--incident-w", "W", "Light on the DMD, where the sheet uses watts.")
+derating_option = option("--derating", "CSV", "Your derating curve: duty, max_array_c.", type=Path)
 
 
+@click.command()
+@ceramic_option
+@lumens_option
+@incident_option
+@derating_option
+@option("--duty", "ON/OFF", "The duty to look up on the curve.")
+@option("--overfill", "SHARE", "Light that misses the array.  [default: 0.163]")
+@option("--spectrum", "A,B,C,D,E", "Shares under 410, 410-800, over 800, 410-475 and 410-445 nm.")
+@json_switch
 @render_options(["device"])
 def thermal(
+    ceramic_c: str | None,
+    lumens: str | None,
+    incident_w: str | None,
+    derating: Path | None,
+    duty: str | None,
+    overfill: str | None,
+    spectrum: str | None,
+    as_json: bool,
     options: dict[str, Any],
-    ceramic_c: Ceramic = None,
-    lumens: Lumens = None,
-    incident_w: Incident = None,
-    derating: Curve = None,
-    duty: Annotated[str | None, text_option("ON/OFF", "The duty to look up on the curve.")] = None,
-    overfill: Annotated[
-        str | None, text_option("SHARE", "Light that misses the array.  [default: 0.163]")
-    ] = None,
-    spectrum: Annotated[
-        str | None,
-        text_option("A,B,C,D,E", "Shares under 410, 410-800, over 800, 410-475 and 410-445 nm."),
-    ] = None,
-    as_json: Json = False,
 ) -> None:
     """Work out the array's temperature, and power densities.
 

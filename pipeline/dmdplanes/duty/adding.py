@@ -12,11 +12,20 @@ MAX_FRAME_NS = 30 * _DAY_NS
 _MOST_PASSES = 16  # Past this, scaling the sums of one pass is quicker.
 
 
+class _ScaledWatch:
+    """Apart from the adder, since a reference cycle would keep its sums in memory for long."""
+
+    def __init__(self, watch: Watch) -> None:
+        self._watch, self.ns_per_weight = watch, 1
+
+    def see(self, extremes: Planes, weight: int) -> None:
+        self._watch.see(extremes, weight * self.ns_per_weight)
+
+
 class FrameAdder:
     def __init__(self, backend: Backend, plan: Plan, watch: Watch, full_level: int) -> None:
-        self._watch, self._sums = watch, LevelSums(full_level)
-        self._accumulator = backend.accumulator(plan, watch._replace(see=self._see))
-        self._ns_per_weight = 1
+        self._watch, self._sums = _ScaledWatch(watch), LevelSums(full_level)
+        self._accumulator = backend.accumulator(plan, watch._replace(see=self._watch.see))
         self._held_ns = self._last_part_ns = 0
 
     def add(self, jobs: list[Job], duration_ns: int) -> None:
@@ -29,8 +38,8 @@ class FrameAdder:
         scaled = duration_ns > _MOST_PASSES * MAX_WEIGHT
         if scaled or not self._sums.fits(self._held_ns + duration_ns):
             self._collect()
-        self._ns_per_weight = duration_ns if scaled else 1
-        total_weight = duration_ns // self._ns_per_weight
+        self._watch.ns_per_weight = duration_ns if scaled else 1
+        total_weight = duration_ns // self._watch.ns_per_weight
         for begun in range(0, total_weight, MAX_WEIGHT):
             for job in jobs:
                 self._accumulator.add(job, min(MAX_WEIGHT, total_weight - begun))
@@ -42,15 +51,12 @@ class FrameAdder:
         self._collect()
         return self._sums
 
-    def _see(self, extremes: Planes, weight: int) -> None:
-        self._watch.see(extremes, weight * self._ns_per_weight)
-
     def _collect(self) -> None:
         if not self._held_ns:
             return
         part, parts = self._accumulator.take(), self._sums.parts
-        if self._ns_per_weight > 1:
-            part = part * np.uint64(self._ns_per_weight)
+        if self._watch.ns_per_weight > 1:
+            part = part * np.uint64(self._watch.ns_per_weight)
         if parts and self._sums.fits(self._last_part_ns + self._held_ns):
             parts[-1] += part
         else:

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from .. import _native
 from ..backends.base import Planes
 from ..units import NS_PER_S
+from .bands import Map, by_bands
 
 Seconds = NDArray[np.float32]
 
@@ -26,9 +27,16 @@ class Runs:
     """Whether head and tail are one run."""
 
     def then(self, later: "Runs") -> "Runs":
+        shape = self.head_s.shape
+        return Runs(*by_bands(shape, lambda rows: self._band(rows)._then(later._band(rows))))
+
+    def _band(self, rows: slice) -> "Runs":
+        return Runs(*(part[rows] for part in vars(self).values()))
+
+    def _then(self, later: "Runs") -> tuple[Map, ...]:
         meets = self.tail_s * later.head_s > 0
         joined = (self.tail_s + later.head_s) * meets
-        return Runs(
+        return (
             np.maximum(np.maximum(self.longest_off_s, later.longest_off_s), -joined),
             np.maximum(np.maximum(self.longest_on_s, later.longest_on_s), joined),
             np.where(self.unbroken & meets, joined, self.head_s),
@@ -71,7 +79,11 @@ class RunTracker:
     def finish(self) -> Runs:
         off, on = np.unpackbits(self._extremes, axis=2).view(np.int8)
         self.see(np.zeros_like(self._extremes)[None], 0)
-        tail_s = (self._now_ns / NS_PER_S - self._since_s).astype(np.float32) * (on - off)
-        unbroken = (self._since_s == 0) & (tail_s != 0)
-        parts = *self._longest_s, self._head_s, tail_s, unbroken
+
+        def band(rows: slice) -> list[Map]:
+            since_s = self._since_s[rows]
+            tail_s = (self._now_ns / NS_PER_S - since_s).astype(np.float32) * (on[rows] - off[rows])
+            return [tail_s, (since_s == 0) & (tail_s != 0)]
+
+        parts = *self._longest_s, self._head_s, *by_bands(on.shape, band)
         return Runs(*(part[:, : self._columns] for part in parts))

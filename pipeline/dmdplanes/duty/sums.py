@@ -4,9 +4,12 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from fractions import Fraction
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+
+from .bands import by_bands
 
 Floats = NDArray[np.float64]
 Sums = NDArray[np.uint64]
@@ -37,20 +40,22 @@ class LevelSums:
     def on_share(self, shares: Sequence[Fraction]) -> Floats:
         """(rows, columns), under a color cycle."""
         scale = math.lcm(*(share.denominator for share in shares))
-        on = np.zeros(self.parts[0].shape[1:])
-        for color, share in enumerate(shares):
-            own = self._total(color)
-            own /= float(self.full_level * self.duration_ns)
-            own *= int(share * scale)
-            on += own
-        on /= scale
-        return np.minimum(on, 1, out=on)
+        full = float(self.full_level * self.duration_ns)
 
-    def _total(self, color: int) -> Floats:
+        def band(rows: slice) -> list[Floats]:
+            on: Any = sum(
+                self._total(color, rows) / full * int(share * scale)
+                for color, share in enumerate(shares)
+            )
+            return [np.minimum(on / scale, 1)]
+
+        return by_bands(self.parts[0].shape[1:], band)[0]
+
+    def _total(self, color: int, rows: slice) -> Floats:
         if len(self.parts) == 1:
-            return np.asarray(self.parts[0][color], np.float64)
-        low = sum(part[color] & _LOW_BITS for part in self.parts)
-        high = sum(part[color] >> 32 for part in self.parts) + (low >> 32)
+            return np.asarray(self.parts[0][color, rows], np.float64)
+        low = sum(part[color, rows] & _LOW_BITS for part in self.parts)
+        high = sum(part[color, rows] >> 32 for part in self.parts) + (low >> 32)
         return np.asarray(high * 2.0**32 + (low & _LOW_BITS))
 
 
@@ -64,20 +69,24 @@ class OnTime:
 
     @classmethod
     def of(cls, on_share: Floats, seconds: Fraction) -> "OnTime":
-        rest = on_share * float(seconds)
-        whole = rest.astype(np.int64)
-        rest -= whole
-        rest *= _FINE_STEPS
+        def band(rows: slice) -> list[NDArray[np.int64]]:
+            on_s = on_share[rows] * float(seconds)
+            whole = on_s.astype(np.int64)
+            return [whole, np.rint((on_s - whole) * _FINE_STEPS).astype(np.int64)]
+
+        whole, fine = by_bands(on_share.shape, band)
         # The total is rounded as a mirror that is always on is, so that its share is exactly 1.
         total_fine = round(float(seconds) * _FINE_STEPS)
-        return cls(whole, np.rint(rest, out=rest).astype(np.int64), total_fine)
+        return cls(whole, fine, total_fine)
 
     def __add__(self, other: "OnTime") -> "OnTime":
         total_fine = self.total_fine + other.total_fine
         return OnTime(self.whole + other.whole, self.fine + other.fine, total_fine)
 
     def on_share(self) -> Floats:
-        on: Floats = (self.whole + (self.fine >> 40)) * float(_FINE_STEPS)
-        on += self.fine & (_FINE_STEPS - 1)
-        on /= float(self.total_fine)
-        return on
+        def band(rows: slice) -> list[Floats]:
+            whole, fine = self.whole[rows], self.fine[rows]
+            steps = (whole + (fine >> 40)) * float(_FINE_STEPS) + (fine & (_FINE_STEPS - 1))
+            return [steps / float(self.total_fine)]
+
+        return by_bands(self.whole.shape, band)[0]
