@@ -8,7 +8,7 @@ from pathlib import Path
 from .clips import Clips
 from .measuring import COMMAND, decoding, median_times_s, peak_mb, process, show
 
-_ROUNDS = 3
+_ROUNDS = 5
 
 
 def against_decoding(clips: Clips) -> None:
@@ -58,11 +58,16 @@ def other_inputs(clips: Clips) -> None:
 
 def memory(clips: Clips) -> None:
     """Peak memory at 1080p, for 500 frames and for 5,000"""
-    for command, option in (("convert", "-o-"), ("duty", "--no-cache")):
-        peak = partial(peak_mb, COMMAND, command, option)
-        short, long = peak(clips.video()), peak(clips.video(frames=5000))
-        result = f"{short:.0f} MB and {long:.0f} MB, {long / short:.2f}x"
-        show(command, result, "300 MB", max(short, long) <= 300)
+    with tempfile.TemporaryDirectory() as folder:
+        commands: dict[str, tuple[str, ...]] = {
+            "convert": ("convert", "-o-"),
+            "duty, with its report": ("duty", "--no-cache", "-o", folder),
+        }
+        for label, command in commands.items():
+            peak = partial(peak_mb, COMMAND, *command)
+            short, long = peak(clips.video()), peak(clips.video(frames=5000))
+            result = f"{short:.0f} MB and {long:.0f} MB, {long / short:.2f}x"
+            show(label, result, "300 MB", max(short, long) <= 300)
 
 
 def start(_: Clips) -> None:

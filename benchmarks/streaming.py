@@ -7,6 +7,7 @@ import subprocess
 import time
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
+from itertools import islice
 from typing import Any
 
 import av
@@ -20,7 +21,9 @@ _RATE_HZ, _SECONDS = 60, 30
 _FED_FRAMES, _WARM_UP_FRAMES = 420, 120
 
 
-def _receive(arguments: list[str], feed: Callable[[Any], object]) -> tuple[list[float], Any]:
+def _receive(
+    arguments: list[str], feed: Callable[[Any], object], frames: int
+) -> tuple[list[float], Any]:
     """When each frame had arrived and passed its checksum, and the sender's own report."""
     with socket.create_server(("127.0.0.1", 0)) as server, ThreadPoolExecutor(1) as pool:
         server.settimeout(60)
@@ -30,7 +33,7 @@ def _receive(arguments: list[str], feed: Callable[[Any], object]) -> tuple[list[
             assert sender.stdout
             feeding = pool.submit(feed, sender.stdin)
             with server.accept()[0] as connection, connection.makefile("rb") as file:
-                arrivals = [time.perf_counter() for _ in dmdplanes.open(file)]
+                arrivals = [time.perf_counter() for _ in islice(dmdplanes.open(file), frames)]
             feeding.result()
             return arrivals, json.load(sender.stdout)
 
@@ -39,10 +42,15 @@ def loopback(clips: Clips) -> None:
     """Streaming 1080p60 over loopback"""
     frames = _RATE_HZ * _SECONDS
     clip = clips.video(frames=frames, rate_hz=_RATE_HZ)
-    arrivals, report = _receive([str(clip), f"--frames={frames}"], lambda _: None)
-    lost = frames - len(arrivals)
-    result = f"{lost} lost, {report['late_frames']} late of {frames}"
-    show(f"H.264 for {_SECONDS} s", result, "none lost", lost == 0)
+    dump = clips.folder / "second.dmdp"
+    dmdplanes.convert(clip, dump, frames=_RATE_HZ, force=True)
+    sources = {"H.264": [str(clip), f"--frames={frames}"], "a dump": [str(dump), "--loop"]}
+    for label, arguments in sources.items():
+        arrivals, report = _receive(arguments, lambda _: None, frames)
+        lost, rate_hz = frames - len(arrivals), (len(arrivals) - 1) / (arrivals[-1] - arrivals[0])
+        result = f"{lost} lost, {report['late_frames']} late of {frames}; {rate_hz:.1f} a second"
+        show(f"{label} for {_SECONDS} s", result, "none lost", lost == 0)
+    dump.unlink()
 
     with av.open(clip) as container:
         picture = next(container.decode(video=0)).to_ndarray().tobytes()
@@ -58,7 +66,7 @@ def loopback(clips: Clips) -> None:
                 pipe.flush()
                 began = began or time.perf_counter()
 
-    arrivals, _ = _receive(["-", "--raw=1920x1080:yuv420p", "--fast"], feed)
+    arrivals, _ = _receive(["-", "--raw=1920x1080:yuv420p", "--fast"], feed, _FED_FRAMES)
     delays_ms = [1000 * (out - into) for into, out in zip(handed_in, arrivals, strict=True)]
     steady = delays_ms[_WARM_UP_FRAMES:]
     median, worst = statistics.median(steady), max(steady)

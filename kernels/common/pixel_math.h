@@ -24,8 +24,7 @@ enum Layout { kGray, kRgbPacked, kRgbPlanar, kYuvPlanar, kYuvSemiplanar };
 [[maybe_unused]] constexpr int kLightMax = 65535;
 [[maybe_unused]] constexpr int kLightMiddle = 32768;
 [[maybe_unused]] constexpr int kDitherSide = 64;
-[[maybe_unused]] constexpr int kNarrowYuvDepth =
-    10;  // Up to this depth, YUV arithmetic fits 16-bit lanes.
+[[maybe_unused]] constexpr int kNarrowYuvDepth = 10;  // Up to here, YUV fits 16-bit lanes.
 [[maybe_unused]] constexpr int kWideYuvBits = 24;
 
 // Fixed-point YUV to RGB. plan/color.py states each field's scale.

@@ -269,13 +269,10 @@ struct VectorRows {
   template <class Byte, class Visit>
   static void for_each_block(int count, Byte* planes, std::size_t plane_bytes, int bits,
                              Visit visit) {
-    for (int x = 0; x < count;) {
-      const int end = x + 8 * kBlock < count ? x + 8 * kBlock : count;
-      Address ahead = reinterpret_cast<Address>(planes) + kAheadBytes;
-      for (int bit = 0; x < end; x += kBlock, planes += kBlock / 8, ahead += plane_bytes, ++bit) {
-        if (bits == 8 || bit < bits) prefetch(ahead);
-        visit(x, planes);
-      }
+    for (int x = 0; x < count; x += kBlock, planes += kBlock / 8) {
+      const Address at = reinterpret_cast<Address>(planes), bit = at / 8 % 8;
+      if (bits == 8 || bit < Address(bits)) prefetch(at + bit * plane_bytes + kAheadBytes);
+      visit(x, planes);
     }
   }
 

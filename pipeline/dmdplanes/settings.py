@@ -117,7 +117,6 @@ class Settings:
     threads: int | None = option(
         None, lambda value: parse_whole(value, 1, 4096), "N", "CPU threads.  [default: all cores]"
     )
-
     gpu: int = option(0, lambda value: parse_whole(value, 0, 1023), "N", "Which GPU, from 0.")
 
     @classmethod

@@ -15,7 +15,7 @@ from ..plan.resample import Filter
 from .base import Accumulator, Backend, Finish, Job, Planes, Watch
 
 _BATCH_PICTURES = 32
-_BATCH_BYTES = 64_000_000
+_BATCH_BYTES = 40_000_000
 
 
 def chosen_variant() -> str:

@@ -1,5 +1,6 @@
 """The command line. Each command imports what it needs when it runs, so that --help is quick."""
 
+import gc
 import logging
 import os
 import signal
@@ -45,7 +46,9 @@ def main() -> NoReturn:
         if hasattr(output, "reconfigure"):
             output.reconfigure(errors="backslashreplace")
     signal.signal(signal.SIGTERM, signal.default_int_handler)
-    sys.exit(run(sys.argv[1:]))
+    exit_code = run(sys.argv[1:])
+    gc.freeze()  # Spares the interpreter its last passes over every object.
+    sys.exit(exit_code)
 
 
 class _Notices(logging.Handler):

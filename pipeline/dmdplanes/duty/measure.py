@@ -28,7 +28,7 @@ from .runs import Runs, RunTracker
 from .sampling import KeySamples, is_worth_sampling
 from .sums import LevelSums
 
-_DECODED_AHEAD = 6
+_DECODED_AHEAD = 3
 Tick = Callable[[float], None]
 """Is told, at each frame, the share of the file that it stands for, or 0 if that is unknown."""
 

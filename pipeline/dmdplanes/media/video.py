@@ -30,6 +30,7 @@ _TEXT_FORMATS = ("tty", "bin", "xbin", "adf", "idf")
 _ALPHA_DECODERS = {"vp8": "libvpx", "vp9": "libvpx-vp9"}
 _SEEKABLE_FORMATS = ("mov", "matroska")
 _SEEK_FROM_S = 4
+_SPARE_DECODER_THREADS = 4
 _MAX_DECODER_THREADS = 16  # FFmpeg's own ceiling; each thread holds a frame.
 
 
@@ -41,7 +42,8 @@ class VideoSource(Source):
         self._is_pipe = path == STANDARD_INPUT or not path.is_file()
         if self._is_pipe:
             return
-        with self._open() as (container, stream):
+        # Probing would otherwise decode several frames, to learn nothing that is needed here.
+        with self._open(skip_frame="all") as (container, stream):
             name = container.format.name
             self._is_still = name == "image2" or (name.endswith("_pipe") and name != "jpeg_pipe")
             if stream.duration and stream.time_base:
@@ -159,10 +161,10 @@ class VideoSource(Source):
             return first_s, key_s
 
     @contextmanager
-    def _open(self) -> Iterator[tuple[InputContainer, VideoStream]]:
+    def _open(self, **options: str) -> Iterator[tuple[InputContainer, VideoStream]]:
         # No name is taken for a URL or a pattern, and no file can make FFmpeg open anything else
         # but a local file.
-        options = {"protocol_whitelist": "file", "pattern_type": "none"}
+        options |= {"protocol_whitelist": "file", "pattern_type": "none"}
         options["max_pixels"] = str(MAX_PIXELS)
         target: Any = f"file:{os.path.abspath(self.path)}"
         if self.path == STANDARD_INPUT:
@@ -241,7 +243,10 @@ class VideoSource(Source):
                 setattr(decoder, tag, getattr(stream.codec_context, tag))
         threads = self.reading.settings.thread_count
         decoder.thread_type = "AUTO"
-        decoder.thread_count = min(threads + (threads > 1), _MAX_DECODER_THREADS)
+        # Frame threads often wait for each other, so spare ones keep the cores busy. Each also
+        # holds a frame back, which a live pipe would feel.
+        spare = 0 if threads == 1 else 1 if self._is_pipe else _SPARE_DECODER_THREADS
+        decoder.thread_count = min(threads + spare, _MAX_DECODER_THREADS)
         decoder.options = {"max_pixels": str(MAX_PIXELS)}
         return decoder
 

@@ -39,7 +39,8 @@ def render_page(duty: Duty, summary: dict[str, Any]) -> str:
     longest_s = max(summary["longest_on_s"], summary["longest_off_s"]) or 1
     pictures = [map_png(duty.on, DUTY_COLORS)]
     pictures += [map_png(np.minimum(run / longest_s, 1), RUN_COLORS) for run in runs]
-    codes = [duty.on * 1000, *(np.log1p(run * 1000) * _RUN_CODES_PER_E for run in runs)]
+    codes = [np.rint(duty.on * 1000).astype(np.int16)]
+    codes += [np.rint(np.log1p(run * 1000) * _RUN_CODES_PER_E).astype(np.int16) for run in runs]
     counts = np.histogram(duty.on, _BINS, (0, 1))[0]
     read = sorted((file for file in duty.files if not file.problem), key=lambda f: -f.screen_s)
     return environment.get_template("report.html").render(
@@ -64,5 +65,5 @@ def _css_colors(name: str, steps: int) -> list[str]:
 
 def _packed(codes: NDArray[Any]) -> str:
     """16-bit differences from one mirror to the next, deflated."""
-    steps = np.diff(np.rint(codes).astype(np.int16).ravel(), prepend=np.int16(0))
+    steps = np.diff(codes.ravel(), prepend=np.int16(0))
     return base64.b64encode(zlib.compress(steps.astype("<i2").tobytes(), 4)).decode()

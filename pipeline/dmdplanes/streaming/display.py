@@ -47,9 +47,8 @@ class _DisplaySink(Sink):
         self._size = header.device.columns, header.device.rows
         self._check_monitor(monitor)
         with warnings.catch_warnings():
-            warnings.simplefilter(
-                "ignore"
-            )  # That rendering is in software; vsync is checked below.
+            # It warns that rendering is in software. Vsync is checked below.
+            warnings.simplefilter("ignore")
             self._window = pygame.display.set_mode(
                 self._size, pygame.NOFRAME, display=monitor, vsync=1
             )
