@@ -57,6 +57,7 @@ void accumulate_checked(const Plan& plan, const std::vector<BatchEntry>& entries
     batch.push_back({to_picture(plan, planes, dither_phase), weight});
   require(sums.size() == std::size_t(plan.colors) * plan.rows() * whole_blocks(plan.columns()),
           "the sums do not match the plan");
+  require(lit_colors & ((1 << plan.colors) - 1), "no color is lit");
   require(batch.size() <= kMaxBatch &&
               extremes.size() == batch.size() * plan.subframes() * 2 * plan.plane_bytes(),
           "the extremes do not match the batch");

@@ -12,22 +12,26 @@ namespace {
 // One thread's part of a batch. Pictures of equal weight, as most are, are first summed in 16 bits.
 class RowSums {
  public:
-  RowSums(const Plan& plan, int lit_colors)
+  RowSums(const Plan& plan, int lit_colors, u64* sums)
       : plan_(plan),
+        sums_(sums),
         lit_colors_(lit_colors),
         count_(whole_blocks(plan.columns())),
         halves_(plan.bits > 8 ? 2 : 1),
         partial_(2 * plan.colors, count_),
         marks_(1, count_) {}
 
-  void add(const LevelRow* levels, u8* extremes) {
+  // Each call fetches another eighth of the row's sums, so that `flush` need not wait for them.
+  void add(const LevelRow* levels, int y, u8* extremes) {
+    const unsigned eighth = adds_++ % 8;
     const u8* watched[6];
     u8 fulls[6];
     int watched_count = 0;
     for (int color = 0; color < plan_.colors; ++color) {
       for (int half = 0; half < halves_; ++half) {
         const u8* bytes = half ? levels[color].high : levels[color].low;
-        plan_.kernels.add_bytes(bytes, count_, partial_[2 * color + half]);
+        plan_.kernels.add_bytes(bytes, count_, partial_[2 * color + half],
+                                reinterpret_cast<Address>(sums_of(color, y) + eighth * count_ / 8));
         if (!(lit_colors_ >> color & 1)) continue;
         fulls[watched_count] = u8(((1 << plan_.bits) - 1) >> 8 * half);
         watched[watched_count++] = bytes;
@@ -37,18 +41,24 @@ class RowSums {
     slice_row(plan_, marks_[0], 2, extremes);
   }
 
-  void flush(u32 weight, int y, u64* sums) {
+  void flush(u32 weight, int y) {
     for (int color = 0; color < plan_.colors; ++color)
       for (int half = 0; half < halves_; ++half)
         plan_.kernels.accumulate(partial_[2 * color + half], weight, 8 * half, count_,
-                                 sums + (std::size_t(color) * plan_.rows() + y) * count_);
+                                 sums_of(color, y));
   }
 
  private:
+  u64* sums_of(int color, int y) const {
+    return sums_ + (std::size_t(color) * plan_.rows() + y) * count_;
+  }
+
   const Plan& plan_;
+  u64* const sums_;
   const int lit_colors_, count_, halves_;
   Rows<u16> partial_;
   Rows<u8> marks_;
+  unsigned adds_ = 0;
 };
 
 void accumulate_together(const Plan& plan, const TimedPicture* batch, int pictures, int lit_colors,
@@ -59,7 +69,7 @@ void accumulate_together(const Plan& plan, const TimedPicture* batch, int pictur
   std::sort(by_weight.begin(), by_weight.end(),
             [&](int a, int b) { return batch[a].weight < batch[b].weight; });
   share_rows(plan.rows(), threads, [&](Bands& bands) {
-    RowSums row_sums(plan, lit_colors);
+    RowSums row_sums(plan, lit_colors, sums);
     std::vector<LevelRows> makers;
     makers.reserve(pictures);
     for (int index = 0; index < pictures; ++index)
@@ -69,30 +79,26 @@ void accumulate_together(const Plan& plan, const TimedPicture* batch, int pictur
         const int index = by_weight[turn];
         for (int subframe = 0; subframe < plan.subframes(); ++subframe) {
           const std::size_t plane = 2 * (index * plan.subframes() + subframe);
-          row_sums.add(makers[index].make(subframe, y),
+          row_sums.add(makers[index].make(subframe, y), y,
                        extremes + plane * plan.plane_bytes() + std::size_t(y) * plan.row_bytes());
         }
         if (turn + 1 == pictures || batch[by_weight[turn + 1]].weight != batch[index].weight)
-          row_sums.flush(batch[index].weight, y, sums);
+          row_sums.flush(batch[index].weight, y);
       }
     });
   });
 }
 
-// Calls visit(mirror) for each bit that is set in `first` and not in `second`.
+// Calls visit(mirror) for each bit that is set in the byte at this offset.
 template <class Visit>
-void for_each_only_in(const u8* first, const u8* second, std::size_t bytes, Visit visit) {
-  for (std::size_t start = 0; start < bytes; start += 8) {
-    const std::size_t end = std::min(bytes, start + 8);
-    if (end - start == 8 && std::memcmp(first + start, second + start, 8) == 0) continue;
-    for (std::size_t byte = start; byte < end; ++byte) {
-      for (int bits = first[byte] & ~second[byte]; bits; bits &= bits - 1) {
-        const int lowest = bits & -bits;
-        visit(8 * byte + 4 * !!(lowest & 0x0F) + 2 * !!(lowest & 0x33) + !!(lowest & 0x55));
-      }
-    }
+void for_each_mirror(int bits, std::size_t byte, Visit visit) {
+  for (; bits; bits &= bits - 1) {
+    const int lowest = bits & -bits;
+    visit(8 * byte + 4 * !!(lowest & 0x0F) + 2 * !!(lowest & 0x33) + !!(lowest & 0x55));
   }
 }
+
+bool same_word(const u8* first, const u8* second) { return std::memcmp(first, second, 8) == 0; }
 
 }  // namespace
 
@@ -107,18 +113,28 @@ void accumulate(const Plan& plan, const std::vector<TimedPicture>& batch, int li
 
 void track_runs(const RunState& state, const u8* extremes, double now_s) {
   const std::size_t bytes = state.plane_bytes;
-  for (std::size_t on = 0; on < 2; ++on) {
-    float* longest_s = state.longest_s + on * 8 * bytes;
-    for_each_only_in(state.extremes + on * bytes, extremes + on * bytes, bytes,
-                     [&](std::size_t at) {
-                       const float length_s = float(now_s - state.since_s[at]);
-                       longest_s[at] = std::max(longest_s[at], length_s);
-                       if (state.since_s[at] == 0) state.head_s[at] = on ? length_s : -length_s;
-                     });
+  const u8 *before[2] = {state.extremes, state.extremes + bytes},
+           *now[2] = {extremes, extremes + bytes};
+  for (std::size_t start = 0; start < bytes; start += 8) {
+    const std::size_t end = std::min(bytes, start + 8);
+    if (end - start == 8 && same_word(before[0] + start, now[0] + start) &&
+        same_word(before[1] + start, now[1] + start))
+      continue;
+    for (std::size_t byte = start; byte < end; ++byte) {
+      const int changed = (before[0][byte] ^ now[0][byte]) | (before[1][byte] ^ now[1][byte]);
+      for_each_mirror(changed, byte, [&](std::size_t at) {
+        const int mask = 0x80 >> at % 8, on = (before[1][byte] & mask) != 0;
+        const int in_run = ((before[0][byte] | before[1][byte]) & mask) != 0;
+        if (in_run) {
+          const float length_s = float(now_s - state.since_s[at]);
+          float& longest_s = state.longest_s[on * 8 * bytes + at];
+          longest_s = std::max(longest_s, length_s);
+          if (state.since_s[at] == 0) state.head_s[at] = on ? length_s : -length_s;
+        }
+        if ((now[0][byte] | now[1][byte]) & mask) state.since_s[at] = now_s;
+      });
+    }
   }
-  for (std::size_t on = 0; on < 2; ++on)
-    for_each_only_in(extremes + on * bytes, state.extremes + on * bytes, bytes,
-                     [&](std::size_t at) { state.since_s[at] = now_s; });
   std::memcpy(state.extremes, extremes, 2 * bytes);
 }
 

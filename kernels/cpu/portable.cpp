@@ -202,7 +202,7 @@ void merge_rgb8(const u8* const rgb[3], int count, u8* packed) {
     for (int x = 0; x < count; ++x) packed[3 * x + color] = rgb[color][x];
 }
 
-void add_bytes(const u8* levels, int count, u16* partial) {
+void add_bytes(const u8* levels, int count, u16* partial, Address) {
   for (int x = 0; x < count; ++x) partial[x] = u16(partial[x] + levels[x]);
 }
 

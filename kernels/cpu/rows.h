@@ -119,7 +119,8 @@ struct RowKernels {
                      std::size_t plane_bytes, Address upcoming);
   void (*unslice)(const u8* planes, std::size_t plane_bytes, int bits, int count, u8* levels);
   u64 (*sum_bytes)(const u8* levels, int count);
-  void (*add_bytes)(const u8* levels, int count, u16* partial);
+  // Like the lookups, it fetches `count` bytes from `upcoming` meanwhile.
+  void (*add_bytes)(const u8* levels, int count, u16* partial, Address upcoming);
   // Adds partial x weight << shift to the sums, and clears `partial`.
   void (*accumulate)(u16* partial, u32 weight, int shift, int count, u64* sums);
   // Gives 1 where all rows of bytes are 0, and 2 where each holds its own `fulls` value.

@@ -331,9 +331,12 @@ struct VectorRows {
     });
   }
 
-  static void add_bytes(const u8* levels, int count, u16* partial) {
-    for (int x = 0; x < count; x += kWords)
-      V::store(partial + x, V::add(V::load(partial + x), V::load_words(levels + x)));
+  static void add_bytes(const u8* levels, int count, u16* partial, Address upcoming) {
+    for (int start = 0; start < count; start += kBlock) {
+      prefetch(upcoming + start);
+      for (int x = start; x < start + kBlock; x += kWords)
+        V::store(partial + x, V::add(V::load(partial + x), V::load_words(levels + x)));
+    }
   }
 
   static void accumulate(u16* partial, u32 weight, int shift, int count, u64* sums) {
@@ -343,18 +346,36 @@ struct VectorRows {
     }
   }
 
-  static void mark_extremes(const u8* const* rows, const u8* fulls, int row_count, int count,
-                            u8* out) {
+  template <int kRows>
+  static void mark_rows(const u8* const* shared_rows, const u8* fulls, int count, u8* out) {
+    const u8* rows[kRows];
+    Vec full[kRows];
+    for (int row = 0; row < kRows; ++row) {
+      rows[row] = shared_rows[row];
+      full[row] = V::splat_byte(fulls[row]);
+    }
     for (int x = 0; x < count; x += kBytes) {
       Vec above_zero = V::splat(0), below_full = V::splat(0);
-      for (int row = 0; row < row_count; ++row) {
+      for (int row = 0; row < kRows; ++row) {
         const Vec levels = V::load(rows[row] + x);
         above_zero = V::bit_or(above_zero, levels);
-        below_full = V::bit_or(below_full, V::bit_xor(levels, V::splat_byte(fulls[row])));
+        below_full = V::bit_or(below_full, V::bit_xor(levels, full[row]));
       }
       const Vec off = V::is_zero_byte(above_zero), on = V::is_zero_byte(below_full);
       V::store(out + x, V::bit_or(off, V::add(on, on)));
     }
+  }
+
+  // A row may be given twice without harm, so three and six rows serve for any number.
+  static void mark_extremes(const u8* const* rows, const u8* fulls, int row_count, int count,
+                            u8* out) {
+    const u8* all_rows[6];
+    u8 all_fulls[6];
+    for (int row = 0; row < 6; ++row) {
+      all_rows[row] = rows[row < row_count ? row : 0];
+      all_fulls[row] = fulls[row < row_count ? row : 0];
+    }
+    (row_count <= 3 ? mark_rows<3> : mark_rows<6>)(all_rows, all_fulls, count, out);
   }
 
   static void install(RowKernels& rows, const char* name) {

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from enum import IntEnum
 from fractions import Fraction
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -55,7 +56,7 @@ class PictureFormat:
     def is_yuv(self) -> bool:
         return self.layout in (Layout.YUV_PLANAR, Layout.YUV_SEMIPLANAR)
 
-    @property
+    @cached_property
     def plane_shapes(self) -> list[tuple[int, ...]]:
         full = (self.height, self.width)
         chroma = (self.chroma_y.samples(self.height), self.chroma_x.samples(self.width))

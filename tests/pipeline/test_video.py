@@ -278,3 +278,29 @@ def test_damage_in_the_middle_is_reported(tiny, name):
     data[middle : middle + 9000] = bytes(9000)
     Path(name).write_bytes(data)
     assert "damaged" in run("convert", name, "-o", "out.dmdp", "--device", tiny, expect=1).err
+
+
+def packet_offsets(name):
+    with av.open(name) as container:
+        return [packet.pos for packet in container.demux(video=0) if packet.size]
+
+
+@pytest.mark.parametrize("threads", [1, 2, 12])
+@pytest.mark.parametrize("from_end", [1, 2, 3, 5, 9])
+def test_damage_in_the_last_frames_is_reported(tiny, threads, from_end):
+    data = bytearray(noise_video("in.mp4", 30, g="7", **H264).read_bytes())
+    data[packet_offsets("in.mp4")[-from_end]] = 0x7F  # The length of its first NAL unit.
+    Path("in.mp4").write_bytes(data)
+    options = "--device", tiny, "--threads", threads
+    assert "damaged" in run("convert", "in.mp4", "-o", "out.dmdp", *options, expect=1).err
+
+
+@pytest.mark.parametrize("frame", [3, 15, 28])
+@pytest.mark.parametrize("junk", [0, 0x91])
+def test_frames_missing_from_a_matroska_file_are_reported(tiny, frame, junk):
+    data = bytearray(noise_video("in.mkv", 30).read_bytes())
+    offsets = packet_offsets("in.mkv")
+    data[offsets[frame] - 3 : offsets[frame] + 1] = [junk] * 4  # Its block's name and size.
+    Path("in.mkv").write_bytes(data)
+    said = run("convert", "in.mkv", "-o", "out.dmdp", "--device", tiny, expect=1).err
+    assert f"only {frame} frames" in said

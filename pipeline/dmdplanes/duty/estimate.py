@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from contextlib import closing, suppress
 from dataclasses import dataclass, field
 from fractions import Fraction
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -47,15 +48,15 @@ class Duty:
     _options: dict[str, Any] = field(repr=False)
     _backend: tuple[str, str, str] = field(repr=False)
 
-    @property
+    @cached_property
     def mean_on(self) -> float:
         return float(self.on.mean())
 
-    @property
+    @cached_property
     def min_on(self) -> float:
         return float(self.on.min())
 
-    @property
+    @cached_property
     def max_on(self) -> float:
         return float(self.on.max())
 

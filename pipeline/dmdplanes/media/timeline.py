@@ -102,7 +102,9 @@ def one_after_another(reels: Iterable[Iterable[Span[T]]]) -> Iterator[Span[T]]:
 
 def select(spans: Iterable[Span[T]], settings: Settings) -> Iterator[Timed[Callable[[], T]]]:
     """Applies --start, --duration, --rate and --frames."""
-    chosen = _window(spans, settings.start, settings.duration)
+    chosen = spans
+    if settings.start or settings.duration:
+        chosen = _window(chosen, settings.start, settings.duration)
     if settings.rate:
         chosen = _at_rate(chosen, settings.rate)
     time_ns = 0

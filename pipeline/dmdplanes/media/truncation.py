@@ -8,6 +8,8 @@ import os
 from pathlib import Path
 from typing import BinaryIO
 
+from .matroska import SEGMENT, element_at
+
 _TS_SYNC = 0x47
 _MP4_BOXES = (b"ftyp", b"moov", b"mdat", b"moof")
 
@@ -52,16 +54,10 @@ def _matroska(file: BinaryIO, size: int) -> bool:
     """Walks the elements, going inside those of unknown size, as live recordings have."""
     offset = 0
     while offset < size:
-        file.seek(offset)
-        head = file.read(12).ljust(12, b"\xff")
-        name_bytes = 9 - head[0].bit_length()
-        if name_bytes > 4:
+        if not (element := element_at(file, offset)):
             return False
-        size_bytes = 9 - head[name_bytes].bit_length()
-        unknown = 2 ** (7 * size_bytes) - 1
-        stated = int.from_bytes(head[name_bytes : name_bytes + size_bytes]) & unknown
-        offset += name_bytes + size_bytes + (0 if stated == unknown else stated)
-        if head.startswith(b"\x18\x53\x80\x67") and stated != unknown:  # The whole Segment.
+        offset = element.end or element.start
+        if element.name == SEGMENT and element.end:
             break
     return offset > size
 

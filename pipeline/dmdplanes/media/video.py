@@ -258,14 +258,14 @@ class VideoSource(Source):
         keys_only: Extent | None = None,
     ) -> Iterator[Stamped]:
         """Stops with DamagedError at the first frame that is not as it was encoded."""
-        time_base, count, reached_s, cause = _time_base(stream), 0, Fraction(0), None
+        time_base, count, last, cause = _time_base(stream), 0, None, None
+        path = None if self._is_pipe else self.path
         try:
-            for frame in decoded_frames(container, stream, self._decoder(stream), keys_only):
+            for frame in decoded_frames(container, stream, self._decoder(stream), path, keys_only):
                 time_s = None if frame.pts is None else frame.pts * time_base
                 stated_s = (frame.duration or 0) * time_base
                 first_s = time_s if first_s is None else first_s
-                if time_s is not None and first_s is not None:
-                    reached_s = time_s - first_s + stated_s
+                last = last if time_s is None else (time_s, stated_s)
                 count += 1
                 yield Stamped(frame, time_s, stated_s)
         except BrokenStreamError as error:
@@ -275,6 +275,7 @@ class VideoSource(Source):
         if not count:
             raise Error(f"{self.path}: it is {cause or 'empty'}, and has no frame that can be read")
         if cause:
+            reached_s = sum(last) - (first_s or 0) if last else 0
             raise DamagedError(
                 f"{self.path}: it is {cause}, and could be read for only "
                 f"{count_text(count, 'frame')}, up to {time_text(float(reached_s))}"

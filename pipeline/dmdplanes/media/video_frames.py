@@ -39,11 +39,15 @@ class FrameConverter:
         self._path, self._reading = path, reading
         self._codec, self._pixel_aspect = codec, pixel_aspect
         self.faint = FaintWatch()
+        self._latest: tuple[object, PictureFormat] | None = None
 
     def picture(self, frame: av.VideoFrame) -> Picture:
         check_size(frame.width, frame.height, self._path)
         usable = _in_usable_format(frame)
-        form = self._format(frame, usable.format)
+        traits = frame.format.name, frame.width, frame.height, frame.colorspace, frame.color_range
+        if not self._latest or self._latest[0] != traits:
+            self._latest = traits, self._format(frame, usable.format)
+        form = self._latest[1]
         planes = _plane_arrays(usable, form)
         alpha = planes.pop() if len(planes) > len(form.plane_shapes) else None
         if form.layout == Layout.RGB_PLANAR:
