@@ -1,4 +1,4 @@
-// The vector layer for AVX-512 (F, BW, DQ and VL: Skylake-SP, Zen 4 and later).
+// The vector layer for AVX-512 (F, BW, DQ and VL: Skylake-SP and later).
 #include <string.h>
 
 #include "vector_rows.h"

@@ -15,14 +15,21 @@ class Bands {
   Bands(int rows, int threads) : rows_(rows), parts_(threads == 1 ? 1 : 2 * threads) {}
 
   template <class Visit>
-  void for_each_row(Visit visit) {
+  void for_each_band(Visit visit) {
     int first = next_.load();
     while (first < rows_) {
       const int end = std::min(rows_, first + std::max(kShortestBand, (rows_ - first) / parts_));
       if (!next_.compare_exchange_weak(first, end)) continue;
-      for (int row = first; row < end; ++row) visit(row);
+      visit(first, end);
       first = next_.load();
     }
+  }
+
+  template <class Visit>
+  void for_each_row(Visit visit) {
+    for_each_band([&](int first, int end) {
+      for (int row = first; row < end; ++row) visit(row);
+    });
   }
 
  private:

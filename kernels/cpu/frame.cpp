@@ -16,6 +16,18 @@ bool slices_codes(const Plan& plan) {
          across.inputs == plan.columns();
 }
 
+// Packed RGB with no gap between its rows, as NumPy holds an image, is one long row.
+bool streams_rgb(const Plan& plan, const Picture& picture, const u8* planes) {
+  return plan.kernels.stream_rgb8 && plan.format.layout == kRgbPacked &&
+         picture.planes[0].stride_bytes == 3 * plan.columns() &&
+         reinterpret_cast<Address>(planes) % 8 == 0 && plan.plane_bytes() % 64 == 0;
+}
+
+void render_from_rgb(const Plan& plan, const Plane& rgb, int y, int rows, u8* out, u64 totals[3]) {
+  plan.kernels.stream_rgb8(plan.level_low_high[0], rgb.top_row + y * rgb.stride_bytes,
+                           std::size_t(rows) * plan.columns(), out, plan.plane_bytes(), totals);
+}
+
 void render_from_codes(const Plan& plan, CodeRows& codes, int y, u8* out, u64 totals[3]) {
   const void* const* rgb = codes.read(y);
   for (int color = 0; color < plan.colors; ++color, out += 8 * plan.plane_bytes())
@@ -40,21 +52,29 @@ void render_from_levels(const Plan& plan, LevelRows& maker, int y, u8* out, u64 
 
 }  // namespace
 
-std::array<u64, 3> render(const Plan& plan, const Picture& picture, u8* planes, int threads) {
+std::array<u64, 3> render(const Plan& plan, const Picture& picture, u8* planes, int threads,
+                          bool cold) {
   const SolvedLight solved = solve_shift(plan, picture, threads);
   const Axis& down = plan.subframe_filters[0].vertical;
-  const bool fused = slices_codes(plan);
+  const bool fused = slices_codes(plan),
+             streams = cold && fused && streams_rgb(plan, picture, planes);
   std::atomic<u64> totals[3] = {{0}, {0}, {0}};
   share_rows(plan.rows(), threads, [&](Bands& bands) {
     CodeRows codes(plan, picture);
     LevelRows maker(plan, picture, solved);
     u64 own_totals[3] = {};
-    bands.for_each_row([&](int y) {
-      u8* out = planes + std::size_t(y) * plan.row_bytes();
-      if (fused && y >= down.first_lit && y < down.end_lit)
-        render_from_codes(plan, codes, down.starts[y], out, own_totals);
-      else
-        render_from_levels(plan, maker, y, out, own_totals);
+    bands.for_each_band([&](int first, int end) {
+      for (int y = first, rows; y < end; y += rows) {
+        u8* out = planes + std::size_t(y) * plan.row_bytes();
+        const bool lit = y >= down.first_lit && y < down.end_lit;
+        rows = streams && lit ? std::min(end, down.end_lit) - y : 1;
+        if (streams && lit)
+          render_from_rgb(plan, picture.planes[0], down.starts[y], rows, out, own_totals);
+        else if (fused && lit)
+          render_from_codes(plan, codes, down.starts[y], out, own_totals);
+        else
+          render_from_levels(plan, maker, y, out, own_totals);
+      }
     });
     for (int color = 0; color < 3; ++color) totals[color] += own_totals[color];
   });

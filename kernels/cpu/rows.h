@@ -1,8 +1,8 @@
 // The table of row kernels. It starts as portable code; an instruction set overrides what it
 // improves.
 //
-// Every kernel takes a `count` that is a multiple of kBlock, and so has no tail code: callers pad
-// their rows. Rows of light are i16 holding light - kLightMiddle, which suits signed multiplies.
+// Every kernel takes a `count` that is a multiple of kBlock: callers pad their rows.
+// Rows of light are i16 holding light - kLightMiddle, which suits signed multiplies.
 #pragma once
 
 #include <cstddef>
@@ -113,10 +113,14 @@ struct RowKernels {
   void (*quantize)(const i16* light, const u16 thresholds[kDitherSide], int phase, int bits,
                    int count, u8* low, u8* high);
   void (*slice)(const u8* levels, int bits, int count, u8* planes, std::size_t plane_bytes);
-  // Lookup, slice and sum in one pass, for the commonest case: 8-bit codes to 8 planes. Doing all
-  // three colors at once is slower, since 24 planes are too many to write side by side.
+  // Lookup, slice and sum in one pass, for the commonest case: 8-bit codes to 8 planes. All three
+  // colors at once is slower, since 24 planes are too many to write through the cache side by side.
   u64 (*slice_codes)(const ByteTable& table, const u8* codes, int count, u8* planes,
                      std::size_t plane_bytes, Address upcoming);
+  // The same for any number of adjoining rows of packed RGB, into 24 planes, past the cache. Needs
+  // `planes` on a multiple of 8 and `plane_bytes` one of 64. Null in most instruction sets.
+  void (*stream_rgb8)(const ByteTable& table, const u8* packed, std::size_t count, u8* planes,
+                      std::size_t plane_bytes, u64 totals[3]);
   void (*unslice)(const u8* planes, std::size_t plane_bytes, int bits, int count, u8* levels);
   u64 (*sum_bytes)(const u8* levels, int count);
   // Like the lookups, it fetches `count` bytes from `upcoming` meanwhile.
@@ -130,6 +134,7 @@ struct RowKernels {
 RowKernels portable_rows();
 void use_avx2(RowKernels& rows);
 void use_avx512(RowKernels& rows);
+void use_avx512vbmi(RowKernels& rows);
 void use_neon(RowKernels& rows);
 
 // For YUV deeper than kNarrowYuvDepth, which needs 64-bit products.

@@ -57,7 +57,11 @@ std::vector<RowKernels> detect() {
   constexpr u32 kAvx2 = 1u << 5, kAvx512FDqBwVl = 1u << 16 | 1u << 17 | 1u << 30 | 1u << 31;
   constexpr u32 kYmmState = 0x06, kZmmState = 0xE6;
   if (supports(kAvx2, kYmmState)) add(use_avx2);
-  if (supports(kAvx2 | kAvx512FDqBwVl, kZmmState)) add(use_avx512);
+  if (supports(kAvx2 | kAvx512FDqBwVl, kZmmState)) {
+    constexpr u32 kVbmiAndGfni = 1u << 1 | 1u << 8;
+    add(use_avx512);
+    if (has_all(cpuid(7).ecx, kVbmiAndGfni)) add(use_avx512vbmi);
+  }
 #elif defined(DMD_AARCH64)
   add(use_neon);
 #endif

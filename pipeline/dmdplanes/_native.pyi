@@ -39,6 +39,7 @@ class Plan:
         dither_phase: int,
         out: NDArray[np.uint8],
         threads: int,
+        cold: bool,
     ) -> list[int]: ...
     def accumulate(
         self,

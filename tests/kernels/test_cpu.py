@@ -8,9 +8,11 @@ from dmdplanes.backends.base import Job
 from dmdplanes.backends.check import noise_picture, video_format
 from dmdplanes.backends.cpu import CpuBackend, plane_bytes, unslice
 from dmdplanes.backends.reference import ReferenceBackend, rgb_codes
+from dmdplanes.devices import device_from
+from dmdplanes.picture import picture_from_array
 from dmdplanes.plan import make_plan
 from dmdplanes.settings import Settings
-from support.cases import SEEDS, assert_same, case, results
+from support.cases import GUARD, SEEDS, assert_same, case, results
 from support.media import noise
 from support.planes import levels_in
 
@@ -31,6 +33,37 @@ def test_full_frames_equal_the_reference(device):
     expected = results(ReferenceBackend(), job, 5)
     for variant in _native.variants():
         assert_same(results(CpuBackend(3, variant), job, 5), expected, variant)
+
+
+@pytest.mark.parametrize("variant", _native.variants())
+@pytest.mark.parametrize(("rows", "height"), [(200, 200), (200, 131), (200, 207), (203, 203)])
+def test_packed_rgb_is_exact_wherever_its_planes_start(variant, rows, height):
+    """Streaming stores need whole cache lines, which rows, bands and planes start within."""
+    device = device_from({"name": "wide", "columns": 704, "rows": rows}, "wide")
+    picture = picture_from_array(noise(height, 704, 3))
+    job = Job(make_plan(Settings.of({"device": device, "fit": "none"}), picture.format), picture, 0)
+    expected = np.empty(job.plan.planes_shape, np.uint8)
+    totals = ReferenceBackend().start(job, expected)()
+    for offset in (*range(0, 128, 8), 1, 4):
+        memory = np.full(expected.size + 256, GUARD, np.uint8)
+        planes = memory[64 + offset :][: expected.size].reshape(expected.shape)
+        assert list(CpuBackend(1 + offset % 3, variant).start(job, planes)()) == list(totals)
+        assert np.array_equal(planes, expected)
+        planes[:] = GUARD
+        assert (memory == GUARD).all()
+
+
+@pytest.mark.parametrize("variant", _native.variants())
+def test_wide_rows_slice_and_unslice_at_every_depth(variant, monkeypatch):
+    monkeypatch.setenv("DMDPLANES_ISA", variant)
+    for bits in range(1, 17):
+        columns = 450 + 67 * bits
+        device = device_from({"name": "wide", "columns": columns, "rows": 3}, "wide")
+        levels = np.random.default_rng(bits).integers(0, 2**bits, (3, columns))
+        renderer = Renderer(device, mono=True, bits=bits, gamma=1, backend="cpu")
+        planes = renderer.render(levels / (2**bits - 1))
+        assert np.array_equal(levels_in(planes, columns)[0, 0], levels)
+        assert np.array_equal(unslice(planes[0, 0], columns), levels)
 
 
 @pytest.mark.parametrize("variant", _native.variants())
@@ -63,8 +96,8 @@ def test_the_binding_refuses_arrays_that_do_not_match_its_plan():
     job, _, (planes, *_) = case(0)
     native, source = CpuBackend(1).prepared(job.plan), plane_bytes(job.picture)
     with pytest.raises(ValueError, match="picture plane"):
-        native.render([noise(3, 1001)] * len(source), 0, planes.copy(), 1)
+        native.render([noise(3, 1001)] * len(source), 0, planes.copy(), 1, cold=False)
     with pytest.raises(ValueError, match="output"):
-        native.render(source, 0, np.concatenate([planes, planes]), 1)
+        native.render(source, 0, np.concatenate([planes, planes]), 1, cold=False)
     with pytest.raises(ValueError, match="sums"):
         native.accumulate([(source, 0, 1)], 1, np.zeros((1, 1, 1), np.uint64), planes.copy(), 1)

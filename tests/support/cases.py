@@ -47,13 +47,13 @@ def case(seed):
         }
     )
     if seed % 10 == 0:  # Unscaled rows of whole blocks have a kernel of their own.
-        columns = pick(64, 128, 576)
+        columns = pick(64, 128, 576, 1536)
         device = device_from({"name": "case", "columns": columns, "rows": rows}, "case")
         settings = Settings.of({"device": device, "fit": "none", "gamma": pick(1, 2.2, 0.5)})
     scale = 1 if seed % 10 == 0 else pick(1, 1, 1, 0.2, 0.67, 1.4, 2.25, 3.1, 4.5, 9)
     width = max(1, round(columns * scale) + pick(0, 0, 0, 1, -3))
     height = max(1, round(rows * min(scale, 4.5)) + pick(0, 0, 0, 1, -2))
-    layout = pick(*Layout, Layout.YUV_PLANAR)
+    layout = Layout.RGB_PACKED if seed % 30 == 0 else pick(*Layout, Layout.YUV_PLANAR)
     depth = 8 if seed % 10 == 0 else pick(8, 8, 8, 8, 10, 10, 9, 12, 16)
     chroma = {}
     if layout in (Layout.YUV_PLANAR, Layout.YUV_SEMIPLANAR):

@@ -1,6 +1,7 @@
 """The C++ kernels in kernels/cpu."""
 
 import os
+from collections import deque
 from typing import Any
 from weakref import WeakKeyDictionary
 
@@ -16,6 +17,7 @@ from .base import Accumulator, Backend, Finish, Job, Planes, Watch
 
 _BATCH_PICTURES = 32
 _BATCH_BYTES = 40_000_000
+_WARM_BUFFERS = 4
 
 
 def chosen_variant() -> str:
@@ -83,6 +85,7 @@ class CpuBackend(Backend):
         self.threads = threads
         self.detail = variant or chosen_variant()
         self._prepared: WeakKeyDictionary[Plan, _native.Plan] = WeakKeyDictionary()
+        self._recent_addresses: deque[int] = deque(maxlen=_WARM_BUFFERS)
 
     def prepared(self, plan: Plan) -> _native.Plan:
         if plan not in self._prepared:
@@ -91,7 +94,13 @@ class CpuBackend(Backend):
 
     def start(self, job: Job, out: Planes) -> Finish:
         phase = job.plan.dither_phase(job.frame_index)
-        totals = self.prepared(job.plan).render(plane_bytes(job.picture), phase, out, self.threads)
+        # Writing past the cache is quicker for a buffer that is not in it. One that is used over
+        # and over is, and its reader gains more from finding it there.
+        address = out.__array_interface__["data"][0]
+        cold = address not in self._recent_addresses
+        self._recent_addresses.append(address)
+        source = plane_bytes(job.picture)
+        totals = self.prepared(job.plan).render(source, phase, out, self.threads, cold)
         return lambda: totals[: job.plan.colors]
 
     def accumulator(self, plan: Plan, watch: Watch) -> Accumulator:
