@@ -14,6 +14,7 @@ SECTIONS = {
     "paths": kernels.paths,
     "encoder": kernels.encoder,
     "process": processes.against_decoding,
+    "long": processes.long_duty,
     "inputs": processes.other_inputs,
     "memory": processes.memory,
     "start": processes.start,

@@ -2,13 +2,16 @@
 
 import sys
 import tempfile
+from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
 from .clips import Clips
 from .measuring import COMMAND, decoding, median_times_s, peak_mb, process, show
 
-_ROUNDS = 5
+_ROUNDS, _LONG_ROUNDS = 5, 3
+_Runs = dict[str, tuple[float, Callable[[], object]]]
+"""By label: the goal, and what to run."""
 
 
 def against_decoding(clips: Clips) -> None:
@@ -22,13 +25,25 @@ def against_decoding(clips: Clips) -> None:
         )
         for device, goal in goals.items()
     }
-    for device in ("dlp4710", "dlp2010"):
-        runs[f"duty, {device}"] = (
-            0.8,
-            process(COMMAND, "duty", clip, "--no-cache", "--device", device),
-        )
+    _show_shares(clip, runs | _duty_runs(clip), _ROUNDS)
+
+
+def long_duty(clips: Clips) -> None:
+    """duty against decoding on 5,000 frames, where start-up counts for little"""
+    clip = clips.video(frames=5000)
+    _show_shares(clip, _duty_runs(clip), _LONG_ROUNDS)
+
+
+def _duty_runs(clip: Path) -> _Runs:
+    return {
+        f"duty, {device}": (0.8, process(COMMAND, "duty", clip, "--no-cache", "--device", device))
+        for device in ("dlp4710", "dlp2010")
+    }
+
+
+def _show_shares(clip: Path, runs: _Runs, rounds: int) -> None:
     contenders = {"decoding": decoding(clip)} | {name: run for name, (_, run) in runs.items()}
-    seconds = median_times_s(contenders, _ROUNDS)
+    seconds = median_times_s(contenders, rounds)
     show("decoding alone", f"{seconds['decoding']:.2f} s")
     for name, (goal, _) in runs.items():
         share = seconds["decoding"] / seconds[name]
