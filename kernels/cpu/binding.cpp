@@ -7,6 +7,10 @@
 #include <nanobind/stl/tuple.h>
 #include <nanobind/stl/vector.h>
 
+#ifdef __GLIBC__
+#include <malloc.h>
+#endif
+
 #include "duty.h"
 #include "erle.h"
 #include "frame.h"
@@ -22,6 +26,13 @@ using PlaneBytes = nb::ndarray<const u8, nb::ndim<2>, nb::device::cpu>;
 template <class T, int kDimensions>
 using Dense = nb::ndarray<T, nb::ndim<kDimensions>, nb::c_contig, nb::device::cpu>;
 using BatchEntry = std::tuple<std::vector<PlaneBytes>, int, u32>;
+
+// glibc keeps what other threads have freed, and only those threads can use it again.
+void release_freed_memory() {
+#ifdef __GLIBC__
+  malloc_trim(0);
+#endif
+}
 
 void require(bool holds, const char* message) {
   if (!holds) throw nb::value_error(message);
@@ -126,6 +137,7 @@ NB_MODULE(_native, module) {
   using namespace dmd;
   nb::set_leak_warnings(false);  // A stage that waits on an idle pipe holds its plan until exit.
   module.attr("BLOCK") = kBlock;
+  module.def("release_freed_memory", release_freed_memory);
   module.def("variants", [] {
     std::vector<std::string> names;
     for (const RowKernels& rows : usable_variants()) names.push_back(rows.name);

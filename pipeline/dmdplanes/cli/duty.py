@@ -59,6 +59,7 @@ def duty(
     Example:
       dmdplanes duty library/ --device dlp2010 --idle 20% -o report
     """
+    from .._native import release_freed_memory
     from ..duty.estimate import Estimate
     from ..duty.remedies import write_compensation
     from ..duty.tally import SampleSpool
@@ -80,6 +81,7 @@ def duty(
             result = estimate.run(scheduler, spool if output else None, progress)
         summary = summarize(result, within_on, heat)
         if output:
+            release_freed_memory()  # Or the report's memory would come on top of the decoder's.
             from ..report.folder import write_report
 
             write_report(output, result, summary, spool)
