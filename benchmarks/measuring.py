@@ -1,5 +1,6 @@
 """Timing in turns, so that a busy moment on the machine hits every contender alike."""
 
+import os
 import statistics
 import subprocess
 import sys
@@ -48,9 +49,9 @@ def decoding(clip: Path) -> Callable[[], object]:
     return process(sys.executable, "-c", _DECODE, clip)
 
 
-def peak_mb(*command: object) -> float:
+def peak_mb(*command: object, **variables: str) -> float:
     words = [sys.executable, "-c", _PEAK_OF_CHILD, *map(str, command)]
-    return int(subprocess.check_output(words)) / 1e6
+    return int(subprocess.check_output(words, env=os.environ | variables)) / 1e6
 
 
 def show(label: str, result: str, goal: str = "", met: bool = True) -> None:
