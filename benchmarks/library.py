@@ -30,8 +30,8 @@ def quick(clips: Clips) -> None:
     show("mean", f"off by {off:.2f} points; stated {stated:.2f}", "1 point", off <= min(1, stated))
 
 
-def memory(_: Clips) -> None:
-    """Peak memory of duty -o on the dlp2010, for 100 files and for 1,000"""
+def memory(clips: Clips) -> None:
+    """Peak memory of duty, for a library and for one ten times as long"""
     random, peaks = np.random.default_rng(0), []
     for count in (100, 1000):
         with tempfile.TemporaryDirectory() as folder:
@@ -41,5 +41,12 @@ def memory(_: Clips) -> None:
                 )
             options = "--device=dlp2010", "--no-cache", "-o", Path(folder, "report")
             peaks.append(peak_mb(COMMAND, "duty", folder, *options))
-    ratio = peaks[1] / peaks[0]
-    show("duty", f"{peaks[0]:.0f} MB and {peaks[1]:.0f} MB, {ratio:.2f}x", "no growth", ratio < 1.1)
+    _show_growth("100 stills, dlp2010, with its report", *peaks)
+    command = COMMAND, "duty", "--no-cache", "--frames=50"
+    peaks = [peak_mb(*command, *[clips.video()] * count) for count in (20, 200)]
+    _show_growth("20 videos, 1080p", *peaks)
+
+
+def _show_growth(label: str, short_mb: float, long_mb: float) -> None:
+    ratio = long_mb / short_mb
+    show(label, f"{short_mb:.0f} MB and {long_mb:.0f} MB, {ratio:.2f}x", "no growth", ratio < 1.1)

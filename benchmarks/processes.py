@@ -83,10 +83,6 @@ def memory(clips: Clips) -> None:
             short, long = peak(clips.video()), peak(clips.video(frames=5000))
             result = f"{short:.0f} MB and {long:.0f} MB, {long / short:.2f}x"
             show(label, result, "300 MB", max(short, long) <= 300)
-        library = [clips.video()] * 4
-        for label, options in (("on all cores", ()), ("--threads 1", ("--threads=1",))):
-            own = peak_mb(COMMAND, "duty", *library, "--no-cache", *options)
-            show(f"duty, 4 videos, {label}", f"{own:.0f} MB", "300 MB", own <= 300)
 
 
 def start(_: Clips) -> None:

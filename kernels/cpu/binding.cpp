@@ -27,10 +27,11 @@ template <class T, int kDimensions>
 using Dense = nb::ndarray<T, nb::ndim<kDimensions>, nb::c_contig, nb::device::cpu>;
 using BatchEntry = std::tuple<std::vector<PlaneBytes>, int, u32>;
 
-// glibc keeps what other threads have freed, and only those threads can use it again.
-void release_freed_memory() {
+// glibc gives threads heaps of their own, and each keeps what was freed in it. Every video brings
+// new threads, so over many files all those heaps fill. This affects the whole process.
+void share_one_heap() {
 #ifdef __GLIBC__
-  malloc_trim(0);
+  mallopt(M_ARENA_MAX, 1);
 #endif
 }
 
@@ -137,7 +138,7 @@ NB_MODULE(_native, module) {
   using namespace dmd;
   nb::set_leak_warnings(false);  // A stage that waits on an idle pipe holds its plan until exit.
   module.attr("BLOCK") = kBlock;
-  module.def("release_freed_memory", release_freed_memory);
+  module.def("share_one_heap", share_one_heap);
   module.def("variants", [] {
     std::vector<std::string> names;
     for (const RowKernels& rows : usable_variants()) names.push_back(rows.name);

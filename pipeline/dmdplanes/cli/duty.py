@@ -59,7 +59,7 @@ def duty(
     Example:
       dmdplanes duty library/ --device dlp2010 --idle 20% -o report
     """
-    from .._native import release_freed_memory
+    from .._native import share_one_heap
     from ..duty.estimate import Estimate
     from ..duty.remedies import write_compensation
     from ..duty.tally import SampleSpool
@@ -67,6 +67,7 @@ def duty(
     from ..report.summary import summarize
     from ..thermal import parse_duty
 
+    share_one_heap()
     estimate = Estimate(inputs, options, duty_options | {"cache": not no_cache})
     device = estimate.settings.device
     within_on = parse_option("within", within, parse_duty)
@@ -81,7 +82,6 @@ def duty(
             result = estimate.run(scheduler, spool if output else None, progress)
         summary = summarize(result, within_on, heat)
         if output:
-            release_freed_memory()  # Or the report's memory would come on top of the decoder's.
             from ..report.folder import write_report
 
             write_report(output, result, summary, spool)
