@@ -1,13 +1,11 @@
 // What byte permutes (VBMI) and bit-matrix products (GFNI) improve on in avx512.cpp, which
 // supplies every other kernel. Ice Lake, Zen 4 and later have both.
-#include <immintrin.h>
-
-#include "vector_rows.h"
+#include "avx512.h"
 
 namespace dmd {
 namespace {
 
-using Vec = __m512i;
+using Vec = Avx512::Vec;
 
 struct alignas(64) ByteOrder {
   u8 from[64];
@@ -30,17 +28,12 @@ constexpr ByteOrder kTransposed = order_of([](int at) { return at % 8 * 8 + at /
 constexpr ByteOrder kTransposedTopFirst =
     order_of([](int at) { return (7 - at % 8) * 8 + at / 8; });
 
-// The part of a vector layer that the lookups and RGB kernels of vector_rows.h use.
-struct Vbmi {
-  using Vec = __m512i;
-
-  static Vec load(const void* from) { return _mm512_loadu_si512(from); }
-  static void store(void* to, Vec value) { _mm512_storeu_si512(to, value); }
+struct Vbmi : Avx512 {
   static Vec permute(const ByteOrder& order, Vec bytes) {
     return _mm512_permutexvar_epi8(load(order.from), bytes);
   }
 
-  // Byte n comes from argument n % 3.
+  // Byte n of the whole vector, not of each lane, comes from argument n % 3.
   static Vec in_turn(Vec a, Vec b, Vec c) {
     const __mmask64 at1 = 0x2492492492492492ull, at2 = at1 << 1;
     return _mm512_mask_blend_epi8(at2, _mm512_mask_blend_epi8(at1, a, b), c);
@@ -78,9 +71,7 @@ struct Vbmi {
     const ByteLookup low, high;
     explicit WordLookup(const ByteTable low_high[2]) : low(low_high[0]), high(low_high[1]) {}
     void operator()(const u8* codes, i16* out) const {
-      // Unpacking works within lanes, so the codes first go where it will leave them in order.
-      const Vec laced =
-          _mm512_permutexvar_epi64(_mm512_setr_epi64(0, 4, 1, 5, 2, 6, 3, 7), load(codes));
+      const Vec laced = lace(load(codes));
       const Vec lows = low(laced), highs = high(laced);
       store(out, _mm512_unpacklo_epi8(lows, highs));
       store(out + 32, _mm512_unpackhi_epi8(lows, highs));
@@ -164,7 +155,7 @@ class SummedLookup {
   explicit SummedLookup(const ByteTable& table) : look_up_(table) {}
   Vec operator()(Vec codes) {
     const Vec levels = look_up_(codes);
-    sums_ = _mm512_add_epi64(sums_, _mm512_sad_epu8(levels, _mm512_setzero_si512()));
+    sums_ = Vbmi::add_byte_sums(sums_, levels);
     return levels;
   }
   u64 total() const { return u64(_mm512_reduce_add_epi64(sums_)); }

@@ -89,12 +89,21 @@ void accumulate_together(const Plan& plan, const TimedPicture* batch, int pictur
   });
 }
 
-// Calls visit(mirror) for each bit that is set in the byte at this offset.
-template <class Visit>
-void for_each_mirror(int bits, std::size_t byte, Visit visit) {
-  for (; bits; bits &= bits - 1) {
-    const int lowest = bits & -bits;
-    visit(8 * byte + 4 * !!(lowest & 0x0F) + 2 * !!(lowest & 0x33) + !!(lowest & 0x55));
+// Ends and begins the runs of the mirrors that change, among the eight in one byte of a plane.
+void track_byte(const RunState& state, const u8* extremes, std::size_t byte, double now_s) {
+  const std::size_t bytes = state.plane_bytes;
+  const int was_off = state.extremes[byte], was_on = state.extremes[bytes + byte];
+  const int is_off = extremes[byte], is_on = extremes[bytes + byte];
+  for (int changed = (was_off ^ is_off) | (was_on ^ is_on); changed; changed &= changed - 1) {
+    const int mask = changed & -changed, on = (was_on & mask) != 0;
+    const std::size_t at = 8 * byte + 4 * !!(mask & 0x0F) + 2 * !!(mask & 0x33) + !!(mask & 0x55);
+    if ((was_off | was_on) & mask) {
+      const float length_s = float(now_s - state.since_s[at]);
+      float& longest_s = state.longest_s[on * 8 * bytes + at];
+      longest_s = std::max(longest_s, length_s);
+      if (state.since_s[at] == 0) state.head_s[at] = on ? length_s : -length_s;
+    }
+    if ((is_off | is_on) & mask) state.since_s[at] = now_s;
   }
 }
 
@@ -113,27 +122,12 @@ void accumulate(const Plan& plan, const std::vector<TimedPicture>& batch, int li
 
 void track_runs(const RunState& state, const u8* extremes, double now_s) {
   const std::size_t bytes = state.plane_bytes;
-  const u8 *before[2] = {state.extremes, state.extremes + bytes},
-           *now[2] = {extremes, extremes + bytes};
   for (std::size_t start = 0; start < bytes; start += 8) {
     const std::size_t end = std::min(bytes, start + 8);
-    if (end - start == 8 && same_word(before[0] + start, now[0] + start) &&
-        same_word(before[1] + start, now[1] + start))
+    if (end - start == 8 && same_word(state.extremes + start, extremes + start) &&
+        same_word(state.extremes + bytes + start, extremes + bytes + start))
       continue;
-    for (std::size_t byte = start; byte < end; ++byte) {
-      const int changed = (before[0][byte] ^ now[0][byte]) | (before[1][byte] ^ now[1][byte]);
-      for_each_mirror(changed, byte, [&](std::size_t at) {
-        const int mask = 0x80 >> at % 8, on = (before[1][byte] & mask) != 0;
-        const int in_run = ((before[0][byte] | before[1][byte]) & mask) != 0;
-        if (in_run) {
-          const float length_s = float(now_s - state.since_s[at]);
-          float& longest_s = state.longest_s[on * 8 * bytes + at];
-          longest_s = std::max(longest_s, length_s);
-          if (state.since_s[at] == 0) state.head_s[at] = on ? length_s : -length_s;
-        }
-        if ((now[0][byte] | now[1][byte]) & mask) state.since_s[at] = now_s;
-      });
-    }
+    for (std::size_t byte = start; byte < end; ++byte) track_byte(state, extremes, byte, now_s);
   }
   std::memcpy(state.extremes, extremes, 2 * bytes);
 }

@@ -58,22 +58,22 @@ std::array<u64, 3> render(const Plan& plan, const Picture& picture, u8* planes, 
   const Axis& down = plan.subframe_filters[0].vertical;
   const bool fused = slices_codes(plan),
              streams = cold && fused && streams_rgb(plan, picture, planes);
+  const auto row_of = [&](int y) { return planes + std::size_t(y) * plan.row_bytes(); };
   std::atomic<u64> totals[3] = {{0}, {0}, {0}};
   share_rows(plan.rows(), threads, [&](Bands& bands) {
     CodeRows codes(plan, picture);
     LevelRows maker(plan, picture, solved);
     u64 own_totals[3] = {};
     bands.for_each_band([&](int first, int end) {
-      for (int y = first, rows; y < end; y += rows) {
-        u8* out = planes + std::size_t(y) * plan.row_bytes();
-        const bool lit = y >= down.first_lit && y < down.end_lit;
-        rows = streams && lit ? std::min(end, down.end_lit) - y : 1;
-        if (streams && lit)
-          render_from_rgb(plan, picture.planes[0], down.starts[y], rows, out, own_totals);
-        else if (fused && lit)
-          render_from_codes(plan, codes, down.starts[y], out, own_totals);
-        else
-          render_from_levels(plan, maker, y, out, own_totals);
+      const int top = std::max(first, down.first_lit), bottom = std::min(end, down.end_lit);
+      if (streams && top < bottom)
+        render_from_rgb(plan, picture.planes[0], down.starts[top], bottom - top, row_of(top),
+                        own_totals);
+      for (int y = first; y < end; ++y) {
+        if (!fused || y < top || y >= bottom)
+          render_from_levels(plan, maker, y, row_of(y), own_totals);
+        else if (!streams)
+          render_from_codes(plan, codes, down.starts[y], row_of(y), own_totals);
       }
     });
     for (int color = 0; color < 3; ++color) totals[color] += own_totals[color];

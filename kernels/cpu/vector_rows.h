@@ -1,4 +1,4 @@
-// The row kernels, written once over a thin vector layer `V` (avx2.cpp, avx512.cpp, neon.cpp).
+// The row kernels, written once over a thin vector layer `V` (avx2.cpp, avx512.h, neon.cpp).
 //
 // Use nothing from the standard library here: its inline functions are merged across files, and
 // a copy built for AVX-512 could end up serving a processor without it.
@@ -346,13 +346,16 @@ struct VectorRows {
     }
   }
 
+  // A row may be read twice without harm, so kRows serves for any number up to it.
   template <int kRows>
-  static void mark_rows(const u8* const* shared_rows, const u8* fulls, int count, u8* out) {
+  static void mark_rows(const u8* const* given_rows, const u8* fulls, int row_count, int count,
+                        u8* out) {
     const u8* rows[kRows];
     Vec full[kRows];
     for (int row = 0; row < kRows; ++row) {
-      rows[row] = shared_rows[row];
-      full[row] = V::splat_byte(fulls[row]);
+      const int given = row < row_count ? row : 0;
+      rows[row] = given_rows[given];
+      full[row] = V::splat_byte(fulls[given]);
     }
     for (int x = 0; x < count; x += kBytes) {
       Vec above_zero = V::splat(0), below_full = V::splat(0);
@@ -366,16 +369,9 @@ struct VectorRows {
     }
   }
 
-  // A row may be given twice without harm, so three and six rows serve for any number.
   static void mark_extremes(const u8* const* rows, const u8* fulls, int row_count, int count,
                             u8* out) {
-    const u8* all_rows[6];
-    u8 all_fulls[6];
-    for (int row = 0; row < 6; ++row) {
-      all_rows[row] = rows[row < row_count ? row : 0];
-      all_fulls[row] = fulls[row < row_count ? row : 0];
-    }
-    (row_count <= 3 ? mark_rows<3> : mark_rows<6>)(all_rows, all_fulls, count, out);
+    (row_count <= 3 ? mark_rows<3> : mark_rows<6>)(rows, fulls, row_count, count, out);
   }
 
   static void install(RowKernels& rows, const char* name) {
