@@ -112,15 +112,18 @@ def test_this_architecture(tmp_path, case_bytes, compiler, flags):
 def test_the_other_architecture_under_qemu(tmp_path, case_bytes):
     other, simd = ("x86_64", "avx2") if IS_ARM else ("aarch64", "neon")
     emulator = program(f"qemu-{other}")
-    runner = build(tmp_path, f"{other}-linux-gnu-g++", "-O3 -static")
-    command = [emulator, "-cpu", "max", runner]
+    command = [emulator, "-cpu", "max", build(tmp_path, f"{other}-linux-gnu-g++", "-O3 -static")]
     assert variants_of(command)[:2] == ["portable", simd]
     for variant in variants_of(command):
         check(command, variant, case_bytes)
-    if IS_ARM:
-        without_avx = [emulator, "-cpu", "Nehalem", runner]
-        assert variants_of(without_avx) == ["portable"]
-        check(without_avx, "portable", case_bytes)
+
+
+@pytest.mark.builds
+def test_a_processor_without_avx_runs_the_portable_variant(tmp_path, case_bytes):
+    emulator = program("qemu-x86_64")
+    command = [emulator, "-cpu", "Nehalem", build(tmp_path, "x86_64-linux-gnu-g++", "-O2 -static")]
+    assert variants_of(command) == ["portable"]
+    check(command, "portable", case_bytes)
 
 
 @pytest.mark.skipif(IS_ARM, reason="needs the module built for x86-64")

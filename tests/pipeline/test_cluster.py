@@ -64,7 +64,7 @@ def cluster():
 
 def test_the_map_equals_the_local_one_also_when_a_worker_is_killed(cluster, tiny):
     address, client, workers = cluster
-    long_video("long.mp4", 2 * parts.PART_FRAMES)
+    long_video("long.mp4", 4 * parts.PART_FRAMES)
     Path("broken.mp4").write_bytes(bytes(99))
     flat_image("red.png", "red")
     Path("list.csv").write_text(
