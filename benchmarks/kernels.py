@@ -11,11 +11,11 @@ import cv2
 import numpy as np
 
 from dmdplanes import Renderer, _native
-from dmdplanes.backends.cpu import CpuBackend
-from dmdplanes.exports.dlpc900 import ImageEncoder
+from dmdplanes.controllers.exports.dlpc900 import ImageEncoder
 from dmdplanes.media.program import Program
-from dmdplanes.renderer import Planner
-from dmdplanes.settings import Settings
+from dmdplanes.model.settings import Settings
+from dmdplanes.render.backends.cpu import CpuBackend
+from dmdplanes.render.renderer import Planner
 
 from .clips import Clips
 from .measuring import median_times_s, show, times_s

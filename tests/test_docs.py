@@ -13,7 +13,8 @@ from pathlib import Path
 
 import pytest
 
-from dmdplanes import cli, devices
+from dmdplanes import cli
+from dmdplanes.model import devices
 from support import ROOT, SAMPLES
 from support.command import run
 from support.media import flat_image

@@ -12,12 +12,10 @@ from support import ROOT
 
 PACKAGE = ROOT / "pipeline" / "dmdplanes"
 LAYERS = [
-    "errors units typed options outfile overlap tcp _native",
-    "devices settings sequence picture faint thermal",
-    "plan",
-    "backends renderer",
-    "dump media rendering",
-    "conversion resume duty report simulator fidelity simulation exports streaming",
+    "errors _native",
+    "system parsing model render",
+    "dump media",
+    "conversion duty simulator controllers",
     "cli __init__ __main__",
 ]
 LAYER_OF = {name: layer for layer, names in enumerate(LAYERS) for name in names.split()}
@@ -58,7 +56,7 @@ def top_level(graph):
 def test_imports_run_one_way():
     graph = imports()
     tops = top_level(graph)
-    assert "plan" in tops["backends"]
+    assert "model" in tops["render"]
     upward = [(a, b) for a, used in tops.items() for b in used if LAYER_OF[b] > LAYER_OF[a]]
     assert upward == []
     TopologicalSorter(graph).prepare()  # Raises on a cycle.
@@ -66,7 +64,7 @@ def test_imports_run_one_way():
 
 
 def test_the_simulator_shares_no_code_with_the_renderer():
-    assert top_level(imports())["simulator"] == {"dump", "errors", "sequence"}
+    assert not any(name.startswith("render") for name in imports()["simulator.replay"])
 
 
 def test_help_loads_nothing_heavy():

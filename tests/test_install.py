@@ -53,8 +53,8 @@ def check_contents(wheel):
     sources = [*ROOT.glob("kernels/cuda/*"), *ROOT.glob("kernels/common/*")]
     assert any(source.suffix == ".cu" for source in sources)
     expected = [
-        *("py.typed", "_native.pyi", "report/report.html"),
-        *(f"devices/{device}.toml" for device in DEVICES),
+        *("py.typed", "_native.pyi", "duty/report/report.html"),
+        *(f"model/devices/{device}.toml" for device in DEVICES),
         *(source.relative_to(ROOT) for source in sources),
     ]
     assert {f"dmdplanes/{name}" for name in expected} <= names

@@ -6,21 +6,21 @@ from typing import TYPE_CHECKING, Any
 from .errors import Error
 
 if TYPE_CHECKING:
-    from .conversion import convert
+    from .controllers.exports.formats import export
+    from .conversion.converter import convert
     from .dump.reader import open_dump as open
     from .duty.estimate import estimate_duty
-    from .exports.formats import export
-    from .renderer import Renderer
+    from .render.renderer import Renderer
     from .simulator.replay import simulate
 
 __all__ = ["Error", "Renderer", "convert", "estimate_duty", "export", "open", "simulate"]
 
 # Loaded on first use, so that `dmdplanes --help` does not wait for NumPy and FFmpeg.
 _HOMES = {
-    "Renderer": ("renderer", "Renderer"),
-    "convert": ("conversion", "convert"),
+    "Renderer": ("render.renderer", "Renderer"),
+    "convert": ("conversion.converter", "convert"),
     "estimate_duty": ("duty.estimate", "estimate_duty"),
-    "export": ("exports.formats", "export"),
+    "export": ("controllers.exports.formats", "export"),
     "open": ("dump.reader", "open_dump"),
     "simulate": ("simulator.replay", "simulate"),
 }

@@ -4,14 +4,14 @@ import numpy as np
 import pytest
 
 from dmdplanes import Error, Renderer, _native
-from dmdplanes.backends.base import Job
-from dmdplanes.backends.check import noise_picture, video_format
-from dmdplanes.backends.cpu import CpuBackend, plane_bytes, unslice
-from dmdplanes.backends.reference import ReferenceBackend, rgb_codes
-from dmdplanes.devices import device_from
-from dmdplanes.picture import picture_from_array
-from dmdplanes.plan import make_plan
-from dmdplanes.settings import Settings
+from dmdplanes.model.devices import device_from
+from dmdplanes.model.settings import Settings
+from dmdplanes.render.backends.base import Job
+from dmdplanes.render.backends.check import noise_picture, video_format
+from dmdplanes.render.backends.cpu import CpuBackend, plane_bytes, unslice
+from dmdplanes.render.backends.reference import ReferenceBackend, rgb_codes
+from dmdplanes.render.picture import picture_from_array
+from dmdplanes.render.plan import make_plan
 from support.cases import GUARD, SEEDS, assert_same, case, results
 from support.media import noise
 from support.planes import levels_in

@@ -9,13 +9,13 @@ import numpy as np
 import pytest
 
 import dmdplanes
-from dmdplanes.backends import cuda_backend
-from dmdplanes.backends.base import Job, Watch
-from dmdplanes.backends.check import first_mismatch, noise_picture, video_format
-from dmdplanes.backends.cuda.gpu import NoGpuError, open_gpu
-from dmdplanes.backends.reference import ReferenceBackend
-from dmdplanes.plan import make_plan
-from dmdplanes.settings import Settings
+from dmdplanes.model.settings import Settings
+from dmdplanes.render.backends import cuda_backend
+from dmdplanes.render.backends.base import Job, Watch
+from dmdplanes.render.backends.check import first_mismatch, noise_picture, video_format
+from dmdplanes.render.backends.cuda.gpu import NoGpuError, open_gpu
+from dmdplanes.render.backends.reference import ReferenceBackend
+from dmdplanes.render.plan import make_plan
 from support import ROOT
 from support.cases import SEEDS, assert_same, case, results
 from support.command import refusal, run

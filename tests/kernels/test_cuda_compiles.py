@@ -7,7 +7,7 @@ import subprocess
 
 import pytest
 
-from dmdplanes.backends.cuda.gpu import MODULES, NVRTC_OPTIONS, module_source
+from dmdplanes.render.backends.cuda.gpu import MODULES, NVRTC_OPTIONS, module_source
 from support import ROOT
 from support.command import PROCESS
 from support.emulation import fake_cupy
@@ -60,7 +60,9 @@ def test_the_emulated_cuda_calls_exist_in_cupy(cupy):
             assert real == [*inspect.signature(method).parameters, "stream"]
     own_names = re.findall(
         r"\b((?:cupy|cuda)\.[\w.]+)[(,]",
-        "".join(path.read_text() for path in ROOT.glob("pipeline/dmdplanes/backends/cuda/*.py")),
+        "".join(
+            path.read_text() for path in ROOT.glob("pipeline/dmdplanes/render/backends/cuda/*.py")
+        ),
     )
     assert len(own_names) > 10
     for dotted in own_names:

@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 from dmdplanes import _native
-from dmdplanes.backends.cpu import plan_tables, plane_bytes
+from dmdplanes.render.backends.cpu import plan_tables, plane_bytes
 from support.cases import SEEDS, assert_same, case, lit_colors
 from support.needs import missing, program
 from support.planes import levels_in
@@ -129,7 +129,7 @@ def test_a_processor_without_avx_runs_the_portable_variant(tmp_path, case_bytes)
 @pytest.mark.skipif(IS_ARM, reason="needs the module built for x86-64")
 def test_the_installed_module_runs_on_a_processor_without_avx():
     code = (
-        "from dmdplanes.backends import check, cpu; backend = cpu.CpuBackend(2); "
+        "from dmdplanes.render.backends import check, cpu; backend = cpu.CpuBackend(2); "
         "print(backend.detail, check.first_mismatch(backend))"
     )
     command = [program("qemu-x86_64"), "-cpu", "Nehalem", sys.executable, "-c", code]

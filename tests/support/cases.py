@@ -5,13 +5,13 @@ from functools import cache
 
 import numpy as np
 
-from dmdplanes.backends.base import MAX_WEIGHT, Job, Watch
-from dmdplanes.backends.reference import ReferenceBackend
-from dmdplanes.devices import device_from
-from dmdplanes.picture import ChromaAxis, Layout, Picture, PictureFormat
-from dmdplanes.plan import make_plan
-from dmdplanes.plan.color import LUMA_WEIGHTS
-from dmdplanes.settings import Settings
+from dmdplanes.model.devices import device_from
+from dmdplanes.model.settings import Settings
+from dmdplanes.render.backends.base import MAX_WEIGHT, Job, Watch
+from dmdplanes.render.backends.reference import ReferenceBackend
+from dmdplanes.render.picture import ChromaAxis, Layout, Picture, PictureFormat
+from dmdplanes.render.plan import make_plan
+from dmdplanes.render.plan.color import LUMA_WEIGHTS
 
 SEEDS = range(400)
 GUARD = 0xA5

@@ -9,17 +9,24 @@ from typing import NoReturn
 
 import click
 
-from ..errors import Error, UsageError, log
-from . import backends, convert, devices, duty, export, info, sequence, simulate, stream, thermal
+from dmdplanes.errors import Error, UsageError, log
+
+from .backends_command import backends
+from .convert_command import convert
+from .devices_command import devices
+from .duty_command import duty
+from .export_command import export
+from .info_command import info
+from .sequence_command import sequence
+from .simulate_command import simulate
+from .stream_command import stream
+from .thermal_command import thermal
 
 _INTERRUPTED = 130
 
 
 @click.group(
-    commands=[
-        *(convert.convert, duty.duty, info.info, simulate.simulate, export.export, stream.stream),
-        *(sequence.sequence, thermal.thermal, devices.devices, backends.backends),
-    ],
+    commands=[convert, duty, info, simulate, export, stream, sequence, thermal, devices, backends],
     invoke_without_command=True,
     subcommand_metavar="COMMAND ...",
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},

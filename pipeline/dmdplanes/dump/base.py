@@ -5,8 +5,9 @@ from collections.abc import Callable, Iterator
 from copy import deepcopy
 from typing import Any, Self
 
-from ..errors import Error
-from .frames import Frame
+from dmdplanes.errors import Error
+
+from .encoding import Frame
 from .header import MAX_HEADER_BYTES, Header, decode_header
 from .records import ALIGNMENT, FORMAT_VERSION, HEADER, check_preamble, unpack_head
 

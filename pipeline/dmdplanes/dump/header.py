@@ -7,12 +7,12 @@ from fractions import Fraction
 from pathlib import Path
 from typing import Any
 
-from ..devices import KEYS, Device, device_from
-from ..errors import Error
-from ..sequence.file import parse_slot
-from ..sequence.slots import Slots, check_weights, color_shares
-from ..settings import Settings
-from ..typed.numbers import parse_whole
+from dmdplanes.errors import Error
+from dmdplanes.model.devices import KEYS, Device, device_from
+from dmdplanes.model.sequence.file import parse_slot
+from dmdplanes.model.sequence.slots import Slots, check_weights, color_shares
+from dmdplanes.model.settings import Settings
+from dmdplanes.parsing.numbers import parse_whole
 
 MAX_HEADER_BYTES = 2**23
 

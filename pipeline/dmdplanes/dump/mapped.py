@@ -7,9 +7,10 @@ from pathlib import Path
 
 import numpy as np
 
-from ..errors import Error
+from dmdplanes.errors import Error
+
 from .base import Dump
-from .frames import Frame, damaged_frame, decode_frame, is_frame_head
+from .encoding import Frame, damaged_frame, decode_frame, is_frame_head
 from .records import ALIGNMENT, DONE, INDEX, Head, unpack_head
 
 

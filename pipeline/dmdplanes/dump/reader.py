@@ -6,8 +6,9 @@ from io import BufferedReader
 from pathlib import Path
 from typing import BinaryIO
 
-from ..errors import UsageError, file_errors, notice
-from ..tcp import is_tcp, open_connection
+from dmdplanes.errors import UsageError, file_errors, notice
+from dmdplanes.system.sockets import is_tcp, open_connection
+
 from .base import Dump
 from .mapped import MappedDump
 from .records import MAGIC

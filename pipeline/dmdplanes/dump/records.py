@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 from xxhash import xxh3_64_intdigest as checksum
 
-from ..errors import Error
+from dmdplanes.errors import Error
 
 MAGIC = b"\x89DMDP\r\n\x1a"
 FORMAT_VERSION = 1

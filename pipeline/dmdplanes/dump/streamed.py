@@ -4,9 +4,10 @@ from collections.abc import Iterator
 from contextlib import suppress
 from typing import BinaryIO
 
-from ..errors import Error, file_errors
+from dmdplanes.errors import Error, file_errors
+
 from .base import Dump
-from .frames import Frame, damaged_frame, decode_frame, is_frame_head
+from .encoding import Frame, damaged_frame, decode_frame, is_frame_head
 from .records import ALIGNMENT, DONE, INDEX, Head, unpack_head
 
 _PIECE_BYTES = 2**24

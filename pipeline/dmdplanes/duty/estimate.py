@@ -9,22 +9,23 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from ..dump.header import Header, header_for
-from ..dump.reader import is_dump, open_dump
-from ..errors import Error, UsageError, notice
-from ..media.listing import Inputs
-from ..media.source import Notices
-from ..options import flag, parse_option, positive_seconds
-from ..sequence import sequence_for
-from ..settings import Settings
-from ..typed.numbers import parse_share, parse_whole
-from .library import list_entries
-from .local import Progress, assess_here
-from .playlist import Entry
-from .request import Request
-from .runs import Seconds
-from .sums import Floats
-from .tally import Assessor, FileDuty, SampleSpool, Tally, joined
+from dmdplanes.dump.header import Header, header_for
+from dmdplanes.dump.reader import is_dump, open_dump
+from dmdplanes.errors import Error, UsageError, notice
+from dmdplanes.media.listing import Inputs
+from dmdplanes.media.source import Notices
+from dmdplanes.model.sequence import sequence_for
+from dmdplanes.model.settings import Settings
+from dmdplanes.parsing.numbers import parse_share, parse_whole
+from dmdplanes.parsing.options import flag, parse_option, positive_seconds
+
+from .library.entries import list_entries
+from .library.local import Progress, assess_here
+from .library.playlist import Entry
+from .library.totals import Assessor, FileDuty, SampleSpool, Tally, joined
+from .measuring.request import Request
+from .measuring.runs import Seconds
+from .measuring.sums import Floats
 
 _DEFAULT_LABB_STRENGTH = 128
 _APPLY_TO_DUMPS = {"device", "start", "duration", "frames", "backend", "threads", "gpu"}
@@ -120,7 +121,7 @@ class Estimate:
             *(own["labb_strength"], own["quick"], own["cache"], spool is not None),
         )
         if scheduler:
-            from .cluster import assess_on_cluster
+            from .library.cluster import assess_on_cluster
 
             outcomes = assess_on_cluster(scheduler, request, self.entries, progress)
             backend = "dask", scheduler, ""

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import av
 import av.filter
 
-from ..errors import DamagedError
+from dmdplanes.errors import DamagedError
 
 
 class Stamped(NamedTuple):

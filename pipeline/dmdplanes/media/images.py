@@ -13,14 +13,15 @@ import numpy as np
 from numpy.typing import NDArray
 from PIL import ExifTags, Image, UnidentifiedImageError
 
-from ..errors import DamagedError, Error
-from ..faint import FaintWatch
-from ..picture import MAX_PIXELS, Picture, as_codes, check_size, picture_from_array
-from ..units import count_text
-from .alpha import over_black
+from dmdplanes.errors import DamagedError, Error
+from dmdplanes.model.spans import Length, Span
+from dmdplanes.render.alpha import over_black
+from dmdplanes.render.picture import MAX_PIXELS, Picture, as_codes, check_size, picture_from_array
+from dmdplanes.render.underrange import FaintWatch
+from dmdplanes.system.messages import count_text
+
 from .orientation import Orientation, from_exif, orient
 from .source import Reading, Source
-from .timeline import Length, Span
 
 _FORMATS = ("PNG", "JPEG", "GIF", "BMP", "WEBP", "PPM", "AVIF")
 _ANIMATED_FORMATS = ("PNG", "GIF", "WEBP", "AVIF")

@@ -6,7 +6,7 @@ import re
 from collections.abc import Iterable
 from pathlib import Path
 
-from ..errors import Error, UsageError, file_errors
+from dmdplanes.errors import Error, UsageError, file_errors
 
 Inputs = str | os.PathLike[str] | Iterable[str | os.PathLike[str]]
 

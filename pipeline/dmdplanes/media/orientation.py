@@ -3,7 +3,7 @@
 from dataclasses import replace
 from typing import Any, NamedTuple
 
-from ..picture import ChromaAxis, Layout, Picture
+from dmdplanes.render.picture import ChromaAxis, Layout, Picture
 
 
 class Orientation(NamedTuple):

@@ -3,14 +3,15 @@
 from collections.abc import Callable, Iterator
 from fractions import Fraction
 
-from ..errors import Error
-from ..picture import Picture
-from ..settings import DEFAULT_RATE_HZ, Settings
-from ..units import time_text
+from dmdplanes.errors import Error
+from dmdplanes.model.settings import DEFAULT_RATE_HZ, Settings
+from dmdplanes.model.spans import Length, Timed, one_after_another, select, selected_length
+from dmdplanes.render.picture import Picture
+from dmdplanes.system.messages import time_text
+
 from .listing import PLAYLIST_SUFFIXES, Inputs, as_paths, expand
 from .recognize import open_source
 from .source import Reading
-from .timeline import Length, Timed, one_after_another, select, selected_length
 
 
 class Program:

@@ -3,9 +3,10 @@
 import os
 from pathlib import Path
 
-from ..dump.reader import STANDARD_INPUT
-from ..dump.records import MAGIC
-from ..errors import Error, file_errors
+from dmdplanes.dump.reader import STANDARD_INPUT
+from dmdplanes.dump.records import MAGIC
+from dmdplanes.errors import Error, file_errors
+
 from .source import Reading, Source
 
 _TIFF_STARTS = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")

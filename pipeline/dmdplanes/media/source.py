@@ -6,10 +6,10 @@ from dataclasses import dataclass, field
 from fractions import Fraction
 from pathlib import Path
 
-from ..errors import notice
-from ..picture import Picture
-from ..settings import Settings
-from .timeline import Length, Span
+from dmdplanes.errors import notice
+from dmdplanes.model.settings import Settings
+from dmdplanes.model.spans import Length, Span
+from dmdplanes.render.picture import Picture
 
 _NOTICES_OF_A_KIND = 3
 

@@ -12,13 +12,14 @@ import numpy as np
 from numpy.typing import NDArray
 from PIL import Image
 
-from ..errors import Error
-from ..faint import FaintWatch
-from ..picture import Picture, check_size
+from dmdplanes.errors import Error
+from dmdplanes.model.spans import Length, Span
+from dmdplanes.render.picture import Picture, check_size
+from dmdplanes.render.underrange import FaintWatch
+
 from .images import image_errors, opencv_samples, pillow_samples, still_picture
 from .orientation import Orientation, from_exif
 from .source import Reading, Source
-from .timeline import Length, Span
 
 _ORIENTATION_TAG = 274
 _MIN_IS_WHITE, _MIN_IS_BLACK, _RGB = 0, 1, 2

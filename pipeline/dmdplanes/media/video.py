@@ -13,15 +13,16 @@ from av.container import InputContainer
 from av.stream import Disposition
 from av.video.stream import VideoStream
 
-from ..dump.reader import STANDARD_INPUT, standard_input
-from ..errors import DamagedError, Error, UsageError
-from ..picture import MAX_PIXELS, Picture, check_size
-from ..settings import DEFAULT_RATE_HZ
-from ..units import count_text, time_text
+from dmdplanes.dump.reader import STANDARD_INPUT, standard_input
+from dmdplanes.errors import DamagedError, Error, UsageError
+from dmdplanes.model.settings import DEFAULT_RATE_HZ
+from dmdplanes.model.spans import Length, Span, from_timestamps
+from dmdplanes.render.picture import MAX_PIXELS, Picture, check_size
+from dmdplanes.system.messages import count_text, time_text
+
 from .decoding import BrokenStreamError, Extent, decoded_frames
 from .deinterlace import Stamped, deinterlaced
 from .source import Reading, Source
-from .timeline import Length, Span, from_timestamps
 from .truncation import is_cut_short, whole_fragments_bytes
 from .video_frames import FrameConverter
 

@@ -11,13 +11,14 @@ import av
 import numpy as np
 from numpy.typing import NDArray
 
-from ..errors import Error
-from ..faint import FaintWatch
-from ..picture import ChromaAxis, Layout, Picture, PictureFormat, check_size
-from .alpha import over_black
-from .hdr import REFERENCE_WHITE_NITS, tone_map
+from dmdplanes.errors import Error
+from dmdplanes.render.alpha import over_black
+from dmdplanes.render.hdr import REFERENCE_WHITE_NITS, tone_map
+from dmdplanes.render.picture import ChromaAxis, Layout, Picture, PictureFormat, check_size
+from dmdplanes.render.rgb import rgb16_picture, rgb_of
+from dmdplanes.render.underrange import FaintWatch
+
 from .orientation import Orientation, from_display_matrix, orient
-from .rgb import rgb16_picture, rgb_of
 from .source import Reading
 
 # Code points of ITU-T H.273, which FFmpeg uses.

@@ -8,9 +8,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..dump.frames import Frame
-from ..errors import UsageError
-from ..sequence.slots import Slot
+from dmdplanes.dump.encoding import Frame
+from dmdplanes.errors import UsageError
+from dmdplanes.model.sequence.slots import Slot
+
 from .screen import Light, project, screen_shape, slide
 
 _MAX_TRACK_PX = 1000

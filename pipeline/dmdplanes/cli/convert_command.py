@@ -1,0 +1,57 @@
+import sys
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+import click
+
+from dmdplanes.model.settings import Settings
+from dmdplanes.system.messages import count_text, duty_text, size_text, time_text
+
+from .flags import force_switch, json_switch, option, render_options, switch
+from .printing import backend_text, print_json, progress_bar
+
+
+@click.command()
+@click.argument("inputs", metavar="INPUT...", nargs=-1, required=True)
+@option("-o --output", "OUT.dmdp", "The dump, or - for standard output.", required=True)
+@option("--compress", "zstd", "Compress each frame.")
+@force_switch
+@switch("--resume", "Finish the OUT.partial of a broken run.")
+@json_switch
+@render_options()
+def convert(
+    inputs: tuple[str, ...],
+    output: str,
+    compress: str | None,
+    force: bool,
+    resume: bool,
+    as_json: bool,
+    options: dict[str, Any],
+) -> None:
+    """Turn video or images into a dump of bitplanes.
+
+    An INPUT is a video, an image, a folder or pattern of them, or - for standard input.
+
+    \b
+    Example:
+      dmdplanes convert clip.mp4 -o clip.dmdp --device dlp2010 --compress zstd
+    """
+    from dmdplanes.conversion.converter import run_conversion
+
+    settings = Settings.of(options)
+    with progress_bar("converting") as progress:
+        result = run_conversion(inputs, Path(output), settings, compress, force, resume, progress)
+    file = sys.stderr if output in ("-", "/dev/stdout") else sys.stdout
+    if as_json:
+        print_json(asdict(result), file)
+        return
+    backend = backend_text(result.backend, result.backend_detail, result.backend_note)
+    print(
+        f"wrote {'standard output' if output == '-' else output}: {result.device}, "
+        f"{count_text(result.frames, 'frame')} ({time_text(result.duration_s)}), "
+        f"{size_text(result.size_bytes)}\n"
+        f"backend {backend}, {result.frames_per_s:.1f} frames/s; "
+        f"mean duty {duty_text(result.mean_on)} on/off",
+        file=file,
+    )

@@ -1,0 +1,1 @@
+"""The job of getting planes to a controller or another program."""

@@ -1,0 +1,50 @@
+"""Sends each frame when it falls due."""
+
+import time
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+
+from dmdplanes.dump.records import Record
+from dmdplanes.errors import Error
+from dmdplanes.system.messages import NS_PER_S
+
+from .sinks import Sink
+
+
+@dataclass
+class Delivery:
+    """Filled in as the stream goes, so that it holds also after an interrupt."""
+
+    frames: int = 0
+    duration_s: float = 0
+    late_frames: int = 0
+    """Those that began to go out only after their time was over. None is ever dropped."""
+    worst_delay_s: float = 0
+    missed_camera_frames: int = 0
+    reader_left: bool = False
+
+
+def play(
+    records: Iterable[Record],
+    sink: Sink,
+    paced: bool,
+    delivery: Delivery,
+    progress: Callable[[float, float, int], None] | None,
+) -> None:
+    """The clock starts once the first frame is taken, so a reader's start-up makes nothing late."""
+    began_s = 0.0
+    for record in records:
+        time_s, duration_s = record.head.time_ns / NS_PER_S, record.head.duration_ns / NS_PER_S
+        if paced and delivery.frames:
+            sink.wait_until(began_s + time_s)
+            delay_s = time.perf_counter() - began_s - time_s
+            delivery.late_frames += delay_s > duration_s
+            delivery.worst_delay_s = max(delivery.worst_delay_s, delay_s)
+        sink.send(record)
+        began_s = began_s or time.perf_counter()
+        delivery.frames, delivery.duration_s = delivery.frames + 1, time_s + duration_s
+        if progress:
+            progress(delivery.duration_s, 0, delivery.frames)
+    if not delivery.frames:
+        raise Error("there is no frame to send; check --start")
+    sink.finish(began_s + delivery.duration_s * paced)

@@ -1,0 +1,1 @@
+"""The job of turning media into a dump."""

@@ -1,0 +1,1 @@
+"""What a duty map means, and what would improve it."""

@@ -1,0 +1,1 @@
+"""Measures many files, here or on a cluster, and adds them up."""

@@ -1,0 +1,195 @@
+"""Each file's sums, kept between runs. They do not depend on the cycle or on any weight."""
+
+import io
+import json
+import os
+import tempfile
+import threading
+import time
+from contextlib import suppress
+from dataclasses import asdict
+from functools import cache
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any, BinaryIO
+
+import numpy as np
+import zstandard
+from xxhash import xxh3_128
+
+from dmdplanes.duty.measuring.meter import Measured
+from dmdplanes.duty.measuring.request import Request
+from dmdplanes.duty.measuring.runs import Runs
+from dmdplanes.duty.measuring.sums import LevelSums
+from dmdplanes.errors import notice
+from dmdplanes.parsing.numbers import parse_whole
+from dmdplanes.parsing.options import parse_option
+from dmdplanes.system.messages import size_text
+
+_LAYOUT = 1  # Goes up with any change to an entry's bytes, or to the bits that a file renders to.
+_DEFAULT_CAP_MB = 4000
+_SAMPLE_BYTES = 2**22
+_ZSTD_LEVEL = -2
+_ABANDONED_AFTER_S = 3600
+_NO_BEARING = ("cycle", "sequence", "color_order", "color_cycles", "backend", "threads", "gpu")
+
+
+def cache_folder() -> Path:
+    from platformdirs import user_cache_path
+
+    return Path(os.environ.get("DMDPLANES_CACHE") or user_cache_path("dmdplanes"))
+
+
+@cache
+def _versions() -> list[object]:
+    return [_LAYOUT, *map(version, ("dmdplanes", "av", "pillow"))]
+
+
+class SumsCache:
+    """When it is full, the entries unused for longest go, but never those of the present run:
+    a library larger than the cap would otherwise push out each entry just before its next use.
+    """
+
+    def __init__(self, request: Request) -> None:
+        self._folder = cache_folder()
+        cap_mb = os.environ.get("DMDPLANES_CACHE_MB") or _DEFAULT_CAP_MB
+        self._cap_bytes = 10**6 * parse_option("DMDPLANES_CACHE_MB", cap_mb, _megabytes)
+        self._began_ns = time.time_ns()
+        self._room_bytes = 0
+        self._full = False
+        self._lock = threading.Lock()
+        settings = {k: v for k, v in asdict(request.settings).items() if k not in _NO_BEARING}
+        models = request.caic, request.labb_strength, request.quick, request.lit_colors
+        self._recipe = repr([_versions(), settings, request.still_s, models])
+
+    def key(self, path: Path) -> str | None:
+        """From the recipe, the file's status, and its content: all of it, if it is short."""
+        try:
+            if not path.is_file():
+                return None
+            with path.open("rb") as file:
+                status = os.fstat(file.fileno())
+                stamps = status.st_size, status.st_mtime_ns, status.st_ctime_ns, status.st_ino
+                digest = xxh3_128(ascii([self._recipe, os.path.realpath(path), stamps]).encode())
+                last = max(0, status.st_size - _SAMPLE_BYTES)
+                for offset in sorted({0, last // 2, last}):
+                    file.seek(offset)
+                    digest.update(file.read(_SAMPLE_BYTES))
+        except OSError:
+            return None  # Reading it for real will say why.
+        return digest.hexdigest()
+
+    def holds(self, key: str | None) -> bool:
+        return os.path.isfile(self._folder / f"{key}.sums")
+
+    def load(self, key: str) -> Measured | None:
+        path = self._folder / f"{key}.sums"
+        try:
+            with path.open("rb") as file:
+                measured = _read(file, key)
+        except OSError:
+            return None
+        except (ValueError, zstandard.ZstdError):
+            notice(f"{path}: this cache entry is damaged, so it is computed again")
+            return None
+        with suppress(OSError):
+            _mark_used(path)
+        return measured
+
+    def store(self, key: str, measured: Measured) -> None:
+        """Under a name of its own and then renamed, so that two runs cannot mix their bytes."""
+        if self._full:
+            return
+        try:
+            self._folder.mkdir(parents=True, exist_ok=True)
+            handle, name = tempfile.mkstemp(".writing", dir=self._folder)
+            try:
+                with open(handle, "wb") as file:
+                    _write(file, key, measured)
+                if self._make_room(os.path.getsize(name)):
+                    _mark_used(Path(name))
+                    os.replace(name, self._folder / f"{key}.sums")
+            finally:
+                Path(name).unlink(missing_ok=True)
+        except OSError as error:
+            self._full = True
+            notice(f"{self._folder}: cannot write the cache ({error.strerror}); going on without")
+
+    def _make_room(self, size_bytes: int) -> bool:
+        with self._lock:
+            if size_bytes > self._room_bytes:
+                self._evict(size_bytes)
+            if size_bytes > self._room_bytes:
+                self._full = True
+                notice(
+                    f"the cache is full at {size_text(self._cap_bytes)}, so later files are not "
+                    "kept; raise DMDPLANES_CACHE_MB"
+                )
+                return False
+            self._room_bytes -= size_bytes
+            return True
+
+    def _evict(self, wanted_bytes: int) -> None:
+        entries = []
+        for path in self._folder.iterdir():
+            with suppress(FileNotFoundError):  # Another run may be at work here too.
+                status = path.stat()
+                if path.suffix == ".sums":
+                    entries.append((status.st_mtime_ns, status.st_size, path))
+                if path.suffix == ".writing" and time.time() - status.st_mtime > _ABANDONED_AFTER_S:
+                    path.unlink()
+        self._room_bytes = self._cap_bytes - sum(size for _, size, _ in entries)
+        for used_ns, size, path in sorted(entries):
+            if self._room_bytes < wanted_bytes and used_ns < self._began_ns:
+                path.unlink(missing_ok=True)
+                self._room_bytes += size
+
+
+def _megabytes(value: object) -> int:
+    return parse_whole(value, 0, 10**9)
+
+
+def _mark_used(path: Path) -> None:
+    """With our own clock, since the file system's may lag behind it."""
+    os.utime(path, ns=(time.time_ns(),) * 2)
+
+
+def _write(file: BinaryIO, key: str, measured: Measured) -> None:
+    """A checksum of the rest, then zstd of a line of JSON and the arrays."""
+    sums, arrays = measured.sums, [*vars(measured.runs).values(), *measured.sums.parts]
+    facts = {
+        "sums": [sums.full_level, sums.frames, sums.duration_ns],
+        "rest": [measured.notices, measured.errors, measured.dump_shares],
+        "arrays": [[array.shape, array.dtype.str] for array in arrays],
+    }
+    digest, packer = xxh3_128(key.encode()), zstandard.ZstdCompressor(_ZSTD_LEVEL).compressobj()
+    file.seek(digest.digest_size)
+
+    def put(packed: bytes) -> None:
+        digest.update(packed)
+        file.write(packed)
+
+    put(packer.compress(json.dumps(facts).encode() + b"\n"))
+    for array in arrays:
+        for plane in array if array.ndim == 3 else [array]:
+            put(packer.compress(np.ascontiguousarray(plane).data))
+    put(packer.flush())
+    file.seek(0)
+    file.write(digest.digest())
+
+
+def _read(file: BinaryIO, key: str) -> Measured:
+    digest = xxh3_128(key.encode())
+    stated, packed = file.read(digest.digest_size), file.read()
+    digest.update(packed)
+    if digest.digest() != stated:
+        raise ValueError("wrong checksum")
+    reader: Any = zstandard.ZstdDecompressor().stream_reader(packed)
+    stream = io.BufferedReader(reader)
+    facts = json.loads(stream.readline())
+    arrays = [np.empty(shape, dtype) for shape, dtype in facts["arrays"]]
+    for array in arrays:
+        stream.readinto(array.data)
+    full_level, frames, duration_ns = facts["sums"]
+    sums = LevelSums(full_level, frames, duration_ns, arrays[5:])
+    return Measured(sums, Runs(*arrays[:5]), *facts["rest"])

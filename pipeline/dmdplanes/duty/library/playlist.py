@@ -1,0 +1,113 @@
+"""Playlists: M3U, and CSV with a `path` column and optional `plays` or `seconds`."""
+
+import os
+import re
+import unicodedata
+from dataclasses import dataclass
+from fractions import Fraction
+from pathlib import Path
+from urllib.parse import unquote
+
+from dmdplanes.errors import Error
+from dmdplanes.parsing.numbers import parse_seconds, parse_share, plain
+from dmdplanes.parsing.table import Row, read_table
+from dmdplanes.parsing.text import read_text
+
+_MAX_AMOUNT = 10**10
+
+
+@dataclass(frozen=True)
+class Entry:
+    path: Path
+    plays: Fraction = Fraction(1)
+    seconds: Fraction | None = None
+    """Total time on screen, whatever the file's own length."""
+    problem: str | None = None
+    """Why it cannot be read, if that is known before trying."""
+
+    def screen_s(self, own_s: Fraction) -> Fraction:
+        return own_s * self.plays if self.seconds is None else self.seconds
+
+
+def read_playlist(path: Path) -> list[Entry]:
+    def existing_files(text: str) -> int:
+        try:
+            return sum(os.path.exists(entry.path) for entry in _parse(path, text, quiet=True))
+        except Error:
+            return 0
+
+    entries = _parse(path, read_text(path, existing_files))
+    if not entries:
+        raise Error(f"{path}: the playlist names no files; add some")
+    return entries
+
+
+def _parse(path: Path, text: str, quiet: bool = False) -> list[Entry]:
+    if path.suffix.lower().startswith(".m3u"):
+        lines = (line.strip() for line in text.split("\n"))
+        return [_entry(path, line) for line in lines if line and not line.startswith("#")]
+    rows = read_table(path, text, ("path",), ("plays", "seconds"), quiet)
+    return [_table_entry(row) for row in rows]
+
+
+def _table_entry(row: Row) -> Entry:
+    name, plays, seconds = (row.cells.get(column) for column in ("path", "plays", "seconds"))
+    if not name:
+        raise row.error("the path is empty; fill it in or delete the row")
+    if plays and seconds:
+        raise row.error("both plays and seconds are given; keep one")
+    entry = _entry(row.path, name)
+    if not plays and not seconds:
+        return entry
+    amount = row.read("plays", _parse_plays) if plays else row.read("seconds", parse_seconds)
+    if not 0 <= amount <= _MAX_AMOUNT:
+        raise row.error(f"{plays or seconds} is not from 0 to {_MAX_AMOUNT:.0e}")
+    if plays:
+        return Entry(entry.path, plays=amount, problem=entry.problem)
+    if os.path.isdir(entry.path):
+        raise row.error("seconds cannot be given for a folder; use plays, or list its files")
+    return Entry(entry.path, seconds=amount, problem=entry.problem)
+
+
+def _parse_plays(text: str, decimal_mark: str | None) -> Fraction:
+    return parse_share(plain(text).strip("xX\N{MULTIPLICATION SIGN}"), decimal_mark)
+
+
+def _entry(playlist: Path, name: str) -> Entry:
+    name = name.strip('"\N{LEFT DOUBLE QUOTATION MARK}\N{RIGHT DOUBLE QUOTATION MARK}')
+    if local := re.match(r"(?i)file://(localhost)?(/(?=[a-z]:)|(?=/))", name):
+        name = unquote(name[local.end() :])
+    elif re.match(r"(?i)[a-z][a-z0-9+.-]+://", name):
+        return Entry(Path(name), problem=f"{name}: it is a network address; download it first")
+    try:
+        os.fsencode(name)
+    except UnicodeError:  # The locale lacks these letters, but names on disk are UTF-8 as a rule.
+        name = os.fsdecode(name.encode())
+    spellings = [name, name.replace("\\", "/"), unquote(name)]
+    for spelling in spellings:
+        if os.path.exists(path := playlist.parent / spelling):
+            return Entry(path)
+    path = playlist.parent / spellings[1]
+    return Entry(_in_any_case(path) or path)
+
+
+def _in_any_case(path: Path) -> Path | None:
+    """The one file of this name but for letter case and accent encoding, as Windows finds it."""
+    if os.path.exists(path):
+        return path
+
+    def folded(name: str) -> str:
+        return unicodedata.normalize("NFC", name).casefold()
+
+    folder = Path(path.anchor)
+    for part in path.parts[bool(path.anchor) :]:
+        if not os.path.exists(folder / part):
+            try:
+                alike = [name for name in os.listdir(folder) if folded(name) == folded(part)]
+            except OSError:
+                return None
+            if len(alike) != 1:
+                return None
+            part = alike[0]
+        folder /= part
+    return folder

@@ -1,0 +1,1 @@
+"""What one file does to the mirrors."""

@@ -1,0 +1,67 @@
+"""Frames of any length, added up through an accumulator that takes 32-bit weights."""
+
+import numpy as np
+
+from dmdplanes.render.backends.base import MAX_WEIGHT, Backend, Job, Planes, Watch
+from dmdplanes.render.plan import Plan
+from dmdplanes.system.messages import NS_PER_S
+
+from .sums import LevelSums
+
+_DAY_NS = 86_400 * NS_PER_S  # It fits 64-bit sums, even at 16 bits and two subframes.
+MAX_FRAME_NS = 30 * _DAY_NS
+_MOST_PASSES = 16  # Past this, scaling the sums of one pass is quicker.
+
+
+class _ScaledWatch:
+    """Apart from the adder, since a reference cycle would keep its sums in memory for long."""
+
+    def __init__(self, watch: Watch) -> None:
+        self._watch, self.ns_per_weight = watch, 1
+
+    def see(self, extremes: Planes, weight: int) -> None:
+        self._watch.see(extremes, weight * self.ns_per_weight)
+
+
+class FrameAdder:
+    def __init__(self, backend: Backend, plan: Plan, watch: Watch, full_level: int) -> None:
+        self._watch, self._sums = _ScaledWatch(watch), LevelSums(full_level)
+        self._accumulator = backend.accumulator(plan, watch._replace(see=self._watch.see))
+        self._held_ns = self._last_part_ns = 0
+
+    def add(self, jobs: list[Job], duration_ns: int) -> None:
+        self._sums.frames += 1
+        self._sums.duration_ns += duration_ns
+        for begun_ns in range(0, duration_ns, _DAY_NS):
+            self._add_stretch(jobs, min(_DAY_NS, duration_ns - begun_ns))
+
+    def _add_stretch(self, jobs: list[Job], duration_ns: int) -> None:
+        scaled = duration_ns > _MOST_PASSES * MAX_WEIGHT
+        if scaled or not self._sums.fits(self._held_ns + duration_ns):
+            self._collect()
+        self._watch.ns_per_weight = duration_ns if scaled else 1
+        total_weight = duration_ns // self._watch.ns_per_weight
+        for begun in range(0, total_weight, MAX_WEIGHT):
+            for job in jobs:
+                self._accumulator.add(job, min(MAX_WEIGHT, total_weight - begun))
+        self._held_ns += duration_ns
+        if scaled:
+            self._collect()
+
+    def finish(self) -> LevelSums:
+        self._collect()
+        return self._sums
+
+    def _collect(self) -> None:
+        if not self._held_ns:
+            return
+        part, parts = self._accumulator.take(), self._sums.parts
+        if self._watch.ns_per_weight > 1:
+            part = part * np.uint64(self._watch.ns_per_weight)
+        if parts and self._sums.fits(self._last_part_ns + self._held_ns):
+            parts[-1] += part
+        else:
+            parts.append(part)
+            self._last_part_ns = 0
+        self._last_part_ns += self._held_ns
+        self._held_ns = 0

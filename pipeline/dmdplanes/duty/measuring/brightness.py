@@ -1,0 +1,62 @@
+"""Models of CAIC and LABB, from TI's descriptions of behavior. They are not TI's algorithms."""
+
+from collections import deque
+from typing import Any
+
+import cv2
+import numpy as np
+from numpy.typing import NDArray
+
+from dmdplanes.render.picture import Picture
+from dmdplanes.render.rgb import rgb16_picture, rgb_of
+
+from .request import Request
+
+_CAIC_CLIPPED_SHARE = 0.01
+_CAIC_MAX_LIGHT_GAIN = 4
+_CAIC_SETTLING_FRAMES = 6
+_LABB_MAX_LIGHT_GAIN = 8
+_LABB_GRID = (32, 18)
+_LABB_BLUR_CELLS = 1.5
+_SAMPLES_A_SIDE = 256
+
+
+class AdaptiveBrightness:
+    """Takes one file's pictures in order: LABB first, then CAIC."""
+
+    def __init__(self, request: Request, settles_at_once: bool) -> None:
+        self._request, self._gamma = request, request.settings.gamma
+        self._caic_targets: deque[NDArray[Any]] = deque(
+            maxlen=1 if settles_at_once else _CAIC_SETTLING_FRAMES
+        )
+
+    def adjust(self, picture: Picture) -> Picture:
+        signal = rgb_of(picture).astype(np.float32) / (2**picture.format.depth - 1)
+        if self._request.labb_strength:
+            signal *= self._labb_gains(signal)
+        if self._request.caic:
+            signal *= self._caic_gains(signal)[:, None, None]
+        codes = np.minimum(signal, 1, out=signal) * 65535 + 0.5
+        return rgb16_picture(picture.format, codes.astype(np.uint16))
+
+    def _labb_gains(self, signal: NDArray[Any]) -> NDArray[Any]:
+        """At full strength, a dark region rises to the frame's mean light, by at most 8 times."""
+        red, green, blue = _thinned(signal) ** self._gamma
+        luminance = 0.2126 * red + 0.7152 * green + 0.0722 * blue
+        cells = cv2.resize(luminance, _LABB_GRID, interpolation=cv2.INTER_AREA)
+        local = cv2.GaussianBlur(cells, (0, 0), _LABB_BLUR_CELLS)
+        shortfall = np.clip(cells.mean() / np.maximum(local, 1e-9), 1, _LABB_MAX_LIGHT_GAIN)
+        gains = shortfall ** (self._request.labb_strength / 255 / self._gamma)
+        return np.asarray(cv2.resize(gains, signal.shape[:0:-1]))
+
+    def _caic_gains(self, signal: NDArray[Any]) -> NDArray[Any]:
+        peaks = np.quantile(_thinned(signal), 1 - _CAIC_CLIPPED_SHARE, axis=(1, 2))
+        target = 1 / np.clip(peaks, _CAIC_MAX_LIGHT_GAIN ** (-1 / self._gamma), 1)
+        targets = self._caic_targets
+        targets.extend([target] * (1 if targets else _CAIC_SETTLING_FRAMES))
+        return np.asarray(np.mean(targets, axis=0), np.float32)
+
+
+def _thinned(signal: NDArray[Any]) -> NDArray[Any]:
+    step = max(1, min(signal.shape[1:]) // _SAMPLES_A_SIDE)
+    return signal[:, ::step, ::step]

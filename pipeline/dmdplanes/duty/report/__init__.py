@@ -1,0 +1,1 @@
+"""The report folder that `duty` writes."""

@@ -1,0 +1,41 @@
+"""Per-mirror maps as pictures."""
+
+import io
+from typing import Any, BinaryIO
+
+import numpy as np
+from matplotlib import colormaps
+from matplotlib.figure import Figure
+from numpy.typing import NDArray
+from PIL import Image
+
+from dmdplanes.system.messages import duty_text
+
+DUTY_COLORS = "RdBu_r"  # As dark at 5/95 as at 95/5, which wear alike.
+RUN_COLORS = "magma_r"
+
+
+def palette(name: str, steps: int) -> NDArray[np.uint8]:
+    return np.asarray(colormaps[name](np.linspace(0, 1, steps), bytes=True)[:, :3])
+
+
+def map_png(shares: NDArray[Any], colors: str) -> bytes:
+    """One pixel for each mirror. An odd number of steps puts one at exactly a half."""
+    image = Image.fromarray(np.rint(shares * 254).astype(np.uint8))
+    image.putpalette(palette(colors, 255).tobytes())
+    file = io.BytesIO()
+    image.save(file, "PNG")
+    return file.getvalue()
+
+
+def draw_duty(on: NDArray[Any], title: str, file: BinaryIO) -> None:
+    height = float(np.clip(11 * on.shape[0] / on.shape[1], 2, 11))
+    figure = Figure(figsize=(12.6, height + 1), dpi=130, layout="constrained")
+    axes = figure.subplots()
+    image = axes.imshow(on, cmap=DUTY_COLORS, vmin=0, vmax=1, interpolation_stage="data")
+    axes.set_title(title, parse_math=False)
+    axes.set(xlabel="column", ylabel="row")
+    bar = figure.colorbar(image, label="landed duty, on/off", shrink=0.9, aspect=30, pad=0.015)
+    ticks = [step / 4 for step in range(5)]
+    bar.set_ticks(ticks, labels=[duty_text(tick) for tick in ticks])
+    figure.savefig(file, format="png")

@@ -1,0 +1,1 @@
+"""What a DMD is and does: devices, settings, frames, sequences and temperature."""

@@ -1,0 +1,1 @@
+"""Pictures to planes. Only this folder calls the native kernels."""

@@ -1,0 +1,74 @@
+"""What every backend offers."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from dmdplanes.render.picture import Picture
+from dmdplanes.render.plan import Plan
+
+MAX_WEIGHT = 2**32 - 1
+Planes = NDArray[np.uint8]
+Finish = Callable[[], Sequence[int]]
+"""Waits until the planes are there, and returns the sum of all levels for each color."""
+
+
+class Job(NamedTuple):
+    plan: Plan
+    picture: Picture
+    frame_index: int
+
+
+class Watch(NamedTuple):
+    """Is shown, for each picture in turn, its extremes and its weight.
+
+    Extremes are (subframes, 2) planes: the mirrors that are fully off, then fully on, in every
+    color whose bit is set in `lit_colors`. Padding counts as off.
+    """
+
+    lit_colors: int
+    see: Callable[[Planes, int], object]
+
+
+class Accumulator(ABC):
+    """Sums weight x level for each color and mirror, over pictures and subframes."""
+
+    @abstractmethod
+    def add(self, job: Job, weight: int) -> None:
+        """`weight` is at most MAX_WEIGHT. The picture must stay unchanged until `take`."""
+
+    @abstractmethod
+    def take(self) -> NDArray[np.uint64]:
+        """The (colors, rows, columns) sums so far. It then starts again from zero."""
+
+
+class Backend(ABC):
+    name: str
+    detail: str = ""
+    """The instruction set or GPU."""
+
+    note: str = ""
+    """Why `auto` did not take a GPU."""
+
+    def __str__(self) -> str:
+        return f"{self.name} ({self.detail})" if self.detail else self.name
+
+    def new_planes(self, shape: tuple[int, ...]) -> Planes:
+        """An output buffer in the kind of memory that this backend fills fastest."""
+        return np.empty(shape, np.uint8)
+
+    def copier(self, planes: Planes) -> Callable[[], None]:
+        """A yardstick: one copy of this much data, within the memory that this backend works in."""
+        target = np.empty_like(planes)
+        return lambda: np.copyto(target, planes)
+
+    @abstractmethod
+    def start(self, job: Job, out: Planes) -> Finish:
+        """Begins to render into `out`, a C-ordered array of the plan's `planes_shape`."""
+
+    @abstractmethod
+    def accumulator(self, plan: Plan, watch: Watch) -> Accumulator:
+        """For jobs of this plan, or of another with the same settings."""

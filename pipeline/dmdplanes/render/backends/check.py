@@ -1,0 +1,72 @@
+"""Compares a backend with the reference on this machine."""
+
+from collections.abc import Iterator
+from functools import cache
+from typing import Any
+
+import numpy as np
+
+from dmdplanes.model.devices import device_from
+from dmdplanes.model.settings import Settings
+from dmdplanes.render.picture import ChromaAxis, Layout, Picture, PictureFormat
+from dmdplanes.render.plan import make_plan
+
+from .base import Backend, Job, Watch
+from .reference import ReferenceBackend
+
+_WEIGHT = 33_366_667
+
+
+def noise_picture(form: PictureFormat, seed: int = 0) -> Picture:
+    random = np.random.default_rng(seed)
+    dtype = np.uint8 if form.depth == 8 else np.uint16
+    planes = (random.integers(0, 2**form.depth, shape, dtype) for shape in form.plane_shapes)
+    return Picture(form, tuple(plane << form.sample_shift for plane in planes))
+
+
+def video_format(
+    width: int, height: int, layout: Layout = Layout.YUV_PLANAR, depth: int = 8
+) -> PictureFormat:
+    halved = {"chroma_x": ChromaAxis(True, 0), "chroma_y": ChromaAxis(True, 1)}
+    return PictureFormat(layout, width, height, depth, full_range=False, **halved)  # type: ignore[arg-type]
+
+
+def _cases() -> Iterator[tuple[str, dict[str, Any], PictureFormat]]:
+    """Small, and between them they reach every stage."""
+    yield "RGB at the array's size", {}, PictureFormat(Layout.RGB_PACKED, 150, 20)
+    yield "YUV at the array's size", {}, video_format(150, 20)
+    yield "NV12, shrunk", {"bits": 5}, video_format(341, 51, Layout.YUV_SEMIPLANAR)
+    yield "10-bit YUV, enlarged", {"bits": 12}, video_format(64, 12, depth=10)
+    yield "12-bit YUV, mono", {"mono": True}, video_format(150, 20, depth=12)
+    yield "16-bit gray, dithered", {"dither": "blue"}, PictureFormat(Layout.GRAY, 150, 20, 16)
+    yield "fast pixel shift", {"shift": "fast"}, video_format(210, 28)
+    yield "best pixel shift", {"shift": "best"}, PictureFormat(Layout.RGB_PLANAR, 210, 28)
+
+
+def _results(backend: Backend, job: Job) -> list[Any]:
+    planes = backend.new_planes(job.plan.planes_shape)
+    totals = backend.start(job, planes)()
+    seen: list[Any] = []
+    accumulator = backend.accumulator(job.plan, Watch(7, lambda extremes, _: seen.append(extremes)))
+    accumulator.add(job, _WEIGHT)
+    return [planes, totals, accumulator.take(), seen]
+
+
+@cache
+def _expected() -> list[tuple[str, Job, list[Any]]]:
+    profile = {"name": "check", "columns": 150, "rows": 20, "screen_columns": 210}
+    shift = {"screen_rows": 28, "subframe_shifts": [[-0.25, -0.25], [0.25, 0.25]]}
+    device = device_from(profile | shift, "the self-check")
+    jobs = []
+    for name, options, form in _cases():
+        settings = Settings.of({"device": device, "shift": "off", **options})
+        jobs.append((name, Job(make_plan(settings, form), noise_picture(form), frame_index=3)))
+    return [(name, job, _results(ReferenceBackend(), job)) for name, job in jobs]
+
+
+def first_mismatch(backend: Backend) -> str | None:
+    """The first case in which any result differs from the reference's, if any."""
+    for name, job, expected in _expected():
+        if not all(map(np.array_equal, _results(backend, job), expected)):
+            return name
+    return None

@@ -1,0 +1,158 @@
+"""The C++ kernels in kernels/cpu."""
+
+import os
+from collections import deque
+from typing import Any
+from weakref import WeakKeyDictionary
+
+import numpy as np
+from numpy.typing import NDArray
+
+from dmdplanes import _native
+from dmdplanes.errors import Error
+from dmdplanes.render.picture import Picture
+from dmdplanes.render.plan import Plan
+from dmdplanes.render.plan.resample import Filter
+
+from .base import Accumulator, Backend, Finish, Job, Planes, Watch
+
+_BATCH_PICTURES = 32
+_BATCH_BYTES = 40_000_000
+_WARM_BUFFERS = 4
+
+
+def chosen_variant() -> str:
+    usable = _native.variants()
+    wanted = os.environ.get("DMDPLANES_ISA", "").strip().lower()
+    if wanted and wanted not in usable:
+        raise Error(
+            f"DMDPLANES_ISA={wanted} cannot run on this processor; "
+            f"unset it or choose from {', '.join(usable)}"
+        )
+    return wanted or usable[-1]
+
+
+def plan_tables(plan: Plan) -> dict[str, list[int]]:
+    """The plan as kernels/cpu/plan.cpp reads it."""
+    form, solver = plan.format, plan.solver
+    tables: dict[str, Any] = {
+        "layout": form.layout,
+        "width": form.width,
+        "height": form.height,
+        "depth": form.depth,
+        "sample_shift": form.sample_shift,
+        "chroma_halved_x": form.chroma_x.halved,
+        "chroma_halved_y": form.chroma_y.halved,
+        "chroma_phase_x": form.chroma_x.phase,
+        "chroma_phase_y": form.chroma_y.phase,
+        "bits": plan.bits,
+        "colors": plan.colors,
+        "white": plan.white,
+        "yuv": plan.yuv,
+        "light": plan.light,
+        "dithers": plan.dithers,
+        "thresholds": plan.thresholds,
+        "momentums": solver.momentums if solver else (),
+    }
+    filters: dict[str, tuple[Filter, ...]] = {
+        "subframes": plan.subframes,
+        "target": (solver.target,) if solver else (),
+        "to_screen": solver.to_screen if solver else (),
+        "to_mirrors": solver.to_mirrors if solver else (),
+    }
+    for name, group in filters.items():
+        tables[name] = len(group)
+        for index, member in enumerate(group):
+            for axis, taps in vars(member).items():
+                for part, values in vars(taps).items():
+                    tables[f"{name}.{index}.{axis}.{part}"] = values
+    return {name: np.asarray(values, np.int64).ravel().tolist() for name, values in tables.items()}
+
+
+def plane_bytes(picture: Picture) -> list[Planes]:
+    """Each plane as (rows, bytes). It is copied only if a row is scattered or misaligned."""
+    rows = []
+    for plane in picture.planes:
+        if not (plane[0].flags.c_contiguous and plane.flags.aligned):
+            plane = np.array(plane, order="C")
+        rows.append(plane.reshape(len(plane), -1).view(np.uint8))
+    return rows
+
+
+class CpuBackend(Backend):
+    name = "cpu"
+
+    def __init__(self, threads: int, variant: str | None = None) -> None:
+        self.threads = threads
+        self.detail = variant or chosen_variant()
+        self._prepared: WeakKeyDictionary[Plan, _native.Plan] = WeakKeyDictionary()
+        self._recent_addresses: deque[int] = deque(maxlen=_WARM_BUFFERS)
+
+    def prepared(self, plan: Plan) -> _native.Plan:
+        if plan not in self._prepared:
+            self._prepared[plan] = _native.Plan(self.detail, plan_tables(plan))
+        return self._prepared[plan]
+
+    def start(self, job: Job, out: Planes) -> Finish:
+        phase = job.plan.dither_phase(job.frame_index)
+        # Writing past the cache is quicker for a buffer that is not in it. One that is used over
+        # and over is, and its reader gains more from finding it there.
+        address = out.__array_interface__["data"][0]
+        cold = address not in self._recent_addresses
+        self._recent_addresses.append(address)
+        source = plane_bytes(job.picture)
+        totals = self.prepared(job.plan).render(source, phase, out, self.threads, cold)
+        return lambda: totals[: job.plan.colors]
+
+    def accumulator(self, plan: Plan, watch: Watch) -> Accumulator:
+        return _CpuAccumulator(self, plan, watch)
+
+    def rgb_codes(self, plan: Plan, picture: Picture) -> NDArray[Any]:
+        """A YUV picture as (3, height, width) RGB codes of its own depth."""
+        codes = np.empty((3, picture.format.height, picture.format.width), picture.planes[0].dtype)
+        self.prepared(plan).read_rgb(plane_bytes(picture), codes.view(np.uint8))
+        return codes
+
+
+class _CpuAccumulator(Accumulator):
+    """Holds pictures back, so that one pass over the sums serves a whole batch."""
+
+    def __init__(self, backend: CpuBackend, plan: Plan, watch: Watch) -> None:
+        self._backend, self._plan, self._watch = backend, plan, watch
+        self._shape = plan.colors, plan.rows, plan.columns + -plan.columns % _native.BLOCK
+        self._sums = np.zeros(self._shape, np.uint64)
+        self._batch: list[tuple[list[Planes], int, int]] = []
+
+    def add(self, job: Job, weight: int) -> None:
+        if job.plan is not self._plan:
+            self._flush()
+            self._plan = job.plan
+        planes = plane_bytes(job.picture)
+        self._batch.append((planes, job.plan.dither_phase(job.frame_index), weight))
+        held_bytes = len(self._batch) * sum(plane.nbytes for plane in planes)
+        if len(self._batch) >= _BATCH_PICTURES or held_bytes >= _BATCH_BYTES:
+            self._flush()
+
+    def _flush(self) -> None:
+        batch, self._batch = self._batch, []
+        extremes = np.empty((len(batch), *self._plan.extremes_shape), np.uint8)
+        self._backend.prepared(self._plan).accumulate(
+            batch, self._watch.lit_colors, self._sums, extremes, self._backend.threads
+        )
+        for own, (_, _, weight) in zip(extremes, batch, strict=True):
+            self._watch.see(own, weight)
+
+    def take(self) -> NDArray[np.uint64]:
+        self._flush()
+        sums, self._sums = self._sums, np.zeros(self._shape, np.uint64)
+        return sums[..., : self._plan.columns]
+
+
+def unslice(planes: Planes, columns: int) -> NDArray[Any]:
+    """(bits, rows, row bytes) planes back to (rows, columns) levels: uint16 above 8 bits."""
+    halves = []
+    for first_bit in range(0, len(planes), 8):
+        levels = np.empty((planes.shape[1], columns + -columns % _native.BLOCK), np.uint8)
+        _native.unslice(chosen_variant(), planes[first_bit : first_bit + 8], columns, levels)
+        halves.append(levels[:, :columns])
+    return halves[0] if len(halves) == 1 else halves[0] | halves[1].astype(np.uint16) << 8

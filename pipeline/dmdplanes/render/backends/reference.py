@@ -1,0 +1,164 @@
+"""The definition of every pixel stage, in plain NumPy. The other backends give the same bits."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from dmdplanes.render.picture import ChromaAxis, Layout, Picture
+from dmdplanes.render.plan import Plan
+from dmdplanes.render.plan.color import NARROW_DEPTH, WIDE_BITS, YuvMatrix
+from dmdplanes.render.plan.geometry import ShiftSolver
+from dmdplanes.render.plan.resample import TAP_BITS, Filter, Taps
+
+from .base import Accumulator, Backend, Finish, Job, Planes, Watch
+
+Ints = NDArray[Any]
+_LIGHT_MAX, _LIGHT_MIDDLE = 65535, 32768
+
+
+def rgb_codes(picture: Picture, yuv: YuvMatrix) -> Ints:
+    """(3, height, width), or (1, height, width) for gray."""
+    form = picture.format
+    components = [
+        (component.astype(np.int32) >> form.sample_shift) & (2**form.depth - 1)
+        for plane in picture.planes
+        for component in (np.moveaxis(plane, 2, 0) if plane.ndim == 3 else [plane])
+    ]
+    if form.layout not in (Layout.YUV_PLANAR, Layout.YUV_SEMIPLANAR):
+        return np.stack(components)
+    luma, *chroma = components
+    u, v = (
+        _interpolate(_interpolate(plane, form.chroma_y, form.height).T, form.chroma_x, form.width).T
+        - 16 * 2 ** (form.depth - 1)
+        for plane in chroma
+    )
+    return yuv_to_rgb(luma, u, v, yuv, form.depth)
+
+
+def _interpolate(chroma: Ints, axis: ChromaAxis, count: int) -> Ints:
+    """Linearly, along the first axis. The result is four times the value."""
+    position = np.arange(count, dtype=np.int32)
+    first, quarters = divmod(2 * position - axis.phase if axis.halved else 4 * position, 4)
+    near, far = (chroma.take(first + step, axis=0, mode="clip") for step in (0, 1))
+    mixed: Ints = near * (4 - quarters[:, None]) + far * quarters[:, None]
+    return mixed
+
+
+def yuv_to_rgb(y: Ints, u16ths: Ints, v16ths: Ints, yuv: YuvMatrix, depth: int) -> Ints:
+    narrow = depth <= NARROW_DEPTH
+
+    def term(chroma: Ints, gain: int) -> Ints:
+        if narrow:
+            return _multiply_q15(chroma << (12 - depth), gain)
+        return chroma.astype(np.int64) * gain
+
+    luma = (y.astype(np.int64) * yuv.luma_gain >> (depth if narrow else 0)) + yuv.luma_offset
+    rgb = np.stack(
+        [
+            luma + term(v16ths, yuv.red_v),
+            luma + term(u16ths, yuv.green_u) + term(v16ths, yuv.green_v),
+            luma + term(u16ths, yuv.blue_u),
+        ]
+    )
+    codes: Ints = np.clip(rgb >> (14 - depth if narrow else WIDE_BITS), 0, 2**depth - 1)
+    return codes
+
+
+def _multiply_q15(values: Ints, factor: int) -> Ints:
+    return np.asarray((values * factor + 2**14) >> 15)
+
+
+def linear_light(codes: Ints, plan: Plan) -> Ints:
+    tables = plan.light.astype(np.int32)
+    if len(tables) == 1:
+        light: Ints = tables[0][codes]
+        return light
+    luminance = sum(table[color] for table, color in zip(tables, codes, strict=True))
+    return np.asarray(np.minimum(luminance, plan.white))[None]
+
+
+def resample(light: Ints, taps: Filter, ceiling: int) -> Ints:
+    def along(values: Ints, axis_taps: Taps, axis: int) -> Ints:
+        weights = axis_taps.weights.T[..., None] if axis == 1 else axis_taps.weights.T
+        total = sum(
+            values.take(axis_taps.starts + tap, axis) * weight for tap, weight in enumerate(weights)
+        )
+        return np.asarray(np.clip((total + 2 ** (TAP_BITS - 1)) >> TAP_BITS, 0, ceiling))
+
+    return along(along(light, taps.vertical, 1), taps.horizontal, 2)
+
+
+def solve_shift(source: Ints, start: Ints, solver: ShiftSolver, white: int) -> Ints:
+    """Accelerated projected gradient descent on the squared error of the screen."""
+    target = resample(source, solver.target, white)
+    light = lookahead = start
+    for momentum in solver.momentums:
+        first, second = (
+            resample(subframe, taps, _LIGHT_MAX)
+            for subframe, taps in zip(lookahead, solver.to_screen, strict=True)
+        )
+        error = np.clip(target - ((first + second + 1) >> 1) + _LIGHT_MIDDLE, 0, _LIGHT_MAX)
+        gradient = np.stack([resample(error, taps, _LIGHT_MAX) for taps in solver.to_mirrors])
+        before, light = light, np.clip(lookahead + gradient - _LIGHT_MIDDLE, 0, white)
+        push = _multiply_q15(np.clip(light - before, -32768, 32767), momentum)
+        lookahead = np.clip(light + push, 0, white)
+    return light
+
+
+def quantize(light: Ints, plan: Plan, frame_index: int) -> Ints:
+    tile = (plan.thresholds.astype(np.int32) + plan.dither_phase(frame_index)) % 65536
+    thresholds = tile.take(range(plan.rows), 2, mode="wrap").take(
+        range(plan.columns), 3, mode="wrap"
+    )
+    return np.asarray((light + (thresholds >> plan.bits)) >> (16 - plan.bits))
+
+
+def levels_of(job: Job) -> Ints:
+    """(subframes, colors, rows, columns)"""
+    plan = job.plan
+    source = linear_light(rgb_codes(job.picture, plan.yuv), plan)
+    light = np.stack([resample(source, taps, plan.white) for taps in plan.subframes])
+    if plan.solver:
+        light = solve_shift(source, light, plan.solver, plan.white)
+    return quantize(light, plan, job.frame_index)
+
+
+def slice_levels(levels: Ints, bits: int) -> Planes:
+    return np.stack([np.packbits(levels & (1 << bit) != 0, axis=-1) for bit in range(bits)], axis=2)
+
+
+def extremes_of(levels: Ints, bits: int, lit_colors: int) -> Planes:
+    lit = levels[:, [color for color in range(levels.shape[1]) if lit_colors >> color & 1]]
+    off, on = (
+        ~np.packbits(lit.any(axis=1), axis=-1),
+        np.packbits(lit.min(axis=1) == 2**bits - 1, -1),
+    )
+    return np.stack([off, on], axis=1)
+
+
+class ReferenceAccumulator(Accumulator):
+    def __init__(self, plan: Plan, watch: Watch) -> None:
+        self._sums, self._watch = np.zeros((plan.colors, plan.rows, plan.columns), np.uint64), watch
+
+    def add(self, job: Job, weight: int) -> None:
+        levels = levels_of(job)
+        self._sums += levels.sum(axis=0).astype(np.uint64) * np.uint64(weight)
+        self._watch.see(extremes_of(levels, job.plan.bits, self._watch.lit_colors), weight)
+
+    def take(self) -> NDArray[np.uint64]:
+        sums, self._sums = self._sums, np.zeros_like(self._sums)
+        return sums
+
+
+class ReferenceBackend(Backend):
+    name = "reference"
+
+    def start(self, job: Job, out: Planes) -> Finish:
+        levels = levels_of(job)
+        out[...] = slice_levels(levels, job.plan.bits)
+        totals: list[int] = levels.sum(axis=(0, 2, 3), dtype=np.int64).tolist()
+        return lambda: totals
+
+    def accumulator(self, plan: Plan, watch: Watch) -> Accumulator:
+        return ReferenceAccumulator(plan, watch)

@@ -1,1 +1,0 @@
-"""What `duty` prints and writes."""

@@ -1,0 +1,107 @@
+"""A dump, simulated into a file."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from itertools import chain
+from pathlib import Path
+
+import numpy as np
+
+from dmdplanes.dump.base import Dump
+from dmdplanes.dump.encoding import Frame
+from dmdplanes.dump.mapped import MappedDump
+from dmdplanes.dump.reader import notice_if_incomplete, open_dump
+from dmdplanes.errors import Error, UsageError
+from dmdplanes.system.output import OutputFile, check_target
+
+from .files import write_mp4, write_png
+from .psnr import Comparison
+from .replay import simulate, slot_light, slot_times
+from .screen import Light
+
+_SLOW_FRAME_S = 10
+_SHORTEST_SLOW_SLOT_S = 1 / 30
+
+
+@dataclass(frozen=True)
+class View:
+    frame: int | None = None
+    exposure: tuple[float, float] = (0, 1)
+    track: tuple[float, float] = (0, 0)
+    slot: int | None = None
+    slow: bool = False
+
+
+def simulate_to_file(
+    source: str,
+    output: Path,
+    view: View,
+    originals: list[str],
+    progress: Callable[[float, float, int], None] | None = None,
+) -> tuple[int, float | None]:
+    """Returns how many frames were shown, and their PSNR in dB against `originals`, if given."""
+    kind = output.suffix.lower()
+    _check_view(view, kind, output, originals)
+    check_target(output, True, map(Path, [source, *originals]))
+    shown = 0
+    with open_dump(source) as dump:
+        comparison = Comparison(originals, dump._header) if originals else None
+        whole = kind == ".mp4" and view.frame is None and not view.slow
+        frames = iter(dump) if whole else iter([_frame_at(dump, view.frame or 0)])
+        frames = chain([next(frames, None) or _frame_at(dump, 0)], frames)
+        total = len(dump) if whole and isinstance(dump, MappedDump) else 0
+
+        def pictures() -> Iterator[tuple[Light, float]]:
+            nonlocal shown
+            for frame in frames:
+                for light, duration_s in _pictures(frame, view):
+                    if comparison:
+                        comparison.add(frame.index, light)
+                    # As a camera would, make up for a short exposure in what is to be looked at.
+                    gain = 1 if kind == ".npy" else 1 / (view.exposure[1] - view.exposure[0])
+                    yield light * np.float32(gain), duration_s
+                shown += 1
+                if progress:
+                    progress(shown, total, shown)
+
+        with OutputFile(output, force=True).open() as file:
+            if kind == ".mp4":
+                write_mp4(pictures(), file)
+            else:
+                [(light, _)] = pictures()
+                write_png(light, file) if kind == ".png" else np.save(file, light)
+        if whole or isinstance(dump, MappedDump):
+            notice_if_incomplete(dump)
+    return shown, comparison.psnr_db if comparison else None
+
+
+def _check_view(view: View, kind: str, output: Path, originals: list[str]) -> None:
+    if kind not in (".png", ".mp4", ".npy"):
+        raise UsageError(f"{output}: name a .png, .mp4 or .npy file")
+    if view.slow and (kind != ".mp4" or view.slot is not None):
+        raise UsageError("--slow makes an .mp4 of all slots; for one slot, use --slot N alone")
+    by_slot = view.slow or view.slot is not None
+    if by_slot and (originals or view.exposure != (0, 1) or view.track != (0, 0)):
+        raise UsageError("--slow and --slot do not go with --exposure, --track or --source")
+
+
+def _frame_at(dump: Dump, index: int) -> Frame:
+    if isinstance(dump, MappedDump):
+        return dump[index]
+    for frame in dump:
+        if frame.index == index:
+            return frame
+    raise Error(f"{dump._origin}: it ended without a frame {index}; choose an earlier one")
+
+
+def _pictures(frame: Frame, view: View) -> Iterator[tuple[Light, float]]:
+    slots = frame._header.slots
+    if view.slow:
+        for slot, start, end in slot_times(frame):
+            yield slot_light(frame, slot), max(_SHORTEST_SLOW_SLOT_S, (end - start) * _SLOW_FRAME_S)
+    elif view.slot is None:
+        yield simulate(frame, exposure=view.exposure, track=view.track), frame.duration_s
+    elif 0 <= view.slot < len(slots):
+        yield slot_light(frame, slots[view.slot]), frame.duration_s
+    else:
+        raise Error(f"there is no slot {view.slot}; this dump's are 0 to {len(slots) - 1}")

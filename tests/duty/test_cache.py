@@ -1,0 +1,131 @@
+import os
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import dmdplanes
+from dmdplanes.duty.measuring import meter
+from support.command import run
+from support.media import flat_image, noise, noise_video, write_image
+
+
+@pytest.fixture
+def opened(monkeypatch):
+    """The names of the files that were opened to be decoded."""
+    names, real = [], meter.open_source
+    monkeypatch.setattr(
+        meter, "open_source", lambda path, reading: names.append(path.name) or real(path, reading)
+    )
+    return names
+
+
+def entries():
+    return sorted(Path(os.environ["DMDPLANES_CACHE"]).iterdir())
+
+
+def test_another_cycle_weight_or_idle_share_decodes_nothing(tiny, opened):
+    inputs = [noise_video("a.mkv"), flat_image("b.png", "white")]
+    Path("list.csv").write_text("path,plays\na.mkv,7\nb.png,2\n")
+    options = {"device": tiny, "cycle": "30,50,20", "idle": 0.1, "threads": 1}
+    expected = dmdplanes.estimate_duty("list.csv", cache=False, **options)
+    assert not entries()
+    dmdplanes.estimate_duty(inputs, device=tiny)
+    opened.clear()
+    again = dmdplanes.estimate_duty("list.csv", **options)
+    assert not opened
+    assert np.array_equal(again.on, expected.on)
+    assert np.array_equal(again.longest_on_s, expected.longest_on_s)
+    run("duty", "a.mkv", "--device", tiny, "--no-cache")
+    assert opened == ["a.mkv"]
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        *({"gamma": 2}, {"gain": 2}, {"bits": 3}, {"mono": True}, {"fit": "cover"}),
+        *({"filter": "nearest"}, {"dither": "blue"}, {"shift": "best"}, {"rate": 7}),
+        *({"start": 0.05}, {"duration": 0.1}, {"frames": 2}, {"matrix": "bt709"}),
+        *({"range": "full"}, {"caic": True}, {"labb": True}, {"still_seconds": 1}),
+    ],
+    ids=str,
+)
+def test_a_changed_setting_is_never_served_stale(tiny_shifted, change):
+    inputs = [noise_video("a.mkv", pixel_format="yuv420p"), flat_image("b.png", "gray")]
+    before = dmdplanes.estimate_duty(inputs, device=tiny_shifted)
+    after = dmdplanes.estimate_duty(inputs, device=tiny_shifted, **change)
+    fresh = dmdplanes.estimate_duty(inputs, device=tiny_shifted, cache=False, **change)
+    assert np.array_equal(after.on, fresh.on)
+    assert not np.array_equal(after.on, before.on)
+
+
+def test_a_changed_file_or_device_is_never_served_stale(tiny):
+    status = flat_image("a.bmp", "black").stat()
+    assert dmdplanes.estimate_duty("a.bmp", device=tiny).mean_on == 0
+    os.utime(flat_image("a.bmp", "white"), ns=(status.st_atime_ns, status.st_mtime_ns))
+    assert dmdplanes.estimate_duty("a.bmp", device=tiny).mean_on == 1
+    Path(tiny).write_text("columns = 88\nrows = 24\n")
+    assert dmdplanes.estimate_duty("a.bmp", device=tiny).mean_on == 0.5
+
+
+def test_a_damaged_entry_is_computed_again(tiny, opened):
+    expected = dmdplanes.estimate_duty(noise_video("a.mkv"), device=tiny).on
+    [entry] = entries()
+    sound = entry.read_bytes()
+    for damaged in (b"", sound[:-1], sound[:999] + bytes([sound[999] ^ 1]) + sound[1000:]):
+        entry.write_bytes(damaged)
+        assert np.array_equal(dmdplanes.estimate_duty("a.mkv", device=tiny).on, expected)
+        assert entry.read_bytes() == sound
+    assert len(opened) == 4
+
+
+def test_an_interrupted_run_resumes(tiny, opened, monkeypatch):
+    inputs = [flat_image(f"{name}.png", name) for name in ("red", "green", "blue")]
+    counted = meter.open_source
+
+    def interrupt(path, reading):
+        if path.name == "blue.png":
+            raise KeyboardInterrupt
+        return counted(path, reading)
+
+    with monkeypatch.context() as patch:
+        patch.setattr(meter, "open_source", interrupt)
+        run("duty", *inputs, "--device", tiny, "--threads", 1, expect=130)
+    run("duty", *inputs, "--device", tiny)
+    assert opened == ["red.png", "green.png", "blue.png"]
+
+
+def test_notices_come_back_with_the_sums(tiny):
+    write_image("a.png", noise(24, 44) % 2)
+    for _ in range(2):
+        assert "only 0 and 1" in run("duty", "a.png", "--device", tiny).err
+
+
+def test_the_cap_holds_and_a_large_library_still_gains(monkeypatch, opened):
+    Path("own.toml").write_text("columns = 160\nrows = 90")
+    monkeypatch.setenv("DMDPLANES_CACHE_MB", "1")
+    old, new = (
+        [write_image(f"{n}.png", noise(90, 160, 3, seed=n)) for n in range(k, k + 20)]
+        for k in (0, 20)
+    )
+    for inputs in (old, new, new):
+        opened.clear()
+        outcome = run("duty", *inputs, "--device", "own.toml", "--threads", 1)
+        assert 500_000 < sum(entry.stat().st_size for entry in entries()) <= 1_000_000
+        assert "cache is full" in outcome.err
+    assert len(opened) == 20 - len(entries())
+
+
+def test_an_unwritable_cache_is_a_notice(tiny, monkeypatch):
+    monkeypatch.setenv("DMDPLANES_CACHE", f"{tiny}/below-a-file")
+    assert "cannot write the cache" in run("duty", flat_image("a.png", "red"), "--device", tiny).err
+
+
+def test_runs_that_write_one_entry_at_once(tiny, opened):
+    clip = noise_video("a.mkv")
+    with ThreadPoolExecutor(8) as pool:
+        results = list(pool.map(lambda _: dmdplanes.estimate_duty(clip, device=tiny), range(8)))
+    opened.clear()
+    assert np.array_equal(dmdplanes.estimate_duty(clip, device=tiny).on, results[0].on)
+    assert (len(entries()), opened) == (1, [])

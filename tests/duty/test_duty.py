@@ -1,0 +1,99 @@
+from fractions import Fraction
+
+import numpy as np
+import pytest
+
+import dmdplanes
+from dmdplanes.duty.measuring.sums import LevelSums, OnTime
+from support import DEVICES
+from support.command import run
+from support.media import flat_image, noise, noise_video, write_video
+from support.planes import replayed_duty
+
+# From TI's data sheets: R, G and B in percent, and the share on, for a cycle of 50, 20, 30.
+DATA_SHEET_COLORS = [
+    *[((0, 0, 0), 0), ((100, 0, 0), 50), ((0, 100, 0), 20), ((0, 0, 100), 30), ((12, 0, 0), 6)],
+    *[((0, 35, 0), 7), ((0, 0, 60), 18), ((100, 100, 0), 70), ((0, 100, 100), 50)],
+    *[((100, 0, 100), 80), ((12, 35, 0), 13), ((0, 35, 60), 25), ((12, 0, 60), 24)],
+    *[((gray,) * 3, gray) for gray in range(0, 101, 10)],
+]
+
+
+def percent_on(color_percent, **options):
+    image = flat_image("color.bmp", tuple(round(2.55 * part) for part in color_percent), (16, 9))
+    on = dmdplanes.estimate_duty(image, cache=False, **options).on
+    assert on.min() == on.max()
+    return round(100 * on[0, 0])
+
+
+@pytest.mark.parametrize("device", DEVICES)
+def test_the_data_sheet_values(device):
+    for color, expected in DATA_SHEET_COLORS:
+        assert percent_on(color, device=device, gamma=1) == expected
+    assert percent_on((40, 40, 40), device=device) == 13
+
+
+def test_the_dlp472np_sheets_own_cycle():
+    for (green, blue, red), expected in DATA_SHEET_COLORS[:13]:
+        options = {"device": "dlp472np", "gamma": 1, "cycle": (30, 50, 20)}
+        assert percent_on((red, green, blue), **options) == expected
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {},
+        {"shift": "best", "bits": 11, "cycle": "1/3,1/3,1/3", "color_cycles": 3},
+        {"shift": "off", "mono": True, "bits": 3, "dither": "blue"},
+        {"bits": 16, "rate": 50, "start": 0.05, "sequence": "binary", "dither": "blue"},
+    ],
+)
+def test_duty_is_what_replaying_the_planes_gives(tiny_shifted, options):
+    clip = noise_video("in.mkv", times_ms=[0, 30, 100, 110, 6400, 6440])
+    wrote = dmdplanes.convert(clip, "out.dmdp", device=tiny_shifted, **options)
+    from_source = dmdplanes.estimate_duty(clip, device=tiny_shifted, **options)
+    assert from_source.on == pytest.approx(replayed_duty("out.dmdp"), abs=1e-11)
+    assert wrote.mean_on == pytest.approx(from_source.on.mean(), abs=1e-11)
+    run("duty", "out.dmdp", "-o", "report")
+    assert np.array_equal(np.load("report/duty.npy"), from_source.on)
+
+
+def test_order_changes_nothing(tiny):
+    clips = [noise_video(f"{n}.mkv", n, rate=Fraction(30000, 1001)) for n in range(1, 6)]
+    forward, backward = (
+        dmdplanes.estimate_duty(order, device=tiny) for order in (clips, clips[::-1])
+    )
+    assert np.array_equal(forward.on, backward.on)
+
+
+def test_days_at_16_bits_do_not_overflow(tiny_shifted):
+    options = {"device": tiny_shifted, "bits": 16, "fit": "stretch", "still_seconds": "100 h"}
+    result = dmdplanes.estimate_duty(flat_image("yellow.png", "yellow"), **options)
+    assert result.on == pytest.approx(0.7, abs=1e-12)
+
+
+def test_sums_do_not_depend_on_how_they_were_split():
+    parts = [noise(1, 4, 4, seed=seed, dtype=np.uint64) >> 3 for seed in range(4)]
+    whole, split = (LevelSums(255, 1, 2**56, each) for each in ([sum(parts)], parts))
+    assert np.array_equal(whole.on_share([Fraction(1)]), split.on_share([Fraction(1)]))
+
+
+def test_a_mirror_that_is_always_on_comes_to_exactly_one():
+    first, *rest = (OnTime.of(np.array([0.0, 1.0]), Fraction(n**3, 7)) for n in range(1, 500))
+    total = sum(rest, first)
+    assert total.on_share().tolist() == [0, 1]
+
+
+@pytest.mark.parametrize("backend", ["cpu", "reference"])
+def test_frames_of_hours_beside_frames_of_seconds(tiny_shifted, backend):
+    seconds = [3, 80_000, 10, 70_000, 60, 86_000, 1, 1]
+    grays = [255, 255, 255, 0, 0, 51, 255, 0]
+    frames = [np.full((28, 56, 3), gray, np.uint8) for gray in grays]
+    times_ms = [1000 * sum(seconds[:index]) for index in range(len(seconds))]
+    clip = write_video("slow.mkv", frames, rate=1, times_ms=times_ms)
+    options = {"device": tiny_shifted, "gamma": 1, "bits": 16, "backend": backend}
+    duty = dmdplanes.estimate_duty(clip, **options)
+    assert duty.on == pytest.approx(np.average(grays, weights=seconds) / 255, abs=1e-12)
+    assert (duty.longest_on_s.max(), duty.longest_off_s.max()) == (80_013, 70_060)
+    with pytest.raises(dmdplanes.Error, match="over 30 days"):
+        dmdplanes.estimate_duty(flat_image("in.png", "red"), still_seconds="721 h", **options)

@@ -1,0 +1,157 @@
+"""Mutated files may be read or refused, but only dmdplanes.Error may come out.
+
+For a long run, set DMDPLANES_FUZZ_CASES and DMDPLANES_FUZZ_SEED.
+"""
+
+import io
+import json
+import os
+import random
+import re
+from collections import Counter
+from pathlib import Path
+
+import pytest
+
+import dmdplanes
+from dmdplanes.duty.library.playlist import read_playlist
+from dmdplanes.model import devices
+from dmdplanes.model.sequence import sequence_for
+from dmdplanes.model.sequence.timing import Timing, infeasibility
+from dmdplanes.model.settings import Settings
+from dmdplanes.model.thermal import read_derating
+from support import dump_reader
+from support.media import counting_video
+
+CASES = int(os.environ.get("DMDPLANES_FUZZ_CASES", "150"))
+SEED = os.environ.get("DMDPLANES_FUZZ_SEED", "0")
+WORDS = [
+    *"\"',;\t\n\r\0=[]{}#%:/\\.-e\ufeff\u0663\u00b2\udc80",
+    *("0", "-1", "1e99", "1e999", "1e-99", "nan", "inf", "true", "null", "1/0", "1,5", "1.000"),
+    *("1:30", "99:99", "0x10", "%00", "file://", ".."),
+    *("9" * 5000, "[" * 3000, "a" * 300, "2024-01-01", '"\\ud800"', '"\\u0000"', "{}", "[]", " "),
+]
+NUMBERS = [0, 1, 2, 63, 64, 2**31, 2**32 - 1, 2**63, 2**64 - 1]
+VALUES = [None, True, -1, 0, 1, 3, 17, 8192, 10**30, 0.5, 1e308, "", "x", [], [[]], {}, {"a": 1}]
+
+
+def mutated_text(text, pick):
+    tokens = re.findall(r"\w+|.", text, re.DOTALL)
+    for _ in range(pick.randint(1, 3)):
+        at, other = pick.randrange(len(tokens)), pick.randrange(len(tokens))
+        tokens[at] = pick.choice(
+            ["", tokens[other], pick.choice(WORDS), tokens[at] + pick.choice(WORDS)]
+        )
+    encoding = pick.choice(["utf-8"] * 6 + ["utf-16", "cp1252"])
+    data = bytearray("".join(tokens).encode(encoding, "replace"))
+    if data and pick.random() < 0.15:
+        data[pick.randrange(len(data))] = pick.randrange(256)
+    return bytes(data)
+
+
+def mutated_tree(tree, pick):
+    if not isinstance(tree, dict | list) or not tree or pick.random() < 0.1:
+        return pick.choice(VALUES)
+    copy = tree.copy()
+    key = pick.choice(list(copy) if isinstance(copy, dict) else range(len(copy)))
+    if pick.random() < 0.15:
+        del copy[key]
+    else:
+        copy[key] = mutated_tree(copy[key], pick)
+    return copy
+
+
+def mutated_dump(data, pick):
+    """With checksums made sound again, or no mutation would get past them."""
+    names = "tag", "encoding", "number", "time_ns", "duration_ns", "payload"
+    records = [dict(zip(names, own[1:], strict=True)) for own in dump_reader.records(data)]
+    record, kind = pick.choice(records), pick.randrange(6)
+    if kind < 2:
+        header = json.dumps(mutated_tree(json.loads(records[0]["payload"]), pick)).encode()
+        # Padded to its old size where it fits, so that the index still holds.
+        records[0]["payload"] = header.replace(b" ", b"").ljust(len(records[0]["payload"]))
+    elif kind == 2:
+        record[pick.choice(["number", "time_ns", "duration_ns", "size"])] = pick.choice(NUMBERS)
+    elif kind == 3:
+        record.update(tag=pick.choice(records)["tag"], encoding=pick.randrange(3))
+    elif kind == 4:
+        at = pick.randrange(len(record["payload"]) + 1)
+        noise = pick.randbytes(pick.randint(1, 8))
+        record["payload"] = record["payload"][:at] + noise + record["payload"][at + len(noise) :]
+    else:
+        records.insert(pick.randrange(len(records)), record)
+    whole = data[:64] + b"".join(dump_reader.record(**own) for own in records)
+    return whole[: pick.randrange(len(whole))] if pick.random() < 0.2 else whole
+
+
+def fuzz(name, original, mutate, read):
+    outcomes = Counter()
+    for case in range(CASES):
+        Path(name).write_bytes(mutate(original, random.Random(f"{SEED} {case}")))
+        try:
+            read(Path(name))
+            outcomes["read"] += 1
+        except dmdplanes.Error:
+            outcomes["refused"] += 1
+        except Exception as error:
+            error.add_note(f"case {case} of seed {SEED}, left in {Path(name).absolute()}")
+            raise
+    assert outcomes.keys() == {"read", "refused"}  # Or the mutations miss the parser.
+
+
+def use_sequence(**options):
+    settings = Settings.of({"bits": 2, **options})
+    infeasibility(settings, Timing(settings.device, sequence_for(settings), 60))
+
+
+SLOTS = [(color, bit, 2**bit) for color in range(3) for bit in range(2)]
+TEXTS = {
+    "list.csv": (
+        'Lobby\npath,plays,seconds\na.mp4,2,\n"b, c.png",,1:30\ndir\\d.mov,40%,\n',
+        read_playlist,
+    ),
+    "list.m3u": ("#EXTM3U\n#EXTINF:5,a\na.mp4\nfile:///b%20c.png\n..\\d.mov\n", read_playlist),
+    "curve.csv": (
+        "duty;max_array_c\n50/50;70\n75%;62,5\n100;40\n",
+        lambda path: read_derating(path).limit_c(0.9),
+    ),
+    "device.toml": (
+        Path(devices.__file__).with_name("dlp3310.toml").read_text(),
+        lambda path: use_sequence(device=path),
+    ),
+    "slots.csv": (
+        "color,bit,weight\n" + "".join(f"{','.join(map(str, slot))}\n" for slot in SLOTS),
+        lambda path: use_sequence(sequence=path),
+    ),
+    "slots.json": (
+        json.dumps([dict(zip(("color", "bit", "weight"), slot, strict=True)) for slot in SLOTS]),
+        lambda path: use_sequence(sequence=path),
+    ),
+}
+
+
+@pytest.mark.parametrize("name", TEXTS)
+def test_typed_files(name):
+    text, read = TEXTS[name]
+    fuzz(name, text, mutated_text, read)
+
+
+@pytest.mark.parametrize("compress", ["none", "zstd"])
+@pytest.mark.parametrize("use", ["map", "stream", "duty", "export"])
+def test_dumps(tiny_shifted, compress, use):
+    options = {"device": tiny_shifted, "bits": 2, "sequence": "binary", "compress": compress}
+    dmdplanes.convert(counting_video("in.mkv", 3), "sound.dmdp", gain=1000, **options)
+
+    def replay(source):
+        with dmdplanes.open(source) as dump:
+            for frame in dump:
+                assert frame.duration_s > 0
+                dmdplanes.simulate(frame)
+
+    uses = {
+        "map": replay,
+        "stream": lambda path: replay(io.BytesIO(path.read_bytes())),
+        "duty": lambda path: dmdplanes.estimate_duty([path], cache=False, threads=1),
+        "export": lambda path: dmdplanes.export(path, "out.bin", format="raw", force=True),
+    }
+    fuzz("in.dmdp", Path("sound.dmdp").read_bytes(), mutated_dump, uses[use])
