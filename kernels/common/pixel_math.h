@@ -1,5 +1,6 @@
 // The arithmetic of one pixel, shared by the portable CPU rows and the CUDA kernels.
-// It mirrors pipeline/dmdplanes/backends/reference.py. No system headers: NVRTC has none.
+// It mirrors pipeline/dmdplanes/render/backends/reference.py.
+// It includes no system headers, since NVRTC has none.
 #pragma once
 
 #ifdef __CUDACC__
@@ -91,7 +92,7 @@ DMD_PIXEL_FUNCTION int quantize(int light, int threshold, int phase, int bits) {
   return (light + (((threshold + phase) & 0xFFFF) >> bits)) >> (16 - bits);
 }
 
-// What the screen lacks at one pixel, as a signed value.
+// Target light less the mean of the two subframes, at one screen pixel.
 DMD_PIXEL_FUNCTION int screen_error(int target, int shown_first, int shown_second) {
   return saturate16(target - ((shown_first + shown_second + 1) >> 1));
 }

@@ -44,9 +44,11 @@ struct Avx2 {
     return _mm256_inserti128_si256(_mm256_castsi128_si256(load_lane(low)), load_lane(high), 1);
   }
   static Vec both_lanes(__m128i lane) { return _mm256_broadcastsi128_si256(lane); }
-  // Packing works within lanes; this puts its result back in order.
-  static Vec unlace(Vec packed) { return _mm256_permute4x64_epi64(packed, 0xD8); }
-  static Vec narrow(Vec first, Vec second) { return unlace(_mm256_packus_epi16(first, second)); }
+  // Packs and unpacks work within 128-bit lanes. This goes after a pack, or before an unpack.
+  static Vec fix_lane_order(Vec packed) { return _mm256_permute4x64_epi64(packed, 0xD8); }
+  static Vec narrow(Vec first, Vec second) {
+    return fix_lane_order(_mm256_packus_epi16(first, second));
+  }
 
   static Vec load_words(const u8* from) { return _mm256_cvtepu8_epi16(load_lane(from)); }
   static Vec load_words(const u16* from) { return load(from); }
@@ -57,19 +59,19 @@ struct Avx2 {
   }
   static void load_pairs(const u16* from, Vec& even, Vec& odd) {
     const Vec a = load(from), b = load(from + 16), low = splat_int(0xFFFF);
-    even = unlace(_mm256_packus_epi32(bit_and(a, low), bit_and(b, low)));
-    odd = unlace(_mm256_packus_epi32(_mm256_srli_epi32(a, 16), _mm256_srli_epi32(b, 16)));
+    even = fix_lane_order(_mm256_packus_epi32(bit_and(a, low), bit_and(b, low)));
+    odd = fix_lane_order(_mm256_packus_epi32(_mm256_srli_epi32(a, 16), _mm256_srli_epi32(b, 16)));
   }
   static void store_pairs(u8* to, Vec even, Vec odd) {
     store(to, _mm256_shuffle_epi8(_mm256_packus_epi16(even, odd), both_lanes(interleave_halves())));
   }
   static void store_pairs(u16* to, Vec even, Vec odd) {
-    store(to, _mm256_unpacklo_epi16(unlace(even), unlace(odd)));
-    store(to + 16, _mm256_unpackhi_epi16(unlace(even), unlace(odd)));
+    store(to, _mm256_unpacklo_epi16(fix_lane_order(even), fix_lane_order(odd)));
+    store(to + 16, _mm256_unpackhi_epi16(fix_lane_order(even), fix_lane_order(odd)));
   }
 
   // In each lane, byte n comes from argument n % 3.
-  static Vec in_turn(Vec a, Vec b, Vec c) {
+  static Vec blend_every_third(Vec a, Vec b, Vec c) {
     const Vec at1 = both_lanes(_mm_setr_epi8(0, -1, 0, 0, -1, 0, 0, -1, 0, 0, -1, 0, 0, -1, 0, 0));
     return _mm256_blendv_epi8(_mm256_blendv_epi8(a, b, at1), c, _mm256_slli_si256(at1, 1));
   }
@@ -77,16 +79,17 @@ struct Avx2 {
   static void load_triples(const u8* from, Vec& r, Vec& g, Vec& b) {
     const Vec first = load_lanes(from, from + 48), second = load_lanes(from + 16, from + 64),
               third = load_lanes(from + 32, from + 80);
-    r = _mm256_shuffle_epi8(in_turn(first, third, second), both_lanes(color_order(0)));
-    g = _mm256_shuffle_epi8(in_turn(second, first, third), both_lanes(color_order(1)));
-    b = _mm256_shuffle_epi8(in_turn(third, second, first), both_lanes(color_order(2)));
+    r = _mm256_shuffle_epi8(blend_every_third(first, third, second), both_lanes(color_order(0)));
+    g = _mm256_shuffle_epi8(blend_every_third(second, first, third), both_lanes(color_order(1)));
+    b = _mm256_shuffle_epi8(blend_every_third(third, second, first), both_lanes(color_order(2)));
   }
 
   static void store_triples(u8* to, Vec r, Vec g, Vec b) {
     r = _mm256_shuffle_epi8(r, both_lanes(packed_order(0)));
     g = _mm256_shuffle_epi8(g, both_lanes(packed_order(1)));
     b = _mm256_shuffle_epi8(b, both_lanes(packed_order(2)));
-    const Vec first = in_turn(r, g, b), second = in_turn(g, b, r), third = in_turn(b, r, g);
+    const Vec first = blend_every_third(r, g, b), second = blend_every_third(g, b, r),
+              third = blend_every_third(b, r, g);
     store(to, _mm256_permute2x128_si256(first, second, 0x20));
     store(to + 32, _mm256_permute2x128_si256(third, first, 0x30));
     store(to + 64, _mm256_permute2x128_si256(second, third, 0x31));
@@ -133,7 +136,7 @@ struct Avx2 {
     explicit WordLookup(const ByteTable low_high[2]) : tables(low_high) {}
     void operator()(const u8* codes, i16* out) const {
       Vec found[2];
-      look_up<2>(tables, unlace(load(codes)), found);
+      look_up<2>(tables, fix_lane_order(load(codes)), found);
       store(out, _mm256_unpacklo_epi8(found[0], found[1]));
       store(out + 16, _mm256_unpackhi_epi8(found[0], found[1]));
     }
@@ -175,7 +178,7 @@ struct Avx2 {
     return _mm256_packs_epi32(_mm256_srai_epi32(low, kTapBits), _mm256_srai_epi32(high, kTapBits));
   }
   static Vec finish_pair_taps(Vec first, Vec second) {
-    return unlace(finish_row_taps(first, second));
+    return fix_lane_order(finish_row_taps(first, second));
   }
 
   static void slice_block(const u8* levels, int bits, u8* planes, std::size_t plane_bytes) {

@@ -45,14 +45,16 @@ struct Avx512 {
   }
   static Vec all_lanes(__m128i lane) { return _mm512_broadcast_i32x4(lane); }
   // Packing works within lanes; this puts its result back in order.
-  static Vec unlace(Vec packed) {
+  static Vec fix_lane_order(Vec packed) {
     return _mm512_permutexvar_epi64(_mm512_setr_epi64(0, 2, 4, 6, 1, 3, 5, 7), packed);
   }
   // The inverse, to go before an unpack.
-  static Vec lace(Vec ordered) {
+  static Vec order_for_unpack(Vec ordered) {
     return _mm512_permutexvar_epi64(_mm512_setr_epi64(0, 4, 1, 5, 2, 6, 3, 7), ordered);
   }
-  static Vec narrow(Vec first, Vec second) { return unlace(_mm512_packus_epi16(first, second)); }
+  static Vec narrow(Vec first, Vec second) {
+    return fix_lane_order(_mm512_packus_epi16(first, second));
+  }
 
   static Vec load_words(const u8* from) {
     return _mm512_cvtepu8_epi16(_mm256_loadu_si256(reinterpret_cast<const __m256i*>(from)));
@@ -65,19 +67,19 @@ struct Avx512 {
   }
   static void load_pairs(const u16* from, Vec& even, Vec& odd) {
     const Vec a = load(from), b = load(from + 32), low = splat_int(0xFFFF);
-    even = unlace(_mm512_packus_epi32(bit_and(a, low), bit_and(b, low)));
-    odd = unlace(_mm512_packus_epi32(_mm512_srli_epi32(a, 16), _mm512_srli_epi32(b, 16)));
+    even = fix_lane_order(_mm512_packus_epi32(bit_and(a, low), bit_and(b, low)));
+    odd = fix_lane_order(_mm512_packus_epi32(_mm512_srli_epi32(a, 16), _mm512_srli_epi32(b, 16)));
   }
   static void store_pairs(u8* to, Vec even, Vec odd) {
     store(to, _mm512_shuffle_epi8(_mm512_packus_epi16(even, odd), all_lanes(interleave_halves())));
   }
   static void store_pairs(u16* to, Vec even, Vec odd) {
-    store(to, _mm512_unpacklo_epi16(lace(even), lace(odd)));
-    store(to + 32, _mm512_unpackhi_epi16(lace(even), lace(odd)));
+    store(to, _mm512_unpacklo_epi16(order_for_unpack(even), order_for_unpack(odd)));
+    store(to + 32, _mm512_unpackhi_epi16(order_for_unpack(even), order_for_unpack(odd)));
   }
 
   // In each lane, byte n comes from argument n % 3.
-  static Vec in_turn(Vec a, Vec b, Vec c) {
+  static Vec blend_every_third(Vec a, Vec b, Vec c) {
     const __mmask64 at1 = 0x2492249224922492ull, at2 = 0x4924492449244924ull;
     return _mm512_mask_blend_epi8(at2, _mm512_mask_blend_epi8(at1, a, b), c);
   }
@@ -91,9 +93,9 @@ struct Avx512 {
     };
     const Vec first = every_third_lane(from), second = every_third_lane(from + 16),
               third = every_third_lane(from + 32);
-    r = _mm512_shuffle_epi8(in_turn(first, third, second), all_lanes(color_order(0)));
-    g = _mm512_shuffle_epi8(in_turn(second, first, third), all_lanes(color_order(1)));
-    b = _mm512_shuffle_epi8(in_turn(third, second, first), all_lanes(color_order(2)));
+    r = _mm512_shuffle_epi8(blend_every_third(first, third, second), all_lanes(color_order(0)));
+    g = _mm512_shuffle_epi8(blend_every_third(second, first, third), all_lanes(color_order(1)));
+    b = _mm512_shuffle_epi8(blend_every_third(third, second, first), all_lanes(color_order(2)));
   }
 
   static void store_triples(u8* to, Vec r, Vec g, Vec b) {
@@ -107,9 +109,9 @@ struct Avx512 {
     r = _mm512_shuffle_epi8(r, all_lanes(packed_order(0)));
     g = _mm512_shuffle_epi8(g, all_lanes(packed_order(1)));
     b = _mm512_shuffle_epi8(b, all_lanes(packed_order(2)));
-    to_every_third_lane(to, in_turn(r, g, b));
-    to_every_third_lane(to + 16, in_turn(g, b, r));
-    to_every_third_lane(to + 32, in_turn(b, r, g));
+    to_every_third_lane(to, blend_every_third(r, g, b));
+    to_every_third_lane(to + 16, blend_every_third(g, b, r));
+    to_every_third_lane(to + 32, blend_every_third(b, r, g));
   }
 
   // Byte permutes need VBMI, so look up words: word n holds entries n and n + 128.
@@ -194,7 +196,7 @@ struct Avx512 {
     return _mm512_packs_epi32(_mm512_srai_epi32(low, kTapBits), _mm512_srai_epi32(high, kTapBits));
   }
   static Vec finish_pair_taps(Vec first, Vec second) {
-    return unlace(finish_row_taps(first, second));
+    return fix_lane_order(finish_row_taps(first, second));
   }
 
   static void slice_block(const u8* levels, int bits, u8* planes, std::size_t plane_bytes) {

@@ -14,22 +14,16 @@ class Bands {
  public:
   Bands(int rows, int threads) : rows_(rows), parts_(threads == 1 ? 1 : 2 * threads) {}
 
+  // Calls visit(row) for the rows of each band that this thread claims.
   template <class Visit>
-  void for_each_band(Visit visit) {
+  void for_each_row(Visit visit) {
     int first = next_.load();
     while (first < rows_) {
       const int end = std::min(rows_, first + std::max(kShortestBand, (rows_ - first) / parts_));
       if (!next_.compare_exchange_weak(first, end)) continue;
-      visit(first, end);
+      for (int row = first; row < end; ++row) visit(row);
       first = next_.load();
     }
-  }
-
-  template <class Visit>
-  void for_each_row(Visit visit) {
-    for_each_band([&](int first, int end) {
-      for (int row = first; row < end; ++row) visit(row);
-    });
   }
 
  private:
@@ -41,15 +35,15 @@ class Bands {
 // Calls work(bands) once on each thread. Threads last for one call, which costs microseconds and
 // keeps the library safe to use after a fork.
 template <class Work>
-void share_rows(int rows, int threads, Work work) {
+void run_in_bands(int rows, int threads, Work work) {
   constexpr int kRowsWorthAThread = 64;
   threads = std::max(1, std::min(threads, rows / kRowsWorthAThread));
   Bands bands(rows, threads);
-  std::vector<std::future<void>> helpers;
-  for (int helper = 1; helper < threads; ++helper)
-    helpers.push_back(std::async(std::launch::async, [&] { work(bands); }));
+  std::vector<std::future<void>> workers;
+  for (int worker = 1; worker < threads; ++worker)
+    workers.push_back(std::async(std::launch::async, [&] { work(bands); }));
   work(bands);
-  for (auto& helper : helpers) helper.get();
+  for (auto& worker : workers) worker.get();
 }
 
 }  // namespace dmd

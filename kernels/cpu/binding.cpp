@@ -55,11 +55,11 @@ Picture to_picture(const Plan& plan, const std::vector<PlaneBytes>& planes, int 
 }
 
 std::array<u64, 3> render_checked(const Plan& plan, const std::vector<PlaneBytes>& planes,
-                                  int dither_phase, Dense<u8, 5> out, int threads, bool cold) {
+                                  int dither_phase, Dense<u8, 5> out, int threads, bool /*cold*/) {
   const Picture picture = to_picture(plan, planes, dither_phase);
   require(out.size() == plan.frame_bytes(), "the output does not match the plan");
   nb::gil_scoped_release released;
-  return render(plan, picture, out.data(), threads, cold);
+  return render(plan, picture, out.data(), threads);
 }
 
 void accumulate_checked(const Plan& plan, const std::vector<BatchEntry>& entries, int lit_colors,
@@ -159,7 +159,7 @@ NB_MODULE(_native, module) {
            [](Plan* self, const std::string& variant, const Tables& tables) {
              new (self) Plan(variant_named(variant), tables);
            })
-      .def_prop_ro("variant", [](const Plan& plan) { return std::string(plan.kernels.name); })
+      .def_prop_ro("kernel_origins", [](const Plan& plan) { return kernel_origins(plan.kernels); })
       .def("render", render_checked, "planes"_a.noconvert(), "dither_phase"_a, "out"_a.noconvert(),
            "threads"_a, "cold"_a)
       .def("read_rgb", read_rgb_checked, "planes"_a.noconvert(), "out"_a.noconvert())

@@ -9,7 +9,8 @@
 namespace dmd {
 namespace {
 
-// One thread's part of a batch. Pictures of equal weight, as most are, are first summed in 16 bits.
+// Adds one thread's rows to the duty sums. Pictures of equal weight, as most are, are first summed
+// in 16 bits.
 class RowSums {
  public:
   RowSums(const Plan& plan, int lit_colors, u64* sums)
@@ -17,33 +18,33 @@ class RowSums {
         sums_(sums),
         lit_colors_(lit_colors),
         count_(whole_blocks(plan.columns())),
-        halves_(plan.bits > 8 ? 2 : 1),
+        level_bytes_(plan.bits > 8 ? 2 : 1),
         partial_(2 * plan.colors, count_),
         marks_(1, count_) {}
 
   // Each call fetches another eighth of the row's sums, so that `flush` need not wait for them.
   void add(const LevelRow* levels, int y, u8* extremes) {
     const unsigned eighth = adds_++ % 8;
-    const u8* watched[6];
+    const u8* lit_rows[6];
     u8 fulls[6];
-    int watched_count = 0;
+    int lit_count = 0;
     for (int color = 0; color < plan_.colors; ++color) {
-      for (int half = 0; half < halves_; ++half) {
+      for (int half = 0; half < level_bytes_; ++half) {
         const u8* bytes = half ? levels[color].high : levels[color].low;
         plan_.kernels.add_bytes(bytes, count_, partial_[2 * color + half],
                                 reinterpret_cast<Address>(sums_of(color, y) + eighth * count_ / 8));
         if (!(lit_colors_ >> color & 1)) continue;
-        fulls[watched_count] = u8(((1 << plan_.bits) - 1) >> 8 * half);
-        watched[watched_count++] = bytes;
+        fulls[lit_count] = u8(((1 << plan_.bits) - 1) >> 8 * half);
+        lit_rows[lit_count++] = bytes;
       }
     }
-    plan_.kernels.mark_extremes(watched, fulls, watched_count, count_, marks_[0]);
+    plan_.kernels.mark_extremes(lit_rows, fulls, lit_count, count_, marks_[0]);
     slice_row(plan_, marks_[0], 2, extremes);
   }
 
   void flush(u32 weight, int y) {
     for (int color = 0; color < plan_.colors; ++color)
-      for (int half = 0; half < halves_; ++half)
+      for (int half = 0; half < level_bytes_; ++half)
         plan_.kernels.accumulate(partial_[2 * color + half], weight, 8 * half, count_,
                                  sums_of(color, y));
   }
@@ -55,7 +56,7 @@ class RowSums {
 
   const Plan& plan_;
   u64* const sums_;
-  const int lit_colors_, count_, halves_;
+  const int lit_colors_, count_, level_bytes_;
   Rows<u16> partial_;
   Rows<u8> marks_;
   unsigned adds_ = 0;
@@ -68,18 +69,18 @@ void accumulate_together(const Plan& plan, const TimedPicture* batch, int pictur
   std::iota(by_weight.begin(), by_weight.end(), 0);
   std::sort(by_weight.begin(), by_weight.end(),
             [&](int a, int b) { return batch[a].weight < batch[b].weight; });
-  share_rows(plan.rows(), threads, [&](Bands& bands) {
+  run_in_bands(plan.rows(), threads, [&](Bands& bands) {
     RowSums row_sums(plan, lit_colors, sums);
-    std::vector<LevelRows> makers;
-    makers.reserve(pictures);
+    std::vector<LevelRows> level_rows;
+    level_rows.reserve(pictures);
     for (int index = 0; index < pictures; ++index)
-      makers.emplace_back(plan, batch[index].picture, solved);
+      level_rows.emplace_back(plan, batch[index].picture, solved);
     bands.for_each_row([&](int y) {
       for (int turn = 0; turn < pictures; ++turn) {
         const int index = by_weight[turn];
         for (int subframe = 0; subframe < plan.subframes(); ++subframe) {
           const std::size_t plane = 2 * (index * plan.subframes() + subframe);
-          row_sums.add(makers[index].make(subframe, y), y,
+          row_sums.add(level_rows[index].make(subframe, y), y,
                        extremes + plane * plan.plane_bytes() + std::size_t(y) * plan.row_bytes());
         }
         if (turn + 1 == pictures || batch[by_weight[turn + 1]].weight != batch[index].weight)

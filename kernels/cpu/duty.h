@@ -20,7 +20,7 @@ struct TimedPicture {
 void accumulate(const Plan& plan, const std::vector<TimedPicture>& batch, int lit_colors, u64* sums,
                 u8* extremes, int threads);
 
-// duty/runs.py owns these. Each array of numbers has eight entries for a byte of a plane.
+// Arrays that Python owns. Those of times have an entry for each bit of a plane.
 struct RunState {
   std::size_t plane_bytes;
   u8* extremes;      // (2, plane bytes), as last seen

@@ -21,7 +21,7 @@ int leading_zeros(u64 word) {
 #endif
 }
 
-// A bit for each pixel of a row, the leftmost on top. All are set from `end` on.
+// A bit for each pixel of a row, the leftmost in a word's top bit. Bits from `end` on are all set.
 class Marks {
  public:
   explicit Marks(int columns) : words(columns / 64 + 2) {}

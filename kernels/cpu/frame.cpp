@@ -8,24 +8,13 @@
 namespace dmd {
 namespace {
 
-// 8 bits, unscaled across a row of whole blocks, as 1080p video is on a 1080p array.
-bool slices_codes(const Plan& plan) {
+// Whether slice_codes applies: 8 bits, unscaled, and filling rows of whole blocks, as 1080p video
+// does on a 1080p array.
+bool can_slice_codes(const Plan& plan) {
   const Axis& across = plan.subframe_filters[0].horizontal;
   return plan.direct && plan.bits == 8 && plan.channels() == plan.colors &&
          plan.columns() % kBlock == 0 && across.end_lit - across.first_lit == across.inputs &&
          across.inputs == plan.columns();
-}
-
-// Packed RGB with no gap between its rows, as NumPy holds an image, is one long row.
-bool streams_rgb(const Plan& plan, const Picture& picture, const u8* planes) {
-  return plan.kernels.stream_rgb8 && plan.format.layout == kRgbPacked &&
-         picture.planes[0].stride_bytes == 3 * plan.columns() &&
-         reinterpret_cast<Address>(planes) % 8 == 0 && plan.plane_bytes() % 64 == 0;
-}
-
-void render_from_rgb(const Plan& plan, const Plane& rgb, int y, int rows, u8* out, u64 totals[3]) {
-  plan.kernels.stream_rgb8(plan.level_low_high[0], rgb.top_row + y * rgb.stride_bytes,
-                           std::size_t(rows) * plan.columns(), out, plan.plane_bytes(), totals);
 }
 
 void render_from_codes(const Plan& plan, CodeRows& codes, int y, u8* out, u64 totals[3]) {
@@ -36,10 +25,10 @@ void render_from_codes(const Plan& plan, CodeRows& codes, int y, u8* out, u64 to
                                  plan.columns(), out, plan.plane_bytes(), codes.upcoming(y, color));
 }
 
-void render_from_levels(const Plan& plan, LevelRows& maker, int y, u8* out, u64 totals[3]) {
+void render_from_levels(const Plan& plan, LevelRows& level_rows, int y, u8* out, u64 totals[3]) {
   const int count = whole_blocks(plan.columns());
   for (int subframe = 0; subframe < plan.subframes(); ++subframe) {
-    const LevelRow* levels = maker.make(subframe, y);
+    const LevelRow* levels = level_rows.make(subframe, y);
     for (int color = 0; color < plan.colors; ++color, out += plan.bits * plan.plane_bytes()) {
       slice_row(plan, levels[color].low, std::min(plan.bits, 8), out);
       totals[color] += plan.kernels.sum_bytes(levels[color].low, count);
@@ -52,29 +41,21 @@ void render_from_levels(const Plan& plan, LevelRows& maker, int y, u8* out, u64 
 
 }  // namespace
 
-std::array<u64, 3> render(const Plan& plan, const Picture& picture, u8* planes, int threads,
-                          bool cold) {
+std::array<u64, 3> render(const Plan& plan, const Picture& picture, u8* planes, int threads) {
   const SolvedLight solved = solve_shift(plan, picture, threads);
   const Axis& down = plan.subframe_filters[0].vertical;
-  const bool fused = slices_codes(plan),
-             streams = cold && fused && streams_rgb(plan, picture, planes);
+  const bool fused = can_slice_codes(plan);
   const auto row_of = [&](int y) { return planes + std::size_t(y) * plan.row_bytes(); };
   std::atomic<u64> totals[3] = {{0}, {0}, {0}};
-  share_rows(plan.rows(), threads, [&](Bands& bands) {
+  run_in_bands(plan.rows(), threads, [&](Bands& bands) {
     CodeRows codes(plan, picture);
-    LevelRows maker(plan, picture, solved);
+    LevelRows level_rows(plan, picture, solved);
     u64 own_totals[3] = {};
-    bands.for_each_band([&](int first, int end) {
-      const int top = std::max(first, down.first_lit), bottom = std::min(end, down.end_lit);
-      if (streams && top < bottom)
-        render_from_rgb(plan, picture.planes[0], down.starts[top], bottom - top, row_of(top),
-                        own_totals);
-      for (int y = first; y < end; ++y) {
-        if (!fused || y < top || y >= bottom)
-          render_from_levels(plan, maker, y, row_of(y), own_totals);
-        else if (!streams)
-          render_from_codes(plan, codes, down.starts[y], row_of(y), own_totals);
-      }
+    bands.for_each_row([&](int y) {
+      if (fused && y >= down.first_lit && y < down.end_lit)
+        render_from_codes(plan, codes, down.starts[y], row_of(y), own_totals);
+      else
+        render_from_levels(plan, level_rows, y, row_of(y), own_totals);
     });
     for (int color = 0; color < 3; ++color) totals[color] += own_totals[color];
   });

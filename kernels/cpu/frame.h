@@ -7,10 +7,8 @@
 
 namespace dmd {
 
-// Fills plan.frame_bytes() of planes, and returns the sum of all levels for each color. Planes that
-// are `cold`, meaning not in the cache, may be written past it.
-std::array<u64, 3> render(const Plan& plan, const Picture& picture, u8* planes, int threads,
-                          bool cold);
+// Fills plan.frame_bytes() of planes, and returns the sum of all levels for each color.
+std::array<u64, 3> render(const Plan& plan, const Picture& picture, u8* planes, int threads);
 
 // A YUV picture as RGB codes of its own depth, in three planes without padding.
 void read_rgb(const Plan& plan, const Picture& picture, u8* out);

@@ -153,9 +153,9 @@ struct Neon {
   }
   static Vec finish_pair_taps(Vec first, Vec second) { return finish_row_taps(first, second); }
 
-  // Trades the bits of `left` under `mask` for those of `right` that lie kDistance higher.
+  // Swaps the bits of `left` under `mask` for those of `right` that lie kDistance higher.
   template <int kDistance>
-  static void trade_bits(uint8x8_t& left, uint8x8_t& right, u8 mask) {
+  static void swap_bits(uint8x8_t& left, uint8x8_t& right, u8 mask) {
     const uint8x8_t kept = left, low = vdup_n_u8(mask);
     left = vbsl_u8(low, vshr_n_u8(right, kDistance), left);
     right = vbsl_u8(low, right, vshl_n_u8(kept, kDistance));
@@ -169,9 +169,9 @@ struct Neon {
       rows[n] = vmovn_u16(vreinterpretq_u16_u8(fours.val[n]));
       rows[n + 4] = vshrn_n_u16(vreinterpretq_u16_u8(fours.val[n]), 8);
     }
-    for (int n = 0; n < 4; ++n) trade_bits<4>(rows[n], rows[n + 4], 0x0F);
-    for (int n = 0; n < 4; ++n) trade_bits<2>(rows[n + (n & 2)], rows[n + (n & 2) + 2], 0x33);
-    for (int n = 0; n < 4; ++n) trade_bits<1>(rows[2 * n], rows[2 * n + 1], 0x55);
+    for (int n = 0; n < 4; ++n) swap_bits<4>(rows[n], rows[n + 4], 0x0F);
+    for (int n = 0; n < 4; ++n) swap_bits<2>(rows[n + (n & 2)], rows[n + (n & 2) + 2], 0x33);
+    for (int n = 0; n < 4; ++n) swap_bits<1>(rows[2 * n], rows[2 * n + 1], 0x55);
     for (int bit = 0; bit < 8; ++bit)
       if (bit < bits) vst1_u8(planes + bit * plane_bytes, rows[7 - bit]);
   }

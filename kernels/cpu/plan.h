@@ -1,4 +1,4 @@
-// A plan from pipeline/dmdplanes/plan, laid out for one instruction set.
+// A plan from pipeline/dmdplanes/render/plan, laid out for one instruction set.
 #pragma once
 
 #include <map>

@@ -84,7 +84,7 @@ Resampler::Resampler(const Filter& filter, int channels)
     : filter_(filter),
       channels_(channels),
       window_(2 * filter.vertical.pairs()),
-      between_(channels, filter.horizontal.inputs),
+      vertical_out_(channels, filter.horizontal.inputs),
       out_(channels, filter.horizontal.outputs(), kBlack),
       black_(1, filter.horizontal.outputs(), kBlack) {}
 
@@ -94,19 +94,19 @@ const i16* Resampler::resample_vertical(int y, int channel) {
   const VerticalTaps taps = {window_.data(), &filter_.row_weights_[std::size_t(y) * pairs], pairs,
                              filter_.row_biases_[y], filter_.ceiling_};
   filter_.kernels_.resample_vertical(taps, whole_blocks(filter_.horizontal.inputs),
-                                     between_[channel]);
-  return between_[channel];
+                                     vertical_out_[channel]);
+  return vertical_out_[channel];
 }
 
 void Resampler::resample_horizontal(const i16* const* columns) {
   const Axis& axis = filter_.horizontal;
-  for (int channel = 0; channel < channels_; ++channel) made_[channel] = out_[channel];
+  for (int channel = 0; channel < channels_; ++channel) result_[channel] = out_[channel];
   if (axis.copies) {
     const int lit = axis.end_lit - axis.first_lit;
     for (int channel = 0; channel < channels_; ++channel) {
       const i16* first = columns[channel] + axis.starts[axis.first_lit];
       if (lit == axis.outputs())
-        made_[channel] = first;
+        result_[channel] = first;
       else
         std::copy_n(first, lit, out_[channel] + axis.first_lit);
     }
@@ -122,8 +122,9 @@ void Resampler::resample_horizontal(const i16* const* columns) {
                                filter_.reach_};
   i16* out[3] = {};
   for (int channel = 0; channel < channels_; ++channel) out[channel] = out_[channel] + first;
-  filter_.kernels_.resample_horizontal[channels_ == 3](taps, columns,
-                                                       whole_blocks(axis.end_lit) - first, out);
+  const RowKernels& kernels = filter_.kernels_;
+  (channels_ == 3 ? kernels.resample_horizontal3 : kernels.resample_horizontal1)(
+      taps, columns, whole_blocks(axis.end_lit) - first, out);
 }
 
 }  // namespace dmd

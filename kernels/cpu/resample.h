@@ -67,7 +67,7 @@ class Resampler {
   }
 
   // The last row made, valid until the next.
-  const i16* row(int channel) const { return lit_ ? made_[channel] : black_[0]; }
+  const i16* row(int channel) const { return lit_ ? result_[channel] : black_[0]; }
 
  private:
   const i16* resample_vertical(int y, int channel);
@@ -76,8 +76,8 @@ class Resampler {
   const Filter& filter_;
   const int channels_;
   std::vector<const i16*> window_;
-  Rows<i16> between_, out_, black_;
-  const i16* made_[3] = {};
+  Rows<i16> vertical_out_, out_, black_;
+  const i16* result_[3] = {};
   bool lit_ = false;
 };
 

@@ -14,7 +14,7 @@ namespace dmd {
 
 constexpr int kBlock = 64;
 
-// Only ever prefetched, so it need not point into anything.
+// An address to prefetch. It is never read, so it may lie outside any array.
 using Address = std::uintptr_t;
 
 // How a deep sample sits in its 16 bits: code = (sample >> shift) & largest code.
@@ -83,14 +83,16 @@ struct RowKernels {
   void (*split_rgb8)(const u8* packed, int count, u8* const rgb[3]);
   void (*merge_rgb8)(const u8* const rgb[3], int count, u8* packed);
   void (*split_rgb16)(const u16* packed, int count, u16* const rgb[3]);
-  // Indexed by bytes per sample - 1. The `pairs` form splits alternating samples in two rows.
-  void (*blend_chroma[2])(const ChromaRows& rows, int count, i16* out);
-  void (*blend_chroma_pairs[2])(const ChromaRows& rows, int count, i16* even, i16* odd);
-  void (*yuv_to_rgb[2])(const YuvRow& row, int count, void* const rgb[3]);
+  // The number is the bits that hold a sample. `pairs` splits alternating samples into two rows.
+  void (*blend_chroma8)(const ChromaRows& rows, int count, i16* out);
+  void (*blend_chroma16)(const ChromaRows& rows, int count, i16* out);
+  void (*blend_chroma_pairs8)(const ChromaRows& rows, int count, i16* even, i16* odd);
+  void (*blend_chroma_pairs16)(const ChromaRows& rows, int count, i16* even, i16* odd);
+  void (*yuv_to_rgb8)(const YuvRow& row, int count, void* const rgb[3]);
+  void (*yuv_to_rgb16)(const YuvRow& row, int count, void* const rgb[3]);
 
   void (*arrange_table)(ByteTable& table);
-  // Lookups are the longest step, so they hide the wait for `count` bytes of source from
-  // `upcoming`.
+  // Lookups take longest, so they also prefetch `count` bytes of the picture from `upcoming`.
   void (*look_up_bytes)(const ByteTable& table, const u8* codes, int count, u8* out,
                         Address upcoming);
   void (*look_up_words)(const ByteTable low_high[2], const u8* codes, int count, i16* out,
@@ -98,13 +100,15 @@ struct RowKernels {
   // `table` has one spare entry at its end.
   void (*look_up_deep)(const i16* table, const u16* codes, SampleFormat format, int count,
                        i16* out);
-  // Takes plain unsigned light.
+  // The inputs are unsigned light, not centered on kLightMiddle.
   void (*luminance)(const i16* const rgb[3], int white, int count, i16* out);
 
   void (*resample_vertical)(const VerticalTaps& taps, int count, i16* out);
-  // Indexed by whether there are three channels or one.
-  void (*resample_horizontal[2])(const HorizontalTaps& taps, const i16* const* in, int count,
-                                 i16* const* out);
+  // The number is the channels.
+  void (*resample_horizontal1)(const HorizontalTaps& taps, const i16* const* in, int count,
+                               i16* const* out);
+  void (*resample_horizontal3)(const HorizontalTaps& taps, const i16* const* in, int count,
+                               i16* const* out);
   void (*screen_error)(const i16* target, const i16* first, const i16* second, int count, i16* out);
   void (*descend)(const i16* gradient, int momentum, int white, int count, i16* light,
                   i16* lookahead);
@@ -117,17 +121,13 @@ struct RowKernels {
   // colors at once is slower, since 24 planes are too many to write through the cache side by side.
   u64 (*slice_codes)(const ByteTable& table, const u8* codes, int count, u8* planes,
                      std::size_t plane_bytes, Address upcoming);
-  // The same for any number of adjoining rows of packed RGB, into 24 planes, past the cache. Needs
-  // `planes` on a multiple of 8 and `plane_bytes` one of 64. Null in most instruction sets.
-  void (*stream_rgb8)(const ByteTable& table, const u8* packed, std::size_t count, u8* planes,
-                      std::size_t plane_bytes, u64 totals[3]);
   void (*unslice)(const u8* planes, std::size_t plane_bytes, int bits, int count, u8* levels);
   u64 (*sum_bytes)(const u8* levels, int count);
-  // Like the lookups, it fetches `count` bytes from `upcoming` meanwhile.
+  // Adds levels to `partial`, and prefetches `count` bytes from `upcoming`.
   void (*add_bytes)(const u8* levels, int count, u16* partial, Address upcoming);
   // Adds partial x weight << shift to the sums, and clears `partial`.
   void (*accumulate)(u16* partial, u32 weight, int shift, int count, u64* sums);
-  // Gives 1 where all rows of bytes are 0, and 2 where each holds its own `fulls` value.
+  // Writes 1 where every row is 0, 2 where every row is at its entry of `fulls`, and else 0.
   void (*mark_extremes)(const u8* const* rows, const u8* fulls, int row_count, int count, u8* out);
 };
 

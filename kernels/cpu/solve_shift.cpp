@@ -14,7 +14,7 @@ Planes resample_picture(const Plan& plan, const Picture& picture,
   const int channels = plan.channels(), count = int(filters.size());
   Planes planes;
   for (int plane = 0; plane < count * channels; ++plane) planes.emplace_back(rows, columns);
-  share_rows(rows, threads, [&](Bands& bands) {
+  run_in_bands(rows, threads, [&](Bands& bands) {
     LightRows light(plan, picture, filters);
     std::vector<Resampler> resamplers;
     for (const Filter& filter : filters) resamplers.emplace_back(filter, channels);
@@ -34,7 +34,7 @@ Planes resample_picture(const Plan& plan, const Picture& picture,
 template <class Input, class Finish>
 void resample_subframes(const std::vector<Filter>& filters, int channels, int threads, Input input,
                         Finish finish) {
-  share_rows(filters[0].vertical.outputs(), threads, [&](Bands& bands) {
+  run_in_bands(filters[0].vertical.outputs(), threads, [&](Bands& bands) {
     Resampler resamplers[2] = {{filters[0], channels}, {filters[1], channels}};
     bands.for_each_row([&](int y) {
       for (int subframe = 0; subframe < 2; ++subframe)

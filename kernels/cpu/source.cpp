@@ -26,11 +26,11 @@ CodeRows::CodeRows(const Plan& plan, const Picture& picture)
     : plan_(plan),
       format_(plan.format),
       picture_(picture),
-      spares_(3, format_.width * 3 * format_.sample_bytes() + kOverreadBytes),
+      row_copies_(3, format_.width * 3 * format_.sample_bytes() + kOverreadBytes),
       rgb_(3, whole_blocks(format_.width) * format_.sample_bytes()),
       chroma_(4, format_.is_yuv() ? format_.width : 0) {
   for (int plane = 0; plane < format_.plane_count(); ++plane)
-    highest_rows_[plane] =
+    last_in_memory_[plane] =
         std::max(plain_row(plane, 0), plain_row(plane, format_.plane_rows(plane) - 1));
 }
 
@@ -52,11 +52,11 @@ const u8* CodeRows::plain_row(int plane, int y) const {
 
 // Kernels read whole blocks. Running on into the plane's next row is harmless, so only a row at the
 // very end of its memory is copied.
-const u8* CodeRows::padded_row(int plane, int y, int spare) {
+const u8* CodeRows::padded_row(int plane, int y, int copy) {
   const u8* row = plain_row(plane, y);
-  if (highest_rows_[plane] - row >= kOverreadBytes) return row;
-  std::memcpy(spares_[spare], row, std::size_t(format_.plane_row_bytes(plane)));
-  return spares_[spare];
+  if (last_in_memory_[plane] - row >= kOverreadBytes) return row;
+  std::memcpy(row_copies_[copy], row, std::size_t(format_.plane_row_bytes(plane)));
+  return row_copies_[copy];
 }
 
 ChromaRows CodeRows::chroma_rows(int plane, int y) {
@@ -67,20 +67,21 @@ ChromaRows CodeRows::chroma_rows(int plane, int y) {
 
 void CodeRows::blend_chroma(int y, YuvRow& row) {
   const RowKernels& kernels = plan_.kernels;
-  const int deep = format_.sample_bytes() - 1, pairs = (format_.width + 1) / 2;
-  const int count = whole_blocks(pairs);
+  const bool deep = format_.sample_bytes() == 2;
+  const auto blend = deep ? kernels.blend_chroma16 : kernels.blend_chroma8;
+  const auto blend_pairs = deep ? kernels.blend_chroma_pairs16 : kernels.blend_chroma_pairs8;
+  const int pairs = (format_.width + 1) / 2, count = whole_blocks(pairs);
   if (format_.layout == kYuvSemiplanar)
-    kernels.blend_chroma_pairs[deep](chroma_rows(1, y), count, chroma_[0], chroma_[2]);
+    blend_pairs(chroma_rows(1, y), count, chroma_[0], chroma_[2]);
   for (int component = 0; component < 2; ++component) {
     ChromaColumns& columns = component ? row.v : row.u;
     i16 *blended = chroma_[2 * component], *odd = chroma_[2 * component + 1];
     if (!format_.chroma_halved_x) {
-      kernels.blend_chroma_pairs[deep](chroma_rows(1 + component, y), count, blended, odd);
+      blend_pairs(chroma_rows(1 + component, y), count, blended, odd);
       columns = {{blended, odd}, {0, 0}};
       continue;
     }
-    if (format_.layout == kYuvPlanar)
-      kernels.blend_chroma[deep](chroma_rows(1 + component, y), count, blended);
+    if (format_.layout == kYuvPlanar) blend(chroma_rows(1 + component, y), count, blended);
     blended[-1] = blended[0];
     blended[pairs] = blended[pairs - 1];
     for (int parity = 0; parity < 2; ++parity) {
@@ -132,7 +133,7 @@ const void* const* CodeRows::read(int y) {
   } else {
     YuvRow row = {padded_row(0, y, 0), {}, {}, format_.sample, plan_.matrix};
     blend_chroma(y, row);
-    kernels.yuv_to_rgb[format_.sample_bytes() - 1](row, count, rgb);
+    (format_.sample_bytes() == 1 ? kernels.yuv_to_rgb8 : kernels.yuv_to_rgb16)(row, count, rgb);
   }
   std::copy_n(rgb, 3, codes_);
   return codes_;
@@ -143,7 +144,7 @@ LightRows::LightRows(const Plan& plan, const Picture& picture, const std::vector
       codes_(plan, picture),
       channels_(plan.channels()),
       slot_mask_(slots_for(readers) - 1),
-      held_(slot_mask_ + 1, -1),
+      slot_rows_(slot_mask_ + 1, -1),
       light_((slot_mask_ + 1) * channels_, plan.format.width),
       luminance_terms_(plan.mixes_to_mono() ? 3 : 0, plan.format.width) {}
 
@@ -159,7 +160,7 @@ void LightRows::look_up(const LightTable& table, const void* codes, i16* out,
 }
 
 void LightRows::convert(int y, int slot) {
-  held_[slot] = y;
+  slot_rows_[slot] = y;
   const void* const* codes = codes_.read(y);
   if (!plan_.mixes_to_mono()) {
     for (int channel = 0; channel < channels_; ++channel)

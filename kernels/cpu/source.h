@@ -22,14 +22,14 @@ class CodeRows {
 
   // One padded row for gray, else R, G and B. They stay valid until the next call.
   const void* const* read(int y);
-  // About a third of the source that is read soon after row y, for each channel.
+  // What to prefetch while working on this channel of row y: about a third of the next row.
   Address upcoming(int y, int channel) const;
-  // How to take the deep samples that read() gives.
+  // Where the code sits in the 16-bit samples that read() gives.
   SampleFormat sample_format() const;
 
  private:
   const u8* plain_row(int plane, int y) const;
-  const u8* padded_row(int plane, int y, int spare);
+  const u8* padded_row(int plane, int y, int copy);
   ChromaRows chroma_rows(int plane, int y);
   void blend_chroma(int y, YuvRow& row);
   void read_wide_yuv(int y, void* const rgb[3]);
@@ -37,9 +37,9 @@ class CodeRows {
   const Plan& plan_;
   const PictureFormat& format_;
   const Picture& picture_;
-  Rows<u8> spares_, rgb_;
+  Rows<u8> row_copies_, rgb_;
   Rows<i16> chroma_;
-  const u8* highest_rows_[3] = {};
+  const u8* last_in_memory_[3] = {};
   const void* codes_[3] = {};
 };
 
@@ -50,7 +50,7 @@ class LightRows {
 
   const i16* operator()(int y, int channel) {
     const int slot = y & slot_mask_;
-    if (held_[slot] != y) convert(y, slot);
+    if (slot_rows_[slot] != y) convert(y, slot);
     return light_[slot * channels_ + channel];
   }
 
@@ -61,7 +61,7 @@ class LightRows {
   const Plan& plan_;
   CodeRows codes_;
   const int channels_, slot_mask_;
-  std::vector<int> held_;
+  std::vector<int> slot_rows_;
   Rows<i16> light_, luminance_terms_;
 };
 

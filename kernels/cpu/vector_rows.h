@@ -12,7 +12,7 @@
 
 namespace dmd {
 
-// Into the second-level cache, which can wait for more lines at once than the first.
+// Prefetches into the second-level cache, which can have more lines in flight than the first.
 static inline void prefetch(Address address) {
 #if defined(__GNUC__)
   __builtin_prefetch(reinterpret_cast<const void*>(address), 0, 2);
@@ -87,7 +87,8 @@ struct VectorRows {
                   V::multiply(V::load(left + 1), V::splat(quarters * scale)));
   }
 
-  // Even and odd pixels go apart, so that each lines up with its chroma without a shuffle.
+  // Even and odd pixels are converted separately, so that each lines up with its chroma without a
+  // shuffle.
   template <class Sample>
   static void yuv_to_rgb(const YuvRow& shared_row, int count, void* const rgb[3]) {
     const YuvRow row = shared_row;
@@ -148,14 +149,14 @@ struct VectorRows {
       V::store(out + x, V::gather_words(table, codes_of<u16>(V::load(codes + x), format)));
   }
 
-  static Vec flip_sign(Vec light) { return V::add(light, V::splat(kLightMiddle)); }
+  static Vec flip_top_bit(Vec light) { return V::add(light, V::splat(kLightMiddle)); }
 
   static void luminance(const i16* const rgb[3], int white, int count, i16* out) {
     for (int x = 0; x < count; x += kWords) {
       const Vec sum = V::add_saturating_unsigned(
           V::add_saturating_unsigned(V::load(rgb[0] + x), V::load(rgb[1] + x)),
           V::load(rgb[2] + x));
-      V::store(out + x, V::minimum(flip_sign(sum), V::splat(white - kLightMiddle)));
+      V::store(out + x, V::minimum(flip_top_bit(sum), V::splat(white - kLightMiddle)));
     }
   }
 
@@ -221,8 +222,8 @@ struct VectorRows {
   static void screen_error(const i16* target, const i16* first, const i16* second, int count,
                            i16* out) {
     for (int x = 0; x < count; x += kWords) {
-      const Vec shown = flip_sign(
-          V::average_unsigned(flip_sign(V::load(first + x)), flip_sign(V::load(second + x))));
+      const Vec shown = flip_top_bit(
+          V::average_unsigned(flip_top_bit(V::load(first + x)), flip_top_bit(V::load(second + x))));
       V::store(out + x, V::subtract_saturating(V::load(target + x), shown));
     }
   }
@@ -245,7 +246,7 @@ struct VectorRows {
     Vec offsets[kBlock / kWords];
     for (int part = 0; part < kBlock / kWords; ++part) {
       const Vec threshold = V::add(V::load(thresholds + part * kWords), V::splat(phase));
-      offsets[part] = flip_sign(V::shift_right(threshold, bits));
+      offsets[part] = flip_top_bit(V::shift_right(threshold, bits));
     }
     for (int start = 0; start < count; start += kBlock) {
       for (int part = 0; part < kBlock / kWords; part += 2) {
@@ -378,20 +379,20 @@ struct VectorRows {
     rows.name = name;
     rows.shuffle = V::kShuffle;
     rows.split_rgb8 = split_rgb8;
-    rows.blend_chroma[0] = blend_chroma<u8>;
-    rows.blend_chroma[1] = blend_chroma<u16>;
-    rows.blend_chroma_pairs[0] = blend_chroma_pairs<u8>;
-    rows.blend_chroma_pairs[1] = blend_chroma_pairs<u16>;
-    rows.yuv_to_rgb[0] = yuv_to_rgb<u8>;
-    rows.yuv_to_rgb[1] = yuv_to_rgb<u16>;
+    rows.blend_chroma8 = blend_chroma<u8>;
+    rows.blend_chroma16 = blend_chroma<u16>;
+    rows.blend_chroma_pairs8 = blend_chroma_pairs<u8>;
+    rows.blend_chroma_pairs16 = blend_chroma_pairs<u16>;
+    rows.yuv_to_rgb8 = yuv_to_rgb<u8>;
+    rows.yuv_to_rgb16 = yuv_to_rgb<u16>;
     rows.arrange_table = V::arrange_table;
     rows.look_up_bytes = look_up_bytes;
     rows.look_up_words = look_up_words;
     if constexpr (V::kGathers) rows.look_up_deep = look_up_deep;
     rows.luminance = luminance;
     rows.resample_vertical = resample_vertical;
-    rows.resample_horizontal[0] = resample_horizontal<1>;
-    rows.resample_horizontal[1] = resample_horizontal<3>;
+    rows.resample_horizontal1 = resample_horizontal<1>;
+    rows.resample_horizontal3 = resample_horizontal<3>;
     rows.screen_error = screen_error;
     rows.descend = descend;
     rows.quantize = quantize;

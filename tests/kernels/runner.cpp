@@ -49,7 +49,7 @@ int main(int argument_count, char** arguments) {
 
     std::vector<u8> planes(plan.frame_bytes());
     std::vector<u64> sums(std::size_t(plan.colors) * plan.rows() * whole_blocks(plan.columns()));
-    const auto totals = render(plan, batch[0].picture, planes.data(), 2, /*cold=*/true);
+    const auto totals = render(plan, batch[0].picture, planes.data(), 2);
     std::vector<u8> extremes(batch.size() * plan.subframes() * 2 * plan.plane_bytes());
     accumulate(plan, batch, int(tables.at("lit_colors")[0]), sums.data(), extremes.data(), 2);
 

@@ -1,4 +1,7 @@
-"""Every variant that this processor runs, through the installed module."""
+"""The CPU variants, through the installed module."""
+
+import sys
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -15,36 +18,59 @@ from dmdplanes.render.plan import make_plan
 from support.cases import GUARD, SEEDS, assert_same, case, results
 from support.media import noise
 from support.planes import levels_in
+from support.variants import VARIANTS, each_variant, expected_origins
 
 
-@pytest.mark.parametrize("variant", _native.variants())
+@each_variant
 def test_variant_equals_the_reference(variant):
     for seed in SEEDS:
         job, weight, expected = case(seed)
         backend = CpuBackend(threads=1 + seed % 3, variant=variant)
         assert_same(results(backend, job, weight), expected, seed)
-        assert backend.prepared(job.plan).variant == variant
 
 
-@pytest.mark.parametrize("device", ["dlp2010", "dlp3310", "dlp4710"])
-def test_full_frames_equal_the_reference(device):
+@each_variant
+def test_a_variant_runs_its_own_kernels(variant, monkeypatch):
+    monkeypatch.setenv("DMDPLANES_ISA", variant)
+    job, _, _ = case(0)
+    assert CpuBackend(1).prepared(job.plan).kernel_origins == expected_origins(variant)
+
+
+def test_no_usable_variant_is_left_out_of_the_tests():
+    assert set(_native.variants()) <= set(VARIANTS)
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="reads /proc/cpuinfo")
+def test_every_variant_that_the_system_reports_is_usable():
+    flags = set(Path("/proc/cpuinfo").read_text().split())
+    avx512 = {"avx512f", "avx512dq", "avx512bw", "avx512vl"}
+    needs = {"portable": set(), "avx2": {"avx2"}, "avx512": avx512, "neon": {"asimd"}}
+    needs["avx512vbmi"] = avx512 | {"avx512vbmi", "gfni"}
+    assert _native.variants() == [variant for variant in VARIANTS if needs[variant] <= flags]
+
+
+@pytest.fixture(scope="module", params=["dlp2010", "dlp3310", "dlp4710"])
+def full_frame(request):
     picture = noise_picture(video_format(1920, 1080))
-    job = Job(make_plan(Settings.of({"device": device}), picture.format), picture, 0)
-    expected = results(ReferenceBackend(), job, 5)
-    for variant in _native.variants():
-        assert_same(results(CpuBackend(3, variant), job, 5), expected, variant)
+    job = Job(make_plan(Settings.of({"device": request.param}), picture.format), picture, 0)
+    return job, results(ReferenceBackend(), job, 5)
 
 
-@pytest.mark.parametrize("variant", _native.variants())
+@each_variant
+def test_full_frames_equal_the_reference(full_frame, variant):
+    job, expected = full_frame
+    assert_same(results(CpuBackend(3, variant), job, 5), expected, variant)
+
+
+@each_variant
 @pytest.mark.parametrize(("rows", "height"), [(200, 200), (200, 131), (200, 207), (203, 203)])
 def test_packed_rgb_is_exact_wherever_its_planes_start(variant, rows, height):
-    """Streaming stores need whole cache lines, which rows, bands and planes start within."""
     device = device_from({"name": "wide", "columns": 704, "rows": rows}, "wide")
     picture = picture_from_array(noise(height, 704, 3))
     job = Job(make_plan(Settings.of({"device": device, "fit": "none"}), picture.format), picture, 0)
     expected = np.empty(job.plan.planes_shape, np.uint8)
     totals = ReferenceBackend().start(job, expected)()
-    for offset in (*range(0, 128, 8), 1, 4):
+    for offset in (0, 1, 4, 8, 56):
         memory = np.full(expected.size + 256, GUARD, np.uint8)
         planes = memory[64 + offset :][: expected.size].reshape(expected.shape)
         assert list(CpuBackend(1 + offset % 3, variant).start(job, planes)()) == list(totals)
@@ -53,7 +79,7 @@ def test_packed_rgb_is_exact_wherever_its_planes_start(variant, rows, height):
         assert (memory == GUARD).all()
 
 
-@pytest.mark.parametrize("variant", _native.variants())
+@each_variant
 def test_wide_rows_slice_and_unslice_at_every_depth(variant, monkeypatch):
     monkeypatch.setenv("DMDPLANES_ISA", variant)
     for bits in range(1, 17):
@@ -66,7 +92,7 @@ def test_wide_rows_slice_and_unslice_at_every_depth(variant, monkeypatch):
         assert np.array_equal(unslice(planes[0, 0], columns), levels)
 
 
-@pytest.mark.parametrize("variant", _native.variants())
+@each_variant
 def test_unslice_and_rgb_codes_equal_plain_numpy(variant, monkeypatch):
     monkeypatch.setenv("DMDPLANES_ISA", variant)
     for seed in SEEDS[:100]:
@@ -80,7 +106,7 @@ def test_unslice_and_rgb_codes_equal_plain_numpy(variant, monkeypatch):
             )
 
 
-@pytest.mark.parametrize("variant", _native.variants())
+@each_variant
 def test_the_environment_picks_the_variant(variant, monkeypatch):
     monkeypatch.setenv("DMDPLANES_ISA", variant.upper())
     assert Renderer(backend="cpu").backend == f"cpu ({variant})"
