@@ -1,4 +1,4 @@
-"""The same cases under sanitizers, from Clang, and on the other architecture through qemu."""
+"""The kernels under sanitizers, from Clang, through SIMDe, and on the other architecture."""
 
 import io
 import platform
@@ -14,11 +14,13 @@ from dmdplanes.render.backends.cpu import plan_tables, plane_bytes
 from support.cases import SEEDS, assert_same, case, lit_colors
 from support.needs import missing, program
 from support.planes import levels_in
+from support.variants import expected_origins
 
 IS_ARM = platform.machine() in ("aarch64", "arm64")
 
 
-def build(folder, compiler, flags):
+def build(folder, compiler, flags, *options):
+    """Returns the path of `runner`. `check_rows` is beside it."""
     if sys.platform != "linux":
         missing("Linux")
     cmake = program("cmake")
@@ -29,7 +31,7 @@ def build(folder, compiler, flags):
     }
     definitions = [f"-DCMAKE_{name}={value}" for name, value in settings.items()]
     subprocess.run(
-        [cmake, "-GNinja", "-B", folder, *definitions, Path(__file__).parent], check=True
+        [cmake, "-GNinja", "-B", folder, *definitions, *options, Path(__file__).parent], check=True
     )
     subprocess.run([cmake, "--build", folder], check=True)
     return folder / "runner"
@@ -71,6 +73,20 @@ def variants_of(command):
     return subprocess.run(command, capture_output=True, check=True, text=True).stdout.split()
 
 
+def check_each_kernel(command):
+    """Every kernel that a variant should override is overridden, and equals the portable one."""
+    *emulator, runner = command
+    harness = [*emulator, runner.with_name("check_rows")]
+    done = subprocess.run(harness, capture_output=True, check=False, text=True)
+    assert done.stdout.splitlines() == [
+        f"{variant} {kernel} ok"
+        for variant in variants_of(command)[1:]
+        for kernel, origin in sorted(expected_origins(variant).items())
+        if origin == variant
+    ], done.stderr
+    assert (done.returncode, done.stderr) == (0, "")
+
+
 def check(command, variant, case_bytes):
     done = subprocess.run([*command, variant], input=case_bytes, capture_output=True, check=False)
     assert (done.returncode, done.stderr.decode()) == (0, "")
@@ -104,7 +120,19 @@ def check(command, variant, case_bytes):
 def test_this_architecture(tmp_path, case_bytes, compiler, flags):
     command = [build(tmp_path, compiler, flags)]
     assert variants_of(command) == _native.variants()
+    check_each_kernel(command)
     for variant in _native.variants():
+        check(command, variant, case_bytes)
+
+
+@pytest.mark.builds
+def test_avx512_through_simde(tmp_path, case_bytes):
+    if not Path("/usr/include/simde").is_dir():
+        missing("SIMDe (libsimde-dev)")
+    command = [build(tmp_path, "clang++", "-O1 -fwrapv -Wno-pass-failed", "-DEMULATE_X86=ON")]
+    assert variants_of(command) == ["portable", "avx2", "avx512", "avx512vbmi"]
+    check_each_kernel(command)
+    for variant in ("avx512", "avx512vbmi"):
         check(command, variant, case_bytes)
 
 
@@ -114,6 +142,7 @@ def test_the_other_architecture_under_qemu(tmp_path, case_bytes):
     emulator = program(f"qemu-{other}")
     command = [emulator, "-cpu", "max", build(tmp_path, f"{other}-linux-gnu-g++", "-O3 -static")]
     assert variants_of(command)[:2] == ["portable", simd]
+    check_each_kernel(command)
     for variant in variants_of(command):
         check(command, variant, case_bytes)
 

@@ -1,0 +1,299 @@
+// How to call each row kernel, on inputs that span what a plan can give it.
+#pragma once
+
+#include <array>
+#include <cmath>
+#include <map>
+#include <numeric>
+#include <string>
+
+#include "resample.h"
+#include "trial.h"
+
+namespace dmd::checks {
+
+using Kernels = const RowKernels&;
+
+inline int white_of(int bits) { return ((1 << bits) - 1) << (16 - bits); }
+inline int any_bits(Trial& t) { return t.pick({8, 8, 1, 2, 16, t.between(1, 16)}); }
+inline i16* light_row(Trial& t, int size, int white = kLightMax) {
+  return t.array<i16>(size, -kLightMiddle, white - kLightMiddle);
+}
+
+template <class T>
+std::array<T*, 3> three_rows(Trial& t) {
+  return {t.array<T>(t.count), t.array<T>(t.count), t.array<T>(t.count)};
+}
+
+template <class Sample>
+SampleFormat sample_format(Trial& t, int deepest) {
+  if (sizeof(Sample) == 1) return {8, 0};
+  const int depth = t.pick({10, 9, deepest});
+  return {depth, t.pick({0, 16 - depth})};
+}
+
+template <class Sample, auto kKernel>
+void split_rgb(Kernels k, Trial& t) {
+  const Sample* packed = t.array<Sample>(3 * t.count);
+  const auto rgb = three_rows<Sample>(t);
+  t.run([&] { (k.*kKernel)(packed, t.count, rgb.data()); });
+}
+
+inline void merge_rgb8(Kernels k, Trial& t) {
+  const auto rgb = three_rows<u8>(t);
+  u8* packed = t.array<u8>(3 * t.count);
+  t.run([&] { k.merge_rgb8(rgb.data(), t.count, packed); });
+}
+
+template <class Sample>
+ChromaRows chroma_rows(Trial& t, int samples) {
+  return {t.array<Sample>(samples), t.array<Sample>(samples), t.pick({1, 0, 2, 3}),
+          sample_format<Sample>(t, kNarrowYuvDepth)};
+}
+
+template <class Sample, auto kKernel>
+void blend_chroma(Kernels k, Trial& t) {
+  const ChromaRows rows = chroma_rows<Sample>(t, t.count);
+  i16* out = t.array<i16>(t.count);
+  t.run([&] { (k.*kKernel)(rows, t.count, out); });
+}
+
+template <class Sample, auto kKernel>
+void blend_chroma_pairs(Kernels k, Trial& t) {
+  const ChromaRows rows = chroma_rows<Sample>(t, 2 * t.count);
+  const auto out = three_rows<i16>(t);
+  t.run([&] { (k.*kKernel)(rows, t.count, out[0], out[1]); });
+}
+
+template <class Sample, auto kKernel>
+void yuv_to_rgb(Kernels k, Trial& t) {
+  const SampleFormat format = sample_format<Sample>(t, kNarrowYuvDepth);
+  const int neutral = 2 << format.depth, phase = t.pick({0, 0, 1, 2, -1, -2});
+  // Limited-range BT.2020 has the largest gains of any matrix.
+  const YuvMatrix matrix = {19133, -1192 + (1 << (13 - format.depth)), 13792, -1539, -5344, 17597};
+  YuvRow row = {t.array<Sample>(t.count), {}, {}, format, matrix};
+  for (ChromaColumns* columns : {&row.u, &row.v}) {
+    const i16* blended = t.array<i16>(t.count / 2 + 3, -neutral, neutral - 4) + 1;
+    for (int parity = 0; parity < 2; ++parity) {
+      columns->left[parity] = blended + chroma_taps(parity, true, phase).first;
+      columns->right_quarters[parity] = chroma_taps(parity, true, phase).quarters;
+    }
+  }
+  void* const rgb[3] = {t.array<Sample>(t.count), t.array<Sample>(t.count),
+                        t.array<Sample>(t.count)};
+  t.run([&] { (k.*kKernel)(row, t.count, rgb); });
+}
+
+// A gamma curve up to `top`, as plans have, or else noise.
+inline std::vector<u16> curve(Trial& t, int top) {
+  const double gamma = t.pick({22, 22, 10, 24, 0, t.between(3, 40)}) / 10.0;
+  const double gain = t.pick({100, 100, t.between(10, 300)}) / 100.0;
+  std::vector<u16> entries;
+  for (int code = 0; code < 256; ++code) {
+    const double light = std::min(1.0, gain * std::pow(code / 255.0, gamma));
+    entries.push_back(u16(gamma == 0 ? t.between(0, top) : std::lround(top * light)));
+  }
+  return entries;
+}
+
+inline ByteTable byte_table(Kernels k, const std::vector<u16>& entries, int shift = 0) {
+  ByteTable table = {};
+  for (int code = 0; code < 256; ++code) table.plain[code] = u8(entries[code] >> shift);
+  k.arrange_table(table);
+  return table;
+}
+
+inline void look_up_bytes(Kernels k, Trial& t) {
+  const ByteTable table = byte_table(k, curve(t, (1 << t.pick({8, 8, t.between(1, 8)})) - 1));
+  const auto rows = three_rows<u8>(t);
+  t.run([&] { k.look_up_bytes(table, rows[0], t.count, rows[1], Address(rows[2])); });
+}
+
+inline void look_up_words(Kernels k, Trial& t) {
+  const std::vector<u16> entries = curve(t, white_of(any_bits(t)));
+  const ByteTable table[2] = {byte_table(k, entries), byte_table(k, entries, 8)};
+  const u8* codes = t.array<u8>(t.count);
+  i16* out = t.array<i16>(t.count);
+  t.run([&] { k.look_up_words(table, codes, t.count, out, Address(codes)); });
+}
+
+inline void look_up_deep(Kernels k, Trial& t) {
+  const SampleFormat format = sample_format<u16>(t, 16);
+  const i16* table = t.array<i16>((1 << format.depth) + 1);
+  const u16* codes = t.array<u16>(t.count);
+  i16* out = t.array<i16>(t.count);
+  t.run([&] { k.look_up_deep(table, codes, format, t.count, out); });
+}
+
+inline void luminance(Kernels k, Trial& t) {
+  const auto terms = three_rows<u16>(t);
+  const i16* const rgb[3] = {reinterpret_cast<i16*>(terms[0]), reinterpret_cast<i16*>(terms[1]),
+                             reinterpret_cast<i16*>(terms[2])};
+  const int white = white_of(any_bits(t));
+  i16* out = t.array<i16>(t.count);
+  t.run([&] { k.luminance(rgb, white, t.count, out); });
+}
+
+// Weights sum to one, or to less as at the edge of a bar, and may be negative as when sharpening.
+inline Axis random_axis(Trial& t, int outputs) {
+  const int taps = t.pick({7, 1, 2, 3, 4, 5, 6, 8, 9, 13});
+  const int step_percent = t.pick({140, 30, 67, 100, 225, 310, 450, 900});
+  std::vector<int> starts, weights;
+  for (int output = 0; output < outputs; ++output) {
+    starts.push_back(output * step_percent / 100);
+    int rest = t.pick({1 << kTapBits, 1 << kTapBits, t.between(1, 1 << kTapBits)});
+    for (int tap = 1; tap < taps; ++tap) {
+      weights.push_back(t.pick({1, 1, 1, 0}) * t.between(-12000 / taps, 12000 / taps));
+      rest -= weights.back();
+    }
+    weights.push_back(rest);
+  }
+  return {starts.back() + taps, starts, weights};
+}
+
+inline Axis copying_axis(int size) {
+  std::vector<int> starts(size);
+  std::iota(starts.begin(), starts.end(), 0);
+  return {size, starts, std::vector<int>(size, 1 << kTapBits)};
+}
+
+// Taps are laid out differently for each variant, so these kernels are reached through a Filter
+// whose other axis only copies.
+inline void resample(Kernels k, Trial& t, Axis down, Axis across, int channels) {
+  const int white = white_of(any_bits(t)), padded = whole_blocks(across.inputs) + 2 * kBlock;
+  const Filter filter(k, down, across, white);
+  std::vector<const i16*> rows;
+  for (int row = 0; row < down.inputs * channels; ++row)
+    rows.push_back(light_row(t, padded, white));
+  Resampler resampler(filter, channels);
+  t.run(
+      [&] { resampler.run(0, [&](int y, int channel) { return rows[y * channels + channel]; }); });
+  for (int channel = 0; channel < channels; ++channel)
+    std::copy_n(resampler.row(channel), t.count, t.array<i16>(t.count));
+}
+
+inline void resample_vertical(Kernels k, Trial& t) {
+  resample(k, t, random_axis(t, 1), copying_axis(t.count), 1);
+}
+
+template <int kChannels>
+void resample_horizontal(Kernels k, Trial& t) {
+  resample(k, t, copying_axis(1), random_axis(t, t.count), kChannels);
+}
+
+inline void screen_error(Kernels k, Trial& t) {
+  const auto rows = three_rows<i16>(t);
+  i16* out = t.array<i16>(t.count);
+  t.run([&] { k.screen_error(rows[0], rows[1], rows[2], t.count, out); });
+}
+
+inline void descend(Kernels k, Trial& t) {
+  const int white = white_of(any_bits(t)), momentum = t.pick({20000, 0, 32767});
+  const i16* gradient = t.array<i16>(t.count);
+  i16 *light = light_row(t, t.count, white), *lookahead = light_row(t, t.count, white);
+  t.run([&] { k.descend(gradient, momentum, white, t.count, light, lookahead); });
+}
+
+inline void quantize(Kernels k, Trial& t) {
+  const int bits = any_bits(t), phase = t.pick({0, 65535, t.between(0, 65535)});
+  const i16* light = light_row(t, t.count, white_of(bits));
+  const u16* thresholds = t.array<u16>(kDitherSide);
+  const auto out = three_rows<u8>(t);
+  u8* high = bits > 8 ? out[1] : nullptr;
+  t.run([&] { k.quantize(light, thresholds, phase, bits, t.count, out[0], high); });
+}
+
+// A row of each of `bits` planes, with a gap between them that must stay as it is.
+struct PlaneRows {
+  PlaneRows(Trial& t, int plane_count)
+      : bits(plane_count),
+        stride(t.count / 8 + t.pick({0, 3, 64})),
+        data(t.array<u8>(bits * stride)) {}
+  const int bits, stride;
+  u8* const data;
+};
+
+inline void slice(Kernels k, Trial& t) {
+  const PlaneRows planes(t, std::min(8, any_bits(t)));
+  const u8* levels = t.array<u8>(t.count, 0, (1 << planes.bits) - 1);
+  t.run([&] { k.slice(levels, planes.bits, t.count, planes.data, planes.stride); });
+}
+
+inline void slice_codes(Kernels k, Trial& t) {
+  const ByteTable table = byte_table(k, curve(t, 255));
+  const PlaneRows planes(t, 8);
+  const u8* codes = t.array<u8>(t.count);
+  u64* sum = t.array<u64>(1, 0, 0);
+  t.run([&] {
+    *sum = k.slice_codes(table, codes, t.count, planes.data, planes.stride, Address(codes));
+  });
+}
+
+inline void unslice(Kernels k, Trial& t) {
+  const PlaneRows planes(t, t.pick({8, t.between(0, 8)}));
+  u8* levels = t.array<u8>(t.count);
+  t.run([&] { k.unslice(planes.data, planes.stride, planes.bits, t.count, levels); });
+}
+
+inline void sum_bytes(Kernels k, Trial& t) {
+  const u8* levels = t.array<u8>(t.count);
+  u64* sum = t.array<u64>(1, 0, 0);
+  t.run([&] { *sum = k.sum_bytes(levels, t.count); });
+}
+
+inline void add_bytes(Kernels k, Trial& t) {
+  const u8* levels = t.array<u8>(t.count);
+  u16* partial = t.array<u16>(t.count, 0, 65535 - 255);
+  t.run([&] { k.add_bytes(levels, t.count, partial, Address(levels)); });
+}
+
+inline void accumulate(Kernels k, Trial& t) {
+  u16* partial = t.array<u16>(t.count);
+  u64* sums = t.array<u64>(t.count, 0, 2147483647);
+  const u32 weight = u32(t.pick({16666667, 1, -1}));
+  const int shift = t.pick({0, 8});
+  t.run([&] { k.accumulate(partial, weight, shift, t.count, sums); });
+}
+
+inline void mark_extremes(Kernels k, Trial& t) {
+  const int row_count = t.pick({3, 1, 2, 4, 6});
+  const u8* rows[6];
+  u8 fulls[6];
+  for (int row = 0; row < row_count; ++row) {
+    fulls[row] = u8(t.pick({255, 1, 15}));
+    rows[row] = t.array<u8>(t.count, 0, fulls[row]);
+  }
+  u8* out = t.array<u8>(t.count);
+  t.run([&] { k.mark_extremes(rows, fulls, row_count, t.count, out); });
+}
+
+inline const std::map<std::string, void (*)(Kernels, Trial&)> kByKernel = {
+    {"split_rgb8", split_rgb<u8, &RowKernels::split_rgb8>},
+    {"split_rgb16", split_rgb<u16, &RowKernels::split_rgb16>},
+    {"merge_rgb8", merge_rgb8},
+    {"blend_chroma8", blend_chroma<u8, &RowKernels::blend_chroma8>},
+    {"blend_chroma16", blend_chroma<u16, &RowKernels::blend_chroma16>},
+    {"blend_chroma_pairs8", blend_chroma_pairs<u8, &RowKernels::blend_chroma_pairs8>},
+    {"blend_chroma_pairs16", blend_chroma_pairs<u16, &RowKernels::blend_chroma_pairs16>},
+    {"yuv_to_rgb8", yuv_to_rgb<u8, &RowKernels::yuv_to_rgb8>},
+    {"yuv_to_rgb16", yuv_to_rgb<u16, &RowKernels::yuv_to_rgb16>},
+    {"look_up_bytes", look_up_bytes},
+    {"look_up_words", look_up_words},
+    {"look_up_deep", look_up_deep},
+    {"luminance", luminance},
+    {"resample_vertical", resample_vertical},
+    {"resample_horizontal1", resample_horizontal<1>},
+    {"resample_horizontal3", resample_horizontal<3>},
+    {"screen_error", screen_error},
+    {"descend", descend},
+    {"quantize", quantize},
+    {"slice", slice},
+    {"slice_codes", slice_codes},
+    {"unslice", unslice},
+    {"sum_bytes", sum_bytes},
+    {"add_bytes", add_bytes},
+    {"accumulate", accumulate},
+    {"mark_extremes", mark_extremes},
+};
+
+}  // namespace dmd::checks
