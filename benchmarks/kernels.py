@@ -12,10 +12,11 @@ import numpy as np
 
 from dmdplanes import Renderer, _native
 from dmdplanes.controllers.exports.dlpc900 import ImageEncoder
-from dmdplanes.media.program import Program
+from dmdplanes.media.concatenation import Concatenation
 from dmdplanes.model.settings import Settings
+from dmdplanes.render.backends.base import Job
 from dmdplanes.render.backends.cpu import CpuBackend
-from dmdplanes.render.renderer import Planner
+from dmdplanes.render.plan import PlanCache
 
 from .clips import Clips
 from .measuring import median_times_s, show, times_s
@@ -99,8 +100,9 @@ def paths(clips: Clips) -> None:
     show("", "".join(f"{name:<16}" for name in backends))
     for label, options, shape in cases:
         settings = Settings.of({"frames": 1 if "shift" in options else 16, **options})
-        planner, program = Planner(settings), Program(clips.video(**shape), settings)
-        jobs = [planner.job(timed.content(), timed.index) for timed in program.frames()]
+        plans, media = PlanCache(settings), Concatenation(clips.video(**shape), settings)
+        pictures = [timed.content() for timed in media.frames()]
+        jobs = [Job(plans.plan_for(own.format), own, 0) for own in pictures]
         outs = [np.ones(settings.planes_shape, np.uint8) for _ in jobs]
         contenders = {
             name: partial(_each, each.start, jobs, outs) for name, each in backends.items()

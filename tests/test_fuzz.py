@@ -19,7 +19,7 @@ from dmdplanes.model import devices
 from dmdplanes.model.sequence import sequence_for
 from dmdplanes.model.sequence.timing import Timing, infeasibility
 from dmdplanes.model.settings import Settings
-from dmdplanes.model.thermal import read_derating
+from dmdplanes.model.thermal.derating import read_derating
 from support import dump_reader
 from support.media import counting_video
 

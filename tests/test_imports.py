@@ -1,6 +1,7 @@
 """The package's structure, as docs/architecture.md gives it."""
 
 import ast
+import re
 import subprocess
 import sys
 from collections import defaultdict
@@ -11,12 +12,18 @@ import dmdplanes
 from support import ROOT
 
 PACKAGE = ROOT / "pipeline" / "dmdplanes"
+# Top first. Folders on one line do not import each other.
 LAYERS = [
-    "errors _native",
-    "system parsing model render",
-    "dump media",
+    "__main__",
+    "cli",
+    "__init__",
     "conversion duty simulator controllers",
-    "cli __init__ __main__",
+    "media dump",
+    "render",
+    "model",
+    "parsing",
+    "system",
+    "errors _native",
 ]
 LAYER_OF = {name: layer for layer, names in enumerate(LAYERS) for name in names.split()}
 
@@ -29,7 +36,8 @@ def imports():
         own = graph[".".join(parts)]
         for node in ast.walk(ast.parse(path.read_text())):
             if isinstance(node, ast.Import):
-                assert not any(alias.name.startswith("dmdplanes") for alias in node.names)
+                ours = [alias.name for alias in node.names if alias.name.startswith("dmdplanes")]
+                own.update(module_of([*name.split(".")[1:], "__init__"]) for name in ours)
             elif isinstance(node, ast.ImportFrom):
                 written = "." * node.level + (node.module or "")
                 top, *rest = resolve_name(written, ".".join(["dmdplanes", *parts[:-1]])).split(".")
@@ -57,14 +65,40 @@ def test_imports_run_one_way():
     graph = imports()
     tops = top_level(graph)
     assert "model" in tops["render"]
-    upward = [(a, b) for a, used in tops.items() for b in used if LAYER_OF[b] > LAYER_OF[a]]
+    upward = [(a, b) for a, used in tops.items() for b in used if LAYER_OF[b] <= LAYER_OF[a]]
     assert upward == []
     TopologicalSorter(graph).prepare()  # Raises on a cycle.
     TopologicalSorter(tops).prepare()
 
 
-def test_the_simulator_shares_no_code_with_the_renderer():
-    assert not any(name.startswith("render") for name in imports()["simulator.replay"])
+def test_only_render_calls_the_native_kernels():
+    assert {top for top, used in top_level(imports()).items() if "_native" in used} == {"render"}
+
+
+def test_replaying_shares_no_code_with_the_renderer():
+    graph, reached = imports(), {"simulator.replay"}
+    while more := {name for module in reached for name in graph[module]} - reached:
+        reached |= more
+    assert "model.frame" in reached
+    assert not any(name.startswith("render") for name in reached)
+
+
+def test_no_module_has_the_name_of_a_public_function():
+    assert not {path.stem for path in PACKAGE.rglob("*")} & set(dmdplanes.__all__)
+
+
+def test_nothing_reaches_into_another_objects_private_members():
+    named_tuple_methods = ("_asdict", "_fields", "_replace")
+    reaching = [
+        f"{path.name}: {ast.unparse(node)}"
+        for path in PACKAGE.rglob("*.py")
+        for node in ast.walk(ast.parse(path.read_text()))
+        if isinstance(node, ast.Attribute)
+        and re.match("_[a-z]", node.attr)
+        and node.attr not in named_tuple_methods
+        and ast.unparse(node.value) not in ("self", "cls")
+    ]
+    assert reaching == []
 
 
 def test_help_loads_nothing_heavy():
@@ -74,7 +108,7 @@ def test_help_loads_nothing_heavy():
     assert not {"numpy", "av", "cv2", "PIL", "matplotlib", "cupy", "rich"} & set(loaded)
 
 
-def test_the_public_names():
-    public = ["Error", "Renderer", "convert", "estimate_duty", "export", "open", "simulate"]
-    assert dmdplanes.__all__ == public
-    assert all(callable(getattr(dmdplanes, name)) for name in public)
+def test_the_public_names_are_those_in_the_manual():
+    first_paragraph = (ROOT / "docs/python.md").read_text().split("Everything else")[0]
+    assert sorted(re.findall(r"`(\w+)`", first_paragraph)) == sorted(dmdplanes.__all__)
+    assert all(callable(getattr(dmdplanes, name)) for name in dmdplanes.__all__)

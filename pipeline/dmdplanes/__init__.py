@@ -6,21 +6,35 @@ from typing import TYPE_CHECKING, Any
 from .errors import Error
 
 if TYPE_CHECKING:
-    from .controllers.exports.formats import export
+    from .controllers.exports.exporter import export
     from .conversion.converter import convert
     from .dump.reader import open_dump as open
     from .duty.estimate import estimate_duty
+    from .model.devices import Device
+    from .model.thermal.limits import check_thermal
     from .render.renderer import Renderer
     from .simulator.replay import simulate
 
-__all__ = ["Error", "Renderer", "convert", "estimate_duty", "export", "open", "simulate"]
+__all__ = [
+    "Device",
+    "Error",
+    "Renderer",
+    "check_thermal",
+    "convert",
+    "estimate_duty",
+    "export",
+    "open",
+    "simulate",
+]
 
 # Loaded on first use, so that `dmdplanes --help` does not wait for NumPy and FFmpeg.
 _HOMES = {
+    "Device": ("model.devices", "Device"),
     "Renderer": ("render.renderer", "Renderer"),
+    "check_thermal": ("model.thermal.limits", "check_thermal"),
     "convert": ("conversion.converter", "convert"),
     "estimate_duty": ("duty.estimate", "estimate_duty"),
-    "export": ("controllers.exports.formats", "export"),
+    "export": ("controllers.exports.exporter", "export"),
     "open": ("dump.reader", "open_dump"),
     "simulate": ("simulator.replay", "simulate"),
 }

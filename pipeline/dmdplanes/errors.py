@@ -21,6 +21,10 @@ class BackendError(Error):
     """The backend failed, through no fault of the input."""
 
 
+class NoGpuError(Error):
+    """There is no CuPy, no driver or no GPU at all: no surprise on most machines."""
+
+
 class DamagedError(Error):
     """An input that could be read only in part."""
 

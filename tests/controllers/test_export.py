@@ -79,7 +79,7 @@ def test_npy_from_python(make):
 def test_image_names_sort_in_order(make, suffix):
     mirrors = make(frames=12, bits=3)
     export(suffix, "out")
-    planes = np.array([pixels(path) for path in sorted(Path("out").iterdir())])
+    planes = np.array([pixels(path) for path in sorted(Path("out").glob("[!.]*"))])
     assert planes.dtype == bool
     assert np.array_equal(planes, mirrors.reshape(-1, 24, 44))
 
@@ -112,7 +112,7 @@ def test_packed24_of_25_one_bit_patterns(make, output, order):
     planes = make(frames=25, bits=1, mono=True).reshape(25, 24, 44)
     export("packed24", output, *([] if order == "grb" else ["--channel-order", order]))
     if output == "out":
-        images = [pixels(path) for path in sorted(Path("out").iterdir())]
+        images = [pixels(path) for path in sorted(Path("out").glob("[!.]*"))]
     else:
         with av.open(output) as video:
             images = [frame.to_ndarray(format="rgb24") for frame in video.decode(video=0)]
@@ -124,7 +124,7 @@ def test_packed24_of_25_one_bit_patterns(make, output, order):
 def test_a_pattern_never_spans_two_packed_images(make, bits, per_image):
     patterns = make(bits=bits).reshape(9, bits, 24, 44)
     export("packed24", "out")
-    images = [positions_of(pixels(path)) for path in sorted(Path("out").iterdir())]
+    images = [positions_of(pixels(path)) for path in sorted(Path("out").glob("[!.]*"))]
     for index, pattern in enumerate(patterns):
         first = index % per_image * bits
         assert np.array_equal(images[index // per_image][first : first + bits], pattern)
@@ -239,7 +239,7 @@ def test_force_replaces_an_earlier_export_and_nothing_else(make):
     export("png", "out")
     assert "--force" in refusal("export", "in.dmdp", "--format=png", "-o", "out")
     export("png", "out", "--force", "--frames=1")
-    assert len(os.listdir("out")) == 4
+    assert len(list(Path("out").glob("[!.]*"))) == 4
     assert "both input" in refusal("export", "in.dmdp", "--format=raw", "-o", "in.dmdp", "--force")
     assert "only raw" in refusal(
         "export", "in.dmdp", "--format=png", "-o", "x", "--row-align=4", expect=2

@@ -195,7 +195,7 @@ def test_a_stage_runs_ahead_by_its_depth_and_no_further():
             yield number
 
     running = threading.active_count()
-    stage = threads.ahead(numbers(), depth=3)
+    stage = threads.read_ahead(numbers(), depth=3)
     assert next(stage) == 0
     assert full.wait(30)
     stage.close()

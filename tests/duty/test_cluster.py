@@ -15,6 +15,7 @@ import dmdplanes
 from dmdplanes.duty.measuring import parts
 from dmdplanes.duty.measuring.meter import Meter
 from dmdplanes.duty.measuring.request import Request
+from dmdplanes.duty.settings import DutySettings
 from dmdplanes.model.settings import DEFAULT_CYCLE, Settings
 from support.command import refusal
 from support.media import flat_image, noise, write_video
@@ -96,11 +97,11 @@ def test_the_map_equals_the_local_one_also_when_a_worker_is_killed(cluster, tiny
 def test_parts_add_up_to_the_whole(tiny, monkeypatch, name, options):
     monkeypatch.setattr(parts, "PART_FRAMES", 200)
     settings = Settings.of({"device": tiny, "dither": "blue"})
-    meter = Meter(Request(settings, DEFAULT_CYCLE, 5, False, 0, False, False, False))
+    meter = Meter(Request(settings, DutySettings.of({}), DEFAULT_CYCLE))
     clip = long_video(name, 800, **options)
     pieces = [parts.measure_part(meter, clip, part) for part in parts.split(meter, clip)]
     assert len(pieces) >= 3
-    joined, whole = parts.join_parts(*pieces).measured, meter.measure_media(clip, lambda _: None)
+    joined, whole = parts.join_parts(*pieces).measured, meter.measure(clip, lambda _: None)
     assert (joined.sums.frames, joined.sums.duration_ns) == (800, whole.sums.duration_ns)
     assert np.array_equal(joined.sums.parts, whole.sums.parts)
     assert parts.join_parts(pieces[0], pieces[2]) is None

@@ -9,11 +9,12 @@ import pytest
 from dmdplanes import Error, Renderer, _native
 from dmdplanes.model.devices import device_from
 from dmdplanes.model.settings import Settings
+from dmdplanes.render.arrays import picture_from_array
 from dmdplanes.render.backends.base import Job
 from dmdplanes.render.backends.check import noise_picture, video_format
-from dmdplanes.render.backends.cpu import CpuBackend, plane_bytes, unslice
+from dmdplanes.render.backends.cpu import CpuBackend, plane_bytes
 from dmdplanes.render.backends.reference import ReferenceBackend, rgb_codes
-from dmdplanes.render.picture import picture_from_array
+from dmdplanes.render.packing import unslice
 from dmdplanes.render.plan import make_plan
 from support.cases import GUARD, SEEDS, assert_same, case, results
 from support.media import noise

@@ -9,11 +9,12 @@ import numpy as np
 import pytest
 
 import dmdplanes
+from dmdplanes.errors import NoGpuError
 from dmdplanes.model.settings import Settings
-from dmdplanes.render.backends import cuda_backend
-from dmdplanes.render.backends.base import Job, Watch
+from dmdplanes.render.backends.base import ExtremesCallback, Job
 from dmdplanes.render.backends.check import first_mismatch, noise_picture, video_format
-from dmdplanes.render.backends.cuda.gpu import NoGpuError, open_gpu
+from dmdplanes.render.backends.cuda import cuda_backend
+from dmdplanes.render.backends.cuda.gpu import open_gpu
 from dmdplanes.render.backends.reference import ReferenceBackend
 from dmdplanes.render.plan import make_plan
 from support import ROOT
@@ -133,7 +134,7 @@ def test_cuda_moves_no_more_than_it_must(emulated, tiny):
     backend, picture = cuda_backend(0), noise_picture(video_format(64, 32))
     Path("own.toml").write_text("columns = 64\nrows = 32")
     job = Job(make_plan(Settings.of({"device": "own.toml"}), picture.format), picture, 0)
-    accumulator = backend.accumulator(job.plan, Watch(7, lambda *_: None))
+    accumulator = backend.accumulator(job.plan, ExtremesCallback(7, lambda *_: None))
     accumulator.add(job, 1)
     emulated.log.clear()
     backend.start(job, backend.new_planes(job.plan.planes_shape))
@@ -190,7 +191,7 @@ def test_cuda_reusing_an_upload_buffer_too_soon_is_caught(emulated, tiny):
     plan = make_plan(Settings.of({"device": tiny}), form)
     sums = []
     for each in (ReferenceBackend(), backend, backend):
-        accumulator = each.accumulator(plan, Watch(7, lambda *_: None))
+        accumulator = each.accumulator(plan, ExtremesCallback(7, lambda *_: None))
         with pytest.MonkeyPatch.context() as patch:
             for lane in backend._lanes if len(sums) == 2 else ():
                 patch.setattr(lane.stream, "synchronize", lambda: None)

@@ -111,7 +111,7 @@ def test_out_is_filled_and_returned(tiny):
 @pytest.mark.parametrize(
     ("image", "cause"),
     [
-        (np.zeros((4, 4, 4), np.uint8), "shape"),
+        (np.zeros((5, 5, 5), np.uint8), "shape"),
         (np.zeros(4, np.uint8), "shape"),
         (np.zeros((2, 4, 4, 3), np.uint8), "shape"),
         (np.zeros((0, 4, 3), np.uint8), "empty"),

@@ -7,7 +7,7 @@ import numpy as np
 
 from dmdplanes.model.devices import device_from
 from dmdplanes.model.settings import Settings
-from dmdplanes.render.backends.base import MAX_WEIGHT, Job, Watch
+from dmdplanes.render.backends.base import MAX_WEIGHT, ExtremesCallback, Job
 from dmdplanes.render.backends.reference import ReferenceBackend
 from dmdplanes.render.picture import ChromaAxis, Layout, Picture, PictureFormat
 from dmdplanes.render.plan import make_plan
@@ -102,7 +102,7 @@ def results(backend, job, weight):
     assert (guarded[:101] == GUARD).all()
     assert (guarded[-101:] == GUARD).all()
     seen = []
-    watch = Watch(lit_colors(job), lambda extremes, _: seen.append(extremes))
+    watch = ExtremesCallback(lit_colors(job), lambda extremes, _: seen.append(extremes))
     accumulator = backend.accumulator(plan, watch)
     for later, own_weight in enumerate((weight, 3, weight)):
         accumulator.add(job._replace(frame_index=job.frame_index + later), own_weight)

@@ -5,11 +5,13 @@ import logging
 import os
 import signal
 import sys
+import warnings
 from typing import NoReturn
 
 import click
 
 from dmdplanes.errors import Error, UsageError, log
+from dmdplanes.system.streams import is_closed_pipe
 
 from .backends_command import backends
 from .convert_command import convert
@@ -23,6 +25,13 @@ from .stream_command import stream
 from .thermal_command import thermal
 
 _INTERRUPTED = 130
+_ENVIRONMENT = {
+    "OPENBLAS_NUM_THREADS": "1",  # It would start a spinning thread per core, for nothing.
+    "OPENCV_LOG_LEVEL": "SILENT",
+    "PYGAME_HIDE_SUPPORT_PROMPT": "1",
+    "SDL_NO_SIGNAL_HANDLERS": "1",
+    "SDL_WINDOWS_DPI_AWARENESS": "permonitorv2",  # Or Windows scales the window.
+}
 
 
 @click.group(
@@ -46,9 +55,13 @@ def app(context: click.Context) -> None:
 
 
 def main() -> NoReturn:
-    # NumPy's BLAS would start a spinning thread per core, and nothing here multiplies matrices.
-    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    os.environ.setdefault("OPENCV_LOG_LEVEL", "SILENT")
+    """Whatever is set for the whole process is set here. The library leaves all that alone."""
+    for name, value in _ENVIRONMENT.items():
+        os.environ.setdefault(name, value)
+    # These warn of metadata, of sizes and cut files that we rule on, and of software rendering.
+    warnings.filterwarnings("ignore", module=r"(PIL|tifffile|imageio|pygame)\b")
+    warnings.filterwarnings("ignore", module=r"dmdplanes\.controllers\.streaming\.display")
+    logging.getLogger("tifffile").disabled = True
     for output in (sys.stdout, sys.stderr):
         if hasattr(output, "reconfigure"):
             output.reconfigure(errors="backslashreplace")
@@ -81,12 +94,12 @@ def run(arguments: list[str]) -> int:
         return _fail(str(error), error, 2 if isinstance(error, UsageError) else 1)
     except KeyboardInterrupt as error:
         return _fail("interrupted", error, _INTERRUPTED)
-    except ConnectionError as error:
-        os.dup2(os.open(os.devnull, os.O_WRONLY), 1)  # Or the flush at exit fails too.
-        return _fail("the reader closed the pipe before the end", error, 1)
     except MemoryError as error:
         return _fail("out of memory; use a smaller input or fewer --threads", error, 1)
     except OSError as error:
+        if is_closed_pipe(error) and not error.filename:
+            os.dup2(os.open(os.devnull, os.O_WRONLY), 1)  # Or the flush at exit fails too.
+            return _fail("the reader closed the pipe before the end", error, 1)
         return _fail(f"{error.filename or 'output'}: {error.strerror or error}", error, 1)
     finally:
         log.removeHandler(handler)

@@ -1,17 +1,16 @@
 from dataclasses import asdict
 from typing import Any
 
-import click
-
 from dmdplanes.errors import Error
+from dmdplanes.model.settings import Settings
 
-from .flags import json_switch, render_options
+from .flags import command, json_switch, with_options
 from .printing import print_json, print_table
 
 
-@click.command()
+@command
 @json_switch
-@render_options(["gpu"])
+@with_options({"gpu": Settings.declared()["gpu"]})
 def backends(as_json: bool, options: dict[str, Any]) -> None:
     """Check each backend against the reference, and time it.
 
@@ -23,25 +22,25 @@ def backends(as_json: bool, options: dict[str, Any]) -> None:
     """
     from dmdplanes.render.backends.survey import survey
 
-    findings = survey(options.get("gpu"))
+    results = survey(options.get("gpu"))
     if as_json:
-        print_json([asdict(finding) for finding in findings])
+        print_json([asdict(result) for result in results])
     else:
         rows = [
             (
-                f"{finding.backend} {finding.detail}",
-                "yes" if finding.matches_reference else "NO",
-                f"{finding.frame_ms:.2f} ms",
-                f"{finding.copy_ms:.2f} ms",
-                "<- auto" if finding.auto else "",
+                f"{result.backend} {result.detail}",
+                "yes" if result.matches_reference else "NO",
+                f"{result.frame_ms:.2f} ms",
+                f"{result.copy_ms:.2f} ms",
+                "<- auto" if result.auto else "",
             )
-            for finding in findings
-            if finding.available
+            for result in results
+            if result.available
         ]
         print_table([("backend", "same bits", "1080p frame", "copy", ""), *rows])
-        for finding in findings:
-            if finding.note:
-                print(f"{finding.backend}: {finding.note}")
-    for finding in findings:
-        if finding.matches_reference is False:
-            raise Error(f"{finding.backend} {finding.detail} {finding.note}; do not use it")
+        for result in results:
+            if result.note:
+                print(f"{result.backend}: {result.note}")
+    for result in results:
+        if result.matches_reference is False:
+            raise Error(f"{result.backend} {result.detail} {result.note}; do not use it")

@@ -1,25 +1,25 @@
-import sys
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
 import click
 
+import dmdplanes
 from dmdplanes.model.settings import Settings
 from dmdplanes.system.messages import count_text, duty_text, size_text, time_text
 
-from .flags import force_switch, json_switch, option, render_options, switch
-from .printing import backend_text, print_json, progress_bar
+from .flags import command, force_switch, json_switch, option, switch, with_options
+from .printing import backend_text, print_json, progress_bar, text_stream
 
 
-@click.command()
+@command
 @click.argument("inputs", metavar="INPUT...", nargs=-1, required=True)
 @option("-o --output", "OUT.dmdp", "The dump, or - for standard output.", required=True)
 @option("--compress", "zstd", "Compress each frame.")
 @force_switch
 @switch("--resume", "Finish the OUT.partial of a broken run.")
 @json_switch
-@render_options()
+@with_options(Settings.declared())
 def convert(
     inputs: tuple[str, ...],
     output: str,
@@ -37,12 +37,10 @@ def convert(
     Example:
       dmdplanes convert clip.mp4 -o clip.dmdp --device dlp2010 --compress zstd
     """
-    from dmdplanes.conversion.converter import run_conversion
-
-    settings = Settings.of(options)
-    with progress_bar("converting") as progress:
-        result = run_conversion(inputs, Path(output), settings, compress, force, resume, progress)
-    file = sys.stderr if output in ("-", "/dev/stdout") else sys.stdout
+    options |= {"compress": compress, "force": force, "resume": resume}
+    with progress_bar("converting"):
+        result = dmdplanes.convert(inputs, output, **options)
+    file = text_stream(Path(output))
     if as_json:
         print_json(asdict(result), file)
         return

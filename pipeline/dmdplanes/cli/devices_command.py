@@ -1,12 +1,10 @@
-import click
-
 from dmdplanes.model.devices import builtin_names, load_device
 
-from .flags import json_switch
+from .flags import command, json_switch
 from .printing import print_json, print_table
 
 
-@click.command()
+@command
 @json_switch
 def devices(as_json: bool) -> None:
     """List the built-in devices.

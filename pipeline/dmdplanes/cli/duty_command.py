@@ -1,62 +1,35 @@
-from contextlib import closing
+from contextlib import redirect_stdout
 from pathlib import Path
 from typing import Any
 
 import click
 
-from dmdplanes.model.devices import Device
-from dmdplanes.parsing.options import parse_option
+from dmdplanes.duty.settings import DutySettings
+from dmdplanes.errors import notice
+from dmdplanes.model.settings import Settings
+from dmdplanes.model.thermal.settings import ThermalSettings
 from dmdplanes.system.messages import count_text, duty_text, time_text
 
-from .flags import force_switch, json_switch, option, render_options, switch
-from .printing import backend_text, print_json, print_table, progress_bar
-from .thermal_command import (
-    ceramic_option,
-    derating_option,
-    heat_from,
-    incident_option,
-    lumens_option,
-)
+from .flags import command, force_switch, json_switch, option, with_options
+from .printing import backend_text, print_json, print_table, progress_bar, text_stream
 
 _SOME_SKIPPED = 3
 
 
-@click.command()
+@command
 @click.argument("inputs", metavar="INPUT...", nargs=-1, required=True)
 @option("-o --output", "DIR", "Write the report and the map here.", type=Path)
-@option("--still-seconds", "TIME", "How long a still lasts.", "5")
-@option("--idle", "SHARE", "Of all time, spent at 50/50: 0.2 or 20%.", "0")
-@option("--black", "SHARE", "Of all time, spent showing black.", "0")
-@option("--within", "ON/OFF", "The duty to aim for.", "75/25")
 @option("--compensate", "OUT.dmdp", "Write a pattern that brings every mirror to 50/50.", type=Path)
 @force_switch
-@ceramic_option
-@lumens_option
-@incident_option
-@derating_option
-@switch("--caic", "Apply a model of CAIC.")
-@switch("--labb", "Apply a model of LABB.")
-@option("--labb-strength", "0..255", "[default: 128 with --labb]")
-@switch("--quick", "Estimate from key frames.")
-@switch("--no-cache", "Neither read nor keep sums.")
-@option("--scheduler", "ADDRESS", "Run on this Dask cluster.")
 @json_switch
-@render_options()
+@with_options(DutySettings.declared(), ThermalSettings.declared(), Settings.declared())
 def duty(
     inputs: tuple[str, ...],
     output: Path | None,
-    within: str,
     compensate: Path | None,
     force: bool,
-    ceramic_c: str | None,
-    lumens: str | None,
-    incident_w: str | None,
-    derating: Path | None,
-    no_cache: bool,
-    scheduler: str | None,
     as_json: bool,
     options: dict[str, Any],
-    **duty_options: Any,
 ) -> None:
     """Work out each mirror's landed duty cycle over some content.
 
@@ -66,48 +39,36 @@ def duty(
     Example:
       dmdplanes duty library/ --device dlp2010 --idle 20% -o report
     """
-    from dmdplanes._native import share_one_heap
     from dmdplanes.duty.advice.remedies import write_compensation
-    from dmdplanes.duty.advice.summary import summarize
-    from dmdplanes.duty.estimate import Estimate
-    from dmdplanes.duty.library.totals import SampleSpool
-    from dmdplanes.model.thermal import parse_duty
-    from dmdplanes.system.output import OutputFile, check_folder, check_target
+    from dmdplanes.duty.estimate import Duty
+    from dmdplanes.duty.library.job import LibraryJob
+    from dmdplanes.duty.report.folder import check_report_folder
+    from dmdplanes.system.output import check_output, open_output
 
-    share_one_heap()
-    estimate = Estimate(inputs, options, duty_options | {"cache": not no_cache})
-    device = estimate.settings.device
-    within_on = parse_option("within", within, parse_duty)
-    heat = heat_from(device, ceramic_c, lumens, incident_w, derating)
+    job = LibraryJob(inputs, options)
     if output:
-        check_folder(output)
+        check_report_folder(output, force, job.input_files)
     if compensate:
-        check_target(compensate, force, (entry.path for entry in estimate.entries))
-
-    with closing(SampleSpool()) as spool:
-        with progress_bar("measuring") as progress:
-            result = estimate.run(scheduler, spool if output else None, progress)
-        summary = summarize(result, within_on, heat)
-        if output:
-            from dmdplanes.duty.report.folder import write_report
-
-            write_report(output, result, summary, spool)
+        check_output(compensate, force, job.input_files)
+    if force and not output and not compensate:
+        notice("--force has no effect without -o or --compensate")
+    with progress_bar("measuring"):
+        result = Duty.of(job)
+    report = result.write_report(output, force=force) if output else None
     if compensate:
-        with OutputFile(compensate, force).open() as file:
+        with open_output(compensate, force) as file:
             write_compensation(result, file)
-    if as_json:
-        print_json(summary)
-    else:
-        _print_summary(summary, device, output, compensate)
+    with redirect_stdout(text_stream(compensate)):
+        if as_json:
+            print_json(result.summary)
+        else:
+            _print_summary(result.summary, report, compensate)
     if result.skipped:
         click.get_current_context().exit(_SOME_SKIPPED)
 
 
-def _print_summary(
-    summary: dict[str, Any], device: Device, output: Path | None, compensate: Path | None
-) -> None:
+def _print_summary(summary: dict[str, Any], report: Path | None, compensate: Path | None) -> None:
     from dmdplanes.duty.advice.summary import finding, idle_advice
-    from dmdplanes.model.thermal import verdict_text
 
     mean = f"{duty_text(summary['mean_on'])} on/off"
     if summary["estimate"]:
@@ -119,7 +80,7 @@ def _print_summary(
     backend = backend_text(summary["backend"], summary["backend_detail"], summary["backend_note"])
     rows = [
         ("content", f"{content}, {time_text(summary['duration_s'])} on screen"),
-        ("device", f"{device.name}, through {backend}"),
+        ("device", f"{summary['device']}, through {backend}"),
         ("mean duty", mean),
         ("range", f"{duty_text(summary['min_on'])} to {duty_text(summary['max_on'])}"),
         ("worst mirror", f"column {summary['worst_column']}, row {summary['worst_row']}"),
@@ -129,7 +90,7 @@ def _print_summary(
     if models := [name.upper() for name in ("caic", "labb") if summary["settings"][name]]:
         rows.append(("modeled", f"{' and '.join(models)}, not by TI's algorithms"))
     if heat := summary["thermal"]:
-        rows.append(("array", f"{heat['array_c']:.1f} C; {verdict_text(heat, device)}"))
+        rows.append(("array", f"{heat['array_c']:.1f} C; {heat['verdict']}: {heat['reason']}"))
     rows.append(("idle", idle_advice(summary)))
     if seconds := summary["compensation_s"]:
         pattern = compensate or "the pattern from --compensate"
@@ -137,7 +98,7 @@ def _print_summary(
             ("compensation", f"Loop {pattern} for {time_text(seconds)} with the light off.")
         )
     rows += [("skipped", path) for path in summary["skipped"]]
-    if output:
-        rows.append(("report", str(output / "report.html")))
+    if report:
+        rows.append(("report", str(report)))
     print(finding(summary), end="\n\n")
     print_table(rows)

@@ -1,16 +1,17 @@
-"""Declares options. Values stay text for the library to parse, so Python gets the same checks."""
+"""Turns declared options into flags. Values stay text, so that Python gets the same checks."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Mapping
 from functools import wraps
 from typing import Any
 
 import click
 
-from dmdplanes.model.settings import OPTIONS
-from dmdplanes.parsing.options import Declared
+from dmdplanes.parsing.options import Option, flag_name
 
-Command = Callable[..., None]
-Decorator = Callable[[Command], Command]
+Callback = Callable[..., None]
+Decorator = Callable[[Callback], Callback]
+
+_PLAIN_HEADING = "Options"
 
 
 def option(names: str, metavar: str, text: str, default: object = None, **more: Any) -> Decorator:
@@ -27,26 +28,53 @@ json_switch = switch("--json as_json", "Print the result as JSON.")
 force_switch = switch("--force", "Overwrite the output if it exists.")
 
 
-def render_options(names: Iterable[str] = OPTIONS) -> Decorator:
-    return with_options({name: OPTIONS[name] for name in names})
+def with_options(*tables: Mapping[str, Option]) -> Decorator:
+    """Adds declared options to a command, which gets those that were given as `options`."""
+    declared = {name: own for table in tables for name, own in table.items()}
 
-
-def with_options(declared: Declared) -> Decorator:
-    """Adds options to a command, which gets those that were given as `options`."""
-
-    def decorate(command: Command) -> Command:
-        @wraps(command)
+    def decorate(callback: Callback) -> Callback:
+        @wraps(callback)
         def gathering(**arguments: Any) -> None:
-            given = {name: arguments.pop(name) for name in declared}
-            options = {name: value for name, value in given.items() if value not in (None, False)}
-            command(options=options, **arguments)
+            values = {name: arguments.pop(name) for name in declared}
+            given = {name: value for name, value in values.items() if value not in (None, False)}
+            flipped = {name: not declared[name].default for name in given if given[name] is True}
+            callback(options=given | flipped, **arguments)
 
-        extended: Command = gathering
-        for name, own in reversed(list(declared.items())):
-            flag, text, default = f"--{name.replace('_', '-')}", own["help"], own["default"]
-            text += f"  [default: {default}]" * (default is not None and default is not False)
-            add = switch(flag, text) if default is False else option(flag, own["metavar"], text)
-            extended = add(extended)
+        extended: Callback = gathering
+        for name, own in reversed(declared.items()):
+            extended = _flag(name, own)(extended)
         return extended
 
     return decorate
+
+
+def _flag(name: str, own: Option) -> Decorator:
+    shared: dict[str, Any] = {"cls": _OptionUnderHeading, "heading": own.group}
+    if isinstance(own.default, bool):
+        word = flag_name(f"no_{name}" if own.default else name)
+        return click.option(word, name, is_flag=True, help=own.help, **shared)
+    text = own.help if own.default is None else f"{own.help}  [default: {own.default}]"
+    return click.option(flag_name(name), metavar=own.metavar, help=text, **shared)
+
+
+class _OptionUnderHeading(click.Option):
+    def __init__(self, *arguments: Any, heading: str, **more: Any) -> None:
+        super().__init__(*arguments, **more)
+        self.heading = heading
+
+
+class Command(click.Command):
+    """Its help lists the options under the headings of their groups."""
+
+    def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        sections: dict[str, list[tuple[str, str]]] = {_PLAIN_HEADING: []}
+        for parameter in self.get_params(ctx):
+            if row := parameter.get_help_record(ctx):
+                sections.setdefault(getattr(parameter, "heading", _PLAIN_HEADING), []).append(row)
+        for heading, rows in sections.items():
+            with formatter.section(heading):
+                formatter.write_dl(rows)
+
+
+def command(callback: Callback) -> click.Command:
+    return click.command(cls=Command)(callback)

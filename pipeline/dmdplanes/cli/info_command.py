@@ -1,17 +1,15 @@
+from contextlib import nullcontext
 from typing import Any
 
 import click
 
-from dmdplanes.errors import DamagedError, Error
 from dmdplanes.system.messages import count_text, setting_text, size_text, time_text
 
-from .flags import json_switch, switch
+from .flags import command, json_switch, switch
 from .printing import print_json, print_table, progress_bar
 
-_DAMAGED_NAMED = 10
 
-
-@click.command()
+@command
 @click.argument("source", metavar="DUMP")
 @switch("--verify", "Check every byte. Exit 1 unless all is sound.")
 @json_switch
@@ -22,56 +20,18 @@ def info(source: str, verify: bool, as_json: bool) -> None:
     Example:
       dmdplanes info clip.dmdp --verify
     """
-    from dmdplanes.dump.mapped import MappedDump
+    from dmdplanes.dump.inspection import describe, raise_unless_sound
     from dmdplanes.dump.reader import notice_if_incomplete, open_dump
 
-    with open_dump(source) as dump:
-        seekable = isinstance(dump, MappedDump)
-        frames = len(dump) if seekable else sum(1 for _ in dump)
-        damaged = _damaged_frames(dump) if verify and seekable else []
-        header = dump._header
-        facts = {
-            "format_version": dump.format_version,
-            "device": dump.device,
-            "columns": dump.columns,
-            "rows": dump.rows,
-            "subframes": header.subframes,
-            "colors": header.colors,
-            "bits": header.bits,
-            "frames": frames,
-            "duration_s": dump.duration_s,
-            "size_bytes": dump._size_bytes,
-            "complete": dump.complete,
-            "settings": dump.settings,
-            "sequence": dump.sequence,
-        }
-    if verify:
-        facts |= {"verified": dump.complete and not damaged, "damaged_frames": damaged}
+    with open_dump(source) as dump, progress_bar("verifying") if verify else nullcontext():
+        facts = describe(dump, verify)
     if as_json:
         print_json(facts)
     else:
         _print_facts(facts)
-    if damaged:
-        named = ", ".join(map(str, damaged[:_DAMAGED_NAMED]))
-        more = f" and {len(damaged) - _DAMAGED_NAMED} more" * (len(damaged) > _DAMAGED_NAMED)
-        which = f"frame {named} is" if len(damaged) == 1 else f"frames {named}{more} are"
-        raise DamagedError(f"{source}: {which} damaged; copy or convert it again")
-    if verify and not dump.complete:
-        raise Error(f"{source} is incomplete: {dump._problem}; copy or convert it again")
+    if verify:
+        raise_unless_sound(dump, facts["damaged_frames"])
     notice_if_incomplete(dump)
-
-
-def _damaged_frames(dump: Any) -> list[int]:
-    damaged = []
-    with progress_bar("verifying") as progress:
-        for index in range(len(dump)):
-            try:
-                dump[index]
-            except DamagedError:
-                damaged.append(index)
-            if progress:
-                progress(index + 1, len(dump), index + 1)
-    return damaged
 
 
 def _print_facts(facts: dict[str, Any]) -> None:

@@ -2,9 +2,18 @@
 
 import json
 import sys
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from pathlib import Path
 from typing import TextIO
+
+from dmdplanes.system.progress import watching_progress
+from dmdplanes.system.streams import descriptor_of
+
+
+def text_stream(output: Path | None) -> TextIO:
+    """Where to print the result, so that it never mixes with data written to `output`."""
+    return sys.stderr if output and descriptor_of(output) == 1 else sys.stdout
 
 
 def print_json(document: object, file: TextIO | None = None) -> None:
@@ -25,10 +34,10 @@ def print_table(rows: Iterable[Sequence[object]]) -> None:
 
 
 @contextmanager
-def progress_bar(label: str) -> Iterator[Callable[[float, float, int], None] | None]:
-    """Gives what to call with (done, total or 0, frames), or None if nobody is watching."""
+def progress_bar(label: str) -> Iterator[None]:
+    """Shows the progress of the job that runs inside, if standard error is a terminal."""
     if not sys.stderr.isatty():
-        yield None
+        yield
         return
     from rich import progress
     from rich.console import Console
@@ -45,6 +54,11 @@ def progress_bar(label: str) -> Iterator[Callable[[float, float, int], None] | N
         redirect_stdout=False,
     ) as bar:
         task = bar.add_task(label, total=None, frames=0)
-        yield lambda done, total, frames: bar.update(
-            task, completed=done, total=max(total, done) if total else None, frames=frames
-        )
+
+        def show(done: float, total: float, frames: int) -> None:
+            bar.update(
+                task, completed=done, total=max(total, done) if total else None, frames=frames
+            )
+
+        with watching_progress(show):
+            yield

@@ -1,12 +1,10 @@
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-import click
-
 from dmdplanes.errors import UsageError
-from dmdplanes.model.settings import DEFAULT_RATE_HZ, Settings
+from dmdplanes.model.settings import DEFAULT_RATE_HZ, SEQUENCE, Settings
 
-from .flags import json_switch, option, render_options
+from .flags import command, json_switch, option, with_options
 from .printing import print_json, print_table
 
 if TYPE_CHECKING:
@@ -15,10 +13,10 @@ if TYPE_CHECKING:
 _DIAGRAM_FORMATS = ("png", "svg", "pdf")
 
 
-@click.command()
+@command
 @option("-o --output", "TIMING.png", "Draw a timing diagram.", type=Path)
 @json_switch
-@render_options()
+@with_options(Settings.declared())
 def sequence(output: Path | None, as_json: bool, options: dict[str, Any]) -> None:
     """Show a frame's bit sequence, and whether the device can play it.
 
@@ -32,6 +30,8 @@ def sequence(output: Path | None, as_json: bool, options: dict[str, Any]) -> Non
     from dmdplanes.model.sequence.timing import Timing, infeasibility, max_bits
 
     settings = Settings.of(options)
+    shaping = {"device", "mono", "bits", "shift", "rate", *Settings.declared(SEQUENCE)}
+    settings.notice_unused([name for name in options if name not in shaping], "on the sequence")
     slots = sequence_for(settings)
     timing = Timing(settings.device, slots, float(settings.rate or DEFAULT_RATE_HZ))
     if output:
@@ -61,12 +61,13 @@ def sequence(output: Path | None, as_json: bool, options: dict[str, Any]) -> Non
 
 def _draw(timing: "Timing", settings: Settings, output: Path) -> None:
     from dmdplanes.model.sequence.diagram import draw_timing
-    from dmdplanes.system.output import OutputFile
+    from dmdplanes.system.output import check_output, open_output
 
     image_format = output.suffix.lower().lstrip(".")
     if image_format not in _DIAGRAM_FORMATS:
         raise UsageError(f"{output}: name a .png, .svg or .pdf file")
-    with OutputFile(output, force=True).open() as file:
+    check_output(output, True, settings.files)
+    with open_output(output, force=True) as file:
         draw_timing(timing, settings.colors, file, image_format)
 
 

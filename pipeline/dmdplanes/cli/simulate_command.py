@@ -7,11 +7,11 @@ from dmdplanes.parsing.numbers import parse_share
 from dmdplanes.parsing.options import parse_option
 from dmdplanes.system.messages import count_text
 
-from .flags import json_switch, option, switch
-from .printing import print_json, progress_bar
+from .flags import command, json_switch, option, switch
+from .printing import print_json, progress_bar, text_stream
 
 
-@click.command()
+@command
 @click.argument("dump")
 @option("-o --output", "OUT", "A .png, .mp4, or .npy of linear light.", required=True, type=Path)
 @option("--frame", "N", "Counted from 0.  [default: 0; for .mp4, all]", type=int)
@@ -41,16 +41,20 @@ def simulate(
     from dmdplanes.simulator.views import View, simulate_to_file
 
     shutter, speed = parse_option("exposure", exposure, _pair), parse_option("track", track, _pair)
-    with progress_bar("simulating") as progress:
+    with progress_bar("simulating"):
         view = View(frame, shutter, speed, slot, slow)
-        frames, psnr_db = simulate_to_file(dump, output, view, list(source), progress)
+        frames, psnr_db = simulate_to_file(dump, output, view, list(source))
     if as_json:
         finite_db = psnr_db if psnr_db is not None and math.isfinite(psnr_db) else None
-        print_json({"output": str(output), "frames": frames, "psnr_db": finite_db})
+        print_json(
+            {"output": str(output), "frames": frames, "psnr_db": finite_db}, text_stream(output)
+        )
         return
-    print(f"wrote {output}: {count_text(frames, 'frame')}")
+    print(f"wrote {output}: {count_text(frames, 'frame')}", file=text_stream(output))
     if psnr_db is not None:
-        print(f"PSNR against the source, in linear light: {psnr_db:.2f} dB")
+        print(
+            f"PSNR against the source, in linear light: {psnr_db:.2f} dB", file=text_stream(output)
+        )
 
 
 def _pair(text: str) -> tuple[float, float]:

@@ -1,39 +1,40 @@
-"""Media to a dump."""
+"""The public `convert`: media to a dump."""
 
 import os
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import closing
 from dataclasses import dataclass
 from fractions import Fraction
+from itertools import chain
 from pathlib import Path
-from typing import Any
+from typing import Literal, Unpack
 
-from dmdplanes.dump.header import Header, header_for
+from dmdplanes.dump.encoding import FrameEncoder
+from dmdplanes.dump.records import Record
 from dmdplanes.dump.writer import DumpWriter
 from dmdplanes.errors import DamagedError, Error, UsageError, notice
-from dmdplanes.media.listing import Inputs
-from dmdplanes.media.program import Program
-from dmdplanes.model.sequence import sequence_for
+from dmdplanes.media.concatenation import Concatenation
+from dmdplanes.media.inputs import Inputs
+from dmdplanes.model.devices import DEFAULT_DEVICE, DeviceLike
+from dmdplanes.model.frame import NS_PER_S, Frame, Header
 from dmdplanes.model.sequence.timing import Timing, infeasibility
-from dmdplanes.model.settings import Settings
-from dmdplanes.parsing.options import choice, parse_option
+from dmdplanes.model.settings import RenderOptions, Settings
 from dmdplanes.render.backends import choose_backend
-from dmdplanes.render.pipeline import Rendered, render_records
-from dmdplanes.system.messages import NS_PER_S, count_text, size_text
+from dmdplanes.render.pipeline import Rendered, render_frames
+from dmdplanes.system.messages import count_text, size_text
 from dmdplanes.system.output import (
-    OutputFile,
+    check_output,
     check_room,
-    check_target,
     free_bytes,
-    is_stream,
+    open_output,
+    output_path,
     partial_path,
 )
+from dmdplanes.system.progress import progress_callback
+from dmdplanes.system.streams import is_stream
 
-from .resume import Earlier
-
-Progress = Callable[[float, float, int], None]
-"""Takes the seconds of content done, those expected in all (0 if unknown), and the frames done."""
+from .resume import PartialDump
 
 
 @dataclass(frozen=True)
@@ -56,73 +57,41 @@ def convert(
     inputs: Inputs,
     output: str | os.PathLike[str],
     *,
-    compress: str | None = None,
+    device: DeviceLike = DEFAULT_DEVICE,
+    compress: Literal["none", "zstd"] | None = None,
     force: bool = False,
     resume: bool = False,
-    **options: Any,
+    **options: Unpack[RenderOptions],
 ) -> Conversion:
     """Renders video, images or folders of them, one after another, into a dump.
 
-    `output` is a path, or `-` for standard output. `compress` is None or "zstd". `force` allows
-    overwriting, and `resume` finishes the OUTPUT.partial of a broken run. The other keywords are
-    the render options, such as `device`, `gamma` and `bits`.
+    `inputs` may also be an array, read as a .npy file is, or any iterable of images. `output` is a
+    path, or `-` for standard output. `force` allows overwriting, and `resume` finishes the
+    OUTPUT.partial of a broken run. The other keywords are the render options.
     """
-    return run_conversion(inputs, Path(output), Settings.of(options), compress, force, resume)
-
-
-def run_conversion(
-    inputs: Inputs,
-    output: Path,
-    settings: Settings,
-    compress: str | None,
-    force: bool,
-    resume: bool,
-    progress: Progress | None = None,
-) -> Conversion:
     began = time.perf_counter()
-    zstd = parse_option("compress", compress or "none", choice("none", "zstd")) == "zstd"
-    header = header_for(settings, sequence_for(settings))
+    path, settings = output_path(output), Settings.of({"device": device, **options})
+    header, encoder = Header.of(settings), FrameEncoder(compress, settings.thread_count)
     backend = choose_backend(settings)
-    program = Program(inputs, settings)
-    check_target(output, force, program.paths)
-    if not is_stream(output):
-        _check_room(output, program, header, zstd)
+    media = Concatenation(inputs, settings)
+    check_output(path, force, [*media.paths, *settings.files])
+    if not is_stream(path):
+        _check_room(path, media, header, encoder.compresses)
     elif resume:
         raise UsageError("--resume needs a file as output, not a stream")
-    expected_s = float(program.length().seconds)
 
-    target = OutputFile(output, force)
-    tally = _Tally(header)
-    try:
-        with target.open(resume) as file:
-            writer = DumpWriter(file)
-            earlier = Earlier(partial_path(output) if resume else None, header)
-            frames = earlier.still_to_render(program.frames())
-            with closing(render_records(frames, settings, backend, zstd)) as records:
-                fresh: Iterator[Rendered] = earlier.take_over(records, file, writer, tally.add)
-                for record, level_totals in fresh:
-                    if not writer.size_bytes:
-                        writer.write_header(header)
-                    writer.write_frame(record)
-                    target.keep_partial = True
-                    tally.add(level_totals, record.head.duration_ns)
-                    if progress:
-                        progress(writer.duration_ns / NS_PER_S, expected_s, writer.frames)
-            writer.finish()
-    except (Error, KeyboardInterrupt) as error:
-        if tally.frames and not is_stream(output):
-            way_on = "" if isinstance(error, DamagedError) else "; --resume goes on from there"
-            error.add_note(
-                f"{partial_path(output)} holds {count_text(tally.frames, 'frame')}{way_on}"
-            )
-        raise
+    mean_duty = _MeanDuty(header)
+    rendered = render_frames(media.frames(), settings, header, backend, encoder.frames_held)
+    frames = mean_duty.counting(rendered, float(media.length().seconds))
+    with closing(rendered), closing(encoder.records(frames)) as records:
+        writer = _write_dump(records, header, path, force, resume)
 
     duration_s = writer.duration_ns / NS_PER_S
     rate_hz = float(settings.rate or writer.frames / duration_s)
     if problem := infeasibility(settings, Timing(settings.device, header.slots, rate_hz)):
         notice(problem)
     return Conversion(
-        output=str(output),
+        output=str(path),
         device=settings.device.name,
         frames=writer.frames,
         duration_s=duration_s,
@@ -130,24 +99,52 @@ def run_conversion(
         backend=backend.name,
         backend_detail=backend.detail,
         backend_note=backend.note,
-        frames_per_s=(writer.frames - earlier.frames) / (time.perf_counter() - began),
-        mean_on=tally.mean_on(writer.duration_ns),
+        frames_per_s=writer.frames / (time.perf_counter() - began),
+        mean_on=mean_duty.on_share(writer.duration_ns),
     )
 
 
-class _Tally:
-    """The mean duty over all mirrors."""
+def _write_dump(
+    records: Iterator[Record], header: Header, path: Path, force: bool, resume: bool
+) -> DumpWriter:
+    frames_kept = 0
+    try:
+        with open_output(path, force, resumable=True) as file:
+            writer = DumpWriter(file, header)
+            if not is_stream(path):
+                partial = PartialDump(partial_path(path), file, writer)
+                # An input that fails at once must not cost what an earlier run left.
+                records = chain([next(records)], records)
+                partial.resume(records) if resume else partial.start_over()
+                frames_kept = writer.frames
+            for record in records:
+                writer.write_frame(record)
+                frames_kept = writer.frames
+            writer.finish()
+    except (Error, KeyboardInterrupt) as error:
+        if frames_kept and not is_stream(path):
+            way_on = "" if isinstance(error, DamagedError) else "; --resume goes on from there"
+            error.add_note(f"{partial_path(path)} holds {count_text(frames_kept, 'frame')}{way_on}")
+        raise
+    return writer
+
+
+class _MeanDuty:
+    """The share of time on, over all mirrors."""
 
     def __init__(self, header: Header) -> None:
-        self._header, self.frames = header, 0
-        self._level_ns = [0] * header.colors
+        self._header, self._level_ns = header, [0] * header.colors
 
-    def add(self, level_totals: Sequence[int], duration_ns: int) -> None:
-        self.frames += 1
-        for color, total in enumerate(level_totals):
-            self._level_ns[color] += total * duration_ns
+    def counting(self, rendered: Iterator[Rendered], expected_s: float) -> Iterator[Frame]:
+        """Passes the frames on, and reports progress."""
+        progress = progress_callback()
+        for frame, level_totals in rendered:
+            for color, total in enumerate(level_totals):
+                self._level_ns[color] += total * frame.duration_ns
+            progress(frame.time_s + frame.duration_s, expected_s, frame.index + 1)
+            yield frame
 
-    def mean_on(self, duration_ns: int) -> float:
+    def on_share(self, duration_ns: int) -> float:
         header = self._header
         mirrors = header.device.rows * header.device.columns
         full = (2**header.bits - 1) * header.subframes * mirrors * duration_ns
@@ -155,15 +152,15 @@ class _Tally:
         return float(sum(on, Fraction(0)) / full)
 
 
-def _check_room(output: Path, program: Program, header: Header, zstd: bool) -> None:
+def _check_room(output: Path, media: Concatenation, header: Header, compresses: bool) -> None:
     partial = partial_path(output)
     left_bytes = partial.stat().st_size if partial.is_file() else 0
     free = free_bytes(output) + left_bytes
-    needed = program.length().frames * header.frame_bytes
+    needed = media.length().frames * header.frame_bytes
     if needed > free or not needed:
         # A header's frame count or rate may be far off, so it alone never refuses a run.
-        needed = program.length(counted=True).frames * header.frame_bytes
-    if not zstd:
+        needed = media.length(counted=True).frames * header.frame_bytes
+    if not compresses:
         check_room(output, needed, "try --compress zstd, --duration or another disk", left_bytes)
     elif needed > free:
         notice(

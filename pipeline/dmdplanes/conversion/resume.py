@@ -1,97 +1,78 @@
-"""Takes over the frames that a broken run of `convert` left in OUT.partial."""
+"""The file OUT.partial, in which a broken run of `convert` leaves its frames."""
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+import os
+from collections.abc import Iterator
 from io import BytesIO
 from pathlib import Path
-from typing import BinaryIO, TypeVar
+from typing import BinaryIO
 
-import numpy as np
-
-from dmdplanes.dump.header import Header
 from dmdplanes.dump.mapped import MappedDump
-from dmdplanes.dump.records import Head
+from dmdplanes.dump.records import Record
 from dmdplanes.dump.writer import DumpWriter
 from dmdplanes.errors import DamagedError, Error, notice
-from dmdplanes.model.spans import Timed
-from dmdplanes.render.pipeline import Rendered
-
-T = TypeVar("T")
-_SPOT_CHECKS = 16
+from dmdplanes.model.frame import Header
+from dmdplanes.system.inputs import DUMP_SIGNATURE
 
 
-class Earlier:
-    """The sound frames at the start of a partial dump; none, if `partial` is None.
+class PartialDump:
+    """Nothing in the file is changed until `writer` is known to go on from a sound place."""
 
-    A dump does not name its source. So every frame's time is compared with the input's, and some
-    frames, the first and last among them, are rendered again and must come out the same.
-    """
+    def __init__(self, path: Path, file: BinaryIO, writer: DumpWriter) -> None:
+        self._path, self._file, self._writer = path, file, writer
+        self._size_bytes = os.fstat(file.fileno()).st_size
+        if not DUMP_SIGNATURE.startswith(file.read(len(DUMP_SIGNATURE))):
+            raise Error(f"{path}: it is in the way, and no dump; move it, or choose another output")
 
-    def __init__(self, partial: Path | None, header: Header) -> None:
-        self._partial = partial
-        self._kept: list[tuple[int, Head, list[int]]] = []
-        if partial and not _ends_within_header(partial, header):
-            self._read(partial, header)
-        elif partial:
-            notice(f"{partial}: there is nothing to resume, so this starts at the first frame")
-        last = self.frames - 1
-        self._checked = sorted({last * step // _SPOT_CHECKS for step in range(_SPOT_CHECKS + 1)})
-        if not self._kept:
-            self._checked = []
+    def start_over(self) -> None:
+        if self._size_bytes:
+            notice(f"{self._path} was left by an earlier run, and is now started over")
+        self._drop_the_rest()
 
-    @property
-    def frames(self) -> int:
-        return len(self._kept)
+    def resume(self, records: Iterator[Record]) -> None:
+        """Takes one of `records` for each sound frame in the file, which must equal it.
 
-    def _read(self, partial: Path, header: Header) -> None:
-        with MappedDump(partial) as dump:
-            if dump._header.encode() != header.encode():
-                raise self._mismatch("other settings")
-            bit_values = 1 << np.arange(header.bits)
-            for index in range(len(dump)):
-                try:
-                    planes = dump[index].planes
-                except DamagedError:
-                    notice(f"{partial}: frame {index} is damaged, so this resumes from there")
-                    return
-                mirrors_on = np.bitwise_count(planes).sum(axis=(0, 3, 4), dtype=np.int64)
-                self._kept.append((*dump._locate(index), (mirrors_on @ bit_values).tolist()))
+        A dump does not name its source, so only rendering a frame again shows that it still holds.
+        """
+        if self._ends_within_header():
+            notice(f"{self._path}: there is nothing to resume, so this starts at the first frame")
+        else:
+            with MappedDump(self._path) as dump:
+                self._adopt_frames(dump, records)
+        self._drop_the_rest()
 
-    def still_to_render(self, frames: Iterable[Timed[T]]) -> Iterator[Timed[T]]:
-        for frame in frames:
-            if frame.index < self.frames:
-                head = self._kept[frame.index][1]
-                if (head.time_ns, head.duration_ns) != (frame.time_ns, frame.duration_ns):
-                    raise self._mismatch("another input")
-            if frame.index >= self.frames or frame.index in self._checked:
-                yield frame
+    def _adopt_frames(self, dump: MappedDump, records: Iterator[Record]) -> None:
+        if not _same_settings(dump.header, self._writer.header):
+            raise self._mismatch("it was made with other settings")
+        for index in range(len(dump)):
+            try:
+                dump[index]
+            except DamagedError:
+                notice(f"{self._path}: frame {index} is damaged, so this resumes from there")
+                return
+            offset, head = dump.locate(index)
+            record = next(records, None)
+            if not record or record.head != head:
+                raise self._mismatch(f"its frame {index} came from another input or compression")
+            self._writer.adopt_frame(offset, head)
 
-    def take_over(
-        self,
-        records: Iterator[Rendered],
-        file: BinaryIO,
-        writer: DumpWriter,
-        count_frame: Callable[[Sequence[int], int], None],
-    ) -> Iterator[Rendered]:
-        """Checks the repeated records, puts `writer` after the kept frames, and gives the rest."""
-        for index in self._checked:
-            again = next(records, None)
-            if not again or again.record.head != self._kept[index][1]:
-                raise self._mismatch("another input or compression")
-        for offset, head, level_totals in self._kept:
-            writer.adopt_frame(offset, head)
-            count_frame(level_totals, head.duration_ns)
-        if self._partial:
-            file.seek(writer.size_bytes)
-            file.truncate()
-        return records
+    def _drop_the_rest(self) -> None:
+        self._file.seek(self._writer.size_bytes)
+        self._file.truncate()
 
-    def _mismatch(self, what: str) -> Error:
-        return Error(f"{self._partial}: it was made with {what}; use the same, or drop --resume")
+    def _ends_within_header(self) -> bool:
+        start = BytesIO()
+        self._writer.write_header_to(start)
+        self._file.seek(0)
+        return self._size_bytes <= start.tell() and start.getvalue().startswith(self._file.read())
+
+    def _mismatch(self, cause: str) -> Error:
+        return Error(f"{self._path}: {cause}; use the same, or drop --resume")
 
 
-def _ends_within_header(partial: Path, header: Header) -> bool:
-    start = BytesIO()
-    DumpWriter(start).write_header(header)
-    return partial.stat().st_size <= start.tell() and start.getvalue().startswith(
-        partial.read_bytes()
+def _same_settings(earlier: Header, now: Header) -> bool:
+    """An earlier release knew fewer options and device figures, so only its own are compared."""
+    return (
+        (earlier.planes_shape, earlier.slots) == (now.planes_shape, now.slots)
+        and earlier.settings.items() <= now.settings.items()
+        and earlier.device.as_dict().items() <= now.device.as_dict().items()
     )

@@ -3,46 +3,59 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
 from copy import deepcopy
-from typing import Any, Self
+from typing import Any, Self, SupportsIndex, overload
 
 from dmdplanes.errors import Error
+from dmdplanes.model.frame import Frame, Header, planes_text
 
-from .encoding import Frame
-from .header import MAX_HEADER_BYTES, Header, decode_header
+from .header import MAX_HEADER_BYTES, decode_header
 from .records import ALIGNMENT, FORMAT_VERSION, HEADER, check_preamble, unpack_head
 
 
+class NoSuchFrameError(Error, IndexError):
+    pass
+
+
+class NotAnIndexError(Error, TypeError):
+    pass
+
+
+class NotSeekableError(Error, TypeError):
+    """A TypeError too, which is how `list()` learns that there is no length."""
+
+
 class Dump(ABC):
-    """An open dump. Iterate over it for its frames; a file also has `len` and takes an index."""
+    """An open dump. Iterate over it for its frames. A file also has `len`, indices and slices."""
 
     format_version = FORMAT_VERSION
-    _size_bytes: int
+    size_bytes: int
 
     def __init__(self, origin: str, read: Callable[[int], bytes]) -> None:
-        self._origin = origin
-        self._header, self._frames_offset = _read_header(read, origin)
-        self._problem: str | None = None
+        self.origin = origin
+        self.header, self._frames_offset = _read_header(read, origin)
+        self.problem: str | None = None
+        """Why it is not complete."""
         self._duration_ns = 0
 
     @property
     def device(self) -> str:
-        return self._header.device.name
+        return self.header.device.name
 
     @property
     def columns(self) -> int:
-        return self._header.device.columns
+        return self.header.device.columns
 
     @property
     def rows(self) -> int:
-        return self._header.device.rows
+        return self.header.device.rows
 
     @property
     def settings(self) -> dict[str, Any]:
-        return deepcopy(self._header.settings)
+        return deepcopy(self.header.settings)
 
     @property
     def sequence(self) -> list[dict[str, int]]:
-        return [slot._asdict() for slot in self._header.slots]
+        return [slot._asdict() for slot in self.header.slots]
 
     @property
     def duration_s(self) -> float:
@@ -52,7 +65,7 @@ class Dump(ABC):
     @property
     def complete(self) -> bool:
         """Whether it ends with a sound index. A stream cannot say so before its end."""
-        return self._problem is None
+        return self.problem is None
 
     @abstractmethod
     def __iter__(self) -> Iterator[Frame]: ...
@@ -60,8 +73,32 @@ class Dump(ABC):
     @abstractmethod
     def __len__(self) -> int: ...
 
+    @overload
+    def __getitem__(self, index: SupportsIndex) -> Frame: ...
+    @overload
+    def __getitem__(self, index: slice) -> list[Frame]: ...
+    def __getitem__(self, index: SupportsIndex | slice) -> Frame | list[Frame]:
+        numbers = range(len(self))
+        try:
+            chosen = numbers[index]
+        except IndexError:
+            held = f"its frames are 0 to {len(self) - 1}" if len(self) else "it has none"
+            raise NoSuchFrameError(f"{self.origin}: there is no frame {index}; {held}") from None
+        except (TypeError, ValueError):
+            raise NotAnIndexError(
+                f"{self.origin}: expected a frame's number or a slice such as [2:10], not {index!r}"
+            ) from None
+        return list(map(self._frame, chosen)) if isinstance(chosen, range) else self._frame(chosen)
+
     @abstractmethod
-    def __getitem__(self, index: int) -> Frame: ...
+    def _frame(self, index: int) -> Frame: ...
+
+    def __repr__(self) -> str:
+        planes = planes_text(self.header.device, self.header.planes_shape)
+        return f"<Dump {self.origin!r}: {planes}, {self._extent_text()}>"
+
+    @abstractmethod
+    def _extent_text(self) -> str: ...
 
     @abstractmethod
     def close(self) -> None:
@@ -82,6 +119,6 @@ def _read_header(read: Callable[[int], bytes], origin: str) -> tuple[Header, int
     head = unpack_head(read(ALIGNMENT))
     if head and head.tag == HEADER and head.payload_bytes <= MAX_HEADER_BYTES:
         padded = read(head.padded_bytes)
-        if head.vouches_for(memoryview(padded)):
+        if head.checksum_matches(memoryview(padded)):
             return decode_header(padded[: head.payload_bytes], origin), 2 * ALIGNMENT + len(padded)
     raise Error(f"{origin}: its header is damaged or cut short; copy or convert it again")

@@ -1,57 +1,52 @@
-"""Frames, and how they become records and come back."""
+"""Frames to records, and back."""
 
 import threading
-from dataclasses import dataclass, field
+from collections.abc import Generator, Iterable
 
 import numpy as np
 import zstandard
-from numpy.typing import NDArray
 
 from dmdplanes.errors import DamagedError
-from dmdplanes.system.messages import NS_PER_S
+from dmdplanes.model.frame import Frame, Header
+from dmdplanes.parsing.options import Choice, parse_option
+from dmdplanes.system.threads import map_in_order
 
-from .header import Header
 from .records import FRAME, PLAIN, ZSTD, Head, Record
 
 _ZSTD_LEVEL = 1  # Higher levels gain a few percent on planes, at several times the cost.
-_per_thread = threading.local()
+_MOST_COMPRESSOR_THREADS = 8
 
 
-@dataclass(frozen=True, eq=False)
-class Frame:
-    """One frame of a dump."""
+class FrameEncoder:
+    """Compresses, if asked to, on several threads."""
 
-    planes: NDArray[np.uint8] = field(repr=False)
-    """Read-only, of shape (subframes, colors, bits, rows, ceil(columns / 8))."""
-    index: int
-    _time_ns: int
-    _duration_ns: int
-    _header: Header = field(repr=False)
-
-    @property
-    def time_s(self) -> float:
-        return self._time_ns / NS_PER_S
+    def __init__(self, compress: object, threads: int) -> None:
+        self.compresses = (
+            parse_option("compress", compress or "none", Choice("none", "zstd")) != "none"
+        )
+        self._threads = min(threads, _MOST_COMPRESSOR_THREADS) if self.compresses else 0
+        self._per_thread = threading.local()
 
     @property
-    def duration_s(self) -> float:
-        return self._duration_ns / NS_PER_S
+    def frames_held(self) -> int:
+        """How many frames' planes it may need at once."""
+        return self._threads + 1
 
-    def __repr__(self) -> str:
-        return f"<Frame {self.index} at {self.time_s:g} s, planes {self.planes.shape}>"
+    def records(self, frames: Iterable[Frame]) -> Generator[Record, None, None]:
+        """A record may share its frame's memory, so use each before taking the next."""
+        if self.compresses:
+            return map_in_order(self._record, frames, self._threads)
+        return (self._record(frame) for frame in frames)
 
-
-def encode_frame(
-    planes: NDArray[np.uint8], index: int, time_ns: int, duration_ns: int, compress: bool
-) -> Record:
-    """Uncompressed, the record shares the memory of `planes`."""
-    head = Head(FRAME, PLAIN, index, time_ns, duration_ns)
-    if compress:
-        if not hasattr(_per_thread, "compressor"):
-            _per_thread.compressor = zstandard.ZstdCompressor(_ZSTD_LEVEL)
-        packed = _per_thread.compressor.compress(planes.data)
-        if len(packed) < planes.nbytes:
-            return Record.of(head._replace(encoding=ZSTD), packed)
-    return Record.of(head, planes.data)
+    def _record(self, frame: Frame) -> Record:
+        head = Head(FRAME, PLAIN, frame.index, frame.time_ns, frame.duration_ns)
+        if self.compresses:
+            if not hasattr(self._per_thread, "compressor"):
+                self._per_thread.compressor = zstandard.ZstdCompressor(_ZSTD_LEVEL)
+            packed = self._per_thread.compressor.compress(frame.planes.data)
+            if len(packed) < frame.planes.nbytes:
+                return Record.of(head._replace(encoding=ZSTD), packed)
+        return Record.of(head, frame.planes.data)
 
 
 def is_frame_head(head: Head, index: int, header: Header) -> bool:
@@ -67,7 +62,7 @@ def damaged_frame(origin: object, index: int, cause: str) -> DamagedError:
 
 
 def decode_frame(head: Head, padded: memoryview, header: Header, origin: object) -> Frame:
-    if not head.vouches_for(padded):
+    if not head.checksum_matches(padded):
         raise damaged_frame(origin, head.number, "its checksum does not match")
     data: bytes | memoryview = padded[: head.payload_bytes]
     if head.encoding == ZSTD:

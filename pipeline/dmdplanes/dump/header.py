@@ -1,76 +1,27 @@
-"""What a dump says about itself."""
+"""A dump's header as JSON, and back."""
 
 import json
-import math
-from dataclasses import dataclass
-from fractions import Fraction
-from pathlib import Path
-from typing import Any
 
 from dmdplanes.errors import Error
-from dmdplanes.model.devices import KEYS, Device, device_from
+from dmdplanes.model.devices import KEYS, device_from
+from dmdplanes.model.frame import Header
 from dmdplanes.model.sequence.file import parse_slot
-from dmdplanes.model.sequence.slots import Slots, check_weights, color_shares
-from dmdplanes.model.settings import Settings
+from dmdplanes.model.sequence.slots import check_weights
 from dmdplanes.parsing.numbers import parse_whole
 
 MAX_HEADER_BYTES = 2**23
 
 
-@dataclass(frozen=True)
-class Header:
-    device: Device
-    subframes: int
-    colors: int
-    bits: int
-    settings: dict[str, Any]
-    slots: Slots
-
-    @property
-    def planes_shape(self) -> tuple[int, int, int, int, int]:
-        return self.subframes, self.colors, self.bits, self.device.rows, self.device.row_bytes
-
-    @property
-    def frame_bytes(self) -> int:
-        return math.prod(self.planes_shape)
-
-    @property
-    def shares(self) -> tuple[Fraction, ...]:
-        return color_shares(self.slots, self.colors)
-
-    def encode(self) -> bytes:
-        document = {
-            "device": self.device.as_dict(),
-            "subframes": self.subframes,
-            "colors": self.colors,
-            "bits": self.bits,
-            "settings": self.settings,
-            "sequence": [slot._asdict() for slot in self.slots],
-        }
-        return json.dumps(document, separators=(",", ":"), sort_keys=True).encode()
-
-
-def header_for(settings: Settings, slots: Slots) -> Header:
-    """It holds no path, date, backend or thread count, so that equal work gives equal bytes."""
-
-    def number(value: Fraction | None) -> float | None:
-        return None if value is None else float(value)
-
-    record = {
-        name: getattr(settings, name)
-        for name in (
-            *("gamma", "gain", "bits", "mono", "fit", "filter", "dither", "shift"),
-            *("color_order", "color_cycles", "frames", "matrix", "range"),
-        )
+def encode_header(header: Header) -> bytes:
+    document = {
+        "device": header.device.as_dict(),
+        "subframes": header.subframes,
+        "colors": header.colors,
+        "bits": header.bits,
+        "settings": header.settings,
+        "sequence": [slot._asdict() for slot in header.slots],
     }
-    record.update(
-        cycle=[float(share) for share in color_shares(slots, settings.colors)],
-        sequence="file" if isinstance(settings.sequence, Path) else settings.sequence,
-        rate_hz=number(settings.rate),
-        start_s=number(settings.start),
-        duration_s=number(settings.duration),
-    )
-    return Header(settings.device, *settings.planes_shape[:3], record, slots)
+    return json.dumps(document, separators=(",", ":"), sort_keys=True).encode()
 
 
 def decode_header(payload: bytes, origin: object) -> Header:

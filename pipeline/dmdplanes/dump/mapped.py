@@ -1,29 +1,27 @@
 """A dump in a file: mapped into memory, and read by frame number."""
 
 import mmap
-import operator
 from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
 
 from dmdplanes.errors import Error
+from dmdplanes.model.frame import Frame
+from dmdplanes.system.messages import count_text, time_text
 
 from .base import Dump
-from .encoding import Frame, damaged_frame, decode_frame, is_frame_head
+from .encoding import damaged_frame, decode_frame, is_frame_head
 from .records import ALIGNMENT, DONE, INDEX, Head, unpack_head
-
-
-class NoSuchFrameError(Error, IndexError):
-    pass
 
 
 class MappedDump(Dump):
     def __init__(self, path: Path) -> None:
+        self.path = path
         with path.open("rb") as file:
             super().__init__(str(path), file.read)
             self._map: mmap.mmap | None = mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ)
-        self._size_bytes = len(self._map)
+        self.size_bytes = len(self._map)
         self._resident = (0, 0)
         self._offsets = np.empty(0, np.uint64)
         if not self._read_index():
@@ -35,34 +33,36 @@ class MappedDump(Dump):
     def __iter__(self) -> Iterator[Frame]:
         return (self[index] for index in range(len(self)))
 
-    def __getitem__(self, index: int) -> Frame:
-        if not -len(self) <= operator.index(index) < len(self):
-            held = f"its frames are 0 to {len(self) - 1}" if len(self) else "it has none"
-            raise NoSuchFrameError(f"{self._origin}: there is no frame {index}; {held}")
-        offset, head = self._locate(int(index) % len(self))
-        self._hold_only(offset, ALIGNMENT + head.padded_bytes)
+    def _extent_text(self) -> str:
+        extent = f"{count_text(len(self), 'frame')} ({time_text(self.duration_s)})"
+        return extent if self.complete else f"{extent}, incomplete"
+
+    def _frame(self, index: int) -> Frame:
+        offset, head = self.locate(index)
+        self._keep_resident_only(offset, ALIGNMENT + head.padded_bytes)
         padded = self._bytes(offset + ALIGNMENT, head.padded_bytes)
-        return decode_frame(head, padded, self._header, self._origin)
+        return decode_frame(head, padded, self.header, self.origin)
 
     def close(self) -> None:
         self._map = None  # It is unmapped once no frame's planes point into it.
 
-    def _locate(self, index: int) -> tuple[int, Head]:
+    def locate(self, index: int) -> tuple[int, Head]:
+        """The file offset and head of a frame's record, without reading its planes."""
         offset = int(self._offsets[index])
         head = self._head_at(offset)
-        if not head or not is_frame_head(head, index, self._header):
-            raise damaged_frame(self._origin, index, "its record does not start as it should")
+        if not head or not is_frame_head(head, index, self.header):
+            raise damaged_frame(self.origin, index, "its record does not start as it should")
         return offset, head
 
     def _bytes(self, offset: int, count: int) -> memoryview:
         if self._map is None:
-            raise Error(f"{self._origin}: it is closed; open it again")
+            raise Error(f"{self.origin}: it is closed; open it again")
         return memoryview(self._map)[offset : offset + count]
 
     def _head_at(self, offset: int) -> Head | None:
         return unpack_head(self._bytes(offset, ALIGNMENT))
 
-    def _hold_only(self, offset: int, count: int) -> None:
+    def _keep_resident_only(self, offset: int, count: int) -> None:
         """Lets go of the pages read last, or a pass over a dump would count as its size in memory.
 
         Planes that point into them stay valid: the pages come back from the file when touched.
@@ -72,13 +72,15 @@ class MappedDump(Dump):
         self._resident = offset - offset % mmap.PAGESIZE, count + offset % mmap.PAGESIZE
 
     def _read_index(self) -> bool:
-        done_offset = self._size_bytes - ALIGNMENT
+        done_offset = self.size_bytes - ALIGNMENT
         done = self._head_at(done_offset)
         index = self._head_at(done.number) if done and done.tag == DONE else None
         if not done or not index or index.tag != INDEX or index.payload_bytes != 8 * index.number:
             return False
         padded = self._bytes(done.number + ALIGNMENT, index.padded_bytes)
-        if done.number + ALIGNMENT + len(padded) != done_offset or not index.vouches_for(padded):
+        if done.number + ALIGNMENT + len(padded) != done_offset or not index.checksum_matches(
+            padded
+        ):
             return False
         self._offsets = np.frombuffer(padded, "<u8", index.number).astype(np.uint64)
         self._duration_ns = index.duration_ns
@@ -87,25 +89,25 @@ class MappedDump(Dump):
     def _walk_records(self) -> None:
         offsets: list[int] = []
         offset = self._frames_offset
-        self._problem = "it was cut short"
-        while offset + ALIGNMENT <= self._size_bytes:
+        self.problem = "it was cut short"
+        while offset + ALIGNMENT <= self.size_bytes:
             head = self._head_at(offset)
             tag = bytes(self._bytes(offset, 4))
             if tag == INDEX or self._index_should_be_at(offset):
-                self._problem = "its index is damaged or cut short"
+                self.problem = "its index is damaged or cut short"
                 break
-            if not head or not is_frame_head(head, len(offsets), self._header):
+            if not head or not is_frame_head(head, len(offsets), self.header):
                 # Listed, so that whoever reads this far is told. What follows cannot be found.
-                self._problem = f"it has no index and is damaged from frame {len(offsets)}"
+                self.problem = f"it has no index and is damaged from frame {len(offsets)}"
                 offsets.append(offset)
                 break
-            if offset + ALIGNMENT + head.padded_bytes > self._size_bytes:
+            if offset + ALIGNMENT + head.padded_bytes > self.size_bytes:
                 break
-            self._hold_only(offset, ALIGNMENT)
+            self._keep_resident_only(offset, ALIGNMENT)
             offsets.append(offset)
             offset += ALIGNMENT + head.padded_bytes
             self._duration_ns = head.time_ns + head.duration_ns
         self._offsets = np.array(offsets, np.uint64)
 
     def _index_should_be_at(self, offset: int) -> bool:
-        return self._head_at(self._size_bytes - ALIGNMENT) == Head(DONE, number=offset)
+        return self._head_at(self.size_bytes - ALIGNMENT) == Head(DONE, number=offset)

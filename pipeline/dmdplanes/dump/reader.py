@@ -7,14 +7,12 @@ from pathlib import Path
 from typing import BinaryIO
 
 from dmdplanes.errors import UsageError, file_errors, notice
+from dmdplanes.system.inputs import STANDARD_INPUT, standard_input
 from dmdplanes.system.sockets import is_tcp, open_connection
 
 from .base import Dump
 from .mapped import MappedDump
-from .records import MAGIC
 from .streamed import StreamedDump
-
-STANDARD_INPUT = Path("-")
 
 
 def open_dump(source: str | os.PathLike[str] | BinaryIO) -> Dump:
@@ -30,8 +28,7 @@ def open_dump(source: str | os.PathLike[str] | BinaryIO) -> Dump:
             raise UsageError(f"expected a path or a binary file, not {type(source).__name__}")
         return StreamedDump(source, str(getattr(source, "name", "the stream")), owned=False)
     if isinstance(source, str) and is_tcp(source):
-        with open_connection(source) as connection:  # It lives on until its file is closed.
-            return _own_stream(connection.makefile("rb"), source)
+        return _own_stream(BufferedReader(open_connection(source)), source)
     path = Path(source)
     if path == STANDARD_INPUT:
         return _dump_on_standard_input()
@@ -50,32 +47,11 @@ def _own_stream(stream: BinaryIO, origin: str) -> Dump:
 
 
 @cache
-def standard_input() -> BufferedReader:
-    """Not sys.stdin, whose lock Python takes at exit, when a stage may still be waiting on it."""
-    return open(0, "rb", closefd=False)
-
-
-@cache
 def _dump_on_standard_input() -> Dump:
     """There is only the one, so opening it again goes on where the last reader stopped."""
     return StreamedDump(standard_input(), "standard input", owned=False)
 
 
-@cache
-def _standard_input_is_dump() -> bool:
-    start = standard_input().peek(len(MAGIC))[: len(MAGIC)]
-    return len(start) > 1 and MAGIC.startswith(start)
-
-
-def is_dump(path: Path) -> bool:
-    if path == STANDARD_INPUT:
-        return _standard_input_is_dump()
-    if not os.path.isfile(path):
-        return False
-    with file_errors(path, "read"), path.open("rb") as file:
-        return file.read(len(MAGIC)) == MAGIC or path.suffix.lower() == ".dmdp"
-
-
 def notice_if_incomplete(dump: Dump) -> None:
     if not dump.complete:
-        notice(f"{dump._origin} is incomplete: {dump._problem}; only its whole frames were read")
+        notice(f"{dump.origin} is incomplete: {dump.problem}; only its whole frames were read")

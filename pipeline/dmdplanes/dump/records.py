@@ -6,19 +6,21 @@ from typing import Any, NamedTuple
 from xxhash import xxh3_64_intdigest as checksum
 
 from dmdplanes.errors import Error
+from dmdplanes.system.inputs import DUMP_SIGNATURE
 
-MAGIC = b"\x89DMDP\r\n\x1a"
 FORMAT_VERSION = 1
 ALIGNMENT = 64
 HEADER, FRAME, INDEX, DONE = b"HEAD", b"FRAM", b"INDX", b"DONE"
 PLAIN, ZSTD = 0, 1
 
-PREAMBLE = struct.pack("<8sI52x", MAGIC, FORMAT_VERSION)
+PREAMBLE = struct.pack("<8sI52x", DUMP_SIGNATURE, FORMAT_VERSION)
 _HEAD = struct.Struct("<4sI5Q8x")
 _HEAD_CHECKSUM = struct.Struct("<Q")
 
 
 class Head(NamedTuple):
+    """The 64 bytes that start a record."""
+
     tag: bytes
     encoding: int = PLAIN
     number: int = 0
@@ -35,7 +37,7 @@ class Head(NamedTuple):
         fields = _HEAD.pack(*self)
         return fields + _HEAD_CHECKSUM.pack(checksum(fields))
 
-    def vouches_for(self, padded: memoryview) -> bool:
+    def checksum_matches(self, padded: memoryview) -> bool:
         payload, padding = padded[: self.payload_bytes], padded[self.payload_bytes :]
         whole = len(padded) == self.padded_bytes and not any(padding)
         return whole and checksum(payload) == self.payload_checksum
@@ -63,9 +65,9 @@ def unpack_head(data: bytes | memoryview) -> Head | None:
 
 
 def check_preamble(data: bytes, origin: object) -> None:
-    if not data.startswith(MAGIC):
+    if not data.startswith(DUMP_SIGNATURE):
         raise Error(f"{origin}: not a dmdplanes dump; `dmdplanes convert` makes one")
-    version = int.from_bytes(data[len(MAGIC) : len(MAGIC) + 4], "little")
+    version = int.from_bytes(data[len(DUMP_SIGNATURE) : len(DUMP_SIGNATURE) + 4], "little")
     if version > FORMAT_VERSION:
         raise Error(
             f"{origin}: its format version {version} is newer than this dmdplanes reads "

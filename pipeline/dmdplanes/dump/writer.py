@@ -4,25 +4,32 @@ import tempfile
 import weakref
 from typing import BinaryIO
 
-from .header import Header
+from dmdplanes.model.frame import Header
+
+from .header import encode_header
 from .records import ALIGNMENT, DONE, HEADER, INDEX, PREAMBLE, Head, Record
 
 _OFFSET_BYTES_HELD = 2**20
 
 
 class DumpWriter:
-    def __init__(self, file: BinaryIO) -> None:
-        self._file = file
+    """The header goes out with the first frame, so that a run that fails at once writes nothing."""
+
+    def __init__(self, file: BinaryIO, header: Header) -> None:
+        self._file, self.header = file, header
         self._offsets = bytearray()
         self._spilled: BinaryIO | None = None  # So that an endless stream's memory stays flat.
         self.frames = self.size_bytes = self.duration_ns = 0
 
-    def write_header(self, header: Header) -> None:
-        self._file.write(PREAMBLE)
-        self.size_bytes = len(PREAMBLE)
-        self._write(Record.of(Head(HEADER), header.encode()))
+    def write_header_to(self, file: BinaryIO) -> int:
+        """Returns how many bytes that took."""
+        file.write(PREAMBLE)
+        return len(PREAMBLE) + _write_record(
+            file, Record.of(Head(HEADER), encode_header(self.header))
+        )
 
     def write_frame(self, record: Record) -> None:
+        self.size_bytes = self.size_bytes or self.write_header_to(self._file)
         offset = self.size_bytes
         self._write(record)
         self._list_frame(offset, record.head)
@@ -54,8 +61,12 @@ class DumpWriter:
         self.duration_ns = head.time_ns + head.duration_ns
 
     def _write(self, record: Record) -> None:
-        self._file.write(record.head.pack())
-        self._file.write(record.payload)
-        self._file.write(bytes(record.head.padded_bytes - record.head.payload_bytes))
-        self._file.flush()
-        self.size_bytes += ALIGNMENT + record.head.padded_bytes
+        self.size_bytes += _write_record(self._file, record)
+
+
+def _write_record(file: BinaryIO, record: Record) -> int:
+    file.write(record.head.pack())
+    file.write(record.payload)
+    file.write(bytes(record.head.padded_bytes - record.head.payload_bytes))
+    file.flush()
+    return ALIGNMENT + record.head.padded_bytes

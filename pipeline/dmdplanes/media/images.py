@@ -1,6 +1,5 @@
 """Stills and animations, through Pillow."""
 
-import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
@@ -15,9 +14,9 @@ from PIL import ExifTags, Image, UnidentifiedImageError
 
 from dmdplanes.errors import DamagedError, Error
 from dmdplanes.model.spans import Length, Span
-from dmdplanes.render.alpha import over_black
-from dmdplanes.render.picture import MAX_PIXELS, Picture, as_codes, check_size, picture_from_array
-from dmdplanes.render.underrange import FaintWatch
+from dmdplanes.render.arrays import as_codes, picture_from_array, without_alpha
+from dmdplanes.render.picture import MAX_PIXELS, Picture, check_size
+from dmdplanes.render.underrange import UnderrangeCheck
 from dmdplanes.system.messages import count_text
 
 from .orientation import Orientation, from_exif, orient
@@ -33,9 +32,6 @@ _PNG_DEPTH_OFFSET = 24
 def image_errors(path: Path, pages_read: int = 0) -> Iterator[None]:
     """Image libraries raise all sorts of exceptions for a bad file."""
     try:
-        # These are about metadata, and sizes that check_size rules on. A lasting filter, because
-        # catch_warnings is not safe across threads.
-        warnings.filterwarnings("ignore", module=r"(PIL|tifffile)\b")
         yield
     except Error:
         raise
@@ -55,15 +51,13 @@ def image_errors(path: Path, pages_read: int = 0) -> Iterator[None]:
 
 
 def still_picture(
-    samples: NDArray[Any], orientation: Orientation, faint: FaintWatch, origin: object
+    samples: NDArray[Any], orientation: Orientation, underrange: UnderrangeCheck, origin: object
 ) -> Picture:
     """From gray or RGB samples, either of them with straight alpha as a last channel."""
-    alpha = None
-    if samples.ndim == 3 and samples.shape[2] in (2, 4):
-        samples, alpha = samples[..., :-1], as_codes(samples[..., -1:], origin)
-    faint.see(samples)
-    if alpha is not None and alpha.min() < (opaque := np.iinfo(alpha.dtype).max):
-        samples = over_black(as_codes(samples, origin), opaque, alpha, opaque)
+    has_alpha = samples.ndim == 3 and samples.shape[2] in (2, 4)
+    underrange.see(samples[..., :-1] if has_alpha else samples)
+    if has_alpha:
+        samples = without_alpha(as_codes(samples, origin))
     return orient(picture_from_array(samples, origin), orientation)
 
 
@@ -111,11 +105,11 @@ class ImageSource(Source):
         # An APNG's default image is for viewers that cannot animate.
         first = int(self._animated and image.info.get("default_image", False))
         self._pages = range(first, getattr(image, "n_frames", 1) if self._animated else 1)
-        each_s = _delay_s(image) if self._animated else reading.still_s
+        each_s = _delay_s(image) if self._animated else reading.still_s()
         self.length = Length(len(self._pages), len(self._pages) * each_s)
 
     def spans(self, skip_s: Fraction = Fraction(0)) -> Iterator[Span[Picture]]:
-        faint, start_s = FaintWatch(), Fraction(0)
+        underrange, start_s = UnderrangeCheck(), Fraction(0)
         with image_errors(self.path):
             image = Image.open(self.path, formats=_FORMATS)
         with image:
@@ -124,19 +118,18 @@ class ImageSource(Source):
                     image.seek(page)
                     if self._animated:
                         image.load()  # Only then does a WebP frame have its duration.
-                end_s = start_s + (_delay_s(image) if self._animated else self.reading.still_s)
-                yield Span(partial(self._picture, image, faint), start_s, end_s)
+                end_s = start_s + (_delay_s(image) if self._animated else self.reading.still_s())
+                yield Span(partial(self._picture, image, underrange), start_s, end_s)
                 start_s = end_s
-        if advice := faint.advice(self.reading.settings):
-            self.reading.tell("faint", self.path, advice)
+        self.tell_if_underrange(underrange)
 
-    def _picture(self, image: Image.Image, faint: FaintWatch) -> Picture:
+    def _picture(self, image: Image.Image, underrange: UnderrangeCheck) -> Picture:
         with image_errors(self.path):
             check_size(*image.size, self.path)
             deep = not self._animated and self._is_deep_color(image)
             samples = opencv_samples(self.path) if deep else pillow_samples(image)
             orientation = from_exif(image.getexif().get(ExifTags.Base.Orientation))
-        picture = still_picture(samples, orientation, faint, self.path)
+        picture = still_picture(samples, orientation, underrange, self.path)
         aspect = _pixel_aspect(image)
         form = replace(picture.format, pixel_aspect=1 / aspect if orientation.transpose else aspect)
         return Picture(form, picture.planes)

@@ -6,9 +6,7 @@ import re
 from collections.abc import Iterable
 from pathlib import Path
 
-from dmdplanes.errors import Error, UsageError, file_errors
-
-Inputs = str | os.PathLike[str] | Iterable[str | os.PathLike[str]]
+from dmdplanes.errors import Error, file_errors
 
 PLAYLIST_SUFFIXES = (".csv", ".tsv", ".m3u", ".m3u8")
 # What lies beside media in a folder without being content. A playlist would count files twice.
@@ -20,17 +18,6 @@ _PASSED_OVER_SUFFIXES = {
     *(".md5", ".sha1", ".sha256", ".sfv", ".partial", ".part", ".bak", ".tmp", ".py", ".sh"),
 }
 _PASSED_OVER_NAMES = ("__macosx", "@eadir", "$recycle.bin", "readme", "license", "__pycache__")
-
-
-def as_paths(inputs: Inputs) -> list[Path]:
-    try:
-        names = [inputs] if isinstance(inputs, str | os.PathLike) else list(inputs)
-        paths = [Path(name) for name in names]
-    except TypeError as error:
-        raise UsageError(f"expected a path or a list of paths, not {inputs!r}") from error
-    if not paths or "" in names or any("\0" in str(path) for path in paths):
-        raise UsageError("an input's name is missing or not valid; name a file or a folder")
-    return paths
 
 
 def expand(path: Path, recursive: bool) -> list[Path]:

@@ -56,7 +56,7 @@ def orient(picture: Picture, orientation: Orientation) -> Picture:
         form = replace(form, chroma_x=_flipped(form.chroma_x, form.width))
     if orientation.flip_y:
         form = replace(form, chroma_y=_flipped(form.chroma_y, form.height))
-    return Picture(form, tuple(_turned(plane, orientation) for plane in planes))
+    return Picture(form, tuple(orient_plane(plane, orientation) for plane in planes))
 
 
 def _flipped(axis: ChromaAxis, luma_samples: int) -> ChromaAxis:
@@ -65,7 +65,9 @@ def _flipped(axis: ChromaAxis, luma_samples: int) -> ChromaAxis:
     return ChromaAxis(True, (0 if luma_samples % 2 else 2) - axis.phase)
 
 
-def _turned(plane: Any, orientation: Orientation) -> Any:
+def orient_plane(plane: Any, orientation: Orientation) -> Any:
+    if not any(orientation):
+        return plane
     import cv2  # Many times faster at this than a strided copy.
 
     if orientation.transpose:

@@ -1,15 +1,16 @@
 """What every kind of media file offers."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field
+from collections.abc import Callable, Container, Iterator
 from fractions import Fraction
 from pathlib import Path
+from typing import Any
 
 from dmdplanes.errors import notice
-from dmdplanes.model.settings import Settings
+from dmdplanes.model.settings import INPUT, Settings
 from dmdplanes.model.spans import Length, Span
 from dmdplanes.render.picture import Picture
+from dmdplanes.render.underrange import UnderrangeCheck
 
 _NOTICES_OF_A_KIND = 3
 
@@ -28,19 +29,42 @@ class Notices:
             notice(f"{path}: {message}{' (not repeated for more files)' if last else ''}")
 
 
-@dataclass(frozen=True)
 class Reading:
-    """How a run reads its sources."""
+    """How a run reads its sources. It notes which of the options they had any use for."""
 
-    settings: Settings
-    still_s: Fraction
-    tell: Callable[[str, Path, str], None] = field(default_factory=lambda: Notices().tell)
+    def __init__(
+        self,
+        settings: Settings,
+        still_s: Fraction,
+        tell: Callable[[str, Path, str], None] | None = None,
+    ) -> None:
+        self.settings, self._still_s = settings, still_s
+        self.tell = tell or Notices().tell
+        """Gives a notice. Takes its kind, the file and the message."""
+        self.used_options: set[str] = set()
+
+    def option(self, name: str) -> Any:
+        """The value of an option of the INPUT group. Ask only where it decides something."""
+        self.used_options.add(name)
+        return getattr(self.settings, name)
+
+    def still_s(self) -> Fraction:
+        """How long a picture lasts that has no time of its own."""
+        self.used_options.add("still_seconds")
+        return self._still_s
+
+
+def notice_unused_input_options(settings: Settings, used_options: Container[str]) -> None:
+    unused = (name for name in Settings.declared(INPUT) if name not in used_options)
+    settings.notice_unused(unused, "on this kind of input")
 
 
 class Source(ABC):
     """A file that has been recognized. It is held open only while its spans are being read."""
 
     length: Length
+    is_self_contained = True
+    """False if it may read other files too, so that its own bytes do not settle its pictures."""
 
     def __init__(self, path: Path, reading: Reading) -> None:
         self.path, self.reading = path, reading
@@ -48,6 +72,10 @@ class Source(ABC):
     @abstractmethod
     def spans(self, skip_s: Fraction = Fraction(0)) -> Iterator[Span[Picture]]:
         """Spans that end before `skip_s` may be left out. Load each before taking the next."""
+
+    def tell_if_underrange(self, check: UnderrangeCheck) -> None:
+        if advice := check.advice(self.reading.settings):
+            self.reading.tell("underrange", self.path, advice)
 
     def has_key_frames(self, count: int) -> bool:
         """Whether it has at least this many key frames, and other frames between them."""

@@ -1,8 +1,8 @@
-"""Stacks of stills: multi-page TIFF and NumPy files."""
+"""Multi-page TIFF."""
 
-import logging
+import os
+import struct
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
 from fractions import Fraction
 from functools import partial
 from pathlib import Path
@@ -12,10 +12,9 @@ import numpy as np
 from numpy.typing import NDArray
 from PIL import Image
 
-from dmdplanes.errors import Error
 from dmdplanes.model.spans import Length, Span
 from dmdplanes.render.picture import Picture, check_size
-from dmdplanes.render.underrange import FaintWatch
+from dmdplanes.render.underrange import UnderrangeCheck
 
 from .images import image_errors, opencv_samples, pillow_samples, still_picture
 from .orientation import Orientation, from_exif
@@ -30,43 +29,16 @@ class _Stack(Source):
     def _spans(
         self, load: Callable[[int], tuple[NDArray[Any], Orientation]]
     ) -> Iterator[Span[Picture]]:
-        faint, still_s = FaintWatch(), self.reading.still_s
+        underrange, still_s = UnderrangeCheck(), self.reading.still_s()
 
         def picture(page: int) -> Picture:
             with image_errors(self.path, page):
                 samples, orientation = load(page)
-            return still_picture(samples, orientation, faint, self.path)
+            return still_picture(samples, orientation, underrange, self.path)
 
         for page in range(self.length.frames):
             yield Span(partial(picture, page), page * still_s, (page + 1) * still_s)
-        if advice := faint.advice(self.reading.settings):
-            self.reading.tell("faint", self.path, advice)
-
-
-class NumpySource(_Stack):
-    """(H, W) or (H, W, 3) is one picture; (N, H, W) or (N, H, W, 3) is N. RGBA works too."""
-
-    def __init__(self, path: Path, reading: Reading) -> None:
-        super().__init__(path, reading)
-        pages = len(self._stack())
-        self.length = Length(pages, pages * reading.still_s)
-
-    def _stack(self) -> NDArray[Any]:
-        with image_errors(self.path):
-            array: NDArray[Any] = np.load(self.path, mmap_mode="r", allow_pickle=False)
-        in_color = array.ndim > 2 and array.shape[-1] in (1, 3, 4)
-        if array.ndim - in_color not in (2, 3) or not array.size:
-            raise Error(
-                f"{self.path}: its shape is {array.shape}; expected (H, W), (H, W, 3), "
-                "(N, H, W) or (N, H, W, 3)"
-            )
-        stack = array[None] if array.ndim - in_color == 2 else array
-        check_size(stack.shape[2], stack.shape[1], self.path)
-        return stack
-
-    def spans(self, skip_s: Fraction = Fraction(0)) -> Iterator[Span[Picture]]:
-        # Mapped anew for each page, so that pages already read do not stay in memory.
-        return self._spans(lambda page: (np.array(self._stack()[page]), Orientation()))
+        self.tell_if_underrange(underrange)
 
 
 class TiffSource(_Stack):
@@ -74,7 +46,7 @@ class TiffSource(_Stack):
         super().__init__(path, reading)
         import tifffile
 
-        with image_errors(path), _complaints() as complaints, tifffile.TiffFile(path) as tiff:
+        with image_errors(path), tifffile.TiffFile(path) as tiff:
             pages: list[Any] = list(tiff.pages)
             self._numbers = [
                 number for number, page in enumerate(pages) if not page.keyframe.is_reduced
@@ -84,8 +56,8 @@ class TiffSource(_Stack):
             if not self._numbers:
                 raise ValueError("it has no pages")
             stated_pages = (tiff.imagej_metadata or {}).get("images", 0)
-        self._cut_short = stated_pages > len(pages) or any("page" in text for text in complaints)
-        self.length = Length(len(self._numbers), len(self._numbers) * reading.still_s)
+            self._cut_short = stated_pages > len(pages) or _links_past_last_page(tiff, pages[-1])
+        self.length = Length(len(self._numbers), len(self._numbers) * reading.still_s())
 
     def spans(self, skip_s: Fraction = Fraction(0)) -> Iterator[Span[Picture]]:
         import tifffile
@@ -101,8 +73,7 @@ class TiffSource(_Stack):
                 return pillow_samples(pillow[0])
 
             def load(page: int) -> tuple[NDArray[Any], Orientation]:
-                with _complaints():
-                    return self._samples(tiff.pages[self._numbers[page]], through_pillow)
+                return self._samples(tiff.pages[self._numbers[page]], through_pillow)
 
             yield from self._spans(load)
         if self._cut_short:
@@ -140,19 +111,10 @@ class TiffSource(_Stack):
         return samples, from_exif(page.tags.valueof(_ORIENTATION_TAG))
 
 
-@contextmanager
-def _complaints() -> Iterator[list[str]]:
+def _links_past_last_page(tiff: Any, last_page: Any) -> bool:
     """tifffile only logs a broken list of pages, and goes on with those that it has."""
-    errors: list[str] = []
-
-    def catch(record: logging.LogRecord) -> bool:
-        if record.levelno >= logging.ERROR:
-            errors.append(record.getMessage())
-        return False
-
-    logger = logging.getLogger("tifffile")
-    logger.addFilter(catch)
-    try:
-        yield errors
-    finally:
-        logger.removeFilter(catch)
+    file, form = tiff.filehandle, tiff.tiff
+    file.seek(last_page.offset)
+    (tag_count,) = struct.unpack(form.tagnoformat, file.read(form.tagnosize))
+    file.seek(tag_count * form.tagsize, os.SEEK_CUR)
+    return bool(file.read(form.offsetsize) != bytes(form.offsetsize))

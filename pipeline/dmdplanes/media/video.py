@@ -13,11 +13,11 @@ from av.container import InputContainer
 from av.stream import Disposition
 from av.video.stream import VideoStream
 
-from dmdplanes.dump.reader import STANDARD_INPUT, standard_input
 from dmdplanes.errors import DamagedError, Error, UsageError
 from dmdplanes.model.settings import DEFAULT_RATE_HZ
 from dmdplanes.model.spans import Length, Span, from_timestamps
 from dmdplanes.render.picture import MAX_PIXELS, Picture, check_size
+from dmdplanes.system.inputs import STANDARD_INPUT, standard_input
 from dmdplanes.system.messages import count_text, time_text
 
 from .decoding import BrokenStreamError, Extent, decoded_frames
@@ -30,6 +30,11 @@ from .video_frames import FrameConverter
 _TEXT_FORMATS = ("tty", "bin", "xbin", "adf", "idf")
 _ALPHA_DECODERS = {"vp8": "libvpx", "vp9": "libvpx-vp9"}
 _SEEKABLE_FORMATS = ("mov", "matroska")
+# Others may name further files, as ffconcat, HLS and DASH lists do.
+_SELF_CONTAINED_FORMATS = (
+    *("asf", "av1", "avi", "dv", "flv", "h264", "hevc", "ivf", "m4v", "matroska", "mjpeg", "mov"),
+    *("mpeg", "mpegts", "mpegvideo", "mxf", "nut", "obu", "ogg", "rawvideo", "yuv4mpegpipe"),
+)
 _SEEK_FROM_S = 4
 _SPARE_DECODER_THREADS = 4
 _MAX_DECODER_THREADS = 16  # FFmpeg's own ceiling; each thread holds a frame.
@@ -47,12 +52,13 @@ class VideoSource(Source):
         with self._open(skip_frame="all") as (container, stream):
             name = container.format.name
             self._is_still = name == "image2" or (name.endswith("_pipe") and name != "jpeg_pipe")
+            self.is_self_contained = self._is_still or name.split(",")[0] in _SELF_CONTAINED_FORMATS
             if stream.duration and stream.time_base:
                 seconds = stream.duration * stream.time_base
             else:
                 seconds = Fraction(container.duration or 0, av.time_base)
             frames = stream.frames or round(seconds * (stream.average_rate or 0))
-        self.length = Length(1, reading.still_s) if self._is_still else Length(frames, seconds)
+        self.length = Length(1, reading.still_s()) if self._is_still else Length(frames, seconds)
 
     def counted_length(self) -> Length:
         if self._is_pipe or self._is_still:
@@ -75,7 +81,7 @@ class VideoSource(Source):
                 for frame, time_s, stated_s in frames
             )
             if self._is_still:
-                yield Span(next(stamps)[0], Fraction(0), self.reading.still_s)
+                yield Span(next(stamps)[0], Fraction(0), self.reading.still_s())
             elif self.reading.settings.raw:  # Its times are known, so no frame waits for the next.
                 each_s = 1 / (self.reading.settings.rate or DEFAULT_RATE_HZ)
                 for index, (load, _, _) in enumerate(stamps):
@@ -84,8 +90,7 @@ class VideoSource(Source):
                 yield from from_timestamps(
                     stamps, partial(self.reading.tell, "time", self.path), first_s
                 )
-        if advice := converter.faint.advice(self.reading.settings):
-            self.reading.tell("faint", self.path, advice)
+        self.tell_if_underrange(converter.underrange)
 
     def has_key_frames(self, count: int) -> bool:
         if self._is_pipe or self._is_still:
@@ -197,9 +202,9 @@ class VideoSource(Source):
 
     def _raw_options(self) -> dict[str, str]:
         settings = self.reading.settings
-        if not settings.raw:
+        if not (raw := self.reading.option("raw")):
             return {}
-        width, height, pixel_format = settings.raw
+        width, height, pixel_format = raw
         check_size(width, height, "--raw")
         try:
             av.VideoFormat(pixel_format)

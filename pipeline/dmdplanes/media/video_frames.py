@@ -13,12 +13,11 @@ from numpy.typing import NDArray
 
 from dmdplanes.errors import Error
 from dmdplanes.render.alpha import over_black
-from dmdplanes.render.hdr import REFERENCE_WHITE_NITS, tone_map
+from dmdplanes.render.hdr import REFERENCE_WHITE_NITS, tone_mapped
 from dmdplanes.render.picture import ChromaAxis, Layout, Picture, PictureFormat, check_size
-from dmdplanes.render.rgb import rgb16_picture, rgb_of
-from dmdplanes.render.underrange import FaintWatch
+from dmdplanes.render.underrange import UnderrangeCheck
 
-from .orientation import Orientation, from_display_matrix, orient
+from .orientation import Orientation, from_display_matrix, orient, orient_plane
 from .source import Reading
 
 # Code points of ITU-T H.273, which FFmpeg uses.
@@ -39,7 +38,7 @@ class FrameConverter:
     def __init__(self, path: Path, reading: Reading, codec: str, pixel_aspect: Fraction) -> None:
         self._path, self._reading = path, reading
         self._codec, self._pixel_aspect = codec, pixel_aspect
-        self.faint = FaintWatch()
+        self.underrange = UnderrangeCheck()
         self._latest: tuple[object, PictureFormat] | None = None
 
     def picture(self, frame: av.VideoFrame) -> Picture:
@@ -55,7 +54,7 @@ class FrameConverter:
             planes = [planes[2], planes[0], planes[1]]  # FFmpeg stores G, B, R.
         if not form.is_yuv and form.depth in (8, 16):
             for plane in planes:
-                self.faint.see(plane)
+                self.underrange.see(plane)
         picture = Picture(form, tuple(planes))
         if form.layout == Layout.GRAY and not form.full_range:
             neutral = np.broadcast_to(
@@ -64,22 +63,20 @@ class FrameConverter:
             picture = Picture(
                 replace(form, layout=Layout.YUV_PLANAR), (planes[0], neutral, neutral)
             )
+        orientation = _orientation(frame)
+        picture = orient(picture, orientation)
         if transfer := _HDR_TRANSFERS.get(frame.color_trc):
             message = (
                 f"HDR ({transfer}) is tone-mapped to SDR, for {REFERENCE_WHITE_NITS} nit white"
             )
             self._reading.tell("hdr", self._path, message)
-            wide_gamut = frame.color_primaries != _BT709_PRIMARIES
-            picture = rgb16_picture(
-                form, tone_map(rgb_of(picture), form.depth, transfer, wide_gamut)
-            )
-        if alpha is not None and alpha.min() < (opaque := 2**form.depth - 1):
-            largest = 2**picture.format.depth - 1
-            picture = rgb16_picture(form, over_black(rgb_of(picture), largest, alpha, opaque))
-        return orient(picture, _orientation(frame))
+            picture = tone_mapped(picture, transfer, frame.color_primaries != _BT709_PRIMARIES)
+        if alpha is not None:
+            picture = over_black(picture, orient_plane(alpha, orientation), form.depth)
+        return picture
 
     def _format(self, frame: av.VideoFrame, pixels: av.VideoFormat) -> PictureFormat:
-        settings, depth = self._reading.settings, pixels.components[0].bits
+        depth = pixels.components[0].bits
         form = PictureFormat(
             Layout.GRAY, frame.width, frame.height, depth, pixel_aspect=self._pixel_aspect
         )
@@ -88,8 +85,8 @@ class FrameConverter:
                 form, layout=Layout.RGB_PLANAR if pixels.is_planar else Layout.RGB_PACKED
             )
         gray = len(pixels.components) == 1
-        if settings.range != "auto":
-            full_range = settings.range == "full"
+        if (stated_range := self._reading.option("range")) != "auto":
+            full_range = stated_range == "full"
         elif frame.color_range in (_LIMITED, _FULL):
             full_range = frame.color_range == _FULL
         else:
@@ -109,8 +106,8 @@ class FrameConverter:
         )
 
     def _matrix(self, frame: av.VideoFrame) -> str:
-        if self._reading.settings.matrix != "auto":
-            return self._reading.settings.matrix
+        if (stated := self._reading.option("matrix")) != "auto":
+            return str(stated)
         if frame.colorspace in _MATRICES:
             return _MATRICES[frame.colorspace]
         if frame.colorspace not in _UNTAGGED_MATRICES:

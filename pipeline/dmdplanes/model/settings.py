@@ -4,29 +4,50 @@ import math
 import os
 import re
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from pathlib import Path
-from typing import Any
+from typing import Literal, Self, TypedDict
 
-from dmdplanes.errors import Error, notice
-from dmdplanes.parsing.numbers import parse_seconds, parse_share, parse_whole
+from dmdplanes.errors import Error
+from dmdplanes.parsing.numbers import parse_seconds, parse_share
 from dmdplanes.parsing.options import (
-    choice,
+    Choice,
+    OptionSet,
+    choice_option,
     flag,
     option,
     order_of_colors,
-    parse_options,
     positive,
     positive_seconds,
+    whole_number,
 )
 
-from .devices import Device, load_device
+from .devices import DEFAULT_DEVICE, Device, load_device
+
+# An option's group decides where it counts: in the duty cache's key, for PSNR, on dumps, and so on.
+DEVICE = "Device"
+INPUT = "Reading the input"
+TIME = "Choosing frames"
+PICTURE = "The picture, in light"
+PLANES = "From light to planes"
+SEQUENCE = "The order of planes"
+MACHINE = "This computer"
+
+BACKENDS = ("reference", "cpu", "cuda")  # Each is the module of that name in render/backends.
 
 DEFAULT_CYCLE = (Fraction(1, 2), Fraction(1, 5), Fraction(3, 10))
 DEFAULT_RATE_HZ = Fraction(60)
 _CYCLE_SLACK = Fraction(1, 5000)  # Lets 33.33,33.33,33.33 pass for thirds.
 _CYCLE_STEPS = 100_000
+
+
+def _gamma(value: object) -> float:
+    return float(positive(value, 10))
+
+
+def _gain(value: object) -> float:
+    return float(positive(value))
 
 
 def _cycle(value: object) -> tuple[Fraction, ...]:
@@ -67,67 +88,125 @@ def _raw(value: object) -> tuple[int, int, str]:
     return int(found[1]), int(found[2]), found[3]
 
 
-def _choice(choices: str, text: str) -> Any:
-    """The first choice is the default."""
-    return option(choices.split("|")[0], choice(*choices.split("|")), choices, text)
-
-
 @dataclass(frozen=True)
-class Settings:
-    """Checked options. Make them with `Settings.of`; docs/command-line.md describes each."""
+class Settings(OptionSet):
+    """The checked render options. docs/command-line.md describes each."""
 
     device: Device = option(
-        "dlp4710", load_device, "NAME|FILE", "A name from `dmdplanes devices`, or a TOML file."
+        DEFAULT_DEVICE,
+        load_device,
+        "NAME|FILE",
+        "A name from `dmdplanes devices`, or a TOML file.",
+        DEVICE,
+        record_as="",
     )
     gamma: float = option(
-        2.2, lambda value: float(positive(value, 10)), "G", "1 passes patterns through unchanged."
+        2.2, _gamma, "G", "Turns signal into light. 1 passes patterns through unchanged.", PICTURE
     )
-    gain: float = option(
-        1, lambda value: float(positive(value)), "K", "Multiplies light; what passes white clips."
+    gain: float = option(1, _gain, "K", "Multiplies light; what passes white clips.", PICTURE)
+    mono: bool = option(
+        False, flag, "", "One color, BT.709 luminance, for the whole frame.", PICTURE
+    )
+    fit: str = choice_option(
+        "contain|cover|stretch|none", "How a picture of another shape is placed.", PICTURE
+    )
+    filter: str = choice_option(
+        "smooth|nearest", "nearest keeps patterns binary, but aliases.", PICTURE
+    )
+    bits: int = option(8, whole_number(1, 16), "1..16", "Planes per color.", PLANES)
+    dither: str = choice_option(
+        "none|blue", "blue keeps dark grays apart. Avoid it for patterns.", PLANES
+    )
+    shift: str = choice_option(
+        "fast|best|off", "Pixel-shift devices only. best is sharpest, and slow.", PLANES
     )
     cycle: tuple[Fraction, ...] | None = option(
-        None, _cycle, "R,G,B", "Each color's share of the frame.  [default: 50,20,30]"
+        None, _cycle, "R,G,B", "Each color's share of the frame.  [default: 50,20,30]", SEQUENCE
     )
-    bits: int = option(8, lambda value: parse_whole(value, 1, 16), "1..16", "Planes per color.")
-    mono: bool = option(False, flag, "", "One color, BT.709 luminance, for the whole frame.")
-    fit: str = _choice("contain|cover|stretch|none", "How a picture of another shape is placed.")
-    filter: str = _choice("smooth|nearest", "nearest keeps patterns binary, but aliases.")
-    dither: str = _choice("none|blue", "blue keeps dark grays apart. Avoid it for patterns.")
-    shift: str = _choice("fast|best|off", "Pixel-shift devices only. best is sharpest, and slow.")
     sequence: str | Path = option(
-        "split", _sequence, "split|binary|FILE", "The order in which planes are shown."
+        "split", _sequence, "split|binary|FILE", "The order in which planes are shown.", SEQUENCE
     )
-    color_order: str = option("rgb", order_of_colors, "ORDER", "The order of colors in a cycle.")
-    color_cycles: int = option(
-        1, lambda value: parse_whole(value, 1, 32), "N", "Color cycles per subframe."
+    color_order: str = option(
+        "rgb", order_of_colors, "ORDER", "The order of colors in a cycle.", SEQUENCE
     )
+    color_cycles: int = option(1, whole_number(1, 32), "N", "Color cycles per subframe.", SEQUENCE)
     rate: Fraction | None = option(
-        None, positive, "HZ", "Hold or drop frames to this rate.  [default: the source's times]"
+        None,
+        positive,
+        "HZ",
+        "Hold or drop frames to this rate.  [default: the source's times]",
+        TIME,
+        record_as="rate_hz",
     )
-    start: Fraction = option(0, parse_seconds, "TIME", "Skip this much: seconds, or as in 1:30.")
-    duration: Fraction | None = option(None, positive_seconds, "TIME", "Stop after this long.")
-    frames: int | None = option(
-        None, lambda value: parse_whole(value, 1, 2**53), "N", "Stop after this many frames."
+    start: Fraction = option(
+        0,
+        parse_seconds,
+        "TIME",
+        "Skip this much: seconds, or as in 1:30.",
+        TIME,
+        record_as="start_s",
     )
-    matrix: str = _choice("auto|bt601|bt709|bt2020", "Overrides a video's YUV matrix tag.")
-    range: str = _choice("auto|limited|full", "Overrides a video's YUV range tag.")
+    duration: Fraction | None = option(
+        None, positive_seconds, "TIME", "Stop after this long.", TIME, record_as="duration_s"
+    )
+    frames: int | None = option(None, whole_number(1), "N", "Stop after this many frames.", TIME)
+    matrix: str = choice_option(
+        "auto|bt601|bt709|bt2020", "Overrides a video's YUV matrix tag.", INPUT
+    )
+    range: str = choice_option("auto|limited|full", "Overrides a video's YUV range tag.", INPUT)
+    profile: str = choice_option(
+        "auto|ignore",
+        "auto converts a still's color profile to sRGB, but not under --gamma 1.",
+        INPUT,
+    )
     raw: tuple[int, int, str] | None = option(
-        None, _raw, "WxH:FORMAT", "The input is headerless frames, as in 1920x1080:rgb24."
+        None,
+        _raw,
+        "WxH:FORMAT",
+        "The input is headerless frames, as in 1920x1080:rgb24.",
+        INPUT,
+        record_as="",
     )
-    backend: str = _choice("auto|cpu|cuda|reference", "What does the work. All give the same bits.")
+    backend: str = option(
+        "auto",
+        Choice("auto", *BACKENDS),
+        "|".join(["auto", *BACKENDS]),
+        "What does the work. All give the same bits.",
+        MACHINE,
+        record_as="",
+    )
     threads: int | None = option(
-        None, lambda value: parse_whole(value, 1, 4096), "N", "CPU threads.  [default: all cores]"
+        None,
+        whole_number(1, 4096),
+        "N",
+        "CPU threads.  [default: all cores]",
+        MACHINE,
+        record_as="",
     )
-    gpu: int = option(0, lambda value: parse_whole(value, 0, 1023), "N", "Which GPU, from 0.")
+    gpu: int = option(0, whole_number(0, 1023), "N", "Which GPU, from 0.", MACHINE, record_as="")
 
     @classmethod
-    def of(cls, options: Mapping[str, object]) -> "Settings":
-        values = parse_options(OPTIONS, options)
-        if not values["device"].subframe_shifts:
-            if values["shift"] == "best":
-                notice(f"{values['device'].name} has no pixel shift, so --shift best does nothing")
-            values["shift"] = "off"
-        return cls(**values)
+    def of(cls, options: Mapping[str, object]) -> Self:
+        settings = super().of(options)
+        if settings.shift != "off" and not settings.device.subframe_shifts:
+            settings.notice_unused(
+                ["shift"], f"on the {settings.device.name}, which has no pixel shift"
+            )
+            settings = replace(settings, shift="off")
+        if settings.shift == "best" and settings.filter == "nearest":
+            settings.notice_unused(["shift"], "with --filter nearest, which only samples")
+        if settings.mono:
+            settings.notice_unused(["cycle", "color_order", "color_cycles"], "with --mono")
+        if settings.bits == 16 and settings.dither != "none":
+            settings.notice_unused(["dither"], "at 16 bits, where nothing is rounded")
+        if settings.backend not in ("auto", "cuda"):
+            settings.notice_unused(["gpu"], f"with --backend {settings.backend}")
+        return settings
+
+    @property
+    def gamma_exponent(self) -> float:
+        """For advice and models that need the curve as one number."""
+        return self.gamma
 
     @property
     def subframes(self) -> int:
@@ -149,4 +228,29 @@ class Settings:
         return len(affinity(0)) if affinity else os.cpu_count() or 1
 
 
-OPTIONS = {own.name: own.metadata for own in fields(Settings)}
+class RenderOptions(TypedDict, total=False):
+    """`Settings` as keywords, for editors and type checkers. `device` is passed beside them."""
+
+    gamma: float | str
+    gain: float | str
+    mono: bool
+    fit: Literal["contain", "cover", "stretch", "none"]
+    filter: Literal["smooth", "nearest"]
+    bits: int
+    dither: Literal["none", "blue"]
+    shift: Literal["fast", "best", "off"]
+    cycle: Iterable[float | Fraction | str] | None
+    sequence: Literal["split", "binary"] | str | os.PathLike[str]
+    color_order: str
+    color_cycles: int
+    rate: float | Fraction | str | None
+    start: float | Fraction | str
+    duration: float | Fraction | str | None
+    frames: int | None
+    matrix: Literal["auto", "bt601", "bt709", "bt2020"]
+    range: Literal["auto", "limited", "full"]
+    profile: Literal["auto", "ignore"]
+    raw: str | None
+    backend: Literal["auto", "reference", "cpu", "cuda"]
+    threads: int | None
+    gpu: int

@@ -8,10 +8,9 @@ from functools import cache, partial
 from itertools import islice
 from typing import Generic, NamedTuple, TypeVar
 
-from dmdplanes.dump.encoding import Frame
 from dmdplanes.errors import DamagedError
-from dmdplanes.system.messages import NS_PER_S
 
+from .frame import NS_PER_S, Frame
 from .settings import DEFAULT_RATE_HZ, Settings
 
 T = TypeVar("T")
@@ -30,12 +29,14 @@ class Span(Generic[T]):
 
 @dataclass(frozen=True)
 class Timed(Generic[T]):
+    """A frame that was selected for output, with its number and its time there."""
+
     content: T
     index: int
     time_ns: int
     duration_ns: int
 
-    def showing(self, content: U) -> "Timed[U]":
+    def with_content(self, content: U) -> "Timed[U]":
         return Timed(content, self.index, self.time_ns, self.duration_ns)
 
 
@@ -84,18 +85,18 @@ def from_timestamps(
         yield Span(held[0], start_s, start_s + unmeasured(held[2]))
 
 
-def dump_spans(frames: Iterable[Frame]) -> Iterator[Span[Frame]]:
+def frame_spans(frames: Iterable[Frame]) -> Iterator[Span[Frame]]:
     for frame in frames:
-        start_s = Fraction(frame._time_ns, NS_PER_S)
+        start_s = Fraction(frame.time_ns, NS_PER_S)
         yield Span(
-            partial(replace, frame), start_s, start_s + Fraction(frame._duration_ns, NS_PER_S)
+            partial(replace, frame), start_s, start_s + Fraction(frame.duration_ns, NS_PER_S)
         )
 
 
-def one_after_another(reels: Iterable[Iterable[Span[T]]]) -> Iterator[Span[T]]:
+def one_after_another(inputs: Iterable[Iterable[Span[T]]]) -> Iterator[Span[T]]:
     offset_s = end_s = Fraction(0)
-    for reel in reels:
-        for span in reel:
+    for spans in inputs:
+        for span in spans:
             end_s = offset_s + span.end_s
             yield Span(span.load, offset_s + span.start_s, end_s)
         offset_s = end_s
@@ -117,7 +118,7 @@ def select(spans: Iterable[Span[T]], settings: Settings) -> Iterator[Timed[Calla
 
 def loaded(frames: Iterable[Timed[Callable[[], T]]]) -> Iterator[Timed[T]]:
     for frame in frames:
-        yield frame.showing(frame.content())
+        yield frame.with_content(frame.content())
 
 
 def selected_length(whole: Length, settings: Settings) -> Length:

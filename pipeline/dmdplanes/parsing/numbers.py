@@ -100,3 +100,27 @@ def parse_seconds(value: object, decimal_mark: str | None = ".") -> Fraction:
     if seconds < 0:
         raise ValueError(f"{value} is a negative time")
     return seconds
+
+
+def parse_duty(value: object, decimal_mark: str | None = ".", whole: int | None = None) -> Fraction:
+    """75/25, 75%, 75 or 0.75. `whole` settles whether a bare number is of 100 or of 1."""
+    text = plain(str(value))
+    if "/" in text:
+        on, off = (parse_number(part.strip(" %"), decimal_mark) for part in text.split("/", 1))
+        if on + off != 100:
+            raise ValueError(f"{text} is not an on/off pair that sums to 100")
+        share = on / 100
+    else:
+        share = parse_share(text, decimal_mark)
+        if not text.endswith("%"):
+            share /= whole or (100 if share > 1 else 1)
+    if not 0 <= share <= 1:
+        raise ValueError(f"{text} is not a duty such as 75/25 or 75%")
+    return share
+
+
+def parse_celsius(value: object, decimal_mark: str | None = ".") -> float:
+    celsius = parse_number(plain(str(value)).rstrip("cC\N{DEGREE SIGN} "), decimal_mark)
+    if not -100 <= celsius <= 300:
+        raise ValueError(f"{value} is not a likely temperature in C")
+    return float(celsius)

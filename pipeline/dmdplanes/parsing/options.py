@@ -1,49 +1,151 @@
-"""Declaring and checking options, so that Python and the command line share both."""
+"""Each option is declared once. Its flag, keyword, help and checks all follow from that."""
 
+import os
 import re
-from collections.abc import Callable, Mapping
-from dataclasses import field
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, field, fields
 from fractions import Fraction
-from typing import Any
+from pathlib import Path
+from typing import Any, Self
 
-from dmdplanes.errors import UsageError, suggest
+from dmdplanes.errors import UsageError, notice, suggest
 
-from .numbers import parse_number, parse_seconds
+from .numbers import parse_number, parse_seconds, parse_whole
 
-Declared = Mapping[str, Mapping[str, Any]]
-
-
-def option(default: object, parse: Callable[[Any], object], metavar: str, text: str) -> Any:
-    return field(metadata={"default": default, "parse": parse, "metavar": metavar, "help": text})
+Parser = Callable[[Any], Any]
+"""Takes text or a Python value, and raises ValueError with the cause if it is wrong."""
 
 
-def parse_option(name: str, value: object, parse: Callable[[Any], Any]) -> Any:
+@dataclass(frozen=True)
+class Option:
+    default: object
+    parse: Parser
+    metavar: str
+    help: str
+    group: str
+    """Its heading in --help. Code asks for a group's options where it would else list names."""
+    record_as: str | None
+    """Its key in a dump's header or a summary, if not its name. Empty if it is left out."""
+
+
+def option(
+    default: object,
+    parse: Parser,
+    metavar: str,
+    text: str,
+    group: str = "Options",
+    record_as: str | None = None,
+) -> Any:
+    """A field of an `OptionSet`. A default of False or True makes it a switch."""
+    return field(metadata={"option": Option(default, parse, metavar, text, group, record_as)})
+
+
+def choice_option(choices: str, text: str, group: str = "Options") -> Any:
+    """`choices` is as in a|b|c, and the first is the default."""
+    words = choices.split("|")
+    return option(words[0], Choice(*words), choices, text, group)
+
+
+@dataclass(frozen=True)
+class OptionSet:
+    """Checked values of the options that a subclass declares as fields. Make it with `of`."""
+
+    given: Mapping[str, object] = field(compare=False, repr=False)
+    """The options that were not left to their default, as they came."""
+
+    @classmethod
+    def declared(cls, *groups: str) -> dict[str, Option]:
+        """By name: the options of these groups, or all."""
+        options = {own.name: own.metadata["option"] for own in fields(cls) if own.metadata}
+        return {name: own for name, own in options.items() if not groups or own.group in groups}
+
+    @classmethod
+    def of(cls, options: Mapping[str, object]) -> Self:
+        """Takes Python values or text. None stands for the default."""
+        declared = cls.declared()
+        check_option_names(options, declared)
+        values: dict[str, Any] = {}
+        given = {}
+        for name, own in declared.items():
+            value = own.default if options.get(name) is None else options[name]
+            values[name] = None if value is None else parse_option(name, value, own.parse)
+            is_switch_at_rest = own.parse is flag and values[name] == own.default
+            if options.get(name) is not None and not is_switch_at_rest:
+                given[name] = value
+        return cls(given, **values)
+
+    @classmethod
+    def of_own(cls, options: Mapping[str, object]) -> Self:
+        """Like `of`, but it passes over the options that other sets declare."""
+        return cls.of({name: options.get(name) for name in cls.declared()})
+
+    @classmethod
+    def from_record(cls, record: Mapping[str, object], *groups: str) -> dict[str, object]:
+        """The options of these groups, read back from `as_record`."""
+        declared = cls.declared(*groups).items()
+        return {name: record.get(own.record_as or name) for name, own in declared}
+
+    def as_record(self) -> dict[str, Any]:
+        """For JSON. It holds no path, so that equal work gives equal bytes."""
+        return {
+            own.record_as or name: _recorded(getattr(self, name))
+            for name, own in self.declared().items()
+            if own.record_as != ""
+        }
+
+    @property
+    def files(self) -> list[Path]:
+        """The files that options name, which no output may replace."""
+        takes_file = {name for name, own in self.declared().items() if "FILE" in own.metavar}
+        values = (value for name, value in self.given.items() if name in takes_file)
+        return [Path(value) for value in values if isinstance(value, str | os.PathLike)]
+
+    def notice_unused(self, names: Iterable[str], reason: str) -> None:
+        """Tells the user if any of these options was given."""
+        if flags := [flag_name(name) for name in names if name in self.given]:
+            notice(f"{', '.join(flags)} {'have' if flags[1:] else 'has'} no effect {reason}")
+
+
+def _recorded(value: object) -> object:
+    if isinstance(value, tuple):
+        return [_recorded(part) for part in value]
+    if isinstance(value, Path):
+        return "file"
+    return float(value) if isinstance(value, Fraction) else value
+
+
+def flag_name(name: str) -> str:
+    return f"--{name.replace('_', '-')}"
+
+
+def check_option_names(names: Iterable[str], known: Iterable[str]) -> None:
+    for name in sorted(set(names).difference(known)):
+        raise UsageError(f"unknown option {name!r}; {suggest(name, known)}")
+
+
+def parse_option(name: str, value: object, parse: Parser) -> Any:
+    """`name` is an option's, or in capitals an environment variable's."""
     try:
         return parse(value)
     except ValueError as error:
-        label = name if name.isupper() else f"--{name.replace('_', '-')}"
-        raise UsageError(f"{label}: {error}") from error
+        raise UsageError(f"{name if name.isupper() else flag_name(name)}: {error}") from error
 
 
-def parse_options(declared: Declared, given: Mapping[str, object]) -> dict[str, Any]:
-    """Takes Python values or text. None stands for the default."""
-    for name in sorted(given.keys() - declared.keys()):
-        raise UsageError(f"unknown option {name!r}; {suggest(name, declared)}")
-    values: dict[str, Any] = {}
-    for name, own in declared.items():
-        value = own["default"] if given.get(name) is None else given[name]
-        values[name] = None if value is None else parse_option(name, value, own["parse"])
-    return values
+class Choice:
+    """Parses one of a few words, in any letter case."""
 
+    def __init__(self, *words: str) -> None:
+        self.words = words
 
-def choice(*choices: str) -> Callable[[object], str]:
-    def parse(value: object) -> str:
+    def __call__(self, value: object) -> str:
         word = str(value).strip().lower()
-        if word not in choices:
-            raise ValueError(f"{value!r} is not known; {suggest(word, choices)}")
+        if word not in self.words:
+            raise ValueError(f"{value!r} is not known; {suggest(word, self.words)}")
         return word
 
-    return parse
+
+def whole_number(low: int, high: int = 2**53) -> Parser:
+    return lambda value: parse_whole(value, low, high)
 
 
 def positive(value: object, limit: float = 1e6) -> Fraction:

@@ -6,6 +6,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from .picture import Picture
+from .rgb import rgb16_picture, rgb_of
+
 REFERENCE_WHITE_NITS = 203
 _HLG_PEAK_NITS, _HLG_SYSTEM_GAMMA = 1000, 1.2
 _KNEE = 0.75  # Light below this share of white is kept as it is; the rest rolls off toward white.
@@ -16,8 +19,9 @@ _BT2020_TO_BT709 = np.array(
 )
 
 
-def tone_map(rgb: NDArray[Any], depth: int, transfer: str, wide_gamut: bool) -> NDArray[Any]:
-    """From (3, H, W) codes to (3, H, W) 16-bit codes that gamma 2.2 turns back into light."""
+def tone_mapped(picture: Picture, transfer: str, wide_gamut: bool) -> Picture:
+    """`transfer` is PQ or HLG. Gamma 2.2 turns the result back into light."""
+    rgb, depth = rgb_of(picture), picture.format.depth
     table = _light_table(transfer, depth)
     sdr = np.empty(rgb.shape, np.uint16)
     band_rows = max(1, 2**16 // rgb.shape[2])  # Keeps the float temporaries in cache.
@@ -34,7 +38,7 @@ def tone_map(rgb: NDArray[Any], depth: int, transfer: str, wide_gamut: bool) -> 
         excess = peak - _KNEE
         light *= (_KNEE + excess / (1 + excess / (1 - _KNEE))) / peak
         sdr[:, top : top + band_rows] = light ** np.float32(1 / _SDR_GAMMA) * 65535 + 0.5
-    return sdr
+    return rgb16_picture(picture.format, sdr)
 
 
 def _mixed(matrix: NDArray[Any], light: NDArray[Any]) -> NDArray[Any]:

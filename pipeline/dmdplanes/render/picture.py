@@ -6,7 +6,6 @@ from fractions import Fraction
 from functools import cached_property
 from typing import Any
 
-import numpy as np
 from numpy.typing import NDArray
 
 from dmdplanes.errors import Error
@@ -85,37 +84,3 @@ def check_size(width: int, height: int, origin: object) -> None:
             f"{origin}: {width}x{height} is over the limit of {MAX_SIDE_PIXELS} pixels a side and "
             f"{MAX_PIXELS // 10**6} million in all; scale it down first"
         )
-
-
-def picture_from_array(array: Any, origin: object = "the image") -> Picture:
-    """From (H, W, 3) or (H, W) of uint8, uint16, bool, or float in 0..1, on the host or a GPU."""
-    if array.ndim == 3 and array.shape[2] == 1:
-        array = array[..., 0]
-    if array.ndim != 2 and array.shape[2:] != (3,):
-        raise Error(f"{origin}: its shape is {array.shape}; expected (H, W, 3) or (H, W)")
-    height, width = array.shape[:2]
-    check_size(width, height, origin)
-    codes = as_codes(array, origin)
-    layout = Layout.GRAY if codes.ndim == 2 else Layout.RGB_PACKED
-    return Picture(PictureFormat(layout, width, height, depth=8 * codes.itemsize), (codes,))
-
-
-def as_codes(array: Any, origin: object) -> Any:
-    """As uint8 or uint16 in this machine's byte order, with 1.0 and True at the largest code."""
-    kind, size = array.dtype.kind, array.dtype.itemsize
-    if kind == "b":
-        return array.astype(np.uint8) * np.uint8(255)
-    if kind == "u" and size <= 2:
-        return array if array.dtype.isnative else array.astype(np.uint16)
-    if kind != "f":
-        raise Error(
-            f"{origin}: its type is {array.dtype}, which has no agreed white; "
-            "convert it to uint8, uint16, bool, or float in 0..1"
-        )
-    low, high = float(array.min()), float(array.max())
-    if np.isnan(low):
-        raise Error(f"{origin}: it holds NaN; replace those values")
-    if low < 0 or high > 1:
-        raise Error(f"{origin}: its floats run from {low:g} to {high:g}; scale or clip to 0..1")
-    scaled = array.astype(np.float32 if size <= 4 else np.float64) * 65535
-    return scaled.round().astype(np.uint16)

@@ -1,59 +1,51 @@
-"""Decoding, rendering and packing, overlapped."""
+"""Renders a series of pictures, with decoding and rendering each on a thread of its own."""
 
 from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from contextlib import closing
-from itertools import count
+from itertools import cycle
 from typing import NamedTuple
 
-from dmdplanes.dump.encoding import encode_frame
-from dmdplanes.dump.records import Record
+from dmdplanes.model.frame import Frame, Header, Planes
 from dmdplanes.model.settings import Settings
 from dmdplanes.model.spans import Timed, loaded
-from dmdplanes.system.threads import ahead, map_in_order
+from dmdplanes.system.threads import read_ahead
 
-from .backends.base import Backend, Finish, Planes
+from .backends.base import Backend, Finish, Job
 from .picture import Picture
-from .renderer import Planner
+from .plan import PlanCache
 
 _DECODED_AHEAD = 3
 _RENDERED_AHEAD = 1
-_MAX_COMPRESSORS = 8
 
 
 class Rendered(NamedTuple):
-    record: Record
+    frame: Frame
     level_totals: Sequence[int]
+    """The sum of all levels, for each color."""
 
 
-def render_records(
-    frames: Iterable[Timed[Callable[[], Picture]]],
+def render_frames(
+    pictures: Iterable[Timed[Callable[[], Picture]]],
     settings: Settings,
+    header: Header,
     backend: Backend,
-    compress: bool,
+    frames_held: int,
 ) -> Generator[Rendered, None, None]:
-    """Each record is valid only until the next is taken, since buffers are used again."""
-    compressors = min(settings.thread_count, _MAX_COMPRESSORS) if compress else 0
-    # The queues are bounded, so a buffer is free by the time that its turn comes again.
-    buffer_count = _RENDERED_AHEAD + 2 + compressors
-    buffers: list[Planes] = []
-    planner = Planner(settings)
+    """Buffers are used again, so only the planes of the last `frames_held` frames are valid."""
+    plans = PlanCache(settings)
+    # The queue is bounded, so a buffer is free by the time that its turn comes again.
+    buffer_count = _RENDERED_AHEAD + 1 + frames_held
+    buffers = cycle(backend.new_planes(settings.planes_shape) for _ in range(buffer_count))
 
     def started() -> Iterator[Timed[tuple[Planes, Finish]]]:
-        with closing(ahead(loaded(frames), _DECODED_AHEAD)) as pictures:
-            for turn, frame in zip(count(), pictures, strict=False):
-                if turn < buffer_count:
-                    buffers.append(backend.new_planes(settings.planes_shape))
-                planes = buffers[turn % buffer_count]
-                finish = backend.start(planner.job(frame.content, frame.index), planes)
-                yield frame.showing((planes, finish))
+        with closing(read_ahead(loaded(pictures), _DECODED_AHEAD)) as decoded:
+            for timed in decoded:
+                planes = next(buffers)
+                job = Job(plans.plan_for(timed.content.format), timed.content, timed.index)
+                yield timed.with_content((planes, backend.start(job, planes)))
 
-    def packed(frame: Timed[tuple[Planes, Finish]]) -> Rendered:
-        planes, finish = frame.content
-        totals = finish()
-        record = encode_frame(planes, frame.index, frame.time_ns, frame.duration_ns, compress)
-        return Rendered(record, totals)
-
-    with closing(ahead(started(), _RENDERED_AHEAD)) as rendering:
-        yield from (
-            map_in_order(packed, rendering, compressors) if compress else map(packed, rendering)
-        )
+    with closing(read_ahead(started(), _RENDERED_AHEAD)) as rendering:
+        for timed in rendering:
+            planes, finish = timed.content
+            frame = Frame(planes, timed.index, timed.time_ns, timed.duration_ns, header)
+            yield Rendered(frame, finish())

@@ -1,47 +1,65 @@
-"""Pictures to planes."""
+"""The public `Renderer`: one image at a time to planes."""
 
-import os
-from functools import lru_cache, partial
+import threading
 from numbers import Integral
-from typing import Any
+from typing import Any, Unpack, overload
 
 import numpy as np
+from numpy.typing import NDArray
 
 from dmdplanes.errors import Error, UsageError, notice
-from dmdplanes.model.settings import Settings
+from dmdplanes.model.devices import DEFAULT_DEVICE, DeviceLike
+from dmdplanes.model.frame import NS_PER_S, Frame, Header, Planes, planes_text
+from dmdplanes.model.settings import DEFAULT_RATE_HZ, INPUT, TIME, RenderOptions, Settings
 
+from .arrays import check_no_grad, host_array, is_on_gpu, picture_from_array
 from .backends import choose_backend
 from .backends.base import Job
-from .picture import Picture, picture_from_array
-from .plan import make_plan
-from .underrange import FaintWatch
+from .picture import Picture
+from .plan import PlanCache
+from .underrange import UnderrangeCheck
 
-_PLANS_KEPT = 8
-_DLPACK_ON_GPU = (2, 13)  # kDLCUDA and kDLCUDAManaged
+_IMAGE = "the image"
 
 
-class Planner:
-    """Makes a plan for each picture format that it meets, and keeps the recent ones."""
-
-    def __init__(self, settings: Settings) -> None:
-        self._plan_for = lru_cache(_PLANS_KEPT)(partial(make_plan, settings))
-
-    def job(self, picture: Picture, frame_index: int) -> Job:
-        return Job(self._plan_for(picture.format), picture, frame_index)
+class WrongIndexError(UsageError, TypeError, IndexError):
+    pass
 
 
 class Renderer:
-    """Turns images into the planes of one device.
+    """Turns images into the planes of one device. Threads may share it, and it pickles.
 
     The options are the command line's render options as keywords: `gamma`, `gain`, `cycle`,
     `bits`, `mono`, `fit`, `filter`, `dither`, `shift`, `backend`, `threads` and the rest.
     """
 
-    def __init__(self, device: str | os.PathLike[str] = "dlp4710", **options: Any) -> None:
-        self._settings = Settings.of({"device": device, **options})
+    def __init__(
+        self, device: DeviceLike = DEFAULT_DEVICE, **options: Unpack[RenderOptions]
+    ) -> None:
+        settings = Settings.of({"device": device, **options})
+        for_files = [name for name in Settings.declared(INPUT, TIME) if name != "rate"]
+        settings.notice_unused(for_files, "on a Renderer, which takes one image at a time")
+        header: Header | str
+        try:
+            header = Header.of(settings)
+        except Error as error:  # The planes do not depend on the sequence, so `render` still works.
+            header = str(error)
+            notice(f"--sequence has no effect on render(), and frame() will fail: {error}")
+        self.__setstate__((settings, header))
+
+    def __getstate__(self) -> tuple[Settings, Header | str]:
+        return self._settings, self._header_or_problem
+
+    def __setstate__(self, state: tuple[Settings, Header | str]) -> None:
+        """The backend is chosen anew, since a pickle may arrive on another machine."""
+        self._settings, self._header_or_problem = state
         self._backend = choose_backend(self._settings)
-        self._planner = Planner(self._settings)
-        self._faint: FaintWatch | None = FaintWatch()
+        self._plans = PlanCache(self._settings)
+        self._underrange: UnderrangeCheck | None = UnderrangeCheck()
+        self._underrange_lock = threading.Lock()
+
+    def __repr__(self) -> str:
+        return f"<Renderer: {planes_text(self._settings.device, self.shape)}, on {self.backend}>"
 
     @property
     def shape(self) -> tuple[int, int, int, int, int]:
@@ -53,57 +71,83 @@ class Renderer:
         """What does the work, such as `cpu (avx2)`."""
         return str(self._backend)
 
+    @overload
+    def render(
+        self, rgb: np.ndarray[Any, Any], *, out: Planes | None = None, index: int = 0
+    ) -> Planes: ...
+    @overload
+    def render(self, rgb: object, *, out: Any = None, index: int = 0) -> Any: ...
     def render(self, rgb: Any, *, out: Any = None, index: int = 0) -> Any:
         """The uint8 planes of one image.
 
-        `rgb` is (H, W, 3) or (H, W): uint8, uint16, bool, or float in 0..1. `out` is an array to
-        fill in place of a new one. `index` is the frame's number, which moves the dither.
+        `rgb` is (H, W), (H, W, 3) or (H, W, 4): uint8, uint16, bool, or float in 0..1. Alpha goes
+        over black. `out` is an array to fill in place of a new one. `index` is the frame's number,
+        which moves the dither.
 
         A CuPy or DLPack array on the GPU gives a CuPy array, with the work queued on the current
         stream and no trip through the host.
         """
         if not isinstance(index, Integral) or index < 0:
-            raise UsageError(f"index: expected a frame number from 0, not {index!r}")
-        if _is_on_gpu(rgb):
+            raise WrongIndexError(f"index: expected a frame number from 0, not {index!r}")
+        if is_on_gpu(rgb):
             return self._render_on_gpu(rgb, out, int(index))
-        image = _host_array(rgb)
-        picture = picture_from_array(image)
-        self._notice_if_faint(image)
+        image = host_array(rgb, _IMAGE)
+        picture = picture_from_array(image, _IMAGE)
+        self._notice_underrange(image)
         if out is None:
             out = np.empty(self.shape, np.uint8)
         else:
             self._check_out(out, picture, np)
-        self._backend.start(self._planner.job(picture, int(index)), out)()
+        self._backend.start(self._job(picture, int(index)), out)()
         return out
+
+    def frame(self, rgb: object, *, index: int = 0) -> Frame:
+        """`render` with the device and the sequence attached, which is what `simulate` takes.
+
+        The frame lasts as a still does in `convert`. Its planes are on the host.
+        """
+        if isinstance(self._header_or_problem, str):
+            raise Error(self._header_or_problem)
+        planes = self.render(rgb, index=index)
+        planes = planes.get() if is_on_gpu(planes) else planes
+        planes.flags.writeable = False
+        each_ns = NS_PER_S / (self._settings.rate or DEFAULT_RATE_HZ)
+        time_ns, end_ns = round(int(index) * each_ns), round((int(index) + 1) * each_ns)
+        return Frame(planes, int(index), time_ns, end_ns - time_ns, self._header_or_problem)
+
+    def _job(self, picture: Picture, index: int) -> Job:
+        return Job(self._plans.plan_for(picture.format), picture, index)
 
     def _render_on_gpu(self, image: Any, out: Any, index: int) -> Any:
         from .backends.cuda.backend import CudaBackend
 
+        check_no_grad(image, _IMAGE)
         backend = self._backend
         if not isinstance(backend, CudaBackend):
             why = f" ({backend.note})" if backend.note else ""
             raise Error(
-                f"the image: it is on a GPU, but the backend is {backend.name}{why}; "
+                f"{_IMAGE}: it is on a GPU, but the backend is {backend.name}{why}; "
                 "use backend='cuda', or copy the image to the host"
             )
         with backend.gpu.active():
-            picture = picture_from_array(backend.device_array(image, "the image"))
+            picture = picture_from_array(backend.device_array(image, _IMAGE))
             if out is None:
                 out = planes = backend.gpu.cupy.empty(self.shape, np.uint8)
             else:
-                planes = backend.device_array(out, "out") if _is_on_gpu(out) else out
+                planes = backend.device_array(out, "out") if is_on_gpu(out) else out
                 self._check_out(planes, picture, backend.gpu.cupy)
-            backend.render_on_device(self._planner.job(picture, index), planes)
+            backend.render_on_device(self._job(picture, index), planes)
         return out
 
-    def _notice_if_faint(self, image: Any) -> None:
+    def _notice_underrange(self, image: NDArray[Any]) -> None:
         """Only the first image that is not black is looked at, so that later ones cost nothing."""
-        if self._faint:
-            self._faint.see(image)
-            if advice := self._faint.advice(self._settings):
-                notice(f"the image: {advice}")
-            if advice or self._faint.scaled:
-                self._faint = None
+        with self._underrange_lock:
+            if check := self._underrange:
+                check.see(image[..., :3] if image.ndim == 3 else image)
+                if advice := check.advice(self._settings):
+                    notice(f"{_IMAGE}: {advice}")
+                if advice or check.scaled:
+                    self._underrange = None
 
     def _check_out(self, out: Any, picture: Picture, array_module: Any) -> None:
         if not isinstance(out, array_module.ndarray):
@@ -116,17 +160,3 @@ class Renderer:
             raise Error("out: the array must be C-contiguous and writable")
         if array_module.may_share_memory(out, picture.planes[0]):
             raise Error("out: it overlaps the image; give it memory of its own")
-
-
-def _is_on_gpu(array: Any) -> bool:
-    return hasattr(array, "__dlpack_device__") and array.__dlpack_device__()[0] in _DLPACK_ON_GPU
-
-
-def _host_array(image: Any) -> Any:
-    if getattr(image, "mode", None) in ("P", "YCbCr", "HSV", "LAB"):
-        raise Error(f"the image: its {image.mode} values are not RGB; call .convert('RGB') first")
-    try:
-        only_dlpack = hasattr(image, "__dlpack__") and not hasattr(image, "__array__")
-        return np.from_dlpack(image) if only_dlpack else np.asarray(image)
-    except (TypeError, ValueError) as error:
-        raise Error(f"the image: it is not an array: {error}") from error

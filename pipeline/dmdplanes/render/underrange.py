@@ -1,4 +1,4 @@
-"""Notices input that would show as black because nobody scaled it."""
+"""Notices input that uses so little of its range that it would show as black."""
 
 from typing import Any
 
@@ -9,7 +9,7 @@ from dmdplanes.model.settings import Settings
 _LOW_BITS_LIMIT = {1: 1, 2: 2**14 - 1}  # By sample size: 0 and 1; cameras of up to 14 bits.
 
 
-class FaintWatch:
+class UnderrangeCheck:
     """Looks at arrays only until one proves to be scaled, which is usually the first."""
 
     def __init__(self) -> None:
@@ -34,5 +34,5 @@ class FaintWatch:
         scale = np.iinfo(np.uint16).max / (2**bits - 1)
         return (
             f"its largest value is {self._largest} out of 65535, which shows as dark; if it is "
-            f"{bits}-bit data, scale it by {scale:.5g} or use --gain {scale**settings.gamma:.6g}"
+            f"{bits}-bit data, scale it by {scale:.5g} or use --gain {scale**settings.gamma_exponent:.6g}"
         )

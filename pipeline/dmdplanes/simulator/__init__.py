@@ -1,1 +1,4 @@
-"""Replays dumps from their planes and sequence alone. It shares no code with the renderer."""
+"""The job of replaying planes into the light that they put on the screen.
+
+Replaying needs only the planes and the sequence. psnr.py alone uses the renderer, for its target.
+"""

@@ -6,26 +6,29 @@ from fractions import Fraction
 
 import numpy as np
 
-from dmdplanes.dump.header import Header
 from dmdplanes.errors import Error
-from dmdplanes.media.listing import Inputs
-from dmdplanes.media.program import Program
-from dmdplanes.model.settings import Settings
-from dmdplanes.render.backends.cpu import CpuBackend, unslice
-from dmdplanes.render.renderer import Planner
+from dmdplanes.media.concatenation import Concatenation
+from dmdplanes.media.inputs import Inputs
+from dmdplanes.model.frame import Header
+from dmdplanes.model.settings import INPUT, PICTURE, TIME, Settings
+from dmdplanes.render.backends.base import Job
+from dmdplanes.render.backends.cpu import CpuBackend
+from dmdplanes.render.packing import unslice
+from dmdplanes.render.plan import PlanCache
 
 from .screen import Light, project
 
 
-class Comparison:
+class PsnrMeter:
     """Compares with the source in linear light, fitted to the screen as the dump's settings say."""
 
     def __init__(self, source: Inputs, header: Header) -> None:
         self._header = header
         self._settings = _ideal_settings(header)
-        self._program = Program(source, self._settings)
-        self._frames = self._program.frames()
-        self._planner = Planner(self._settings)
+        self._source = Concatenation(source, self._settings)
+        self._frames = self._source.frames()
+        self.paths = self._source.paths
+        self._plans = PlanCache(self._settings)
         self._backend = CpuBackend(self._settings.thread_count)
         self._squared_errors: list[float] = []
 
@@ -33,9 +36,10 @@ class Comparison:
         """Frames must come in order."""
         frame = next((frame for frame in self._frames if frame.index == index), None)
         if frame is None:
-            raise Error(f"{self._program.paths[0]}: it has no frame {index}; is it the source?")
+            raise Error(f"{self.paths[0]}: it has no frame {index}; is it the source?")
         planes = self._backend.new_planes(self._settings.planes_shape)
-        self._backend.start(self._planner.job(frame.content(), index), planes)()
+        picture = frame.content()
+        self._backend.start(Job(self._plans.plan_for(picture.format), picture, index), planes)()
         columns = self._settings.device.columns
         ideal = [unslice(color, columns) / np.float32(65535) for color in planes[0]]
         if ideal[0].shape != light.shape[:2]:
@@ -51,15 +55,12 @@ class Comparison:
 def _ideal_settings(header: Header) -> Settings:
     """16 bits on a device with a mirror for every screen pixel."""
     stored, device = header.settings, header.device
-    options = {name: stored.get(name) for name in ("gamma", "gain", "fit", "filter", "frames")}
-    options |= {name: stored.get(name) for name in ("matrix", "range")}
-    options |= {"start": stored.get("start_s"), "duration": stored.get("duration_s")}
+    options = Settings.from_record(stored, INPUT, TIME, PICTURE)
     # Unshifted, --fit none is 1:1 with the mirrors.
     if header.subframes > 1 or stored.get("fit") != "none":
         device = replace(device, columns=device.screen_columns, rows=device.screen_rows)
     options |= {"device": device, "bits": 16, "mono": header.colors == 1, "shift": "off"}
-    settings = Settings.of(options | {"rate": stored.get("rate_hz")})
+    settings = Settings.of(options)
     # The header holds a rate such as 30000/1001 only as a float.
-    return replace(
-        settings, rate=settings.rate and Fraction(settings.rate).limit_denominator(10**6)
-    )
+    rate = settings.rate and Fraction(settings.rate).limit_denominator(10**6)
+    return replace(settings, rate=rate, given={})

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from dmdplanes.dump.encoding import Frame
 from dmdplanes.errors import UsageError
+from dmdplanes.model.frame import Frame
 from dmdplanes.model.sequence.slots import Slot
 
 from .screen import Light, project, screen_shape, slide
@@ -24,14 +24,16 @@ def simulate(
     exposure: tuple[float, float] = (0, 1),
     track: tuple[float, float] = (0, 0),
 ) -> NDArray[np.float32]:
-    """A dump's frame as linear light, (screen rows, screen columns, colors).
+    """A frame as linear light, (screen rows, screen columns, colors).
 
     1 is a color fully on for the whole frame. `exposure` is when a camera's shutter opens and
     closes, as shares of the frame; it gathers only the light of that time. `track` is how fast the
     eye moves, in screen pixels a frame to the right and down.
     """
     if not isinstance(frame, Frame):
-        raise UsageError(f"expected a frame of a dump, as in dump[0], not {type(frame).__name__}")
+        raise UsageError(
+            f"expected dump[0], renderer.frame(image) or the like, not {type(frame).__name__}"
+        )
     opens, closes = _pair("exposure", exposure)
     right_px, down_px = _pair("track", track)
     if not 0 <= opens < closes <= 1:
@@ -39,7 +41,7 @@ def simulate(
     if not (speed_px := math.hypot(right_px, down_px)) <= _MAX_TRACK_PX:
         raise UsageError(f"track: expected at most {_MAX_TRACK_PX} pixels a frame, not {track}")
 
-    header = frame._header
+    header = frame.header
     # The frame is cut into steps, within each of which the eye is taken to be at rest.
     steps = max(1, math.ceil(speed_px / _TRACK_STEP_PX))
     shown: dict[tuple[int, int, int], list[float]] = defaultdict(lambda: [0.0] * header.bits)
@@ -65,15 +67,15 @@ def simulate(
 
 def slot_times(frame: Frame) -> Iterator[tuple[Slot, float, float]]:
     """Each slot with its start and end, as shares of the frame."""
-    total, elapsed = sum(slot.weight for slot in frame._header.slots), 0
-    for slot in frame._header.slots:
+    total, elapsed = sum(slot.weight for slot in frame.header.slots), 0
+    for slot in frame.header.slots:
         yield slot, elapsed / total, (elapsed + slot.weight) / total
         elapsed += slot.weight
 
 
 def slot_light(frame: Frame, slot: Slot) -> Light:
     """The screen at an instant in this slot, where a mirror that is on gives 1."""
-    header = frame._header
+    header = frame.header
     plane = frame.planes[slot.subframe, slot.color, slot.bit]
     screen = np.zeros(screen_shape(header), np.float32)
     mirrors = np.unpackbits(plane, axis=1, count=header.device.columns).astype(np.float32)

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from dmdplanes.dump.header import Header
+from dmdplanes.model.frame import Header
 
 Light = NDArray[Any]
 

@@ -1,6 +1,6 @@
-"""A dump, simulated into a file."""
+"""The `simulate` command's job: a view of a dump, written to a file."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import chain
 from pathlib import Path
@@ -8,14 +8,15 @@ from pathlib import Path
 import numpy as np
 
 from dmdplanes.dump.base import Dump
-from dmdplanes.dump.encoding import Frame
 from dmdplanes.dump.mapped import MappedDump
 from dmdplanes.dump.reader import notice_if_incomplete, open_dump
 from dmdplanes.errors import Error, UsageError
-from dmdplanes.system.output import OutputFile, check_target
+from dmdplanes.model.frame import Frame
+from dmdplanes.system.output import check_output, open_output
+from dmdplanes.system.progress import progress_callback
 
 from .files import write_mp4, write_png
-from .psnr import Comparison
+from .psnr import PsnrMeter
 from .replay import simulate, slot_light, slot_times
 from .screen import Light
 
@@ -37,15 +38,14 @@ def simulate_to_file(
     output: Path,
     view: View,
     originals: list[str],
-    progress: Callable[[float, float, int], None] | None = None,
 ) -> tuple[int, float | None]:
     """Returns how many frames were shown, and their PSNR in dB against `originals`, if given."""
     kind = output.suffix.lower()
     _check_view(view, kind, output, originals)
-    check_target(output, True, map(Path, [source, *originals]))
-    shown = 0
+    shown, progress = 0, progress_callback()
     with open_dump(source) as dump:
-        comparison = Comparison(originals, dump._header) if originals else None
+        psnr = PsnrMeter(originals, dump.header) if originals else None
+        check_output(output, True, [Path(source), *(psnr.paths if psnr else ())])
         whole = kind == ".mp4" and view.frame is None and not view.slow
         frames = iter(dump) if whole else iter([_frame_at(dump, view.frame or 0)])
         frames = chain([next(frames, None) or _frame_at(dump, 0)], frames)
@@ -55,16 +55,15 @@ def simulate_to_file(
             nonlocal shown
             for frame in frames:
                 for light, duration_s in _pictures(frame, view):
-                    if comparison:
-                        comparison.add(frame.index, light)
+                    if psnr:
+                        psnr.add(frame.index, light)
                     # As a camera would, make up for a short exposure in what is to be looked at.
                     gain = 1 if kind == ".npy" else 1 / (view.exposure[1] - view.exposure[0])
                     yield light * np.float32(gain), duration_s
                 shown += 1
-                if progress:
-                    progress(shown, total, shown)
+                progress(shown, total, shown)
 
-        with OutputFile(output, force=True).open() as file:
+        with open_output(output, force=True) as file:
             if kind == ".mp4":
                 write_mp4(pictures(), file)
             else:
@@ -72,7 +71,7 @@ def simulate_to_file(
                 write_png(light, file) if kind == ".png" else np.save(file, light)
         if whole or isinstance(dump, MappedDump):
             notice_if_incomplete(dump)
-    return shown, comparison.psnr_db if comparison else None
+    return shown, psnr.psnr_db if psnr else None
 
 
 def _check_view(view: View, kind: str, output: Path, originals: list[str]) -> None:
@@ -91,11 +90,11 @@ def _frame_at(dump: Dump, index: int) -> Frame:
     for frame in dump:
         if frame.index == index:
             return frame
-    raise Error(f"{dump._origin}: it ended without a frame {index}; choose an earlier one")
+    raise Error(f"{dump.origin}: it ended without a frame {index}; choose an earlier one")
 
 
 def _pictures(frame: Frame, view: View) -> Iterator[tuple[Light, float]]:
-    slots = frame._header.slots
+    slots = frame.header.slots
     if view.slow:
         for slot, start, end in slot_times(frame):
             yield slot_light(frame, slot), max(_SHORTEST_SLOW_SLOT_S, (end - start) * _SLOW_FRAME_S)

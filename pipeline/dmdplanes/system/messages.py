@@ -1,6 +1,6 @@
-"""Numbers as messages show them."""
+"""Sizes, times, duties and lists as messages show them."""
 
-NS_PER_S = 10**9
+from collections.abc import Sequence
 
 
 def size_text(size_bytes: float) -> str:
@@ -33,3 +33,8 @@ def setting_text(value: object) -> str:
 
 def count_text(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def names_text(names: Sequence[object], most: int = 5) -> str:
+    rest = f" and {len(names) - most:,} more" if len(names) > most else ""
+    return ", ".join(map(str, names[:most])) + rest

@@ -1,55 +1,78 @@
-"""Output that appears whole or not at all: written as OUT.partial, and renamed on success."""
+"""Output files that appear whole or not at all, and never take the place of an input."""
 
 import os
 import shutil
 import sys
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
-from io import BufferedWriter
 from pathlib import Path
 from typing import BinaryIO
 
-from dmdplanes.errors import Error, UsageError, file_errors, notice
+from dmdplanes.errors import Error, UsageError, file_errors
 
+from .inputs import STANDARD_INPUT
 from .messages import size_text
+from .streams import descriptor_of, is_stream, open_stream
+
+
+def output_path(name: object) -> Path:
+    if not isinstance(name, str | os.PathLike) or not os.fspath(name) or "\0" in str(name):
+        raise UsageError(f"expected the path of an output, not {name!r}")
+    return Path(name)
+
+
+def link_target(path: Path) -> Path:
+    """Where writing to `path` ends up, whether or not that exists yet."""
+    return Path(os.path.realpath(path)) if os.path.islink(path) else path
 
 
 def partial_path(path: Path) -> Path:
-    return path.with_name(path.name + ".partial")
+    """Where a resumable output lies until it is whole."""
+    target = link_target(path)
+    return target.with_name(target.name + ".partial")
 
 
-def is_stream(path: Path) -> bool:
-    """Standard output, a named pipe or a device, none of which can be renamed into place."""
-    return str(path) == "-" or (
-        os.path.exists(path) and not os.path.isfile(path) and not os.path.isdir(path)
-    )
-
-
-def check_target(path: Path, force: bool, inputs: Iterable[Path] = ()) -> None:
+def check_output(path: Path, force: bool, inputs: Iterable[Path] = ()) -> None:
+    """Raises unless the file may be written. Call it before long work."""
     if is_stream(path):
-        return
-    if os.path.isdir(path):
+        written = [descriptor_of(path) or path]
+    elif os.path.isdir(path):
         raise Error(f"{path}: it is a folder; name a file to write")
-    if not os.path.isdir(path.parent):
-        raise Error(f"{path}: the folder {path.parent} does not exist; create it first")
-    written = [own for own in (path, partial_path(path)) if os.path.exists(own)]
-    for source in inputs:
-        if os.path.exists(source) and any(own.samefile(source) for own in written):
+    elif os.path.islink(target := link_target(path)):
+        raise Error(f"{path}: it is a link that leads back to itself; name a file to write")
+    elif not os.path.isdir(target.parent):
+        raise Error(f"{path}: the folder {target.parent} does not exist; create it first")
+    else:
+        written = [path, partial_path(path)]
+    overwritten = set(map(_file_identity, written)) - {None}
+    for source in inputs if overwritten else ():
+        if _file_identity(0 if source == STANDARD_INPUT else source) in overwritten:
             raise Error(f"{source}: it is both input and output; choose another output")
-    if path in written and not force:
+    if not force and os.path.exists(path) and not is_stream(path):
         raise Error(f"{path}: it already exists; use --force to overwrite it")
 
 
+def _file_identity(file: Path | int) -> tuple[int, int] | None:
+    """None for anything but a regular file."""
+    if not os.path.isfile(file):
+        return None
+    status = os.stat(file)
+    return status.st_dev, status.st_ino
+
+
 def check_folder(folder: Path) -> None:
-    """Before the work, which may take hours."""
-    existing = next(path for path in (folder, *folder.absolute().parents) if os.path.exists(path))
-    if not existing.is_dir() or not os.access(existing, os.W_OK):
+    """Raises unless `folder` is writable, or can be made."""
+    if is_stream(folder):
+        raise UsageError("this output is a folder of files; name a folder with -o")
+    folder = link_target(folder)
+    existing = next(path for path in (folder, *folder.absolute().parents) if os.path.lexists(path))
+    if not os.path.isdir(existing) or not os.access(existing, os.W_OK):
         raise Error(f"{folder}: {existing} is not a folder that can be written to; choose another")
 
 
 def free_bytes(path: Path) -> int:
-    """For a file or folder that is yet to be made."""
-    places = (path, *path.absolute().parents)
+    """On the disk of a file or folder that may be yet to be made."""
+    places = (link_target(path), *link_target(path).absolute().parents)
     with file_errors(path, "write"):
         return shutil.disk_usage(next(place for place in places if os.path.isdir(place))).free
 
@@ -60,67 +83,49 @@ def check_room(path: Path, needed_bytes: int, way_out: str, reusable_bytes: int 
         raise Error(f"{path}: {sizes}; {way_out}")
 
 
-class OutputFile:
-    """On failure the partial file is removed, unless `keep_partial` is set by then."""
+@contextmanager
+def open_output(path: Path, force: bool, resumable: bool = False) -> Iterator[BinaryIO]:
+    """Writes under another name, which is locked against other runs, and renames on success.
 
-    def __init__(self, path: Path, force: bool) -> None:
-        self.path, self.force = path, force
-        self.keep_partial = False
+    If `resumable`, that name is `partial_path`. The file then comes with whatever lay there, and
+    stays after a failure unless it is empty.
+    """
+    check_output(path, force)
+    if is_stream(path):
+        with open_stream(path) as stream:
+            yield stream
+        return
+    target = link_target(path)
+    hidden = target.with_name(f".{target.name[:50]}.dmdplanes-unfinished")
+    unfinished = partial_path(path) if resumable else hidden
+    with file_errors(path, "write"):
+        file = _open_locked(unfinished, path)
+        try:
+            if not resumable:
+                file.truncate(0)
+            yield file
+            _put_in_place(file, unfinished, target, force)
+        except BaseException:
+            with suppress(OSError):
+                _close_first_on_windows(file)
+                if not resumable or not unfinished.stat().st_size:
+                    unfinished.unlink()
+            raise
+        finally:
+            with suppress(OSError):  # Only a failed write leaves anything to flush.
+                file.close()
 
-    @contextmanager
-    def open(self, resume: bool = False) -> Iterator[BinaryIO]:
-        """With `resume`, what an earlier run left in the partial file is still there."""
-        check_target(self.path, self.force)
-        if is_stream(self.path):
-            with file_errors(self.path, "write"), self._open_stream() as stream:
-                try:
-                    yield stream
-                except KeyboardInterrupt:
-                    stream.raw.close()  # Or flushing would wait for a stalled reader.
-                    raise
-            return
-        partial = partial_path(self.path)
-        with file_errors(self.path, "write"):
-            file = _open_locked(partial)
-            try:
-                is_left_over = os.fstat(file.fileno()).st_size > 0
-                self.keep_partial = resume and is_left_over
-                if is_left_over and not resume:
-                    notice(f"{partial} was left by an earlier run, and is now started over")
-                    file.truncate(0)
-                yield file
-                self._put_in_place(file, partial)
-            except BaseException:
-                with suppress(OSError):
-                    _close_first_on_windows(file)
-                if not self.keep_partial:
-                    partial.unlink(missing_ok=True)
-                raise
-            finally:
-                with suppress(OSError):  # Only a failed write leaves anything to flush.
-                    file.close()
 
-    def _open_stream(self) -> BufferedWriter:
-        if str(self.path) != "-":
-            return self.path.open("wb")
-        if os.isatty(1):
-            raise UsageError("binary data would go to the terminal; pipe it or name a file")
-        stream = open(1, "wb", closefd=False)  # noqa: SIM115
-        if sys.platform == "linux":
-            import fcntl
-
-            with suppress(OSError):  # Not a pipe. The default 64 kB costs a wakeup every 64 kB.
-                fcntl.fcntl(1, fcntl.F_SETPIPE_SZ, 1 << 20)
-        return stream
-
-    def _put_in_place(self, file: BinaryIO, partial: Path) -> None:
-        file.flush()
-        if self.path.exists():
-            if not self.force:
-                raise Error(f"{self.path}: it appeared meanwhile; use --force to overwrite it")
-            os.fsync(file.fileno())  # So that a power cut cannot lose both the old and the new.
-        _close_first_on_windows(file)
-        partial.replace(self.path)
+def _put_in_place(file: BinaryIO, unfinished: Path, target: Path, force: bool) -> None:
+    file.flush()
+    if target.exists():
+        if not force:
+            raise Error(f"{target}: it appeared meanwhile; use --force to overwrite it")
+        with suppress(OSError):  # Not every file system has permissions.
+            shutil.copymode(target, unfinished)
+        os.fsync(file.fileno())  # So that a power cut cannot lose both the old and the new.
+    _close_first_on_windows(file)
+    unfinished.replace(target)
 
 
 def _close_first_on_windows(file: BinaryIO) -> None:
@@ -129,9 +134,11 @@ def _close_first_on_windows(file: BinaryIO) -> None:
         file.close()
 
 
-def _open_locked(partial: Path) -> BinaryIO:
+def _open_locked(unfinished: Path, output: Path) -> BinaryIO:
+    if os.path.lexists(unfinished) and (os.path.islink(unfinished) or not unfinished.is_file()):
+        raise Error(f"{unfinished}: it is in the way; move it, or choose another output")
     flags = os.O_RDWR | os.O_CREAT | getattr(os, "O_BINARY", 0)
-    file = open(os.open(partial, flags, 0o666), "r+b")  # noqa: SIM115
+    file = open(os.open(unfinished, flags, 0o666), "r+b")  # noqa: SIM115
     try:
         if sys.platform == "win32":
             import msvcrt
@@ -144,9 +151,9 @@ def _open_locked(partial: Path) -> BinaryIO:
 
             fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
         # The run that held the lock may have just renamed this very file into place.
-        if os.path.samestat(os.fstat(file.fileno()), partial.stat()):
+        if os.path.samestat(os.fstat(file.fileno()), unfinished.stat()):
             return file
     except (BlockingIOError, PermissionError, FileNotFoundError):
         pass
     file.close()
-    raise Error(f"{partial}: another run is writing it; wait for that or choose another output")
+    raise Error(f"{output}: another run is writing it; wait for that or choose another output")

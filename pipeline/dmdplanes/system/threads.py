@@ -3,7 +3,7 @@
 import threading
 from collections import deque
 from collections.abc import Callable, Generator, Iterable
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor, wait
 from contextlib import suppress
 from queue import Empty, Queue
 from typing import Any, TypeVar
@@ -11,10 +11,11 @@ from typing import Any, TypeVar
 T = TypeVar("T")
 R = TypeVar("R")
 _END = object()
+POLL_S = 0.1  # On Windows, Ctrl-C cannot end a wait, so no wait may be longer than this.
 _JOIN_TIMEOUT_S = 3  # A stage that waits on an idle pipe cannot be woken; it is left behind.
 
 
-def ahead(items: Iterable[T], depth: int) -> Generator[T, None, None]:
+def read_ahead(items: Iterable[T], depth: int) -> Generator[T, None, None]:
     """Iterates on another thread, which stops when this generator is closed.
 
     At most `depth` items wait, beside the one being made and the one being used.
@@ -41,7 +42,10 @@ def ahead(items: Iterable[T], depth: int) -> Generator[T, None, None]:
     thread.start()
     try:
         while True:
-            item, failure = queue.get()
+            try:
+                item, failure = queue.get(timeout=POLL_S)
+            except Empty:
+                continue
             if failure:
                 raise failure
             if item is _END:
@@ -73,16 +77,22 @@ def map_in_order(
                     item = next(iterator)
                 except Exception as ending:
                     while pending:
-                        yield pending.popleft().result()
+                        yield _result_of(pending.popleft())
                     if isinstance(ending, StopIteration):
                         return
                     raise
                 pending.append(pool.submit(work, item))
                 if len(pending) > workers:
-                    yield pending.popleft().result()
+                    yield _result_of(pending.popleft())
         finally:
             on_leaving()
             _close(items)
+
+
+def _result_of(future: Future[R]) -> R:
+    while not future.done():
+        wait([future], POLL_S)
+    return future.result(0)
 
 
 def _close(items: object) -> None:

@@ -8,11 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dmdplanes import _native
 from dmdplanes.errors import Error, notice
+from dmdplanes.model.frame import Planes
 from dmdplanes.model.sequence.slots import COLOR_NAMES
-from dmdplanes.render.backends.base import Planes
-from dmdplanes.render.backends.cpu import chosen_variant
+from dmdplanes.render.packing import pack_pixels, run_length_encode, run_length_slack_bytes
 
 from .folder import export_folder
 from .packed24 import Packer
@@ -21,6 +20,7 @@ from .selection import Selection
 # With a DLP6500.
 _ARRAY = (1920, 1080)
 _MAX_PLANES = 400
+_MAX_IMAGES = 18
 _MIN_EXPOSURE_US = {1: 105, 2: 304, 3: 394, 4: 823, 5: 1215, 6: 1487, 7: 1998, 8: 4046}
 _MAX_EXPOSURE_US = 2**24 - 1
 _UNCOMPRESSED, _ENHANCED_RLE = 0, 2
@@ -53,16 +53,16 @@ class ImageEncoder:
     def __init__(self, rows: int, columns: int) -> None:
         self._rows, self._columns = rows, columns
         self._plain_bytes = rows * (3 * columns + -3 * columns % 16)
-        size = _IMAGE_HEAD.size + self._plain_bytes + _native.erle_slack_bytes(columns)
+        size = _IMAGE_HEAD.size + self._plain_bytes + run_length_slack_bytes(columns)
         self._image = np.empty(size, np.uint8)
 
     def encode(self, planes: Planes) -> memoryview:
         """A whole pattern image from up to 24 planes, valid until the next call."""
-        payload, source = self._image[_IMAGE_HEAD.size :], (chosen_variant(), planes, self._columns)
-        kind, size = _ENHANCED_RLE, _native.encode_erle(*source, payload, self._plain_bytes)
+        payload, source = self._image[_IMAGE_HEAD.size :], (planes, self._columns)
+        kind, size = _ENHANCED_RLE, run_length_encode(*source, payload, self._plain_bytes)
         if not size:
             kind, size = _UNCOMPRESSED, self._plain_bytes
-            _native.pack_pixels(*source, _BIG_ENDIAN, payload[:size].reshape(self._rows, -1))
+            pack_pixels(*source, _BIG_ENDIAN, payload[:size].reshape(self._rows, -1))
         fields = b"Spld", self._columns, self._rows, size, b"\xff" * 8, 1, kind, b"\1\0\0\1"
         _IMAGE_HEAD.pack_into(self._image.data, 0, *fields)
         return self._image[: _IMAGE_HEAD.size + size].data
@@ -95,11 +95,11 @@ def write_dlpc900(selection: Selection) -> None:
 
 def _entries(selection: Selection, lit: list[int], patterns_per_image: int) -> list[_Entry]:
     """Images hold patterns in the dump's order; entries play them in the sequence's color order."""
-    header, rate_hz = selection.header, selection.options.rate
+    header, rate_hz = selection.header, selection.settings.rate
     played = list(dict.fromkeys(slot[:2] for slot in header.slots))
     entries: list[_Entry] = []
     for count, index in enumerate(selection.indices):
-        duration_ns = selection.dump._locate(index)[1].duration_ns
+        duration_ns = selection.dump.locate(index)[1].duration_ns
         frame_us = 10**6 / rate_hz if rate_hz else Fraction(duration_ns, 1000)
         for subframe, color in played:
             stored = (count * header.subframes + subframe) * len(lit) + lit.index(color)
@@ -114,21 +114,26 @@ def _entries(selection: Selection, lit: list[int], patterns_per_image: int) -> l
 
 
 def _check_size(selection: Selection, lit_colors: int) -> None:
-    header, origin = selection.header, selection.dump._origin
+    header, origin = selection.header, selection.dump.origin
     if header.bits not in _MIN_EXPOSURE_US:
         raise Error(
             f"{origin}: it has {header.bits} bits and the DLPC900 takes 8; convert with --bits 8"
         )
-    per_frame = header.subframes * lit_colors * header.bits
-    if (planes := per_frame * len(selection.indices)) > _MAX_PLANES:
-        raise Error(
-            f"{origin}: it has {planes} planes and the DLPC900 holds {_MAX_PLANES}; "
-            f"--frames {_MAX_PLANES // per_frame} would fit"
-        )
+    per_frame, per_image = header.subframes * lit_colors, Packer(header.bits).patterns_per_image
+    patterns = per_frame * len(selection.indices)
+    most_patterns = min(_MAX_PLANES // header.bits, _MAX_IMAGES * per_image)
+    if patterns > most_patterns:
+        excess = f"{patterns * header.bits} planes and the DLPC900 holds {_MAX_PLANES}"
+        if most_patterns == _MAX_IMAGES * per_image:
+            excess = (
+                f"{patterns} patterns in {math.ceil(patterns / per_image)} images, and the DLPC900 "
+                f"holds {most_patterns} in {_MAX_IMAGES}"
+            )
+        raise Error(f"{origin}: it has {excess}; --frames {most_patterns // per_frame} would fit")
 
 
 def _check_exposures(selection: Selection, entries: list[_Entry]) -> None:
-    header, origin = selection.header, selection.dump._origin
+    header, origin = selection.header, selection.dump.origin
     shares = [share / header.subframes for share in header.shares if share]
     shortest_us = min(entry.exposure_us for entry in entries)
     longest_us = max(entry.exposure_us for entry in entries)

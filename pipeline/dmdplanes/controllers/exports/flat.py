@@ -1,12 +1,14 @@
 """Formats that are one run of planes: raw, npy and alp."""
 
 import json
+from contextlib import ExitStack
+from pathlib import Path
 from typing import BinaryIO
 
 import numpy as np
 
 from dmdplanes.errors import UsageError, notice
-from dmdplanes.system.output import OutputFile, check_target, is_stream
+from dmdplanes.system.streams import is_stream
 
 from .selection import REVERSED_BITS, Selection
 
@@ -14,13 +16,11 @@ _ALP_STRIDES = {1920: 256}  # From the vendor's header.
 
 
 def write_raw(selection: Selection) -> None:
-    options, header, output = selection.options, selection.header, selection.output
+    options, header, output = selection.settings, selection.header, selection.output
     stride = header.device.row_bytes + -header.device.row_bytes % options.row_align
-    sidecar = output.with_name(output.name + ".json")
-    if not is_stream(output):
-        check_target(sidecar, selection.force)
+    sidecar = Path(f"{output}.json")
     selection.check_room(header.device.rows * stride)
-    heads = [selection.dump._locate(index)[1] for index in selection.indices]
+    heads = [selection.dump.locate(index)[1] for index in selection.indices]
     layout = {
         "device": header.device.name,
         "columns": header.device.columns,
@@ -42,18 +42,19 @@ def write_raw(selection: Selection) -> None:
         "times_s": [head.time_ns / 1e9 for head in heads],
         "durations_s": [head.duration_ns / 1e9 for head in heads],
     }
-    with OutputFile(output, selection.force).open() as file:
-        _write_rows(selection, stride, file)
-    if not is_stream(output):
-        with OutputFile(sidecar, selection.force).open() as file:
-            file.write(json.dumps(layout).encode() + b"\n")
+    with ExitStack() as outputs:  # The sidecar appears only if the planes do.
+        if not is_stream(output):
+            outputs.enter_context(selection.open_output(sidecar)).write(
+                json.dumps(layout).encode() + b"\n"
+            )
+        _write_rows(selection, stride, outputs.enter_context(selection.open_output()))
 
 
 def write_npy(selection: Selection) -> None:
     header = selection.header
     selection.check_room(header.device.rows * header.device.row_bytes)
     shape = len(selection.indices), *header.planes_shape
-    with OutputFile(selection.output, selection.force).open() as file:
+    with selection.open_output() as file:
         np.lib.format.write_array_header_1_0(
             file, {"descr": "|u1", "fortran_order": False, "shape": shape}
         )
@@ -62,14 +63,14 @@ def write_npy(selection: Selection) -> None:
 
 def write_alp(selection: Selection) -> None:
     device = selection.header.device
-    stride = selection.options.stride or _ALP_STRIDES.get(device.columns)
+    stride = selection.settings.stride or _ALP_STRIDES.get(device.columns)
     if not stride:
         stride = device.row_bytes
         notice(f"no ALP row length is known for {device.columns} columns; using --stride {stride}")
     if stride < device.row_bytes:
         raise UsageError(f"--stride: a row of {device.columns} needs {device.row_bytes} or more")
     selection.check_room(device.rows * stride)
-    with OutputFile(selection.output, selection.force).open() as file:
+    with selection.open_output() as file:
         _write_rows(selection, stride, file)
 
 
@@ -77,6 +78,6 @@ def _write_rows(selection: Selection, stride: int, file: BinaryIO) -> None:
     device = selection.header.device
     padded = np.zeros((device.rows, stride), np.uint8)
     for plane in selection.planes():
-        lsb_first = selection.options.bit_order == "lsb"
+        lsb_first = selection.settings.bit_order == "lsb"
         padded[:, : device.row_bytes] = REVERSED_BITS[plane] if lsb_first else plane
         file.write(padded.data)

@@ -1,70 +1,33 @@
-"""The formats by name."""
+"""The export formats by name. A module is imported only when its format is used."""
 
-import os
-from collections.abc import Callable, Mapping
-from functools import partial
-from pathlib import Path
-from typing import Any
+from collections.abc import Callable
+from importlib import import_module
+from typing import Any, NamedTuple
 
-from dmdplanes.dump.mapped import MappedDump
-from dmdplanes.dump.reader import notice_if_incomplete, open_dump
-from dmdplanes.errors import Error
-from dmdplanes.parsing.options import choice, parse_option
-from dmdplanes.system.output import check_target
 
-from . import dlpc900, flat, images, packed24
-from .options import options_for
-from .selection import Selection
+class Format(NamedTuple):
+    module: str
+    """Beside this one. It has a function `write_<format>` that takes a `Selection`."""
+    options: tuple[str, ...]
+    """The fields of `ExportSettings` that it takes."""
 
-_WRITERS: dict[str, Callable[[Selection], None]] = {
-    "raw": flat.write_raw,
-    "npy": flat.write_npy,
-    "png": partial(images.write_images, suffix="png"),
-    "bmp": partial(images.write_images, suffix="bmp"),
-    "tiff": images.write_tiff,
-    "sheet": images.write_sheet,
-    "packed24": packed24.write_packed24,
-    "marker": packed24.write_marker,
-    "dlpc900": dlpc900.write_dlpc900,
-    "alp": flat.write_alp,
+
+_ANY_PLANES = ("first", "frames", "flip_x", "flip_y", "invert")
+FORMATS = {
+    "raw": Format("flat", (*_ANY_PLANES, "order", "row_align", "bit_order")),
+    "npy": Format("flat", _ANY_PLANES),
+    "png": Format("images", (*_ANY_PLANES, "order")),
+    "bmp": Format("images", (*_ANY_PLANES, "order")),
+    "tiff": Format("images", (*_ANY_PLANES, "order")),
+    "sheet": Format("images", ("first",)),
+    "packed24": Format("packed24", (*_ANY_PLANES, "channel_order", "rate")),
+    "marker": Format("packed24", ("channel_order",)),
+    "dlpc900": Format("dlpc900", (*_ANY_PLANES, "rate")),
+    "alp": Format("flat", (*_ANY_PLANES, "order", "stride")),
 }
 
 
-def export(
-    dump: str | os.PathLike[str],
-    output: str | os.PathLike[str],
-    *,
-    format: str,
-    force: bool = False,
-    **options: Any,
-) -> None:
-    """Writes a dump file's planes as raw, npy, png, bmp, tiff, packed24, dlpc900 or alp.
-
-    `sheet` is a contact sheet, and `marker` the frame that shows a controller's channel order.
-    The other keywords are those of `dmdplanes export`, such as `first`, `frames` and `flip_x`.
-    """
-    run_export(dump, Path(output), format, force, options)
-
-
-def run_export(
-    source: str | os.PathLike[str],
-    output: Path,
-    format_name: str,
-    force: bool,
-    given: Mapping[str, object],
-    progress: Callable[[float, float, int], None] | None = None,
-) -> int:
-    """Returns how many frames it took."""
-    format_name = parse_option("format", format_name, choice(*_WRITERS))
-    options = options_for(format_name, given)
-    with open_dump(source) as dump:
-        if not isinstance(dump, MappedDump):
-            raise Error(f"{dump._origin}: export needs a dump file; `stream` takes a pipe")
-        if output.is_file():
-            check_target(output, force, [Path(source)])
-        indices = range(options.first, len(dump))[: 1 if format_name == "sheet" else options.frames]
-        if not indices:
-            raise Error(f"{source}: it has no frame {options.first}, only {len(dump)} frames")
-        _WRITERS[format_name](Selection(dump, indices, options, output, force, progress))
-        notice_if_incomplete(dump)
-    return len(indices)
+def writer_of(name: str) -> Callable[[Any], None]:
+    module = import_module(f".{FORMATS[name].module}", __package__)
+    writer: Callable[[Any], None] = getattr(module, f"write_{name}")
+    return writer

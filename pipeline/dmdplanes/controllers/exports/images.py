@@ -1,18 +1,17 @@
 """Planes as images: a folder of them, a TIFF stack, or a contact sheet."""
 
-import warnings
-
 import numpy as np
 from PIL import Image, ImageDraw, ImageFont, ImageOps
 
 from dmdplanes.errors import UsageError
+from dmdplanes.model.frame import Planes
 from dmdplanes.model.sequence.slots import COLOR_NAMES
-from dmdplanes.render.backends.base import Planes
-from dmdplanes.system.output import OutputFile, is_stream
+from dmdplanes.system.streams import is_stream
 
 from .folder import export_folder
 from .selection import Selection
 
+_TIFF_PAGE_BYTES = 512  # More than the tags of a page take.
 _SHEET_TILE = (320, 240)
 _SHEET_COLUMNS = 8
 _SHEET_GAP, _SHEET_LABEL = 6, 22
@@ -23,16 +22,25 @@ def _image(plane: Planes, columns: int) -> Image.Image:
     return Image.frombytes("1", (columns, len(plane)), plane.tobytes())
 
 
-def write_images(selection: Selection, suffix: str) -> None:
+def write_png(selection: Selection) -> None:
+    _write_images(selection, "png")
+
+
+def write_bmp(selection: Selection) -> None:
+    selection.check_room(selection.header.device.rows * selection.header.device.row_bytes)
+    _write_images(selection, "bmp")
+
+
+def _write_images(selection: Selection, suffix: str) -> None:
     device, order = selection.header.device, selection.plane_order
-    if suffix == "bmp":
-        selection.check_room(device.rows * device.row_bytes)
     digits = max(5, len(str(selection.indices[-1])))
     slot_digits = max(3, len(str(len(order))))
     with export_folder(selection.output, selection.force) as folder:
         for frame in selection.frames():
             for number, (subframe, color, bit) in enumerate(order):
-                slot = f"_slot{number:0{slot_digits}}" if selection.options.order == "slots" else ""
+                slot = (
+                    f"_slot{number:0{slot_digits}}" if selection.settings.order == "slots" else ""
+                )
                 name = f"frame{frame.index:0{digits}}{slot}_sub{subframe}_color{color}_bit{bit:02}"
                 image = _image(frame.planes[subframe, color, bit], device.columns)
                 image.save(folder / f"{name}.{suffix}", compress_level=1)
@@ -49,11 +57,17 @@ def write_tiff(selection: Selection) -> None:
     pages = (np.unpackbits(plane, 1, count=device.columns) * 255 for plane in selection.planes())
     shape = selection.plane_count, device.rows, device.columns
     # Past 4 GB only the first page is listed, just as ImageJ itself does it.
-    warnings.filterwarnings("ignore", ".*truncating ImageJ file")
-    with OutputFile(selection.output, selection.force).open() as file:
+    truncate = selection.plane_count * (device.rows * device.columns + _TIFF_PAGE_BYTES) >= 2**32
+    with selection.open_output() as file:
         handle = tifffile.FileHandle(file, name=selection.output.name)
         tifffile.imwrite(
-            handle, pages, shape=shape, dtype="uint8", imagej=True, metadata={"axes": "ZYX"}
+            handle,
+            pages,
+            shape=shape,
+            dtype="uint8",
+            imagej=True,
+            truncate=truncate,
+            metadata={"axes": "ZYX"},
         )
 
 
@@ -82,5 +96,5 @@ def write_sheet(selection: Selection) -> None:
         left, top = column * width + _SHEET_GAP, row * height
         draw.text((left, top + 3), label, "white", font)
         sheet.paste(tile, (left, top + _SHEET_LABEL))
-    with OutputFile(selection.output, selection.force).open() as file:
+    with selection.open_output() as file:
         sheet.save(file, "PNG")

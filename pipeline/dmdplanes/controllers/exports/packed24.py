@@ -7,12 +7,10 @@ from typing import Any, BinaryIO
 import numpy as np
 from PIL import Image, ImageDraw, ImageFont
 
-from dmdplanes import _native
 from dmdplanes.errors import UsageError
+from dmdplanes.model.frame import Planes
 from dmdplanes.model.settings import DEFAULT_RATE_HZ
-from dmdplanes.render.backends.base import Planes
-from dmdplanes.render.backends.cpu import chosen_variant
-from dmdplanes.system.output import OutputFile
+from dmdplanes.render.packing import pack_pixels
 
 from .folder import export_folder
 from .selection import Selection
@@ -57,19 +55,19 @@ def pixels_of(planes: Planes, columns: int, channel_order: str) -> Planes:
     """(rows, columns, 3). The letters of `channel_order` name where positions 0, 8 and 16 go."""
     firsts = [8 * channel_order.index(letter) for letter in "rgb"]
     pixels = np.empty((planes.shape[1], 3 * columns), np.uint8)
-    _native.pack_pixels(chosen_variant(), planes, columns, firsts, pixels)
+    pack_pixels(planes, columns, firsts, pixels)
     return pixels.reshape(-1, columns, 3)
 
 
 def write_packed24(selection: Selection) -> None:
-    options, header, output = selection.options, selection.header, selection.output
+    options, header, output = selection.settings, selection.header, selection.output
     packer = Packer(header.bits)
     images = (
         pixels_of(planes, header.device.columns, options.channel_order)
         for planes in packer.images(frame.planes for frame in selection.frames())
     )
     if (suffix := output.suffix.lower()) in _LOSSLESS_RGB:
-        with OutputFile(output, selection.force).open() as file:
+        with selection.open_output() as file:
             _write_video(images, file, suffix, options.rate or DEFAULT_RATE_HZ)
         return
     if suffix in (".png", ".webm", ".gif", ".mpg", ".ts") or options.rate:
@@ -113,6 +111,6 @@ def write_marker(selection: Selection) -> None:
             (middle[0] * width, middle[1] * height), str(position), 1, font, "mm"
         )
         plane[:] = np.packbits(np.asarray(image), axis=1)
-    pixels = pixels_of(planes, device.columns, selection.options.channel_order)
-    with OutputFile(selection.output, selection.force).open() as file:
+    pixels = pixels_of(planes, device.columns, selection.settings.channel_order)
+    with selection.open_output() as file:
         Image.fromarray(pixels).save(file, "PNG")

@@ -7,9 +7,10 @@ from fractions import Fraction
 from functools import partial
 
 from dmdplanes.errors import DamagedError, Error
+from dmdplanes.model.frame import NS_PER_S
 from dmdplanes.model.spans import Span
-from dmdplanes.render.picture import Picture, picture_from_array
-from dmdplanes.system.messages import NS_PER_S
+from dmdplanes.render.arrays import picture_from_array
+from dmdplanes.render.picture import Picture
 
 _ASSUMED_RATE_HZ = 30
 

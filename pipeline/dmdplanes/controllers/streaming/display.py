@@ -2,7 +2,6 @@
 
 import os
 import time
-import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
@@ -10,10 +9,9 @@ from typing import Any
 import numpy as np
 
 from dmdplanes.controllers.exports.packed24 import Packer, pixels_of
-from dmdplanes.dump.header import Header
 from dmdplanes.dump.records import Record
 from dmdplanes.errors import Error, notice
-from dmdplanes.render.backends.base import Planes
+from dmdplanes.model.frame import Header, Planes
 
 from .sinks import Sink
 
@@ -23,9 +21,6 @@ _HOLD_S = 0.05  # Long enough for the last image to reach a 60 Hz monitor.
 
 @contextmanager
 def open_display(header: Header, monitor: int, channel_order: str) -> Iterator[Sink]:
-    os.environ.setdefault("PYGAME_HIDE_SUPPORT_PROMPT", "1")
-    os.environ.setdefault("SDL_WINDOWS_DPI_AWARENESS", "permonitorv2")  # Or Windows scales it.
-    os.environ.setdefault("SDL_NO_SIGNAL_HANDLERS", "1")
     try:
         import pygame
     except ImportError as error:
@@ -47,12 +42,7 @@ class _DisplaySink(Sink):
         self._packer = Packer(header.bits)
         self._size = header.device.columns, header.device.rows
         self._check_monitor(monitor)
-        with warnings.catch_warnings():
-            # It warns that rendering is in software. Vsync is checked below.
-            warnings.simplefilter("ignore")
-            self._window = pygame.display.set_mode(
-                self._size, pygame.NOFRAME, display=monitor, vsync=1
-            )
+        self._window = pygame.display.set_mode(self._size, pygame.NOFRAME, display=monitor, vsync=1)
         if self._window.get_size() != self._size or self._window.get_bitsize() < 24:
             raise Error(f"monitor {monitor}: it cannot show 24-bit color unscaled; change its mode")
         if not pygame.display.is_vsync():

@@ -1,79 +1,85 @@
 """What is streamed: a dump, media or a camera, as a header and records."""
 
 import os
-from collections.abc import Callable, Generator, Iterable, Iterator, Mapping
+from collections.abc import Callable, Generator, Iterable, Iterator
 from contextlib import closing
 from dataclasses import replace
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import TypeVar
 
-from dmdplanes.dump.encoding import Frame, encode_frame
-from dmdplanes.dump.header import header_for
+from dmdplanes.dump.base import Dump
+from dmdplanes.dump.encoding import FrameEncoder
 from dmdplanes.dump.mapped import MappedDump
-from dmdplanes.dump.reader import is_dump, open_dump
+from dmdplanes.dump.reader import open_dump
 from dmdplanes.dump.records import Record
 from dmdplanes.errors import DamagedError, UsageError
-from dmdplanes.media.program import Program
-from dmdplanes.model.sequence import sequence_for
-from dmdplanes.model.settings import Settings
-from dmdplanes.model.spans import Timed, dump_spans, loaded, select
+from dmdplanes.media.concatenation import Concatenation
+from dmdplanes.media.source import notice_unused_input_options
+from dmdplanes.model.frame import Frame, Header
+from dmdplanes.model.settings import MACHINE, TIME, Settings
+from dmdplanes.model.spans import Timed, frame_spans, loaded, select
+from dmdplanes.parsing.options import flag_name
 from dmdplanes.render.backends import choose_backend
-from dmdplanes.render.pipeline import render_records
-from dmdplanes.system.output import is_stream
-from dmdplanes.system.threads import ahead
+from dmdplanes.render.picture import Picture
+from dmdplanes.render.pipeline import render_frames
+from dmdplanes.system.inputs import is_dump, is_pipe
+from dmdplanes.system.threads import read_ahead
 
 from .camera import Camera, camera_number
 
 T = TypeVar("T")
-_APPLY_TO_DUMPS = {"rate", "start", "duration", "frames", "threads", "backend", "gpu"}
 
 
 class Feed:
     """Each record is valid only until the next is taken."""
 
-    def __init__(self, name: str, options: Mapping[str, Any], loop: bool, compress: bool) -> None:
-        self._settings, self._loop, self._compress = Settings.of(options), loop, compress
+    def __init__(self, name: str, settings: Settings, loop: bool, compress: str) -> None:
+        self._settings, self._loop = settings, loop
+        self._encoder = FrameEncoder(compress, settings.thread_count)
         self.camera: Camera | None = None
         number = None if os.path.exists(name) else camera_number(name)
-        if loop and (is_stream(Path(name)) or number is not None):
+        if loop and (is_pipe(Path(name)) or number is not None):
             raise UsageError(f"{name}: it can be read only once, so drop --loop")
         if is_dump(Path(name)):
-            for unused in sorted(options.keys() - _APPLY_TO_DUMPS):
-                raise UsageError(f"{name}: a dump keeps its own settings, so drop --{unused}")
-            self._dump = open_dump(name)
-            self.header, self.records = self._dump._header, self._dump_records()
+            for unused in sorted(settings.given.keys() - Settings.declared(TIME, MACHINE).keys()):
+                raise UsageError(
+                    f"{name}: a dump keeps its own settings, so drop {flag_name(unused)}"
+                )
+            settings.notice_unused(["backend", "gpu"], "on a dump, which is rendered already")
+            dump = open_dump(name)
+            self.header, self.records = dump.header, self._dump_records(dump)
             return
-        self.header = header_for(self._settings, sequence_for(self._settings))
-        backend = choose_backend(self._settings)
+        self.header, self._backend = Header.of(settings), choose_backend(settings)
         if number is None:
-            frames = _looped(Program(name, self._settings).frames, loop)
+            pictures = _looped(Concatenation(name, settings).frames, loop)
         else:
+            notice_unused_input_options(settings, used_options=())
             self.camera = Camera(number)
-            frames = select(self.camera.spans(), self._settings)
-        self.records = _records_of(render_records(frames, self._settings, backend, compress))
+            pictures = select(self.camera.spans(), settings)
+        self.records = self._rendered_records(pictures)
 
-    def _dump_records(self) -> Generator[Record, None, None]:
+    def _rendered_records(
+        self, pictures: Iterable[Timed[Callable[[], Picture]]]
+    ) -> Generator[Record, None, None]:
+        held = self._encoder.frames_held
+        with closing(
+            render_frames(pictures, self._settings, self.header, self._backend, held)
+        ) as rendered:
+            yield from self._encoder.records(each.frame for each in rendered)
+
+    def _dump_records(self, dump: Dump) -> Generator[Record, None, None]:
         def once() -> Iterator[Timed[Frame]]:
-            return loaded(select(dump_spans(self._dump), self._settings))
+            return loaded(select(frame_spans(dump), self._settings))
 
-        records = (
-            encode_frame(
-                each.content.planes, each.index, each.time_ns, each.duration_ns, self._compress
-            )
+        frames = (
+            Frame(each.content.planes, each.index, each.time_ns, each.duration_ns, dump.header)
             for each in _looped(once, self._loop)
         )
-        with self._dump, closing(ahead(records, 2)) as ready:
+        with dump, closing(read_ahead(self._encoder.records(frames), 2)) as ready:
             yield from ready
-        whole = isinstance(self._dump, MappedDump) or not (
-            self._settings.frames or self._settings.duration
-        )
-        if whole and not self._dump.complete:
-            raise DamagedError(f"{self._dump._origin} is incomplete: {self._dump._problem}")
-
-
-def _records_of(rendered: Generator[Any, None, None]) -> Generator[Record, None, None]:
-    with closing(rendered):
-        yield from (each.record for each in rendered)
+        stops_early = self._settings.frames or self._settings.duration
+        if (isinstance(dump, MappedDump) or not stops_early) and not dump.complete:
+            raise DamagedError(f"{dump.origin} is incomplete: {dump.problem}")
 
 
 def _looped(once: Callable[[], Iterable[Timed[T]]], loop: bool) -> Iterator[Timed[T]]:

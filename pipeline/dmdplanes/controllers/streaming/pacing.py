@@ -1,12 +1,13 @@
 """Sends each frame when it falls due."""
 
 import time
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 from dmdplanes.dump.records import Record
 from dmdplanes.errors import Error
-from dmdplanes.system.messages import NS_PER_S
+from dmdplanes.model.frame import NS_PER_S
+from dmdplanes.system.progress import progress_callback
 
 from .sinks import Sink
 
@@ -29,10 +30,9 @@ def play(
     sink: Sink,
     paced: bool,
     delivery: Delivery,
-    progress: Callable[[float, float, int], None] | None,
 ) -> None:
     """The clock starts once the first frame is taken, so a reader's start-up makes nothing late."""
-    began_s = 0.0
+    began_s, progress = 0.0, progress_callback()
     for record in records:
         time_s, duration_s = record.head.time_ns / NS_PER_S, record.head.duration_ns / NS_PER_S
         if paced and delivery.frames:
@@ -43,8 +43,7 @@ def play(
         sink.send(record)
         began_s = began_s or time.perf_counter()
         delivery.frames, delivery.duration_s = delivery.frames + 1, time_s + duration_s
-        if progress:
-            progress(delivery.duration_s, 0, delivery.frames)
+        progress(delivery.duration_s, 0, delivery.frames)
     if not delivery.frames:
         raise Error("there is no frame to send; check --start")
     sink.finish(began_s + delivery.duration_s * paced)

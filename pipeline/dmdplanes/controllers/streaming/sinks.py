@@ -2,16 +2,11 @@
 
 import time
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
-from pathlib import Path
 from typing import BinaryIO
 
-from dmdplanes.dump.header import Header
 from dmdplanes.dump.records import Record
 from dmdplanes.dump.writer import DumpWriter
-from dmdplanes.system.output import OutputFile
-from dmdplanes.system.sockets import open_connection
+from dmdplanes.model.frame import Header
 
 
 class Sink(ABC):
@@ -39,28 +34,10 @@ class RawSink(Sink):
 
 class DumpSink(Sink):
     def __init__(self, file: BinaryIO, header: Header) -> None:
-        self._writer, self._header = DumpWriter(file), header
+        self._writer = DumpWriter(file, header)
 
     def send(self, record: Record) -> None:
-        if not self._writer.size_bytes:
-            self._writer.write_header(self._header)
         self._writer.write_frame(record)
 
     def finish(self, end_s: float) -> None:
         self._writer.finish()
-
-
-@contextmanager
-def byte_stream(target: str, listen: bool) -> Iterator[BinaryIO]:
-    if target == "-":
-        with OutputFile(Path("-"), force=False).open() as stream:
-            yield stream
-        return
-    with open_connection(target, listen) as connection:
-        file = connection.makefile("wb")
-        try:
-            yield file
-        finally:
-            connection.setblocking(False)  # After an interrupt, do not wait for a stalled reader.
-            with suppress(OSError):
-                file.close()

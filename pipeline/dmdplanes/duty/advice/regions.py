@@ -8,7 +8,8 @@ import cv2
 import numpy as np
 from numpy.typing import NDArray
 
-from dmdplanes.duty.library.totals import SampleSpool, thinned
+from dmdplanes.duty.library.file_maps import thinned
+from dmdplanes.duty.library.result import LibraryDuty
 from dmdplanes.duty.measuring.sums import Floats
 
 Mask = NDArray[Any]
@@ -33,8 +34,9 @@ class Region:
     """Their `path`, their `mean_on` there, and their `share` of the pull away from 50/50."""
 
 
-def worst_regions(on: Floats, spool: SampleSpool) -> list[Region]:
+def worst_regions(duty: LibraryDuty) -> list[Region]:
     """Worst first."""
+    on = duty.on
     found, taken = [], np.zeros(on.shape, bool)
     for kind, mask in _bars(on):
         found.append((_region(kind, on, mask), thinned(mask).ravel()))
@@ -43,7 +45,7 @@ def worst_regions(on: Floats, spool: SampleSpool) -> list[Region]:
         excess = np.where(taken, 0, sign * (on - 0.5))
         found += [(_region(kind, on, mask), thinned(mask).ravel()) for mask in _peaks(excess)]
     found.sort(key=lambda pair: (-round(abs(pair[0].worst_on - 0.5), 3), -pair[0].mirrors))
-    _blame(found, spool)
+    _blame(found, duty)
     return [region for region, _ in found]
 
 
@@ -90,10 +92,12 @@ def _peaks(excess: Floats) -> Iterator[Mask]:
         worse = inside
 
 
-def _blame(found: list[tuple[Region, Mask]], spool: SampleSpool) -> None:
+def _blame(found: list[tuple[Region, Mask]], duty: LibraryDuty) -> None:
     sampled = [(region, np.flatnonzero(mask)) for region, mask in found if mask.any()]
     pulls: list[dict[str, list[float]]] = [{} for _ in sampled]
-    for file, samples in spool.maps():
+    for file, samples in zip(duty.files, duty.context.file_maps, strict=True):
+        if not file.screen_s:
+            continue
         for (region, mirrors), own in zip(sampled, pulls, strict=True):
             mean_on = float(samples[mirrors].mean()) / 255
             pull = file.screen_s * (mean_on - 0.5) * np.sign(region.worst_on - 0.5)

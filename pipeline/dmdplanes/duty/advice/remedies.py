@@ -5,25 +5,23 @@ from typing import BinaryIO
 
 import numpy as np
 
-from dmdplanes.dump.encoding import encode_frame
-from dmdplanes.dump.header import header_for
+from dmdplanes.dump.encoding import FrameEncoder
 from dmdplanes.dump.writer import DumpWriter
-from dmdplanes.duty.estimate import Duty
-from dmdplanes.model.sequence import sequence_for
+from dmdplanes.duty.library.result import LibraryDuty
+from dmdplanes.model.frame import NS_PER_S, Frame, Header
 from dmdplanes.model.settings import DEFAULT_RATE_HZ, Settings
 from dmdplanes.render.backends.reference import slice_levels
-from dmdplanes.system.messages import NS_PER_S
 
 _COMPENSATION_FRAMES = 16  # Of 8 bits each, which resolves 1 part in 4080.
 
 
-def worst_on(duty: Duty) -> float:
+def worst_on(duty: LibraryDuty) -> float:
     return duty.max_on if duty.max_on - 0.5 > 0.5 - duty.min_on else duty.min_on
 
 
-def idle_needed(duty: Duty, within_on: Fraction) -> float | None:
+def idle_needed(duty: LibraryDuty, within_on: Fraction) -> float | None:
     """The --idle that keeps every mirror within this duty, or None if black time rules that out."""
-    idle, black = duty._options["idle"], duty._options["black"]
+    idle, black = float(duty.context.duty.idle), float(duty.context.duty.black)
     limit, shown = abs(float(within_on) - 0.5), 1 - idle - black
     if black / 2 > limit or shown <= 0:
         return None
@@ -35,23 +33,26 @@ def idle_needed(duty: Duty, within_on: Fraction) -> float | None:
     return float(1 - black - min(most_shown))
 
 
-def compensation_s(duty: Duty) -> float | None:
+def compensation_s(duty: LibraryDuty) -> float | None:
     """How long the compensating pattern must play: the worst mirror is then held the other way."""
-    shown = 1 - duty._options["idle"] - duty._options["black"]
+    shown = float(duty.context.duty.content_share)
     return 2 * abs(worst_on(duty) - 0.5) * duty.duration_s / shown if shown > 0 else None
 
 
-def write_compensation(duty: Duty, file: BinaryIO) -> None:
+def write_compensation(duty: LibraryDuty, file: BinaryIO) -> None:
     """A short dump, to be looped with the light off."""
     wanted_on = 0.5 - (duty.on - 0.5) / (2 * abs(worst_on(duty) - 0.5) or 1)
     total = np.rint(wanted_on * 255 * _COMPENSATION_FRAMES).astype(np.int32)
     settings = Settings.of(
-        {"device": duty._header.device, "mono": True, "gamma": 1, "shift": "off"}
+        {"device": duty.context.header.device, "mono": True, "gamma": 1, "shift": "off"}
     )
-    writer, frame_ns = DumpWriter(file), round(NS_PER_S / DEFAULT_RATE_HZ)
-    writer.write_header(header_for(settings, sequence_for(settings)))
-    for index in range(_COMPENSATION_FRAMES):
+    header, frame_ns = Header.of(settings), round(NS_PER_S / DEFAULT_RATE_HZ)
+
+    def frame(index: int) -> Frame:
         levels = ((total + index) // _COMPENSATION_FRAMES).astype(np.uint8)  # They sum to `total`.
-        planes = slice_levels(levels[None, None], 8)
-        writer.write_frame(encode_frame(planes, index, index * frame_ns, frame_ns, compress=True))
+        return Frame(slice_levels(levels[None, None], 8), index, index * frame_ns, frame_ns, header)
+
+    writer = DumpWriter(file, header)
+    for record in FrameEncoder("zstd", threads=1).records(map(frame, range(_COMPENSATION_FRAMES))):
+        writer.write_frame(record)
     writer.finish()

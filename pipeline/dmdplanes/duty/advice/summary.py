@@ -1,21 +1,22 @@
 """A duty result as facts, and as a finding in plain words."""
 
-from fractions import Fraction
+from dataclasses import asdict
 from typing import Any
 
 import numpy as np
 
-from dmdplanes.duty.estimate import Duty
-from dmdplanes.model.thermal import Heat
+from dmdplanes.duty.library.result import LibraryDuty
+from dmdplanes.model.thermal.limits import judge
 from dmdplanes.system.messages import duty_text
 
 from .remedies import compensation_s, idle_needed, worst_on
 
-PERCENTILES = (1, 5, 25, 50, 75, 95, 99)
+_PERCENTILES = (1, 5, 25, 50, 75, 95, 99)
 
 
-def summarize(duty: Duty, within_on: Fraction, heat: Heat | None) -> dict[str, Any]:
-    on, device, worst = duty.on, duty._header.device, worst_on(duty)
+def summarize(duty: LibraryDuty) -> dict[str, Any]:
+    context, within_on = duty.context, duty.context.duty.within
+    on, device, worst = duty.on, context.header.device, worst_on(duty)
     row, column = np.unravel_index((on == worst).argmax(), on.shape)
     limit = abs(float(within_on) - 0.5) + 1e-9
     beyond = np.count_nonzero(on > 0.5 + limit) + np.count_nonzero(on < 0.5 - limit)
@@ -41,11 +42,22 @@ def summarize(duty: Duty, within_on: Fraction, heat: Heat | None) -> dict[str, A
         "beyond_share": int(beyond) / on.size,
         "idle_needed": idle_needed(duty, within_on),
         "compensation_s": compensation_s(duty),
-        "thermal": heat.assess(worst) if heat else None,
+        "thermal": asdict(judge(device, context.thermal, worst)) if context.thermal.given else None,
         "skipped": duty.skipped,
         "skipped_reasons": [file.problem for file in duty.files if file.problem],
-        **dict(zip(("backend", "backend_detail", "backend_note"), duty._backend, strict=True)),
-        "settings": duty._header.settings | duty._options,
+        **dict(zip(("backend", "backend_detail", "backend_note"), context.backend, strict=True)),
+        "settings": context.header.settings | context.duty.as_record(),
+    }
+
+
+def summarize_regions(duty: LibraryDuty) -> dict[str, Any]:
+    """The keys of the summary that take longer, and so come only with a report."""
+    from .regions import worst_regions
+
+    percentiles = np.percentile(duty.on, _PERCENTILES).tolist()
+    return {
+        "percentiles_on": dict(zip(map(str, _PERCENTILES), percentiles, strict=True)),
+        "regions": [asdict(region) for region in worst_regions(duty)],
     }
 
 

@@ -3,13 +3,13 @@
 import io
 import json
 import os
+import re
 import tempfile
 import threading
 import time
 from contextlib import suppress
-from dataclasses import asdict
 from functools import cache
-from importlib.metadata import version
+from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
 from typing import Any, BinaryIO
 
@@ -17,21 +17,25 @@ import numpy as np
 import zstandard
 from xxhash import xxh3_128
 
-from dmdplanes.duty.measuring.meter import Measured
+from dmdplanes.duty.measuring.meter import Measurement
 from dmdplanes.duty.measuring.request import Request
 from dmdplanes.duty.measuring.runs import Runs
 from dmdplanes.duty.measuring.sums import LevelSums
+from dmdplanes.duty.settings import MEASURING, DutySettings
 from dmdplanes.errors import notice
-from dmdplanes.parsing.numbers import parse_whole
-from dmdplanes.parsing.options import parse_option
+from dmdplanes.media.recognize import READER_PACKAGES
+from dmdplanes.model.settings import MACHINE, SEQUENCE, Settings
+from dmdplanes.parsing.options import parse_option, whole_number
+from dmdplanes.render.backends.cpu import native_fingerprint
+from dmdplanes.system.fingerprint import source_fingerprint
 from dmdplanes.system.messages import size_text
 
-_LAYOUT = 1  # Goes up with any change to an entry's bytes, or to the bits that a file renders to.
 _DEFAULT_CAP_MB = 4000
 _SAMPLE_BYTES = 2**22
 _ZSTD_LEVEL = -2
 _ABANDONED_AFTER_S = 3600
-_NO_BEARING = ("cycle", "sequence", "color_order", "color_cycles", "backend", "threads", "gpu")
+_ENTRY_NAME = re.compile(r"[0-9a-f]{32}\.(sums|\w+\.writing)")
+_CHECKSUM_BYTES = 16
 
 
 def cache_folder() -> Path:
@@ -41,11 +45,19 @@ def cache_folder() -> Path:
 
 
 @cache
-def _versions() -> list[object]:
-    return [_LAYOUT, *map(version, ("dmdplanes", "av", "pillow"))]
+def _code_identity() -> list[str]:
+    """Any change to the code starts the cache afresh, so no result outlives the fault behind it."""
+    return [source_fingerprint(), native_fingerprint(), *map(_version_of, READER_PACKAGES)]
 
 
-class SumsCache:
+def _version_of(package: str) -> str:
+    try:
+        return version(package)
+    except PackageNotFoundError:
+        return ""
+
+
+class MeasurementCache:
     """When it is full, the entries unused for longest go, but never those of the present run:
     a library larger than the cap would otherwise push out each entry just before its next use.
     """
@@ -53,14 +65,15 @@ class SumsCache:
     def __init__(self, request: Request) -> None:
         self._folder = cache_folder()
         cap_mb = os.environ.get("DMDPLANES_CACHE_MB") or _DEFAULT_CAP_MB
-        self._cap_bytes = 10**6 * parse_option("DMDPLANES_CACHE_MB", cap_mb, _megabytes)
+        self._cap_bytes = 10**6 * parse_option("DMDPLANES_CACHE_MB", cap_mb, whole_number(0, 10**9))
         self._began_ns = time.time_ns()
         self._room_bytes = 0
         self._full = False
         self._lock = threading.Lock()
-        settings = {k: v for k, v in asdict(request.settings).items() if k not in _NO_BEARING}
-        models = request.caic, request.labb_strength, request.quick, request.lit_colors
-        self._recipe = repr([_versions(), settings, request.still_s, models])
+        bearing = Settings.declared().keys() - Settings.declared(SEQUENCE, MACHINE).keys()
+        options = [getattr(request.settings, name) for name in sorted(bearing)]
+        options += [getattr(request.duty, name) for name in DutySettings.declared(MEASURING)]
+        self._recipe = repr([_code_identity(), options, request.lit_colors])
 
     def key(self, path: Path) -> str | None:
         """From the recipe, the file's status, and its content: all of it, if it is short."""
@@ -82,7 +95,7 @@ class SumsCache:
     def holds(self, key: str | None) -> bool:
         return os.path.isfile(self._folder / f"{key}.sums")
 
-    def load(self, key: str) -> Measured | None:
+    def load(self, key: str) -> Measurement | None:
         path = self._folder / f"{key}.sums"
         try:
             with path.open("rb") as file:
@@ -96,13 +109,13 @@ class SumsCache:
             _mark_used(path)
         return measured
 
-    def store(self, key: str, measured: Measured) -> None:
+    def store(self, key: str, measured: Measurement) -> None:
         """Under a name of its own and then renamed, so that two runs cannot mix their bytes."""
         if self._full:
             return
         try:
             self._folder.mkdir(parents=True, exist_ok=True)
-            handle, name = tempfile.mkstemp(".writing", dir=self._folder)
+            handle, name = tempfile.mkstemp(".writing", f"{key}.", dir=self._folder)
             try:
                 with open(handle, "wb") as file:
                     _write(file, key, measured)
@@ -131,7 +144,7 @@ class SumsCache:
 
     def _evict(self, wanted_bytes: int) -> None:
         entries = []
-        for path in self._folder.iterdir():
+        for path in filter(_is_entry, self._folder.iterdir()):
             with suppress(FileNotFoundError):  # Another run may be at work here too.
                 status = path.stat()
                 if path.suffix == ".sums":
@@ -145,8 +158,14 @@ class SumsCache:
                 self._room_bytes += size
 
 
-def _megabytes(value: object) -> int:
-    return parse_whole(value, 0, 10**9)
+def _is_entry(path: Path) -> bool:
+    """The folder may be one that the user keeps other files in, so a name alone is not enough."""
+    if not _ENTRY_NAME.fullmatch(path.name) or not os.path.isfile(path):
+        return False
+    with suppress(OSError), path.open("rb") as file:
+        file.seek(_CHECKSUM_BYTES)
+        return file.read(len(zstandard.FRAME_HEADER)) == zstandard.FRAME_HEADER
+    return False
 
 
 def _mark_used(path: Path) -> None:
@@ -154,16 +173,16 @@ def _mark_used(path: Path) -> None:
     os.utime(path, ns=(time.time_ns(),) * 2)
 
 
-def _write(file: BinaryIO, key: str, measured: Measured) -> None:
+def _write(file: BinaryIO, key: str, measured: Measurement) -> None:
     """A checksum of the rest, then zstd of a line of JSON and the arrays."""
     sums, arrays = measured.sums, [*vars(measured.runs).values(), *measured.sums.parts]
     facts = {
         "sums": [sums.full_level, sums.frames, sums.duration_ns],
-        "rest": [measured.notices, measured.errors, measured.dump_shares],
+        "rest": [measured.notices, measured.errors, measured.dump_shares, measured.used_options],
         "arrays": [[array.shape, array.dtype.str] for array in arrays],
     }
     digest, packer = xxh3_128(key.encode()), zstandard.ZstdCompressor(_ZSTD_LEVEL).compressobj()
-    file.seek(digest.digest_size)
+    file.seek(_CHECKSUM_BYTES)
 
     def put(packed: bytes) -> None:
         digest.update(packed)
@@ -178,9 +197,9 @@ def _write(file: BinaryIO, key: str, measured: Measured) -> None:
     file.write(digest.digest())
 
 
-def _read(file: BinaryIO, key: str) -> Measured:
+def _read(file: BinaryIO, key: str) -> Measurement:
     digest = xxh3_128(key.encode())
-    stated, packed = file.read(digest.digest_size), file.read()
+    stated, packed = file.read(_CHECKSUM_BYTES), file.read()
     digest.update(packed)
     if digest.digest() != stated:
         raise ValueError("wrong checksum")
@@ -192,4 +211,4 @@ def _read(file: BinaryIO, key: str) -> Measured:
         stream.readinto(array.data)
     full_level, frames, duration_ns = facts["sums"]
     sums = LevelSums(full_level, frames, duration_ns, arrays[5:])
-    return Measured(sums, Runs(*arrays[:5]), *facts["rest"])
+    return Measurement(sums, Runs(*arrays[:5]), *facts["rest"])

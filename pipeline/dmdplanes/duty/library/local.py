@@ -1,16 +1,16 @@
-"""Assesses a library on this machine."""
+"""Measures a library on this machine."""
 
 import os
 import threading
-from collections.abc import Callable, Generator
+from collections.abc import Generator
 from contextlib import closing
 
+from dmdplanes.system.progress import progress_callback
 from dmdplanes.system.threads import map_in_order
 
-from .playlist import Entry
-from .totals import Assessor, Outcome
+from .contribution import CachingMeter, Contribution
+from .entry import Entry
 
-Progress = Callable[[float, float, int], None]
 # Each file keeps several cores busy, and holds about 200 MB at 1080p.
 _MOST_FILES_AT_ONCE = 8
 
@@ -24,10 +24,9 @@ def effort_of(entry: Entry) -> int:
     return 100_000 + (os.path.getsize(entry.path) if os.path.isfile(entry.path) else 0)
 
 
-def assess_here(
-    assessor: Assessor, entries: list[Entry], progress: Progress | None
-) -> Generator[Outcome, None, None]:
+def measure_here(meter: CachingMeter, entries: list[Entry]) -> Generator[Contribution, None, None]:
     total, done, frames = sum(map(effort_of, entries)), 0.0, 0
+    progress = progress_callback()
     stopping, lock = threading.Event(), threading.Lock()
 
     def advance(effort: float, new_frames: int) -> None:
@@ -36,10 +35,9 @@ def assess_here(
             raise _StoppedError
         with lock:
             done, frames = done + effort, frames + new_frames
-            if progress:
-                progress(done, total, frames)
+            progress(done, total, frames)
 
-    def assess(entry: Entry) -> Outcome:
+    def measure(entry: Entry) -> Contribution:
         effort, left = effort_of(entry), 1.0
 
         def tick(share: float) -> None:
@@ -47,13 +45,13 @@ def assess_here(
             advance(effort * min(share, left), 1)
             left -= min(share, left)
 
-        outcome = assessor.assess(entry, tick)
+        contribution = meter.contribution(entry, tick)
         advance(effort * left, 0)
-        return outcome
+        return contribution
 
-    workers = min(assessor.request.settings.thread_count, len(entries), _MOST_FILES_AT_ONCE)
+    workers = min(meter.request.settings.thread_count, len(entries), _MOST_FILES_AT_ONCE)
     if workers == 1:
-        yield from map(assess, entries)
+        yield from map(measure, entries)
         return
-    with closing(map_in_order(assess, entries, workers, on_leaving=stopping.set)) as outcomes:
-        yield from outcomes
+    with closing(map_in_order(measure, entries, workers, on_leaving=stopping.set)) as contributions:
+        yield from contributions

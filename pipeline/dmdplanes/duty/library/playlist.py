@@ -3,7 +3,6 @@
 import os
 import re
 import unicodedata
-from dataclasses import dataclass
 from fractions import Fraction
 from pathlib import Path
 from urllib.parse import unquote
@@ -13,20 +12,9 @@ from dmdplanes.parsing.numbers import parse_seconds, parse_share, plain
 from dmdplanes.parsing.table import Row, read_table
 from dmdplanes.parsing.text import read_text
 
+from .entry import Entry
+
 _MAX_AMOUNT = 10**10
-
-
-@dataclass(frozen=True)
-class Entry:
-    path: Path
-    plays: Fraction = Fraction(1)
-    seconds: Fraction | None = None
-    """Total time on screen, whatever the file's own length."""
-    problem: str | None = None
-    """Why it cannot be read, if that is known before trying."""
-
-    def screen_s(self, own_s: Fraction) -> Fraction:
-        return own_s * self.plays if self.seconds is None else self.seconds
 
 
 def read_playlist(path: Path) -> list[Entry]:

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from dmdplanes.render.backends.base import MAX_WEIGHT, Backend, Job, Planes, Watch
+from dmdplanes.model.frame import NS_PER_S, Planes
+from dmdplanes.render.backends.base import MAX_WEIGHT, Backend, ExtremesCallback, Job
 from dmdplanes.render.plan import Plan
-from dmdplanes.system.messages import NS_PER_S
 
 from .sums import LevelSums
 
@@ -13,20 +13,25 @@ MAX_FRAME_NS = 30 * _DAY_NS
 _MOST_PASSES = 16  # Past this, scaling the sums of one pass is quicker.
 
 
-class _ScaledWatch:
-    """Apart from the adder, since a reference cycle would keep its sums in memory for long."""
+class _ScaledCallback:
+    """Turns weights back into nanoseconds.
 
-    def __init__(self, watch: Watch) -> None:
-        self._watch, self.ns_per_weight = watch, 1
+    It is apart from the adder, since a reference cycle would keep its sums in memory for long.
+    """
 
-    def see(self, extremes: Planes, weight: int) -> None:
-        self._watch.see(extremes, weight * self.ns_per_weight)
+    def __init__(self, callback: ExtremesCallback) -> None:
+        self._callback, self.ns_per_weight = callback, 1
+
+    def call(self, extremes: Planes, weight: int) -> None:
+        self._callback.call(extremes, weight * self.ns_per_weight)
 
 
 class FrameAdder:
-    def __init__(self, backend: Backend, plan: Plan, watch: Watch, full_level: int) -> None:
-        self._watch, self._sums = _ScaledWatch(watch), LevelSums(full_level)
-        self._accumulator = backend.accumulator(plan, watch._replace(see=self._watch.see))
+    def __init__(
+        self, backend: Backend, plan: Plan, callback: ExtremesCallback, full_level: int
+    ) -> None:
+        self._callback, self._sums = _ScaledCallback(callback), LevelSums(full_level)
+        self._accumulator = backend.accumulator(plan, callback._replace(call=self._callback.call))
         self._held_ns = self._last_part_ns = 0
 
     def add(self, jobs: list[Job], duration_ns: int) -> None:
@@ -39,8 +44,8 @@ class FrameAdder:
         scaled = duration_ns > _MOST_PASSES * MAX_WEIGHT
         if scaled or not self._sums.fits(self._held_ns + duration_ns):
             self._collect()
-        self._watch.ns_per_weight = duration_ns if scaled else 1
-        total_weight = duration_ns // self._watch.ns_per_weight
+        self._callback.ns_per_weight = duration_ns if scaled else 1
+        total_weight = duration_ns // self._callback.ns_per_weight
         for begun in range(0, total_weight, MAX_WEIGHT):
             for job in jobs:
                 self._accumulator.add(job, min(MAX_WEIGHT, total_weight - begun))
@@ -56,8 +61,8 @@ class FrameAdder:
         if not self._held_ns:
             return
         part, parts = self._accumulator.take(), self._sums.parts
-        if self._watch.ns_per_weight > 1:
-            part = part * np.uint64(self._watch.ns_per_weight)
+        if self._callback.ns_per_weight > 1:
+            part = part * np.uint64(self._callback.ns_per_weight)
         if parts and self._sums.fits(self._last_part_ns + self._held_ns):
             parts[-1] += part
         else:

@@ -25,16 +25,16 @@ class AdaptiveBrightness:
     """Takes one file's pictures in order: LABB first, then CAIC."""
 
     def __init__(self, request: Request, settles_at_once: bool) -> None:
-        self._request, self._gamma = request, request.settings.gamma
+        self._request, self._gamma = request, request.settings.gamma_exponent
         self._caic_targets: deque[NDArray[Any]] = deque(
             maxlen=1 if settles_at_once else _CAIC_SETTLING_FRAMES
         )
 
     def adjust(self, picture: Picture) -> Picture:
         signal = rgb_of(picture).astype(np.float32) / (2**picture.format.depth - 1)
-        if self._request.labb_strength:
+        if self._request.duty.labb_strength:
             signal *= self._labb_gains(signal)
-        if self._request.caic:
+        if self._request.duty.caic:
             signal *= self._caic_gains(signal)[:, None, None]
         codes = np.minimum(signal, 1, out=signal) * 65535 + 0.5
         return rgb16_picture(picture.format, codes.astype(np.uint16))
@@ -46,7 +46,7 @@ class AdaptiveBrightness:
         cells = cv2.resize(luminance, _LABB_GRID, interpolation=cv2.INTER_AREA)
         local = cv2.GaussianBlur(cells, (0, 0), _LABB_BLUR_CELLS)
         shortfall = np.clip(cells.mean() / np.maximum(local, 1e-9), 1, _LABB_MAX_LIGHT_GAIN)
-        gains = shortfall ** (self._request.labb_strength / 255 / self._gamma)
+        gains = shortfall ** (self._request.duty.labb_strength / 255 / self._gamma)
         return np.asarray(cv2.resize(gains, signal.shape[:0:-1]))
 
     def _caic_gains(self, signal: NDArray[Any]) -> NDArray[Any]:

@@ -8,20 +8,22 @@ from pathlib import Path
 
 import numpy as np
 
-from dmdplanes.dump.encoding import Frame
 from dmdplanes.dump.reader import open_dump
 from dmdplanes.errors import Error
+from dmdplanes.media.inputs import InMemory
 from dmdplanes.media.recognize import open_source
 from dmdplanes.media.source import Reading, Source
+from dmdplanes.model.frame import NS_PER_S, Frame, Planes
 from dmdplanes.model.settings import Settings
-from dmdplanes.model.spans import Timed, dump_spans, loaded, select, selected_length
+from dmdplanes.model.spans import Timed, frame_spans, loaded, select, selected_length
 from dmdplanes.render.backends import choose_backend
-from dmdplanes.render.backends.base import Job, Planes, Watch
-from dmdplanes.render.backends.cpu import unslice
+from dmdplanes.render.backends.base import ExtremesCallback, Job
+from dmdplanes.render.packing import unslice
 from dmdplanes.render.picture import Layout, Picture, PictureFormat
-from dmdplanes.render.renderer import Planner
-from dmdplanes.system.messages import NS_PER_S, time_text
-from dmdplanes.system.threads import ahead
+from dmdplanes.render.plan import PlanCache
+from dmdplanes.system.inputs import is_dump
+from dmdplanes.system.messages import time_text
+from dmdplanes.system.threads import read_ahead
 
 from .adder import MAX_FRAME_NS, FrameAdder
 from .request import Request
@@ -31,11 +33,11 @@ from .sums import LevelSums
 
 _DECODED_AHEAD = 3
 Tick = Callable[[float], None]
-"""Is told, at each frame, the share of the file that it stands for, or 0 if that is unknown."""
+"""Called at each frame, with the share of the file that it stands for, or 0 if that is unknown."""
 
 
 @dataclass
-class Measured:
+class Measurement:
     sums: LevelSums
     runs: Runs
     notices: dict[str, str] = field(default_factory=dict)
@@ -43,6 +45,9 @@ class Measured:
     """If sampled: by how much each color's mean may be off."""
     dump_shares: list[str] | None = None
     """A dump's own color cycle, as fractions."""
+    used_options: list[str] = field(default_factory=list)
+    """Those that `Reading` notes."""
+    is_self_contained: bool = True
 
 
 class Meter:
@@ -50,27 +55,39 @@ class Meter:
 
     def __init__(self, request: Request) -> None:
         self.request, self.backend = request, choose_backend(request.settings)
-        self._planner = Planner(request.settings)
+        self._plans = PlanCache(request.settings)
 
-    def open(self, path: Path, notices: dict[str, str]) -> Source:
+    def open(self, given: Path | InMemory, notices: dict[str, str]) -> Source:
+        """The source's notices go into `notices`, by kind."""
+
         def tell(kind: str, _: Path, message: str) -> None:
             notices[kind] = message
 
-        return open_source(path, Reading(self.request.settings, self.request.still_s, tell))
+        return open_source(
+            given, Reading(self.request.settings, self.request.duty.still_seconds, tell)
+        )
 
-    def measure_media(self, path: Path, tick: Tick) -> Measured:
+    def measure(self, given: Path | InMemory, tick: Tick) -> Measurement:
+        if isinstance(given, Path) and is_dump(given):
+            return self._measure_dump(given, tick)
         settings = self.request.settings
         notices: dict[str, str] = {}
-        source = self.open(path, notices)
+        source = self.open(given, notices)
         samples = None
-        if self.request.quick and is_worth_sampling(source):
+        if self.request.duty.quick and is_worth_sampling(source):
             samples = KeySamples(self.backend)
             frames = select(source.key_spans(), replace(settings, rate=None))
         else:
             frames = select(source.spans(settings.start), settings)
         expected_s = selected_length(source.length, settings).seconds
-        measured = self.measure_frames(loaded(frames), path, expected_s, tick, samples)
-        return replace(measured, notices=notices, errors=samples.errors() if samples else None)
+        measured = self.measure_frames(loaded(frames), source.path, expected_s, tick, samples)
+        return replace(
+            measured,
+            notices=notices,
+            errors=samples.errors() if samples else None,
+            used_options=sorted(source.reading.used_options),
+            is_self_contained=source.is_self_contained,
+        )
 
     def measure_frames(
         self,
@@ -79,26 +96,26 @@ class Meter:
         expected_s: Fraction,
         tick: Tick,
         samples: KeySamples | None = None,
-    ) -> Measured:
+    ) -> Measurement:
         request, settings = self.request, self.request.settings
 
         def jobs() -> Iterator[Timed[list[Job]]]:
             for frame in _brightened(frames, request, settles_at_once=samples is not None):
-                job = self._planner.job(frame.content, frame.index)
+                job = Job(self._plans.plan_for(frame.content.format), frame.content, frame.index)
                 if samples:
                     samples.add(job, frame.duration_ns)
-                yield frame.showing([job])
+                yield frame.with_content([job])
 
         tracker = RunTracker(settings.device.rows, settings.device.columns)
         full_level = settings.subframes * (2**settings.bits - 1)
-        watch = Watch(request.lit_colors, tracker.see)
-        sums = self._add_up(jobs(), full_level, watch, origin, expected_s, tick)
-        return Measured(sums, tracker.finish())
+        callback = ExtremesCallback(request.lit_colors, tracker.add)
+        sums = self._add_up(jobs(), full_level, callback, origin, expected_s, tick)
+        return Measurement(sums, tracker.finish())
 
-    def measure_dump(self, path: Path, tick: Tick) -> Measured:
+    def _measure_dump(self, path: Path, tick: Tick) -> Measurement:
         chosen = replace(self.request.settings, rate=None)
         with open_dump(path) as dump:
-            header = dump._header
+            header = dump.header
             if (dump.rows, dump.columns) != (chosen.device.rows, chosen.device.columns):
                 raise Error(
                     f"{path}: it is for the {dump.device} ({dump.columns}x{dump.rows}), not the "
@@ -107,41 +124,45 @@ class Meter:
             # The levels, read back from the planes, go through a plan that changes nothing.
             unchanged = {"gamma": 1, "fit": "stretch", "shift": "off", "device": header.device}
             layout = {"bits": 8 if header.bits <= 8 else 16, "mono": header.colors == 1}
-            planner = Planner(Settings.of(unchanged | layout))
+            plans = PlanCache(Settings.of(unchanged | layout))
             tracker = RunTracker(dump.rows, dump.columns)
 
             def jobs() -> Iterator[Timed[list[Job]]]:
-                for timed in loaded(select(dump_spans(dump), chosen)):
-                    tracker.see(_extremes_in(timed.content), timed.duration_ns)
+                for timed in loaded(select(frame_spans(dump), chosen)):
+                    tracker.add(_extremes_in(timed.content), timed.duration_ns)
                     pictures = _level_pictures(timed.content)
-                    yield timed.showing([planner.job(levels, 0) for levels in pictures])
+                    yield timed.with_content(
+                        [Job(plans.plan_for(own.format), own, 0) for own in pictures]
+                    )
 
             full_level = header.subframes * (2**header.bits - 1)
-            unwatched = Watch(1, lambda *_: None)
+            no_callback = ExtremesCallback(1, lambda *_: None)
             expected_s = Fraction(dump.duration_s)
-            sums = self._add_up(jobs(), full_level, unwatched, path, expected_s, tick)
-        problem = f"it is incomplete: {dump._problem}; only its whole frames count"
+            sums = self._add_up(jobs(), full_level, no_callback, path, expected_s, tick)
+        problem = f"it is incomplete: {dump.problem}; only its whole frames count"
         notices = {} if dump.complete else {"incomplete": problem}
-        return Measured(sums, tracker.finish(), notices, None, list(map(str, header.shares)))
+        return Measurement(sums, tracker.finish(), notices, None, list(map(str, header.shares)))
 
     def _add_up(
         self,
         frames: Iterable[Timed[list[Job]]],
         full_level: int,
-        watch: Watch,
+        callback: ExtremesCallback,
         origin: object,
         expected_s: Fraction,
         tick: Tick,
     ) -> LevelSums:
         adder = None
-        with closing(ahead(frames, _DECODED_AHEAD)) as decoded:
+        with closing(read_ahead(frames, _DECODED_AHEAD)) as decoded:
             for frame in decoded:
                 if frame.duration_ns > MAX_FRAME_NS:
                     raise Error(
                         f"{origin}: frame {frame.index} lasts over 30 days; shorten it, and give "
                         "its time on screen as `seconds` in a playlist"
                     )
-                adder = adder or FrameAdder(self.backend, frame.content[0].plan, watch, full_level)
+                adder = adder or FrameAdder(
+                    self.backend, frame.content[0].plan, callback, full_level
+                )
                 adder.add(frame.content, frame.duration_ns)
                 tick(frame.duration_ns / NS_PER_S / expected_s if expected_s else 0)
         if not adder:
@@ -154,24 +175,24 @@ class Meter:
 def _brightened(
     frames: Iterable[Timed[Picture]], request: Request, settles_at_once: bool
 ) -> Iterable[Timed[Picture]]:
-    if not request.caic and not request.labb_strength:
+    if not request.duty.caic and not request.duty.labb_strength:
         return frames
     from .brightness import AdaptiveBrightness
 
     model = AdaptiveBrightness(request, settles_at_once)
-    return (frame.showing(model.adjust(frame.content)) for frame in frames)
+    return (frame.with_content(model.adjust(frame.content)) for frame in frames)
 
 
 def _extremes_in(frame: Frame) -> Planes:
-    lit = [color for color, share in enumerate(frame._header.shares) if share]
-    planes = frame.planes if len(lit) == frame._header.colors else frame.planes[:, lit]
+    lit = [color for color, share in enumerate(frame.header.shares) if share]
+    planes = frame.planes if len(lit) == frame.header.colors else frame.planes[:, lit]
     off, on = ~np.bitwise_or.reduce(planes, (1, 2)), np.bitwise_and.reduce(planes, (1, 2))
     return np.stack([off, on], axis=1)
 
 
 def _level_pictures(frame: Frame) -> list[Picture]:
     """One for each subframe."""
-    header = frame._header
+    header = frame.header
     layout = Layout.GRAY if header.colors == 1 else Layout.RGB_PLANAR
     columns, rows = header.device.columns, header.device.rows
     form = PictureFormat(layout, columns, rows, depth=8 if header.bits <= 8 else 16)

@@ -9,14 +9,15 @@ from pathlib import Path
 import numpy as np
 from xxhash import xxh3_64
 
-from dmdplanes.dump.reader import is_dump
 from dmdplanes.errors import Error
+from dmdplanes.media.source import Source
 from dmdplanes.media.video import VideoSource
+from dmdplanes.model.frame import NS_PER_S
 from dmdplanes.model.spans import Timed
 from dmdplanes.render.picture import Picture
-from dmdplanes.system.messages import NS_PER_S
+from dmdplanes.system.inputs import is_dump
 
-from .meter import Measured, Meter
+from .meter import Measurement, Meter
 
 # Each part also decodes up to one key interval before its start, and sends its sums across.
 PART_FRAMES = 1500
@@ -32,8 +33,8 @@ class Part:
 
 
 @dataclass
-class MeasuredPart:
-    measured: Measured
+class PartMeasurement:
+    measured: Measurement
     first: Seam
     following: Seam | None
 
@@ -43,7 +44,7 @@ def split(meter: Meter, path: Path) -> list[Part]:
     request, settings = meter.request, meter.request.settings
     chosen = settings.rate or settings.start or settings.duration or settings.frames
     try:
-        if chosen or request.caic or request.quick or is_dump(path):
+        if chosen or request.duty.caic or request.duty.quick or is_dump(path):
             return []
         source = meter.open(path, {})
         keys = source.key_frames() if isinstance(source, VideoSource) and source.can_seek() else []
@@ -58,13 +59,13 @@ def split(meter: Meter, path: Path) -> list[Part]:
     return parts if len(parts) > 1 else []
 
 
-def measure_part(meter: Meter, path: Path, part: Part) -> MeasuredPart | None:
+def measure_part(meter: Meter, path: Path, part: Part) -> PartMeasurement | None:
     """None if it fails."""
     notices: dict[str, str] = {}
     seams: list[Seam] = []
 
-    def frames() -> Iterator[Timed[Picture]]:
-        spans = meter.open(path, notices).spans(part.start_s)
+    def frames(source: Source) -> Iterator[Timed[Picture]]:
+        spans = source.spans(part.start_s)
         for index, span in enumerate(
             (span for span in spans if span.start_s >= part.start_s), part.first_frame
         ):
@@ -77,23 +78,27 @@ def measure_part(meter: Meter, path: Path, part: Part) -> MeasuredPart | None:
             yield Timed(picture, index, time_ns, round(span.end_s * NS_PER_S) - time_ns)
 
     try:
-        measured = meter.measure_frames(frames(), path, Fraction(0), lambda _: None)
+        source = meter.open(path, notices)
+        measured = meter.measure_frames(frames(source), path, Fraction(0), lambda _: None)
     except Error:
         return None
-    measured.notices = notices
-    return MeasuredPart(measured, seams[0], seams[1] if len(seams) > 1 else None)
+    measured.notices, measured.used_options = notices, sorted(source.reading.used_options)
+    return PartMeasurement(measured, seams[0], seams[1] if len(seams) > 1 else None)
 
 
-def join_parts(*parts: MeasuredPart | None) -> MeasuredPart | None:
+def join_parts(*parts: PartMeasurement | None) -> PartMeasurement | None:
     """None unless each part saw the very frame that the next began with."""
 
-    def join(earlier: MeasuredPart | None, later: MeasuredPart | None) -> MeasuredPart | None:
+    def join(
+        earlier: PartMeasurement | None, later: PartMeasurement | None
+    ) -> PartMeasurement | None:
         if not earlier or not later or earlier.following != later.first:
             return None
         first, second = earlier.measured, later.measured
-        notices = first.notices | second.notices
-        measured = Measured(first.sums + second.sums, first.runs.then(second.runs), notices)
-        return MeasuredPart(measured, earlier.first, later.following)
+        measured = Measurement(first.sums + second.sums, first.runs.then(second.runs))
+        measured.notices = first.notices | second.notices
+        measured.used_options = sorted({*first.used_options, *second.used_options})
+        return PartMeasurement(measured, earlier.first, later.following)
 
     return reduce(join, parts)
 

@@ -6,9 +6,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from dmdplanes import _native
-from dmdplanes.render.backends.base import Planes
-from dmdplanes.system.messages import NS_PER_S
+from dmdplanes.model.frame import NS_PER_S, Planes
+from dmdplanes.render.run_state import RunState
 
 from .bands import Map, by_bands
 
@@ -28,13 +27,15 @@ class Runs:
     """Whether head and tail are one run."""
 
     def then(self, later: "Runs") -> "Runs":
-        shape = self.head_s.shape
-        return Runs(*by_bands(shape, lambda rows: self._band(rows)._then(later._band(rows))))
+        def band(rows: slice) -> tuple[Map, ...]:
+            return self.band(rows).joined(later.band(rows))
 
-    def _band(self, rows: slice) -> "Runs":
+        return Runs(*by_bands(self.head_s.shape, band))
+
+    def band(self, rows: slice) -> "Runs":
         return Runs(*(part[rows] for part in vars(self).values()))
 
-    def _then(self, later: "Runs") -> tuple[Map, ...]:
+    def joined(self, later: "Runs") -> tuple[Map, ...]:
         meets = self.tail_s * later.head_s > 0
         joined = (self.tail_s + later.head_s) * meets
         return (
@@ -60,31 +61,25 @@ class Runs:
 
 
 class RunTracker:
-    """Its cost follows the number of mirrors that change, not the number there are."""
-
     def __init__(self, rows: int, columns: int) -> None:
         self._columns, self._now_ns = columns, 0
-        self._extremes = np.zeros((2, rows, (columns + 7) // 8), np.uint8)
-        padded = rows, 8 * self._extremes.shape[2]
-        self._since_s = np.zeros(padded)
-        self._longest_s = np.zeros((2, *padded), np.float32)
-        self._head_s = np.zeros(padded, np.float32)
+        self._state = RunState(rows, (columns + 7) // 8)
 
-    def see(self, extremes: Planes, duration_ns: int) -> None:
-        """Takes (subframes, 2) planes, as `backends.base.Watch` describes them."""
+    def add(self, extremes: Planes, duration_ns: int) -> None:
+        """Takes a frame's (subframes, 2) planes, as `ExtremesCallback` describes them."""
         whole_frame = extremes[0] if len(extremes) == 1 else extremes[0] & extremes[1]
-        state = self._extremes, self._since_s, self._longest_s, self._head_s
-        _native.track_runs(whole_frame, self._now_ns / NS_PER_S, *state)
+        self._state.advance(whole_frame, self._now_ns / NS_PER_S)
         self._now_ns += duration_ns
 
     def finish(self) -> Runs:
-        off, on = np.unpackbits(self._extremes, axis=2).view(np.int8)
-        self.see(np.zeros_like(self._extremes)[None], 0)
+        state = self._state
+        off, on = np.unpackbits(state.extremes, axis=2).view(np.int8)
+        self.add(np.zeros_like(state.extremes)[None], 0)  # Ends every run.
 
         def band(rows: slice) -> list[Map]:
-            since_s = self._since_s[rows]
+            since_s = state.since_s[rows]
             tail_s = (self._now_ns / NS_PER_S - since_s).astype(np.float32) * (on[rows] - off[rows])
             return [tail_s, (since_s == 0) & (tail_s != 0)]
 
-        parts = *self._longest_s, self._head_s, *by_bands(on.shape, band)
+        parts = *state.longest_s, state.head_s, *by_bands(on.shape, band)
         return Runs(*(part[:, : self._columns] for part in parts))

@@ -3,8 +3,8 @@
 import numpy as np
 
 from dmdplanes.media.source import Source
-from dmdplanes.render.backends.base import Backend, Job, Planes
-from dmdplanes.system.messages import NS_PER_S
+from dmdplanes.model.frame import NS_PER_S, Planes
+from dmdplanes.render.backends.base import Backend, Job
 
 _FEWEST_KEY_FRAMES = 10
 _CODING_ERROR = 0.001  # Key frames are coded more finely than the frames that they stand for.

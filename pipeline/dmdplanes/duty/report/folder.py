@@ -3,35 +3,56 @@
 import csv
 import io
 import json
-from collections.abc import Callable
-from dataclasses import asdict, astuple, fields
+import os
+from collections.abc import Callable, Sequence
+from contextlib import ExitStack
+from dataclasses import astuple, fields
 from pathlib import Path
 from typing import Any, BinaryIO
 
 import numpy as np
 
-from dmdplanes.duty.advice.regions import worst_regions
-from dmdplanes.duty.advice.summary import PERCENTILES
-from dmdplanes.duty.estimate import Duty
-from dmdplanes.duty.library.totals import FileDuty, SampleSpool
-from dmdplanes.errors import file_errors
-from dmdplanes.system.messages import duty_text
-from dmdplanes.system.output import OutputFile
+from dmdplanes.duty.library.result import FileDuty, LibraryDuty
+from dmdplanes.errors import Error, file_errors
+from dmdplanes.system.output import check_folder, check_output, link_target, open_output
 
-from .maps import draw_duty
-from .page import render_page
-
+# For each file: a file that shows it to be part of an earlier report, and by what in its start.
+_TITLE = b"<title>Landed duty on the "
+_MARKS = {
+    "report.html": ("report.html", _TITLE),
+    "duty.npy": ("report.html", _TITLE),
+    "duty.png": ("report.html", _TITLE),
+    "summary.json": ("summary.json", b'"cached_files": '),
+    "files.csv": ("files.csv", b"path,status,frames,duration_s,screen_s,"),
+}
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 
-def write_report(folder: Path, duty: Duty, summary: dict[str, Any], spool: SampleSpool) -> None:
-    """Adds the regions and percentiles to `summary`, and replaces an earlier report's files."""
-    percentiles = np.percentile(duty.on, PERCENTILES).tolist()
-    summary["percentiles_on"] = dict(zip(map(str, PERCENTILES), percentiles, strict=True))
-    summary["regions"] = [asdict(region) for region in worst_regions(duty.on, spool)]
-    label = "estimated mean" if summary["estimate"] else "mean"
-    mean, worst = duty_text(duty.mean_on), duty_text(summary["worst_on"])
-    title = f"{summary['device']}: {label} {mean}, worst {worst}"
+def check_report_folder(folder: Path, force: bool, inputs: Sequence[Path]) -> None:
+    """Raises unless a report may be written there. Call it before long work."""
+    check_folder(folder)
+    for name, (witness, mark) in _MARKS.items():
+        if os.path.lexists(path := folder / name):
+            check_output(path, True, inputs)
+            if not force and os.path.exists(path) and mark not in _start_of(folder / witness):
+                raise Error(
+                    f"{path}: it is not part of a report; choose another folder, "
+                    "or use --force to overwrite it"
+                )
+
+
+def _start_of(path: Path) -> bytes:
+    if not os.path.isfile(path):
+        return b""
+    with file_errors(path, "read"), path.open("rb") as file:
+        return file.read(1024)
+
+
+def write_report(folder: Path, duty: LibraryDuty, summary: dict[str, Any], force: bool) -> Path:
+    from .maps import draw_duty  # Not before, since Matplotlib would sit in memory while measuring.
+    from .page import render_page
+
+    check_report_folder(folder, force, duty.context.input_files)
 
     def text(content: str) -> bytes:
         return content.encode("utf-8", "backslashreplace")  # A file's name may not be Unicode.
@@ -40,14 +61,17 @@ def write_report(folder: Path, duty: Duty, summary: dict[str, Any], spool: Sampl
         "duty.npy": lambda file: np.save(file, duty.on),
         "summary.json": lambda file: file.write(text(json.dumps(summary, indent=2) + "\n")),
         "files.csv": lambda file: file.write(text(_files_csv(duty.files))),
-        "duty.png": lambda file: draw_duty(duty.on, title, file),
+        "duty.png": lambda file: draw_duty(duty.on, summary, file),
         "report.html": lambda file: file.write(text(render_page(duty, summary))),
     }
     with file_errors(folder, "create"):
-        folder.mkdir(parents=True, exist_ok=True)
-    for name, write in writers.items():
-        with OutputFile(folder / name, force=True).open() as file:
+        link_target(folder).mkdir(parents=True, exist_ok=True)
+    with ExitStack() as outputs:  # A failure leaves the earlier report whole.
+        for name, write in writers.items():
+            file = outputs.enter_context(open_output(folder / name, force=True))
             write(file)
+            file.flush()
+    return folder / "report.html"
 
 
 def _files_csv(files: list[FileDuty]) -> str:

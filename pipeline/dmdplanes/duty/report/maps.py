@@ -28,7 +28,10 @@ def map_png(shares: NDArray[Any], colors: str) -> bytes:
     return file.getvalue()
 
 
-def draw_duty(on: NDArray[Any], title: str, file: BinaryIO) -> None:
+def draw_duty(on: NDArray[Any], summary: dict[str, Any], file: BinaryIO) -> None:
+    label = "estimated mean" if summary["estimate"] else "mean"
+    mean, worst = duty_text(summary["mean_on"]), duty_text(summary["worst_on"])
+    title = f"{summary['device']}: {label} {mean}, worst {worst}"
     height = float(np.clip(11 * on.shape[0] / on.shape[1], 2, 11))
     figure = Figure(figsize=(12.6, height + 1), dpi=130, layout="constrained")
     axes = figure.subplots()

@@ -10,8 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dmdplanes.duty.advice.summary import finding, idle_advice
-from dmdplanes.duty.estimate import Duty
-from dmdplanes.model.thermal import verdict_text
+from dmdplanes.duty.library.result import LibraryDuty
 from dmdplanes.system.messages import count_text, duty_text, setting_text, time_text
 
 from .maps import DUTY_COLORS, RUN_COLORS, map_png, palette
@@ -21,7 +20,7 @@ _FILES_LISTED = 200
 _RUN_CODES_PER_E = 200  # A run is coded as this many times ln(1 + milliseconds).
 
 
-def render_page(duty: Duty, summary: dict[str, Any]) -> str:
+def render_page(duty: LibraryDuty, summary: dict[str, Any]) -> str:
     environment = jinja2.Environment(
         loader=jinja2.FileSystemLoader(Path(__file__).parent),
         autoescape=True,
@@ -48,7 +47,7 @@ def render_page(duty: Duty, summary: dict[str, Any]) -> str:
         s=summary,
         finding=finding(summary),
         idle_advice=idle_advice(summary),
-        verdict=summary["thermal"] and verdict_text(summary["thermal"], duty._header.device),
+        verdict=summary["thermal"] and "{verdict}: {reason}".format_map(summary["thermal"]),
         pictures=[base64.b64encode(picture).decode() for picture in pictures],
         values=_packed(np.stack(codes)),
         run_codes_per_e=_RUN_CODES_PER_E,

@@ -3,28 +3,34 @@
 import os
 import re
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass, fields
+from dataclasses import KW_ONLY, asdict, dataclass, fields
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from dmdplanes.errors import Error, suggest
 from dmdplanes.parsing.numbers import parse_number, parse_share, parse_whole
 from dmdplanes.parsing.table import key_of
 from dmdplanes.parsing.text import read_text
 
+DEFAULT_DEVICE = "dlp4710"
 MAX_SIDE_MIRRORS = 8192
 _FOLDER = Path(__file__).parent
 
 
 @dataclass(frozen=True)
 class Device:
-    """One DMD. docs/devices.md explains each key; None is a figure that was not given."""
+    """One DMD, as in Device("bench", columns=1024, rows=768). It goes wherever a name does.
+
+    docs/devices.md explains each key. None is a figure that was not given.
+    """
 
     name: str
+    _: KW_ONLY
     columns: int
     rows: int
-    screen_columns: int
-    screen_rows: int
+    screen_columns: int = 0
+    """If left out, this and `screen_rows` are the array's own."""
+    screen_rows: int = 0
     subframe_shifts: tuple[tuple[float, float], ...] = ()
     pitch_um: float | None = None
     tilt_deg: float | None = None
@@ -48,6 +54,15 @@ class Device:
     max_410_475nm_w_per_cm2: float | None = None
     max_410_445nm_w_per_cm2: float | None = None
 
+    if not TYPE_CHECKING:  # Type checkers get the dataclass's own signature.
+
+        def __init__(self, name: object = None, **keys: object) -> None:
+            vars(self).update(_checked({"name": name, **keys}, f"Device({name!r})"))
+
+    def __repr__(self) -> str:
+        keys = (f"{key}={value!r}" for key, value in self.as_dict().items() if key != "name")
+        return f"Device({self.name!r}, {', '.join(keys)})"
+
     @property
     def row_bytes(self) -> int:
         return (self.columns + 7) // 8
@@ -63,6 +78,9 @@ class Device:
         return {key: value for key, value in asdict(self).items() if value not in (None, ())}
 
 
+DeviceLike = Device | str | os.PathLike[str]
+"""A device, a built-in one's name, or the path of a profile."""
+
 KEYS = tuple(field.name for field in fields(Device))
 
 
@@ -74,7 +92,7 @@ def load_device(name_or_path: object) -> Device:
     if isinstance(name_or_path, Device):
         return name_or_path
     if not isinstance(name_or_path, str | os.PathLike):
-        raise Error(f"device: expected a name or a TOML file, not {name_or_path!r}")
+        raise Error(f"device: expected a name, a Device or a TOML file, not {name_or_path!r}")
     text = os.fsdecode(name_or_path)
     if text.strip().lower() in builtin_names():
         return _read_profile(_FOLDER / f"{text.strip().lower()}.toml")
@@ -106,10 +124,17 @@ def _as_toml(text: str) -> str:
 
 
 def device_from(table: Mapping[str, object], origin: str) -> Device:
+    """`origin` names the table in an error."""
+    return Device(**_checked(table, origin))
+
+
+def _checked(table: Mapping[str, object], origin: str) -> dict[str, Any]:
     values: dict[str, Any] = {}
     for key, value in table.items():
         if key not in KEYS:
             raise Error(f"{origin}: unknown key {key!r}; {suggest(key, KEYS)}")
+        if value is None or (isinstance(value, tuple) and not value):
+            continue
         try:
             values[key] = _parse_value(key, value)
         except (ValueError, OverflowError) as error:
@@ -123,7 +148,7 @@ def device_from(table: Mapping[str, object], origin: str) -> Device:
             raise Error(f"{origin}: screen_{side} differs from {side}, so give subframe_shifts")
         if not values[side] <= screen <= 2 * values[side]:
             raise Error(f"{origin}: screen_{side} must be from 1 to 2 times {side}")
-    return Device(**values)
+    return values
 
 
 def _parse_value(key: str, value: object) -> object:

@@ -7,30 +7,32 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from dmdplanes.model.frame import Planes
 from dmdplanes.render.picture import Picture
 from dmdplanes.render.plan import Plan
 
 MAX_WEIGHT = 2**32 - 1
-Planes = NDArray[np.uint8]
 Finish = Callable[[], Sequence[int]]
 """Waits until the planes are there, and returns the sum of all levels for each color."""
 
 
 class Job(NamedTuple):
+    """One picture to render. Its number moves the dither."""
+
     plan: Plan
     picture: Picture
     frame_index: int
 
 
-class Watch(NamedTuple):
-    """Is shown, for each picture in turn, its extremes and its weight.
+class ExtremesCallback(NamedTuple):
+    """Is called for each picture, in order, with its extremes and its weight.
 
     Extremes are (subframes, 2) planes: the mirrors that are fully off, then fully on, in every
     color whose bit is set in `lit_colors`. Padding counts as off.
     """
 
     lit_colors: int
-    see: Callable[[Planes, int], object]
+    call: Callable[[Planes, int], object]
 
 
 class Accumulator(ABC):
@@ -61,7 +63,7 @@ class Backend(ABC):
         return np.empty(shape, np.uint8)
 
     def copier(self, planes: Planes) -> Callable[[], None]:
-        """A yardstick: one copy of this much data, within the memory that this backend works in."""
+        """A function that copies this much data within the backend's memory, to time against."""
         target = np.empty_like(planes)
         return lambda: np.copyto(target, planes)
 
@@ -70,5 +72,5 @@ class Backend(ABC):
         """Begins to render into `out`, a C-ordered array of the plan's `planes_shape`."""
 
     @abstractmethod
-    def accumulator(self, plan: Plan, watch: Watch) -> Accumulator:
+    def accumulator(self, plan: Plan, callback: ExtremesCallback) -> Accumulator:
         """For jobs of this plan, or of another with the same settings."""

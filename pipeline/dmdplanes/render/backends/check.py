@@ -11,7 +11,7 @@ from dmdplanes.model.settings import Settings
 from dmdplanes.render.picture import ChromaAxis, Layout, Picture, PictureFormat
 from dmdplanes.render.plan import make_plan
 
-from .base import Backend, Job, Watch
+from .base import Backend, ExtremesCallback, Job
 from .reference import ReferenceBackend
 
 _WEIGHT = 33_366_667
@@ -47,7 +47,9 @@ def _results(backend: Backend, job: Job) -> list[Any]:
     planes = backend.new_planes(job.plan.planes_shape)
     totals = backend.start(job, planes)()
     seen: list[Any] = []
-    accumulator = backend.accumulator(job.plan, Watch(7, lambda extremes, _: seen.append(extremes)))
+    accumulator = backend.accumulator(
+        job.plan, ExtremesCallback(7, lambda extremes, _: seen.append(extremes))
+    )
     accumulator.add(job, _WEIGHT)
     return [planes, totals, accumulator.take(), seen]
 

@@ -2,19 +2,23 @@
 
 import os
 from collections import deque
+from pathlib import Path
 from typing import Any
 from weakref import WeakKeyDictionary
 
 import numpy as np
 from numpy.typing import NDArray
+from xxhash import xxh3_128
 
 from dmdplanes import _native
 from dmdplanes.errors import Error
+from dmdplanes.model.frame import Planes
+from dmdplanes.model.settings import Settings
 from dmdplanes.render.picture import Picture
 from dmdplanes.render.plan import Plan
 from dmdplanes.render.plan.resample import Filter
 
-from .base import Accumulator, Backend, Finish, Job, Planes, Watch
+from .base import Accumulator, Backend, ExtremesCallback, Finish, Job
 
 _BATCH_PICTURES = 32
 _BATCH_BYTES = 40_000_000
@@ -104,8 +108,8 @@ class CpuBackend(Backend):
         totals = self.prepared(job.plan).render(source, phase, out, self.threads, cold)
         return lambda: totals[: job.plan.colors]
 
-    def accumulator(self, plan: Plan, watch: Watch) -> Accumulator:
-        return _CpuAccumulator(self, plan, watch)
+    def accumulator(self, plan: Plan, callback: ExtremesCallback) -> Accumulator:
+        return _CpuAccumulator(self, plan, callback)
 
     def rgb_codes(self, plan: Plan, picture: Picture) -> NDArray[Any]:
         """A YUV picture as (3, height, width) RGB codes of its own depth."""
@@ -117,8 +121,8 @@ class CpuBackend(Backend):
 class _CpuAccumulator(Accumulator):
     """Holds pictures back, so that one pass over the sums serves a whole batch."""
 
-    def __init__(self, backend: CpuBackend, plan: Plan, watch: Watch) -> None:
-        self._backend, self._plan, self._watch = backend, plan, watch
+    def __init__(self, backend: CpuBackend, plan: Plan, callback: ExtremesCallback) -> None:
+        self._backend, self._plan, self._callback = backend, plan, callback
         self._shape = plan.colors, plan.rows, plan.columns + -plan.columns % _native.BLOCK
         self._sums = np.zeros(self._shape, np.uint64)
         self._batch: list[tuple[list[Planes], int, int]] = []
@@ -137,10 +141,10 @@ class _CpuAccumulator(Accumulator):
         batch, self._batch = self._batch, []
         extremes = np.empty((len(batch), *self._plan.extremes_shape), np.uint8)
         self._backend.prepared(self._plan).accumulate(
-            batch, self._watch.lit_colors, self._sums, extremes, self._backend.threads
+            batch, self._callback.lit_colors, self._sums, extremes, self._backend.threads
         )
         for own, (_, _, weight) in zip(extremes, batch, strict=True):
-            self._watch.see(own, weight)
+            self._callback.call(own, weight)
 
     def take(self) -> NDArray[np.uint64]:
         self._flush()
@@ -148,11 +152,14 @@ class _CpuAccumulator(Accumulator):
         return sums[..., : self._plan.columns]
 
 
-def unslice(planes: Planes, columns: int) -> NDArray[Any]:
-    """(bits, rows, row bytes) planes back to (rows, columns) levels: uint16 above 8 bits."""
-    halves = []
-    for first_bit in range(0, len(planes), 8):
-        levels = np.empty((planes.shape[1], columns + -columns % _native.BLOCK), np.uint8)
-        _native.unslice(chosen_variant(), planes[first_bit : first_bit + 8], columns, levels)
-        halves.append(levels[:, :columns])
-    return halves[0] if len(halves) == 1 else halves[0] | halves[1].astype(np.uint16) << 8
+def open_backend(settings: Settings) -> Backend:
+    return CpuBackend(settings.thread_count)
+
+
+def all_variants(settings: Settings) -> list[Backend]:
+    return [CpuBackend(settings.thread_count, variant) for variant in _native.variants()]
+
+
+def native_fingerprint() -> str:
+    """Tells one build of the kernels from another."""
+    return xxh3_128(Path(_native.__file__).read_bytes()).hexdigest()

@@ -5,13 +5,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from dmdplanes.model.frame import Planes
+from dmdplanes.model.settings import Settings
 from dmdplanes.render.picture import ChromaAxis, Layout, Picture
 from dmdplanes.render.plan import Plan
 from dmdplanes.render.plan.color import NARROW_DEPTH, WIDE_BITS, YuvMatrix
 from dmdplanes.render.plan.geometry import ShiftSolver
 from dmdplanes.render.plan.resample import TAP_BITS, Filter, Taps
 
-from .base import Accumulator, Backend, Finish, Job, Planes, Watch
+from .base import Accumulator, Backend, ExtremesCallback, Finish, Job
 
 Ints = NDArray[Any]
 _LIGHT_MAX, _LIGHT_MIDDLE = 65535, 32768
@@ -138,13 +140,16 @@ def extremes_of(levels: Ints, bits: int, lit_colors: int) -> Planes:
 
 
 class ReferenceAccumulator(Accumulator):
-    def __init__(self, plan: Plan, watch: Watch) -> None:
-        self._sums, self._watch = np.zeros((plan.colors, plan.rows, plan.columns), np.uint64), watch
+    def __init__(self, plan: Plan, callback: ExtremesCallback) -> None:
+        self._sums, self._callback = (
+            np.zeros((plan.colors, plan.rows, plan.columns), np.uint64),
+            callback,
+        )
 
     def add(self, job: Job, weight: int) -> None:
         levels = levels_of(job)
         self._sums += levels.sum(axis=0).astype(np.uint64) * np.uint64(weight)
-        self._watch.see(extremes_of(levels, job.plan.bits, self._watch.lit_colors), weight)
+        self._callback.call(extremes_of(levels, job.plan.bits, self._callback.lit_colors), weight)
 
     def take(self) -> NDArray[np.uint64]:
         sums, self._sums = self._sums, np.zeros_like(self._sums)
@@ -160,5 +165,13 @@ class ReferenceBackend(Backend):
         totals: list[int] = levels.sum(axis=(0, 2, 3), dtype=np.int64).tolist()
         return lambda: totals
 
-    def accumulator(self, plan: Plan, watch: Watch) -> Accumulator:
-        return ReferenceAccumulator(plan, watch)
+    def accumulator(self, plan: Plan, callback: ExtremesCallback) -> Accumulator:
+        return ReferenceAccumulator(plan, callback)
+
+
+def open_backend(settings: Settings) -> Backend:
+    return ReferenceBackend()
+
+
+def all_variants(settings: Settings) -> list[Backend]:
+    return [ReferenceBackend()]

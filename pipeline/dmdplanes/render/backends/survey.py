@@ -6,22 +6,20 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dmdplanes import _native
 from dmdplanes.errors import Error
-from dmdplanes.model.settings import Settings
+from dmdplanes.model.settings import BACKENDS, Settings
 from dmdplanes.render.plan import make_plan
 
-from . import choose_backend, cuda_backend
+from . import backend_module, choose_backend
 from .base import Backend, Job
 from .check import first_mismatch, noise_picture, video_format
-from .cpu import CpuBackend
 from .reference import ReferenceBackend
 
 _TIMING_S = 0.25
 
 
 @dataclass(frozen=True)
-class Finding:
+class BackendResult:
     backend: str
     detail: str = ""
     available: bool = True
@@ -34,28 +32,29 @@ class Finding:
     note: str = ""
 
 
-def survey(gpu: object = None) -> list[Finding]:
+def survey(gpu: object = None) -> list[BackendResult]:
     settings = Settings.of({"gpu": gpu})
     picture = noise_picture(video_format(1920, 1080))
     job = Job(make_plan(settings, picture.format), picture, 0)
-    backends: list[Backend] = [ReferenceBackend()]
-    backends += [CpuBackend(settings.thread_count, variant) for variant in _native.variants()]
+    backends: list[Backend] = []
     missing = []
-    try:
-        backends.append(cuda_backend(settings.gpu))
-    except Error as error:
-        missing.append(Finding("cuda", available=False, note=str(error)))
+    for name in BACKENDS:
+        try:
+            backends += backend_module(name).all_variants(settings)
+        except Error as error:
+            missing.append(BackendResult(name, available=False, note=str(error)))
+
     expected = np.empty(settings.planes_shape, np.uint8)
-    backends[0].start(job, expected)()
+    ReferenceBackend().start(job, expected)()
     auto = str(choose_backend(settings))
     return [_examine(backend, job, expected, auto) for backend in backends] + missing
 
 
-def _examine(backend: Backend, job: Job, expected: np.ndarray, auto: str) -> Finding:
+def _examine(backend: Backend, job: Job, expected: np.ndarray, auto: str) -> BackendResult:
     planes = backend.new_planes(expected.shape)
     frame_ms = _best_ms(lambda: backend.start(job, planes)())
     mismatch = first_mismatch(backend) if np.array_equal(planes, expected) else "a 1080p frame"
-    return Finding(
+    return BackendResult(
         backend.name,
         backend.detail,
         auto=str(backend) == auto,

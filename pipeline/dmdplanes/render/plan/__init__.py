@@ -1,6 +1,7 @@
 """A plan: every table that rendering needs, made once in floating point and then frozen."""
 
 from dataclasses import dataclass
+from functools import lru_cache, partial
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,6 +14,8 @@ from .dither import frame_phase, threshold_tiles
 from .geometry import ShiftSolver, shift_solver, subframe_filters
 from .light import light_tables, white_light
 from .resample import Filter
+
+_PLANS_KEPT = 8
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,3 +70,10 @@ def make_plan(settings: Settings, picture: PictureFormat) -> Plan:
         dithers=dithers,
         thresholds=threshold_tiles(settings.subframes, settings.colors, dithers),
     )
+
+
+class PlanCache:
+    """Makes a plan for each picture format that it is asked for, and keeps the recent ones."""
+
+    def __init__(self, settings: Settings) -> None:
+        self.plan_for = lru_cache(_PLANS_KEPT)(partial(make_plan, settings))

@@ -1,1 +1,32 @@
 """The .cu kernels in kernels/cuda, launched through CuPy."""
+
+from functools import cache
+
+from dmdplanes.errors import Error
+from dmdplanes.model.settings import Settings
+from dmdplanes.render.backends.base import Backend
+from dmdplanes.render.backends.check import first_mismatch
+
+from .backend import CudaBackend
+from .gpu import Gpu, open_gpu
+
+
+def open_backend(settings: Settings) -> Backend:
+    """Only once the GPU has given the reference's results."""
+    backend = cuda_backend(settings.gpu)
+    if mismatch := _self_check(backend.gpu):
+        raise Error(f"{backend.detail} differs from the reference on {mismatch}; update its driver")
+    return backend
+
+
+def all_variants(settings: Settings) -> list[Backend]:
+    return [cuda_backend(settings.gpu)]
+
+
+def cuda_backend(gpu_index: int) -> CudaBackend:
+    return CudaBackend(open_gpu(gpu_index))
+
+
+@cache
+def _self_check(gpu: Gpu) -> str | None:
+    return first_mismatch(CudaBackend(gpu))

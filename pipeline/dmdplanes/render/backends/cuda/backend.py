@@ -12,7 +12,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dmdplanes.errors import Error
-from dmdplanes.render.backends.base import Accumulator, Backend, Finish, Job, Planes, Watch
+from dmdplanes.model.frame import Planes
+from dmdplanes.render.backends.base import Accumulator, Backend, ExtremesCallback, Finish, Job
 from dmdplanes.render.backends.cpu import plane_bytes
 from dmdplanes.render.plan import Plan
 
@@ -89,8 +90,8 @@ class CudaBackend(Backend):
             raise Error(f"{role}: it is on GPU {index}; make the Renderer with gpu={index}")
         return array if isinstance(array, cupy.ndarray) else cupy.from_dlpack(array, copy=False)
 
-    def accumulator(self, plan: Plan, watch: Watch) -> Accumulator:
-        return _CudaAccumulator(self, plan, watch)
+    def accumulator(self, plan: Plan, callback: ExtremesCallback) -> Accumulator:
+        return _CudaAccumulator(self, plan, callback)
 
     def copier(self, planes: Planes) -> Callable[[], None]:
         gpu, stream = self.gpu, self._lanes[0].stream
@@ -141,8 +142,8 @@ def _wait_for(lanes: list[_Lane]) -> None:
 class _CudaAccumulator(Accumulator):
     """The sums stay on the GPU until they are taken."""
 
-    def __init__(self, backend: CudaBackend, plan: Plan, watch: Watch) -> None:
-        self._backend, self._watch, self._columns = backend, watch, plan.columns
+    def __init__(self, backend: CudaBackend, plan: Plan, callback: ExtremesCallback) -> None:
+        self._backend, self._callback, self._columns = backend, callback, plan.columns
         self._shape = plan.colors, 8, *plan.planes_shape[3:]
         self._unseen: deque[tuple[Any, Planes, int]] = deque()
         with backend.gpu.alone():
@@ -152,7 +153,9 @@ class _CudaAccumulator(Accumulator):
         gpu, shape = self._backend.gpu, job.plan.extremes_shape
         with self._backend.uploaded(job) as (lane, launches):
             extremes, host = gpu.cupy.empty(shape, np.uint8), gpu.pinned(shape, np.uint8)
-            launches.accumulate(duty_struct(self._sums, extremes, weight, self._watch.lit_colors))
+            launches.accumulate(
+                duty_struct(self._sums, extremes, weight, self._callback.lit_colors)
+            )
             lane.in_use.append(host)
             extremes.data.copy_to_host_async(host.ctypes.data, host.nbytes)
             self._unseen.append((lane.stream.record(), host, weight))
@@ -163,7 +166,7 @@ class _CudaAccumulator(Accumulator):
             done, extremes, weight = self._unseen.popleft()
             with self._backend.gpu.active():
                 done.synchronize()
-            self._watch.see(extremes, weight)
+            self._callback.call(extremes, weight)
 
     def take(self) -> NDArray[np.uint64]:
         self._show_extremes(keep=0)

@@ -13,17 +13,13 @@ import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
 from dmdplanes import _native
-from dmdplanes.errors import BackendError, Error
+from dmdplanes.errors import BackendError, Error, NoGpuError
 
 NVRTC_OPTIONS = ("--std=c++17",)
 MODULES = ("frame.cu", "resample.cu")
 THREADS = 256  # kThreads in kernels/cuda/octet.cuh
 _SOURCES = Path(_native.__file__).parent / "kernels"
 _INSTALL = "install the cuda12 or cuda13 extra, whichever matches your driver"
-
-
-class NoGpuError(Error):
-    """There is no CuPy, no driver or no GPU at all: no surprise on most machines."""
 
 
 def module_source(name: str) -> str:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from fractions import Fraction
+from pathlib import Path
 
 from dmdplanes.errors import Error
 from dmdplanes.model.settings import DEFAULT_RATE_HZ, Settings
@@ -9,22 +10,29 @@ from dmdplanes.model.spans import Length, Timed, one_after_another, select, sele
 from dmdplanes.render.picture import Picture
 from dmdplanes.system.messages import time_text
 
-from .listing import PLAYLIST_SUFFIXES, Inputs, as_paths, expand
+from .inputs import InMemory, Inputs, sort_inputs
+from .listing import PLAYLIST_SUFFIXES, expand
 from .recognize import open_source
-from .source import Reading
+from .source import Reading, notice_unused_input_options
 
 
-class Program:
+class Concatenation:
     """Every input is recognized up front, so that a bad one stops the run before it starts."""
 
     def __init__(self, inputs: Inputs, settings: Settings) -> None:
         self._settings = settings
-        self.paths = [file for path in as_paths(inputs) for file in expand(path, recursive=False)]
+        self._reading = Reading(settings, still_s=1 / (settings.rate or DEFAULT_RATE_HZ))
+        self._has_told_unused = False
+        given = sort_inputs(inputs)
+        self.paths: list[Path] = []
+        if isinstance(given, InMemory):
+            self._sources = [open_source(given, self._reading)]
+            return
+        self.paths = [file for path in given for file in expand(path, recursive=False)]
         for path in self.paths:
             if path.suffix.lower() in PLAYLIST_SUFFIXES and path.is_file():
                 raise Error(f"{path}: only `duty` reads playlists; name the files themselves here")
-        reading = Reading(settings, still_s=1 / (settings.rate or DEFAULT_RATE_HZ))
-        self._sources = [open_source(path, reading) for path in self.paths]
+        self._sources = [open_source(path, self._reading) for path in self.paths]
 
     def length(self, counted: bool = False) -> Length:
         lengths = [item.counted_length() if counted else item.length for item in self._sources]
@@ -39,6 +47,9 @@ class Program:
         for frame in select(spans, self._settings):
             empty = False
             yield frame
+        if not self._has_told_unused and not empty:
+            self._has_told_unused = True
+            notice_unused_input_options(self._settings, self._reading.used_options)
         if empty:
             start = time_text(float(self._settings.start))
-            raise Error(f"{self.paths[0]}: it ends before --start {start}; start earlier")
+            raise Error(f"{self._sources[0].path}: it ends before --start {start}; start earlier")

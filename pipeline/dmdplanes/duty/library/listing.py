@@ -3,18 +3,26 @@
 import os
 from collections.abc import Iterator
 from dataclasses import replace
+from pathlib import Path
 
 from dmdplanes.errors import Error
-from dmdplanes.media.listing import PLAYLIST_SUFFIXES, Inputs, as_paths, expand
+from dmdplanes.media.inputs import InMemory, Inputs, sort_inputs
+from dmdplanes.media.listing import PLAYLIST_SUFFIXES, expand
 
-from .playlist import Entry, read_playlist
-
-
-def list_entries(inputs: Inputs) -> list[Entry]:
-    return [file for path in as_paths(inputs) for file in _files(Entry(path), within=())]
+from .entry import Entry
+from .playlist import read_playlist
 
 
-def _files(entry: Entry, within: tuple[str, ...]) -> Iterator[Entry]:
+def list_library(inputs: Inputs) -> tuple[list[Entry], list[Path]]:
+    """The entries, and the playlists that were read on the way."""
+    given = sort_inputs(inputs)
+    if isinstance(given, InMemory):
+        return [Entry(given.name, in_memory=given)], []
+    playlists: list[Path] = []
+    return [entry for path in given for entry in _files(Entry(path), (), playlists)], playlists
+
+
+def _files(entry: Entry, within: tuple[str, ...], playlists: list[Path]) -> Iterator[Entry]:
     """A playlist that is wrong stops the run. A file that cannot be read is only marked."""
     path = entry.path
     if path.suffix.lower() in PLAYLIST_SUFFIXES and os.path.isfile(path):
@@ -22,10 +30,11 @@ def _files(entry: Entry, within: tuple[str, ...]) -> Iterator[Entry]:
             raise Error(f"{path}: the playlist includes itself; remove that line")
         if entry.seconds is not None:
             raise Error(f"{path}: seconds cannot be given for a playlist; use plays")
+        playlists.append(path)
         for inner in read_playlist(path):
             seconds = None if inner.seconds is None else inner.seconds * entry.plays
             scaled = replace(inner, plays=inner.plays * entry.plays, seconds=seconds)
-            yield from _files(scaled, (*within, real))
+            yield from _files(scaled, (*within, real), playlists)
         return
     try:
         files = [path] if entry.problem else expand(path, recursive=True)

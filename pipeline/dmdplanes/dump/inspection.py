@@ -1,0 +1,55 @@
+"""Describes a dump, and checks every byte of it."""
+
+from typing import Any
+
+from dmdplanes.errors import DamagedError, Error
+from dmdplanes.system.messages import names_text
+from dmdplanes.system.progress import progress_callback
+
+from .base import Dump
+from .mapped import MappedDump
+
+
+def describe(dump: Dump, verify: bool) -> dict[str, Any]:
+    """What `info --json` prints. A stream is read to its end, and a damaged frame there raises."""
+    frames = len(dump) if isinstance(dump, MappedDump) else sum(1 for _ in dump)
+    header = dump.header
+    facts = {
+        "format_version": dump.format_version,
+        "device": dump.device,
+        "columns": dump.columns,
+        "rows": dump.rows,
+        "subframes": header.subframes,
+        "colors": header.colors,
+        "bits": header.bits,
+        "frames": frames,
+        "duration_s": dump.duration_s,
+        "size_bytes": dump.size_bytes,
+        "complete": dump.complete,
+        "settings": dump.settings,
+        "sequence": dump.sequence,
+    }
+    if verify:
+        damaged = _damaged_frames(dump) if isinstance(dump, MappedDump) else []
+        facts |= {"verified": dump.complete and not damaged, "damaged_frames": damaged}
+    return facts
+
+
+def raise_unless_sound(dump: Dump, damaged_frames: list[int]) -> None:
+    if damaged_frames:
+        named = names_text(damaged_frames, most=10)
+        which = f"frames {named} are" if damaged_frames[1:] else f"frame {named} is"
+        raise DamagedError(f"{dump.origin}: {which} damaged; copy or convert it again")
+    if not dump.complete:
+        raise Error(f"{dump.origin} is incomplete: {dump.problem}; copy or convert it again")
+
+
+def _damaged_frames(dump: MappedDump) -> list[int]:
+    damaged, progress = [], progress_callback()
+    for index in range(len(dump)):
+        try:
+            dump[index]
+        except DamagedError:
+            damaged.append(index)
+        progress(index + 1, len(dump), index + 1)
+    return damaged

@@ -1,0 +1,79 @@
+"""What a library does to the mirrors, before any advice."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+
+from dmdplanes.duty.measuring.runs import Seconds
+from dmdplanes.duty.measuring.sums import Floats
+from dmdplanes.duty.settings import DutySettings
+from dmdplanes.model.frame import Header
+from dmdplanes.model.thermal.settings import ThermalSettings
+
+from .file_maps import FileMaps
+
+
+@dataclass(frozen=True)
+class FileDuty:
+    """One input file's part in the result."""
+
+    path: str
+    status: str
+    """measured, cached or skipped"""
+    frames: int = 0
+    duration_s: float = 0
+    screen_s: float = 0
+    mean_on: float = 0
+    min_on: float = 0
+    max_on: float = 0
+    mean_on_error: float | None = None
+    """Under --quick, if the file was sampled."""
+    problem: str = ""
+
+
+@dataclass(frozen=True)
+class Context:
+    """How a result came about. Advice and the report need it; it is not public."""
+
+    header: Header
+    duty: DutySettings
+    thermal: ThermalSettings
+    backend: tuple[str, str, str]
+    """Its name, detail and note."""
+    file_maps: FileMaps
+    """In the order of the result's `files`."""
+    input_files: list[Path]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class LibraryDuty:
+    """Maps are (rows, columns)."""
+
+    on: Floats
+    """Each mirror's share of time on, idle and black time included."""
+    longest_on_s: Seconds
+    longest_off_s: Seconds
+    frames: int
+    duration_s: float
+    """Time on screen, without idle and black time."""
+    mean_on_error: float | None
+    """None if the result is exact. With `quick`, by how much the mean may be off."""
+    files: list[FileDuty]
+    context: Context
+
+    @cached_property
+    def mean_on(self) -> float:
+        return float(self.on.mean())
+
+    @cached_property
+    def min_on(self) -> float:
+        return float(self.on.min())
+
+    @cached_property
+    def max_on(self) -> float:
+        return float(self.on.max())
+
+    @property
+    def skipped(self) -> list[str]:
+        """The files that could not be read. `files` says why."""
+        return [file.path for file in self.files if file.status == "skipped"]

@@ -1,0 +1,86 @@
+"""A frame's planes, and the header that says how to play them."""
+
+import math
+from dataclasses import dataclass
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from dmdplanes.system.messages import count_text
+
+from .devices import Device
+from .sequence import sequence_for
+from .sequence.slots import Slots, color_shares
+from .settings import Settings
+
+NS_PER_S = 10**9
+
+Planes = NDArray[np.uint8]
+
+
+@dataclass(frozen=True)
+class Header:
+    """What all frames of a dump or a renderer share."""
+
+    device: Device
+    subframes: int
+    colors: int
+    bits: int
+    settings: dict[str, Any]
+    """The render options, for the record. Playing the planes needs none of them."""
+    slots: Slots
+
+    @classmethod
+    def of(cls, settings: Settings) -> "Header":
+        slots = sequence_for(settings)
+        cycle = [float(share) for share in color_shares(slots, settings.colors)]
+        record = settings.as_record() | {"cycle": cycle}
+        return cls(settings.device, *settings.planes_shape[:3], record, slots)
+
+    @property
+    def planes_shape(self) -> tuple[int, int, int, int, int]:
+        return self.subframes, self.colors, self.bits, self.device.rows, self.device.row_bytes
+
+    @property
+    def frame_bytes(self) -> int:
+        return math.prod(self.planes_shape)
+
+    @property
+    def shares(self) -> tuple[Fraction, ...]:
+        """Each color's share of the frame."""
+        return color_shares(self.slots, self.colors)
+
+
+def planes_text(device: Device, shape: tuple[int, ...]) -> str:
+    """As in `dlp2010 854x480, 3 colors x 8 bits`."""
+    subframes, colors, bits = shape[:3]
+    depth = f"{count_text(colors, 'color')} x {count_text(bits, 'bit')}"
+    return (
+        f"{device.name} {device.columns}x{device.rows}, {'2 subframes x ' * (subframes > 1)}{depth}"
+    )
+
+
+@dataclass(frozen=True, eq=False)
+class Frame:
+    """One frame, from a dump or from `Renderer.frame`."""
+
+    planes: Planes
+    """Read-only, of shape (subframes, colors, bits, rows, ceil(columns / 8))."""
+    index: int
+    time_ns: int
+    duration_ns: int
+    header: Header
+
+    @property
+    def time_s(self) -> float:
+        return self.time_ns / NS_PER_S
+
+    @property
+    def duration_s(self) -> float:
+        return self.duration_ns / NS_PER_S
+
+    def __repr__(self) -> str:
+        planes = planes_text(self.header.device, self.planes.shape)
+        return f"<Frame {self.index} at {self.time_s:g} s for {self.duration_s:g} s: {planes}>"
