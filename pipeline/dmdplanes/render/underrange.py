@@ -32,7 +32,8 @@ class UnderrangeCheck:
             )
         bits = max(8, self._largest.bit_length() + self._largest.bit_length() % 2)
         scale = np.iinfo(np.uint16).max / (2**bits - 1)
+        gain = scale**settings.gamma_exponent
         return (
             f"its largest value is {self._largest} out of 65535, which shows as dark; if it is "
-            f"{bits}-bit data, scale it by {scale:.5g} or use --gain {scale**settings.gamma_exponent:.6g}"
+            f"{bits}-bit data, scale it by {scale:.5g} or use --gain {gain:.6g}"
         )
