@@ -7,13 +7,10 @@
 #include <nanobind/stl/tuple.h>
 #include <nanobind/stl/vector.h>
 
-#ifdef __GLIBC__
-#include <malloc.h>
-#endif
-
 #include "duty.h"
 #include "erle.h"
 #include "frame.h"
+#include "residuals.h"
 #include "variants.h"
 
 namespace nb = nanobind;
@@ -26,14 +23,6 @@ using PlaneBytes = nb::ndarray<const u8, nb::ndim<2>, nb::device::cpu>;
 template <class T, int kDimensions>
 using Dense = nb::ndarray<T, nb::ndim<kDimensions>, nb::c_contig, nb::device::cpu>;
 using BatchEntry = std::tuple<std::vector<PlaneBytes>, int, u32>;
-
-// glibc gives threads heaps of their own, and each keeps what was freed in it. Every video brings
-// new threads, so over many files all those heaps fill. This affects the whole process.
-void share_one_heap() {
-#ifdef __GLIBC__
-  mallopt(M_ARENA_MAX, 1);
-#endif
-}
 
 void require(bool holds, const char* message) {
   if (!holds) throw nb::value_error(message);
@@ -123,6 +112,18 @@ void pack_pixels_checked(const std::string& variant, Dense<const u8, 3> planes, 
   PixelRows(variant_named(variant), stack, firsts).write_all(out.data(), out.shape(1));
 }
 
+template <auto convert>
+void residuals_checked(const std::string& variant, Dense<const u8, 3> planes, int columns,
+                       int colors, Dense<u8, 3> out) {
+  const PlaneStack stack = to_stack(planes, columns);
+  require((colors == 1 || colors == 3) && stack.count > 0 && stack.count % colors == 0 &&
+              stack.count <= 16 * colors && out.size() == planes.size(),
+          "the output or the colors do not match the planes");
+  const RowKernels& kernels = variant_named(variant);
+  nb::gil_scoped_release released;
+  convert(kernels, stack, colors, out.data());
+}
+
 std::size_t encode_erle_checked(const std::string& variant, Dense<const u8, 3> planes, int columns,
                                 Dense<u8, 1> out, std::size_t limit_bytes) {
   const PlaneStack stack = to_stack(planes, columns);
@@ -138,7 +139,6 @@ NB_MODULE(_native, module) {
   using namespace dmd;
   nb::set_leak_warnings(false);  // A stage that waits on an idle pipe holds its plan until exit.
   module.attr("BLOCK") = kBlock;
-  module.def("share_one_heap", share_one_heap);
   module.def("variants", [] {
     std::vector<std::string> names;
     for (const RowKernels& rows : usable_variants()) names.push_back(rows.name);
@@ -148,6 +148,10 @@ NB_MODULE(_native, module) {
              "levels"_a.noconvert());
   module.def("pack_pixels", pack_pixels_checked, "variant"_a, "planes"_a, "columns"_a, "firsts"_a,
              "out"_a.noconvert());
+  module.def("to_residuals", residuals_checked<to_residuals>, "variant"_a, "planes"_a, "columns"_a,
+             "colors"_a, "out"_a.noconvert());
+  module.def("from_residuals", residuals_checked<from_residuals>, "variant"_a, "planes"_a,
+             "columns"_a, "colors"_a, "out"_a.noconvert());
   module.def("erle_slack_bytes", erle_slack_bytes);
   module.def("encode_erle", encode_erle_checked, "variant"_a, "planes"_a, "columns"_a,
              "out"_a.noconvert(), "limit_bytes"_a);

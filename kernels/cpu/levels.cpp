@@ -5,15 +5,16 @@
 namespace dmd {
 
 // A last, partial block goes through the same kernel, by way of a small buffer.
-void slice_row(const Plan& plan, const u8* levels, int bits, u8* planes) {
-  const int whole = plan.row_bytes() / 8 * 8, rest = plan.row_bytes() - whole;
-  plan.kernels.slice(levels, bits, 8 * whole, planes, plan.plane_bytes());
+void slice_row(const RowKernels& kernels, const u8* levels, int bits, std::size_t row_bytes,
+               std::size_t plane_bytes, u8* planes) {
+  const int whole = int(row_bytes / 8 * 8), rest = int(row_bytes) - whole;
+  kernels.slice(levels, bits, 8 * whole, planes, plane_bytes);
   if (rest == 0) return;
   u8 block[8 * 8];
-  plan.kernels.slice(levels + 8 * whole, bits, kBlock, block, 8);
+  kernels.slice(levels + 8 * whole, bits, kBlock, block, 8);
   for (int bit = 0; bit < bits; ++bit)
     for (int byte = 0; byte < rest; ++byte)
-      planes[bit * plan.plane_bytes() + whole + byte] = block[8 * bit + byte];
+      planes[bit * plane_bytes + whole + byte] = block[8 * bit + byte];
 }
 
 LevelRows::LevelRows(const Plan& plan, const Picture& picture, const SolvedLight& solved)

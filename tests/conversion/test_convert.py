@@ -44,7 +44,7 @@ def test_the_summary_says_what_was_written(tiny):
     assert sorted(os.listdir()) == ["in.mkv", "out.dmdp", "tiny.toml"]
 
 
-@pytest.mark.parametrize("compress", ["none", "zstd"])
+@pytest.mark.parametrize("compress", ["none", "zstd", "fast"])
 def test_equal_work_gives_equal_bytes(tiny_shifted, compress):
     clip = noise_video("in.mkv", 40, size=(10, 20))
     shutil.copy(clip, "renamed.mkv")

@@ -152,7 +152,7 @@ def test_a_second_run_cannot_touch_an_output_being_written(piped, tiny):
     assert Path("out.dmdp").read_bytes() == Path("unbroken.dmdp").read_bytes()
 
 
-@pytest.mark.parametrize("compress", ["none", "zstd"])
+@pytest.mark.parametrize("compress", ["none", "zstd", "fast"])
 def test_resuming_from_any_byte(tiny, compress):
     options = {"device": tiny, "compress": compress, "dither": "blue", "force": True}
     clip = counting_video("in.mkv", 5, times_ms=[0, 30, 100, 110, 400])
@@ -184,6 +184,7 @@ def test_resuming_replaces_a_damaged_frame(tiny):
         (["shorter.mkv"], "another input"),
         (["faster.mkv"], "another input"),
         (["in.mkv", "--compress", "zstd"], "compression"),
+        (["in.mkv", "--compress", "fast"], "compression"),
     ],
 )
 def test_resuming_other_work_is_refused_and_loses_nothing(tiny, arguments, cause):

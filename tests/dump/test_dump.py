@@ -14,10 +14,10 @@ from support.media import counting_video, noise, noise_video
 from support.planes import dump_levels, levels_in
 
 
-@pytest.fixture(params=[None, "zstd"])
+@pytest.fixture(params=[None, "zstd", "fast"])
 def dump_bytes(request, tiny):
     """Three frames of gray 0, 1 and 2, at 25 Hz."""
-    options = {"gamma": 1, "gain": 255, "mono": True, "bits": 2, "compress": request.param}
+    options = {"gamma": 1, "gain": 85, "mono": True, "bits": 2, "compress": request.param}
     dmdplanes.convert(counting_video("in.mkv", 3), "good.dmdp", device=tiny, **options)
     return Path("good.dmdp").read_bytes()
 
@@ -30,7 +30,7 @@ def opened(data, as_stream):
     return dmdplanes.open("case.dmdp")
 
 
-@pytest.mark.parametrize("compress", [None, "zstd"])
+@pytest.mark.parametrize("compress", [None, "zstd", "fast", "small"])
 def test_the_docs_are_enough_to_read_it(tiny, compress):
     clips = [noise_video("noise.mkv", 2), counting_video("flat.mkv", 3)]
     dmdplanes.convert(clips, "out.dmdp", device=tiny, gamma=1, compress=compress)
@@ -128,8 +128,8 @@ def test_an_incomplete_dump_says_so(dump_bytes):
 
 
 def test_a_newer_version_says_so(dump_bytes):
-    Path("new.dmdp").write_bytes(dump_bytes[:8] + b"\x02" + dump_bytes[9:])
-    assert "version 2 is newer" in refusal("info", "new.dmdp")
+    Path("new.dmdp").write_bytes(dump_bytes[:8] + b"\x03" + dump_bytes[9:])
+    assert "version 3 is newer" in refusal("info", "new.dmdp")
 
 
 def test_unknown_header_keys_are_passed_over(dump_bytes):

@@ -4,6 +4,7 @@ import json
 import math
 import struct
 
+import lz4.block
 import numpy as np
 import zstandard
 from xxhash import xxh3_64_intdigest as xxh3
@@ -11,12 +12,14 @@ from xxhash import xxh3_64_intdigest as xxh3
 
 def records(data):
     """(offset, tag, encoding, number, time_ns, duration_ns, payload)"""
-    assert data[:64] == b"\x89DMDP\r\n\x1a\x01\0\0\0" + bytes(52)
-    offset = 64
+    assert data[:64] in [b"\x89DMDP\r\n\x1a" + version + bytes(55) for version in (b"\1", b"\2")]
+    offset, stored = 64, None
     while offset < len(data):
-        *fields, size, checksum, zero, own = struct.unpack_from("<4sI7Q", data, offset)
+        *fields, size, checksum, original, own = struct.unpack_from("<4sI7Q", data, offset)
         payload = data[offset + 64 : offset + 64 + size]
-        assert (own, checksum, zero) == (xxh3(data[offset : offset + 56]), xxh3(payload), 0)
+        assert (own, checksum) == (xxh3(data[offset : offset + 56]), xxh3(payload))
+        assert original == (stored if fields[1] == 4 else 0)
+        stored = stored if fields[1] == 4 else fields[2]
         yield offset, *fields, payload
         offset += 64 + math.ceil(size / 64) * 64
 
@@ -33,15 +36,32 @@ def read(data):
     result = []
     for count, (_, tag, encoding, number, time_ns, duration_ns, payload) in enumerate(frames):
         assert (tag, number) == (b"FRAM", count)
-        planes = zstandard.decompress(payload) if encoding == 1 else payload
-        result.append((time_ns, duration_ns, np.frombuffer(planes, np.uint8).reshape(shape)))
+        assert encoding <= (1 if data[8] == 1 else 4)
+        if encoding in (1, 3):
+            payload = zstandard.decompress(payload)
+        elif encoding == 2:
+            payload = lz4.block.decompress(payload, uncompressed_size=math.prod(shape))
+        if encoding != 4:
+            planes = np.frombuffer(payload, np.uint8).reshape(shape)
+        if encoding in (2, 3):
+            planes = from_residuals(planes, header["device"]["columns"])
+        result.append((time_ns, duration_ns, planes))
     return header, result
 
 
-def record(tag, payload=b"", encoding=0, number=0, time_ns=0, duration_ns=0, size=None):
+def from_residuals(planes, columns):
+    places = np.arange(planes.shape[2])[:, None, None]
+    stored = (np.unpackbits(planes, -1, count=columns).astype(int) << places).sum(axis=2)
+    levels = np.where(stored % 2, -(stored + 1) // 2, stored // 2).cumsum(-1).cumsum(-2)
+    if levels.shape[1] == 3:
+        levels[:, ::2] += levels[:, 1:2]
+    return np.packbits(levels[:, :, None] >> places & 1, -1)
+
+
+def record(tag, payload=b"", encoding=0, number=0, time_ns=0, duration_ns=0, size=None, original=0):
     """A record with sound checksums around any content."""
     size = len(payload) if size is None else size
     head = struct.pack(
-        "<4sI6Q", tag, encoding, number, time_ns, duration_ns, size, xxh3(payload), 0
+        "<4sI6Q", tag, encoding, number, time_ns, duration_ns, size, xxh3(payload), original
     )
     return head + struct.pack("<Q", xxh3(head)) + payload + bytes(-len(payload) % 64)

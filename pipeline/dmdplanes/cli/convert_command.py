@@ -15,7 +15,7 @@ from .printing import backend_text, print_json, progress_bar, text_stream
 @command
 @click.argument("inputs", metavar="INPUT...", nargs=-1, required=True)
 @option("-o --output", "OUT.dmdp", "The dump, or - for standard output.", required=True)
-@option("--compress", "zstd", "Compress each frame.")
+@option("--compress", "fast|small|zstd", "Compress each frame. Only zstd opens in dmdplanes 0.1.")
 @force_switch
 @switch("--resume", "Finish the OUT.partial of a broken run.")
 @json_switch
@@ -35,7 +35,7 @@ def convert(
 
     \b
     Example:
-      dmdplanes convert clip.mp4 -o clip.dmdp --device dlp2010 --compress zstd
+      dmdplanes convert clip.mp4 -o clip.dmdp --device dlp2010 --compress fast
     """
     options |= {"compress": compress, "force": force, "resume": resume}
     with progress_bar("converting"):

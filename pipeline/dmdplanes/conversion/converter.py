@@ -58,7 +58,7 @@ def convert(
     output: str | os.PathLike[str],
     *,
     device: DeviceLike = DEFAULT_DEVICE,
-    compress: Literal["none", "zstd"] | None = None,
+    compress: Literal["none", "fast", "small", "zstd"] | None = None,
     force: bool = False,
     resume: bool = False,
     **options: Unpack[RenderOptions],
@@ -84,7 +84,7 @@ def convert(
     rendered = render_frames(media.frames(), settings, header, backend, encoder.frames_held)
     frames = mean_duty.counting(rendered, float(media.length().seconds))
     with closing(rendered), closing(encoder.records(frames)) as records:
-        writer = _write_dump(records, header, path, force, resume)
+        writer = _write_dump(records, header, encoder.format_version, path, force, resume)
 
     duration_s = writer.duration_ns / NS_PER_S
     rate_hz = float(settings.rate or writer.frames / duration_s)
@@ -105,12 +105,17 @@ def convert(
 
 
 def _write_dump(
-    records: Iterator[Record], header: Header, path: Path, force: bool, resume: bool
+    records: Iterator[Record],
+    header: Header,
+    format_version: int,
+    path: Path,
+    force: bool,
+    resume: bool,
 ) -> DumpWriter:
     frames_kept = 0
     try:
         with open_output(path, force, resumable=True) as file:
-            writer = DumpWriter(file, header)
+            writer = DumpWriter(file, header, format_version)
             if not is_stream(path):
                 partial = PartialDump(partial_path(path), file, writer)
                 # An input that fails at once must not cost what an earlier run left.
@@ -161,7 +166,7 @@ def _check_room(output: Path, media: Concatenation, header: Header, compresses: 
         # A header's frame count or rate may be far off, so it alone never refuses a run.
         needed = media.length(counted=True).frames * header.frame_bytes
     if not compresses:
-        check_room(output, needed, "try --compress zstd, --duration or another disk", left_bytes)
+        check_room(output, needed, "try --compress fast, --duration or another disk", left_bytes)
     elif needed > free:
         notice(
             f"{output}: uncompressed it would take {size_text(needed)}, and {size_text(free)} is "

@@ -43,6 +43,8 @@ class PartialDump:
     def _adopt_frames(self, dump: MappedDump, records: Iterator[Record]) -> None:
         if not _same_settings(dump.header, self._writer.header):
             raise self._mismatch("it was made with other settings")
+        if dump.format_version != self._writer.format_version:
+            raise self._mismatch("it was made with another compression")
         for index in range(len(dump)):
             try:
                 dump[index]

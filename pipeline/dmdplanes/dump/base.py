@@ -9,7 +9,7 @@ from dmdplanes.errors import Error
 from dmdplanes.model.frame import Frame, Header, planes_text
 
 from .header import MAX_HEADER_BYTES, decode_header
-from .records import ALIGNMENT, FORMAT_VERSION, HEADER, check_preamble, unpack_head
+from .records import ALIGNMENT, HEADER, read_preamble, unpack_head
 
 
 class NoSuchFrameError(Error, IndexError):
@@ -27,11 +27,11 @@ class NotSeekableError(Error, TypeError):
 class Dump(ABC):
     """An open dump. Iterate over it for its frames. A file also has `len`, indices and slices."""
 
-    format_version = FORMAT_VERSION
     size_bytes: int
 
     def __init__(self, origin: str, read: Callable[[int], bytes]) -> None:
         self.origin = origin
+        self.format_version = read_preamble(read(ALIGNMENT), origin)
         self.header, self._frames_offset = _read_header(read, origin)
         self.problem: str | None = None
         """Why it is not complete."""
@@ -115,7 +115,6 @@ class Dump(ABC):
 
 
 def _read_header(read: Callable[[int], bytes], origin: str) -> tuple[Header, int]:
-    check_preamble(read(ALIGNMENT), origin)
     head = unpack_head(read(ALIGNMENT))
     if head and head.tag == HEADER and head.payload_bytes <= MAX_HEADER_BYTES:
         padded = read(head.padded_bytes)

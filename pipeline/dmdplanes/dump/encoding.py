@@ -1,59 +1,71 @@
 """Frames to records, and back."""
 
-import threading
-from collections.abc import Generator, Iterable
+from collections.abc import Generator, Iterable, Iterator
 
 import numpy as np
-import zstandard
 
 from dmdplanes.errors import DamagedError
-from dmdplanes.model.frame import Frame, Header
+from dmdplanes.model.frame import Frame, Header, Planes
 from dmdplanes.parsing.options import Choice, parse_option
+from dmdplanes.render.repeats import same_array
 from dmdplanes.system.threads import map_in_order
 
-from .records import FRAME, PLAIN, ZSTD, Head, Record
+from .compression import COMPRESSIONS
+from .records import FRAME, PLAIN, REPEAT, REPEATS_SINCE_VERSION, Head, Record
 
-_ZSTD_LEVEL = 1  # Higher levels gain a few percent on planes, at several times the cost.
 _MOST_COMPRESSOR_THREADS = 8
+_BY_ENCODING = {own.encoding: own for own in COMPRESSIONS.values()}
 
 
 class FrameEncoder:
     """Compresses, if asked to, on several threads."""
 
     def __init__(self, compress: object, threads: int) -> None:
-        self.compresses = (
-            parse_option("compress", compress or "none", Choice("none", "zstd")) != "none"
-        )
+        name = parse_option("compress", compress or "none", Choice("none", *COMPRESSIONS))
+        self._compression = COMPRESSIONS.get(name)
+        self.compresses = self._compression is not None
+        self.format_version = self._compression.format_version if self._compression else 1
         self._threads = min(threads, _MOST_COMPRESSOR_THREADS) if self.compresses else 0
-        self._per_thread = threading.local()
-
-    @property
-    def frames_held(self) -> int:
+        self.frames_held = self._threads + 1
         """How many frames' planes it may need at once."""
-        return self._threads + 1
 
     def records(self, frames: Iterable[Frame]) -> Generator[Record, None, None]:
         """A record may share its frame's memory, so use each before taking the next."""
         if self.compresses:
-            return map_in_order(self._record, frames, self._threads)
-        return (self._record(frame) for frame in frames)
+            return map_in_order(self._record, self._with_originals(frames), self._threads)
+        return (self._record((frame, frame.index)) for frame in frames)
 
-    def _record(self, frame: Frame) -> Record:
+    def _with_originals(self, frames: Iterable[Frame]) -> Iterator[tuple[Frame, int]]:
+        """Each frame, with the number of the frame whose record is to hold its planes."""
+        before, original = None, 0
+        for frame in frames:
+            rows = frame.planes.reshape(-1, frame.planes.shape[-1])
+            if before is None or not same_array(before, rows):
+                original = frame.index
+            before = rows if self.format_version >= REPEATS_SINCE_VERSION else None
+            yield frame, original
+
+    def _record(self, frame_and_original: tuple[Frame, int]) -> Record:
+        frame, original = frame_and_original
         head = Head(FRAME, PLAIN, frame.index, frame.time_ns, frame.duration_ns)
-        if self.compresses:
-            if not hasattr(self._per_thread, "compressor"):
-                self._per_thread.compressor = zstandard.ZstdCompressor(_ZSTD_LEVEL)
-            packed = self._per_thread.compressor.compress(frame.planes.data)
+        if original != frame.index:
+            return Record.of(head._replace(encoding=REPEAT, original=original), b"")
+        if self._compression:
+            packed = self._compression.compress(frame.planes, frame.header.device.columns)
             if len(packed) < frame.planes.nbytes:
-                return Record.of(head._replace(encoding=ZSTD), packed)
+                return Record.of(head._replace(encoding=self._compression.encoding), packed)
         return Record.of(head, frame.planes.data)
 
 
-def is_frame_head(head: Head, index: int, header: Header) -> bool:
+def is_frame_head(head: Head, index: int, header: Header, format_version: int) -> bool:
     if head.tag != FRAME or head.number != index or head.duration_ns == 0:
         return False
-    if head.encoding == ZSTD:
-        return head.payload_bytes < header.frame_bytes
+    if head.encoding == REPEAT:
+        is_known = format_version >= REPEATS_SINCE_VERSION
+        return is_known and head.original < index and head.checksum_matches(memoryview(b""))
+    if compression := _BY_ENCODING.get(head.encoding):
+        is_known = format_version >= compression.format_version
+        return is_known and head.payload_bytes < header.frame_bytes
     return head.encoding == PLAIN and head.payload_bytes == header.frame_bytes
 
 
@@ -61,17 +73,20 @@ def damaged_frame(origin: object, index: int, cause: str) -> DamagedError:
     return DamagedError(f"{origin}: frame {index} is damaged ({cause}); copy or convert it again")
 
 
-def decode_frame(head: Head, padded: memoryview, header: Header, origin: object) -> Frame:
-    if not head.checksum_matches(padded):
-        raise damaged_frame(origin, head.number, "its checksum does not match")
-    data: bytes | memoryview = padded[: head.payload_bytes]
-    if head.encoding == ZSTD:
-        try:
-            # The stated size is also the most that zstandard will allocate and write.
-            if zstandard.frame_content_size(data) != header.frame_bytes:
-                raise damaged_frame(origin, head.number, "its zstd data has the wrong size")
-            data = zstandard.ZstdDecompressor().decompress(data, allow_extra_data=False)
-        except zstandard.ZstdError as error:
-            raise damaged_frame(origin, head.number, "its zstd data is not valid") from error
-    planes = np.frombuffer(data, np.uint8).reshape(header.planes_shape)
-    return Frame(planes, head.number, head.time_ns, head.duration_ns, header)
+def check_repeat(head: Head, before: Head, origin: object) -> None:
+    """Raises unless it names the planes of the frame before it, which is all that a stream has."""
+    if head.original != (before.original if before.encoding == REPEAT else before.number):
+        raise damaged_frame(origin, head.number, "it repeats another frame than the one before")
+
+
+def decode_planes(head: Head, padded: memoryview, header: Header, origin: object) -> Planes:
+    """Of a frame that is no repeat."""
+    try:
+        if not head.checksum_matches(padded):
+            raise ValueError("its checksum does not match")
+        payload = padded[: head.payload_bytes]
+        if compression := _BY_ENCODING.get(head.encoding):
+            return compression.expand(payload, header)
+        return np.frombuffer(payload, np.uint8).reshape(header.planes_shape)
+    except ValueError as error:
+        raise damaged_frame(origin, head.number, str(error)) from error

@@ -7,12 +7,12 @@ from pathlib import Path
 import numpy as np
 
 from dmdplanes.errors import Error
-from dmdplanes.model.frame import Frame
+from dmdplanes.model.frame import Frame, Planes
 from dmdplanes.system.messages import count_text, time_text
 
 from .base import Dump
-from .encoding import damaged_frame, decode_frame, is_frame_head
-from .records import ALIGNMENT, DONE, INDEX, Head, unpack_head
+from .encoding import check_repeat, damaged_frame, decode_planes, is_frame_head
+from .records import ALIGNMENT, DONE, INDEX, REPEAT, Head, unpack_head
 
 
 class MappedDump(Dump):
@@ -23,6 +23,7 @@ class MappedDump(Dump):
             self._map: mmap.mmap | None = mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ)
         self.size_bytes = len(self._map)
         self._resident = (0, 0)
+        self._latest: tuple[int, Planes] | None = None  # So that repeats are expanded once.
         self._offsets = np.empty(0, np.uint64)
         if not self._read_index():
             self._walk_records()
@@ -39,18 +40,28 @@ class MappedDump(Dump):
 
     def _frame(self, index: int) -> Frame:
         offset, head = self.locate(index)
-        self._keep_resident_only(offset, ALIGNMENT + head.padded_bytes)
-        padded = self._bytes(offset + ALIGNMENT, head.padded_bytes)
-        return decode_frame(head, padded, self.header, self.origin)
+        stored = head
+        if head.encoding == REPEAT:
+            check_repeat(head, self.locate(index - 1)[1], self.origin)
+            offset, stored = self.locate(head.original)
+        self._keep_resident_only(offset, ALIGNMENT + stored.padded_bytes)
+        latest = self._latest
+        if latest and head.encoding == REPEAT and latest[0] == stored.number:
+            planes = latest[1]
+        else:
+            padded = self._bytes(offset + ALIGNMENT, stored.padded_bytes)
+            planes = decode_planes(stored, padded, self.header, self.origin)
+            self._latest = stored.number, planes
+        return Frame(planes, index, head.time_ns, head.duration_ns, self.header)
 
     def close(self) -> None:
-        self._map = None  # It is unmapped once no frame's planes point into it.
+        self._latest = self._map = None  # It is unmapped once no frame's planes point into it.
 
     def locate(self, index: int) -> tuple[int, Head]:
         """The file offset and head of a frame's record, without reading its planes."""
         offset = int(self._offsets[index])
         head = self._head_at(offset)
-        if not head or not is_frame_head(head, index, self.header):
+        if not head or not is_frame_head(head, index, self.header, self.format_version):
             raise damaged_frame(self.origin, index, "its record does not start as it should")
         return offset, head
 
@@ -96,7 +107,7 @@ class MappedDump(Dump):
             if tag == INDEX or self._index_should_be_at(offset):
                 self.problem = "its index is damaged or cut short"
                 break
-            if not head or not is_frame_head(head, len(offsets), self.header):
+            if not head or not is_frame_head(head, len(offsets), self.header, self.format_version):
                 # Listed, so that whoever reads this far is told. What follows cannot be found.
                 self.problem = f"it has no index and is damaged from frame {len(offsets)}"
                 offsets.append(offset)

@@ -8,13 +8,13 @@ from xxhash import xxh3_64_intdigest as checksum
 from dmdplanes.errors import Error
 from dmdplanes.system.inputs import DUMP_SIGNATURE
 
-FORMAT_VERSION = 1
+NEWEST_FORMAT_VERSION = 2
+REPEATS_SINCE_VERSION = 2
 ALIGNMENT = 64
 HEADER, FRAME, INDEX, DONE = b"HEAD", b"FRAM", b"INDX", b"DONE"
-PLAIN, ZSTD = 0, 1
+PLAIN, REPEAT = 0, 4  # The other encodings are in compression.py.
 
-PREAMBLE = struct.pack("<8sI52x", DUMP_SIGNATURE, FORMAT_VERSION)
-_HEAD = struct.Struct("<4sI5Q8x")
+_HEAD = struct.Struct("<4sI6Q")
 _HEAD_CHECKSUM = struct.Struct("<Q")
 
 
@@ -28,6 +28,8 @@ class Head(NamedTuple):
     duration_ns: int = 0
     payload_bytes: int = 0
     payload_checksum: int = checksum(b"")
+    original: int = 0
+    """Of a repeat: the number of the frame whose record holds the planes."""
 
     @property
     def padded_bytes(self) -> int:
@@ -64,14 +66,20 @@ def unpack_head(data: bytes | memoryview) -> Head | None:
     return Head(*_HEAD.unpack(fields))
 
 
-def check_preamble(data: bytes, origin: object) -> None:
+def pack_preamble(format_version: int) -> bytes:
+    return struct.pack("<8sI52x", DUMP_SIGNATURE, format_version)
+
+
+def read_preamble(data: bytes, origin: object) -> int:
+    """Returns the format version."""
     if not data.startswith(DUMP_SIGNATURE):
         raise Error(f"{origin}: not a dmdplanes dump; `dmdplanes convert` makes one")
     version = int.from_bytes(data[len(DUMP_SIGNATURE) : len(DUMP_SIGNATURE) + 4], "little")
-    if version > FORMAT_VERSION:
+    if version > NEWEST_FORMAT_VERSION:
         raise Error(
             f"{origin}: its format version {version} is newer than this dmdplanes reads "
-            f"({FORMAT_VERSION}); upgrade dmdplanes"
+            f"({NEWEST_FORMAT_VERSION}); upgrade dmdplanes"
         )
-    if data != PREAMBLE:
+    if not version or data != pack_preamble(version):
         raise Error(f"{origin}: its start is damaged or cut short; convert it again")
+    return version

@@ -9,8 +9,8 @@ from dmdplanes.model.frame import Frame
 from dmdplanes.system.messages import time_text
 
 from .base import Dump, NotSeekableError
-from .encoding import damaged_frame, decode_frame, is_frame_head
-from .records import ALIGNMENT, DONE, INDEX, Head, unpack_head
+from .encoding import check_repeat, damaged_frame, decode_planes, is_frame_head
+from .records import ALIGNMENT, DONE, INDEX, REPEAT, Head, unpack_head
 
 _PIECE_BYTES = 2**24
 
@@ -50,20 +50,24 @@ class StreamedDump(Dump):
         return b"".join(pieces)
 
     def _read_frames(self) -> Iterator[Frame]:
-        index = 0
+        index, before = 0, Head(b"")
         while len(head_bytes := self._read(ALIGNMENT)) == ALIGNMENT:
             head = unpack_head(head_bytes)
             if head_bytes.startswith(INDEX):
                 self._read_ending(head, index)
                 return
-            if not head or not is_frame_head(head, index, self.header):
+            if not head or not is_frame_head(head, index, self.header, self.format_version):
                 raise damaged_frame(self.origin, index, "its record does not start as it should")
             padded = self._read(head.padded_bytes)
             if len(padded) < head.padded_bytes:
                 return
             self._duration_ns = head.time_ns + head.duration_ns
-            yield decode_frame(head, memoryview(padded), self.header, self.origin)
-            index += 1
+            if head.encoding == REPEAT:
+                check_repeat(head, before, self.origin)
+            else:
+                planes = decode_planes(head, memoryview(padded), self.header, self.origin)
+            yield Frame(planes, index, head.time_ns, head.duration_ns, self.header)
+            index, before = index + 1, head
 
     def _read_ending(self, index: Head | None, frames: int) -> None:
         done = Head(DONE, number=self.size_bytes - ALIGNMENT)

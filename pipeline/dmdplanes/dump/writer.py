@@ -7,7 +7,7 @@ from typing import BinaryIO
 from dmdplanes.model.frame import Header
 
 from .header import encode_header
-from .records import ALIGNMENT, DONE, HEADER, INDEX, PREAMBLE, Head, Record
+from .records import ALIGNMENT, DONE, HEADER, INDEX, Head, Record, pack_preamble
 
 _OFFSET_BYTES_HELD = 2**20
 
@@ -15,18 +15,16 @@ _OFFSET_BYTES_HELD = 2**20
 class DumpWriter:
     """The header goes out with the first frame, so that a run that fails at once writes nothing."""
 
-    def __init__(self, file: BinaryIO, header: Header) -> None:
-        self._file, self.header = file, header
+    def __init__(self, file: BinaryIO, header: Header, format_version: int = 1) -> None:
+        self._file, self.header, self.format_version = file, header, format_version
         self._offsets = bytearray()
         self._spilled: BinaryIO | None = None  # So that an endless stream's memory stays flat.
         self.frames = self.size_bytes = self.duration_ns = 0
 
     def write_header_to(self, file: BinaryIO) -> int:
         """Returns how many bytes that took."""
-        file.write(PREAMBLE)
-        return len(PREAMBLE) + _write_record(
-            file, Record.of(Head(HEADER), encode_header(self.header))
-        )
+        file.write(pack_preamble(self.format_version))
+        return ALIGNMENT + _write_record(file, Record.of(Head(HEADER), encode_header(self.header)))
 
     def write_frame(self, record: Record) -> None:
         self.size_bytes = self.size_bytes or self.write_header_to(self._file)

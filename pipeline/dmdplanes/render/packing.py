@@ -1,6 +1,6 @@
 """Planes to and from the other forms that hold the same bits."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -20,6 +20,22 @@ def unslice(planes: Planes, columns: int) -> NDArray[Any]:
         _native.unslice(chosen_variant(), planes[first_bit : first_bit + 8], columns, levels)
         halves.append(levels[:, :columns])
     return halves[0] if len(halves) == 1 else halves[0] | halves[1].astype(np.uint16) << 8
+
+
+def to_residuals(planes: Planes, columns: int) -> Planes:
+    """A frame's planes to those of its prediction residuals, as docs/dump-format.md gives them."""
+    return _by_subframe(_native.to_residuals, planes, columns)
+
+
+def from_residuals(residuals: Planes, columns: int) -> Planes:
+    return _by_subframe(_native.from_residuals, residuals, columns)
+
+
+def _by_subframe(kernel: Callable[..., None], planes: Planes, columns: int) -> Planes:
+    out, stacked = np.empty(planes.shape, np.uint8), (len(planes), -1, *planes.shape[3:])
+    for source, target in zip(planes.reshape(stacked), out.reshape(stacked), strict=True):
+        kernel(chosen_variant(), source, columns, planes.shape[1], target)
+    return out
 
 
 def pack_pixels(planes: Planes, columns: int, firsts: Sequence[int], out: Planes) -> None:

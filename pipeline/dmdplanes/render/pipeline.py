@@ -13,6 +13,7 @@ from dmdplanes.system.threads import read_ahead
 from .backends.base import Backend, Finish, Job
 from .picture import Picture
 from .plan import PlanCache
+from .repeats import same_picture
 
 _DECODED_AHEAD = 3
 _RENDERED_AHEAD = 1
@@ -31,7 +32,10 @@ def render_frames(
     backend: Backend,
     frames_held: int,
 ) -> Generator[Rendered, None, None]:
-    """Buffers are used again, so only the planes of the last `frames_held` frames are valid."""
+    """Buffers are used again, so only the planes of the last `frames_held` frames are valid.
+
+    A picture that is held or repeated is rendered once, unless dither moves with the frame.
+    """
     plans = PlanCache(settings)
     # The queue is bounded, so a buffer is free by the time that its turn comes again.
     buffer_count = _RENDERED_AHEAD + 1 + frames_held
@@ -39,10 +43,14 @@ def render_frames(
 
     def started() -> Iterator[Timed[tuple[Planes, Finish]]]:
         with closing(read_ahead(loaded(pictures), _DECODED_AHEAD)) as decoded:
+            before = None
             for timed in decoded:
-                planes = next(buffers)
-                job = Job(plans.plan_for(timed.content.format), timed.content, timed.index)
-                yield timed.with_content((planes, backend.start(job, planes)))
+                picture, plan = timed.content, plans.plan_for(timed.content.format)
+                if plan.dithers or not before or not same_picture(before, picture):
+                    planes = next(buffers)
+                    finish = backend.start(Job(plan, picture, timed.index), planes)
+                before = picture
+                yield timed.with_content((planes, finish))
 
     with closing(read_ahead(started(), _RENDERED_AHEAD)) as rendering:
         for timed in rendering:

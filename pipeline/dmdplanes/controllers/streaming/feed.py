@@ -36,6 +36,7 @@ class Feed:
     def __init__(self, name: str, settings: Settings, loop: bool, compress: str) -> None:
         self._settings, self._loop = settings, loop
         self._encoder = FrameEncoder(compress, settings.thread_count)
+        self.format_version = self._encoder.format_version
         self.camera: Camera | None = None
         number = None if os.path.exists(name) else camera_number(name)
         if loop and (is_pipe(Path(name)) or number is not None):

@@ -5,7 +5,6 @@ from contextlib import closing, contextmanager
 from pathlib import Path
 
 from dmdplanes.errors import UsageError
-from dmdplanes.model.frame import Header
 from dmdplanes.model.settings import Settings
 from dmdplanes.system.sockets import is_tcp, open_connection, parse_address
 from dmdplanes.system.streams import buffered_writer, open_stream
@@ -21,7 +20,7 @@ def send(source: str, to: str, own: StreamSettings, settings: Settings, delivery
     _check_output(to, own)
     feed = Feed(source, settings, own.loop, own.compress)
     try:
-        with closing(feed.records), _open_sink(to, feed.header, own) as sink:
+        with closing(feed.records), _open_sink(to, feed, own) as sink:
             play(feed.records, sink, not own.fast and not feed.camera, delivery)
     except ConnectionError:
         delivery.reader_left = True
@@ -42,15 +41,19 @@ def _check_output(to: str, own: StreamSettings) -> None:
 
 
 @contextmanager
-def _open_sink(to: str, header: Header, own: StreamSettings) -> Iterator[Sink]:
+def _open_sink(to: str, feed: Feed, own: StreamSettings) -> Iterator[Sink]:
     if to == "display":
         from .display import open_display
 
-        with open_display(header, own.monitor, own.channel_order) as sink:
+        with open_display(feed.header, own.monitor, own.channel_order) as sink:
             yield sink
         return
     opening = (
         buffered_writer(open_connection(to, own.listen)) if is_tcp(to) else open_stream(Path(to))
     )
     with opening as file:
-        yield RawSink(file) if own.format == "raw" else DumpSink(file, header)
+        yield (
+            RawSink(file)
+            if own.format == "raw"
+            else DumpSink(file, feed.header, feed.format_version)
+        )

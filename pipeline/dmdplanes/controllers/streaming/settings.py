@@ -16,7 +16,7 @@ from dmdplanes.parsing.options import (
 class StreamSettings(OptionSet):
     listen: bool = option(False, flag, "", "Wait for a reader. tcp://:PORT does so on loopback.")
     format: str = choice_option("dump|raw", "raw is planes alone.")
-    compress: str = choice_option("none|zstd", "Compress each frame of a dump.")
+    compress: str = choice_option("none|fast|small|zstd", "Compress each frame of a dump.")
     fast: bool = option(False, flag, "", "Flat out, not at the frames' times.")
     loop: bool = option(False, flag, "", "Start over at the end.")
     monitor: int = option(0, whole_number(0), "N", "display: which monitor, from 0.")

@@ -33,8 +33,8 @@ class RawSink(Sink):
 
 
 class DumpSink(Sink):
-    def __init__(self, file: BinaryIO, header: Header) -> None:
-        self._writer = DumpWriter(file, header)
+    def __init__(self, file: BinaryIO, header: Header, format_version: int) -> None:
+        self._writer = DumpWriter(file, header, format_version)
 
     def send(self, record: Record) -> None:
         self._writer.write_frame(record)

@@ -1,0 +1,21 @@
+"""Tells a repeated frame from a new one, at almost no cost for a new one."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .picture import Picture
+
+_SAMPLE_STEP = 37
+
+
+def same_array(first: NDArray[Any], second: NDArray[Any]) -> bool:
+    if first is second:
+        return True
+    sample = (slice(None, None, _SAMPLE_STEP),) * 2
+    return np.array_equal(first[sample], second[sample]) and np.array_equal(first, second)
+
+
+def same_picture(first: Picture, second: Picture) -> bool:
+    return first.format == second.format and all(map(same_array, first.planes, second.planes))
