@@ -11,7 +11,7 @@ import pytest
 import dmdplanes
 from dmdplanes import cli
 from dmdplanes.system import threads
-from support import DEVICES, SAMPLES
+from support import DEVICES, LAB_DEVICES, SAMPLES
 from support.command import PROCESS, refusal, run
 from support.media import counting_video, flat_image, noise_video
 from support.planes import dump_levels, replayed_duty
@@ -113,7 +113,7 @@ def test_a_still_lasts_one_frame(tiny, rate, duration_s):
         (["empty.png"], 1, "empty"),
         (["cut.png"], 1, "cut.png: the image cannot be read"),
         (["in.png", "--start", "5"], 1, "ends before --start"),
-        (["in.png", "--device", "dlp9000"], 1, "unknown device 'dlp9000'; choose from dlp2010"),
+        (["in.png", "--device", "dlp4500"], 1, "unknown device 'dlp4500'; choose from dlp2010"),
         (["in.png", "--cycle", "50,20,20"], 1, "sums to 90"),
         (["in.png", "--cycle", "120,-10,-10"], 1, "0 or more"),
         (["in.png", "--cycle", "50,50"], 2, "three shares"),
@@ -208,7 +208,7 @@ def test_every_help_has_an_example(command):
 
 
 def test_devices_and_backends():
-    assert [device["name"] for device in run("devices", "--json").json] == list(DEVICES)
+    assert [device["name"] for device in run("devices", "--json").json] == [*DEVICES, *LAB_DEVICES]
     assert "1368x768" in run("devices").out
     findings = [finding for finding in run("backends", "--json").json if finding["available"]]
     assert {"reference", "cpu"} <= {finding["backend"] for finding in findings}

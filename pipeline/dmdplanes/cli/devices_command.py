@@ -1,4 +1,4 @@
-from dmdplanes.model.devices import builtin_names, load_device
+from dmdplanes.model.devices import Device, builtin_names, load_device
 
 from .flags import command, json_switch
 from .printing import print_json, print_table
@@ -13,10 +13,13 @@ def devices(as_json: bool) -> None:
     Example:
       dmdplanes devices --json
     """
-    profiles = [load_device(name) for name in builtin_names()]
+    profiles = sorted(map(load_device, builtin_names()), key=_is_lab)
     if as_json:
         print_json(
-            [device.as_dict() | {"load_time_us": device.load_time_us} for device in profiles]
+            [
+                device.as_dict() | {"load_time_us": device.load_time_us, "lab": _is_lab(device)}
+                for device in profiles
+            ]
         )
         return
     rows = [
@@ -30,5 +33,22 @@ def devices(as_json: bool) -> None:
             device.controller,
         )
         for device in profiles
+        if not _is_lab(device)
     ]
     print_table([("device", "mirrors", "screen", "shift", "load", "switch", "controller"), *rows])
+    lab_rows = [
+        (
+            device.name,
+            f"{device.columns}x{device.rows}",
+            f"{device.pitch_um:g} um" if device.pitch_um else "not known",
+            device.controller,
+        )
+        for device in filter(_is_lab, profiles)
+    ]
+    print("\nLab DMDs, with no timing or thermal figures:")
+    print_table([("device", "mirrors", "pitch", "controller"), *lab_rows])
+
+
+def _is_lab(device: Device) -> bool:
+    """Only the profiles that follow a DMD's own data sheet have its bus."""
+    return device.load_time_us is None
