@@ -1,0 +1,37 @@
+import pytest
+
+from dmdplanes.model.settings import Settings
+from dmdplanes.render.uneven_scale import notice_uneven_scale
+
+PATTERNS = {"device": "dlp7000", "gamma": 1, "filter": "nearest"}
+
+
+@pytest.mark.parametrize(
+    ("options", "size", "fitted", "words"),
+    [
+        ({}, (512, 512), (768, 768), "by 1.5 to 768x768 mirrors, so its pixels come out unequal"),
+        ({"fit": "stretch"}, (512, 512), (1024, 768), "by 2 x 1.5 to 1024x768"),
+        ({}, (2048, 1536), (1024, 768), "lost; --fit none gives each pixel one mirror, and crops"),
+        ({"device": "dlp3310", "fit": "none"}, (480, 270), (480, 270), "; --shift off gives"),
+    ],
+)
+def test_an_uneven_scale_gets_a_notice(caplog, options, size, fitted, words):
+    notice_uneven_scale(Settings.of(PATTERNS | options), size, fitted)
+    [message] = caplog.messages
+    assert words in message
+
+
+@pytest.mark.parametrize(
+    ("options", "size", "fitted"),
+    [
+        ({}, (256, 256), (768, 768)),
+        ({"fit": "none"}, (512, 512), (512, 512)),
+        ({"fit": "stretch"}, (1024, 1), (1024, 768)),
+        ({"device": "dlp3310", "fit": "stretch"}, (1368, 768), (1920, 1080)),
+        ({"gamma": 2.2}, (512, 512), (768, 768)),
+        ({"filter": "smooth"}, (512, 512), (768, 768)),
+    ],
+)
+def test_whole_scales_and_photographs_get_none(caplog, options, size, fitted):
+    notice_uneven_scale(Settings.of(PATTERNS | options), size, fitted)
+    assert caplog.messages == []
