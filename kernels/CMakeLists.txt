@@ -19,6 +19,7 @@ set(CMAKE_POSITION_INDEPENDENT_CODE ON)
 find_package(Threads REQUIRED)
 
 add_library(dmdplanes_cpu STATIC
+  cpu/code_tables.cpp
   cpu/duty.cpp cpu/erle.cpp cpu/frame.cpp cpu/levels.cpp cpu/plan.cpp cpu/portable.cpp
   cpu/resample.cpp cpu/residuals.cpp cpu/solve_shift.cpp cpu/source.cpp cpu/unslice.cpp
   cpu/variants.cpp)

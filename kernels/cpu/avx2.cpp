@@ -1,6 +1,7 @@
 // The vector layer for AVX2.
 #include <string.h>
 
+#include "avx2_lookups.h"
 #include "vector_rows.h"
 #include "x86_shuffles.h"
 
@@ -9,8 +10,8 @@ namespace {
 
 struct Avx2 {
   using Vec = __m256i;
-  static constexpr ShuffleShape kShuffle = {4, 8, 0x02020202, 0x03020100};
-  static constexpr bool kGathers = true;
+  static constexpr ShuffleShape kShuffle = {8, 4, 8, 0x02020202, 0x03020100};
+  static constexpr bool kGathers = true, kUsesFits = true;
 
   static Vec load(const void* from) { return _mm256_loadu_si256(static_cast<const Vec*>(from)); }
   static void store(void* to, Vec value) { _mm256_storeu_si256(static_cast<Vec*>(to), value); }
@@ -95,52 +96,11 @@ struct Avx2 {
     store(to + 64, _mm256_permute2x128_si256(second, third, 0x31));
   }
 
-  // A shuffle looks up 16 entries, and gives 0 for a negative index. Stepping the index down by 16
-  // and XORing the results therefore sums the rows up to a code's own; each row is stored XORed
-  // with the one before, so all but that one cancel. Codes from 128 do the same in the other half.
-  static void arrange_table(ByteTable& table) {
-    for (int code = 0; code < 256; ++code)
-      table.arranged[code] = u8(table.plain[code] ^ (code % 128 < 16 ? 0 : table.plain[code - 16]));
-  }
-
-  template <int kTables>
-  static void look_up(const ByteTable* tables, Vec codes, Vec* found) {
-    Vec index = bit_and(codes, _mm256_set1_epi8(127)), halves[kTables][2];
-    for (auto& half : halves) half[0] = half[1] = _mm256_setzero_si256();
-    for (int row = 0; row < 8; ++row) {
-      for (int table = 0; table < kTables; ++table) {
-        for (int half = 0; half < 2; ++half) {
-          const Vec entries = both_lanes(load_lane(tables[table].arranged + 128 * half + 16 * row));
-          halves[table][half] =
-              _mm256_xor_si256(halves[table][half], _mm256_shuffle_epi8(entries, index));
-        }
-      }
-      index = _mm256_subs_epi8(index, _mm256_set1_epi8(16));
-    }
-    for (int table = 0; table < kTables; ++table)
-      found[table] = _mm256_blendv_epi8(halves[table][0], halves[table][1], codes);
-  }
-
-  struct ByteLookup {
-    const ByteTable& table;
-    explicit ByteLookup(const ByteTable& entries) : table(entries) {}
-    Vec operator()(Vec codes) const {
-      Vec found;
-      look_up<1>(&table, codes, &found);
-      return found;
-    }
-  };
-
-  struct WordLookup {
-    const ByteTable* tables;
-    explicit WordLookup(const ByteTable low_high[2]) : tables(low_high) {}
-    void operator()(const u8* codes, i16* out) const {
-      Vec found[2];
-      look_up<2>(tables, fix_lane_order(load(codes)), found);
-      store(out, _mm256_unpacklo_epi8(found[0], found[1]));
-      store(out + 16, _mm256_unpackhi_epi8(found[0], found[1]));
-    }
-  };
+  static void arrange_table(ByteTable& table) { avx2::arrange_table(table); }
+  using ByteLookup = avx2::ByteLookup;
+  using WordLookup = avx2::WordLookup;
+  using FittedByteLookup = avx2::FittedByteLookup;
+  using FittedWordLookup = avx2::FittedWordLookup;
 
   static Vec gather_pairs(const i16* words, Vec indices) {
     return _mm256_i32gather_epi32(reinterpret_cast<const int*>(words), indices, 2);
@@ -184,14 +144,14 @@ struct Avx2 {
   static void slice_block(const u8* levels, int bits, u8* planes, std::size_t plane_bytes) {
     const Vec order = both_lanes(reverse_eights());
     // Levels have only `bits` bits, so this shift carries nothing into the next byte.
-    Vec first = shift_left(_mm256_shuffle_epi8(load(levels), order), 8 - bits);
-    Vec second = shift_left(_mm256_shuffle_epi8(load(levels + 32), order), 8 - bits);
+    Vec halves[2] = {shift_left(_mm256_shuffle_epi8(load(levels), order), 8 - bits),
+                     shift_left(_mm256_shuffle_epi8(load(levels + 32), order), 8 - bits)};
     for (int bit = bits - 1; bit >= 0; --bit) {
-      const u64 mirrors = u32(_mm256_movemask_epi8(first)) | u64(u32(_mm256_movemask_epi8(second)))
-                                                                 << 32;
-      memcpy(planes + bit * plane_bytes, &mirrors, 8);
-      first = _mm256_add_epi8(first, first);
-      second = _mm256_add_epi8(second, second);
+      for (int half = 0; half < 2; ++half) {
+        const int mirrors = _mm256_movemask_epi8(halves[half]);
+        memcpy(planes + bit * plane_bytes + 4 * half, &mirrors, 4);
+        halves[half] = _mm256_add_epi8(halves[half], halves[half]);
+      }
     }
   }
 

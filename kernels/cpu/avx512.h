@@ -12,8 +12,8 @@ namespace {
 
 struct Avx512 {
   using Vec = __m512i;
-  static constexpr ShuffleShape kShuffle = {16, 32, 0x00010001, 0x00010000};
-  static constexpr bool kGathers = true;
+  static constexpr ShuffleShape kShuffle = {16, 16, 32, 0x00010001, 0x00010000};
+  static constexpr bool kGathers = true, kUsesFits = false;
 
   static Vec load(const void* from) { return _mm512_loadu_si512(from); }
   static void store(void* to, Vec value) { _mm512_storeu_si512(to, value); }
@@ -149,10 +149,10 @@ struct Avx512 {
 
   struct WordLookup {
     Vec words[8];
-    explicit WordLookup(const ByteTable low_high[2]) {
+    explicit WordLookup(const WordTable& table) {
       for (int part = 0; part < 8; ++part)
-        words[part] = add(load_words(low_high[0].plain + 32 * part),
-                          _mm512_slli_epi16(load_words(low_high[1].plain + 32 * part), 8));
+        words[part] = add(load_words(table.low_high[0].plain + 32 * part),
+                          _mm512_slli_epi16(load_words(table.low_high[1].plain + 32 * part), 8));
     }
     void operator()(const u8* codes, i16* out) const {
       for (int x = 0; x < 64; x += 32) {

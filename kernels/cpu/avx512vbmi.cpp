@@ -69,7 +69,7 @@ struct Vbmi : Avx512 {
 
   struct WordLookup {
     const ByteLookup low, high;
-    explicit WordLookup(const ByteTable low_high[2]) : low(low_high[0]), high(low_high[1]) {}
+    explicit WordLookup(const WordTable& table) : low(table.low_high[0]), high(table.low_high[1]) {}
     void operator()(const u8* codes, i16* out) const {
       const Vec ordered = order_for_unpack(load(codes));
       const Vec lows = low(ordered), highs = high(ordered);

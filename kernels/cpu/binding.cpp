@@ -164,6 +164,7 @@ NB_MODULE(_native, module) {
              new (self) Plan(variant_named(variant), tables);
            })
       .def_prop_ro("kernel_origins", [](const Plan& plan) { return kernel_origins(plan.kernels); })
+      .def_prop_ro("tables_are_fitted", &Plan::tables_are_fitted)
       .def("render", render_checked, "planes"_a.noconvert(), "dither_phase"_a, "out"_a.noconvert(),
            "threads"_a, "cold"_a)
       .def("read_rgb", read_rgb_checked, "planes"_a.noconvert(), "out"_a.noconvert())

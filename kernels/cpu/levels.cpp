@@ -4,17 +4,21 @@
 
 namespace dmd {
 
-// A last, partial block goes through the same kernel, by way of a small buffer.
 void slice_row(const RowKernels& kernels, const u8* levels, int bits, std::size_t row_bytes,
                std::size_t plane_bytes, u8* planes) {
-  const int whole = int(row_bytes / 8 * 8), rest = int(row_bytes) - whole;
-  kernels.slice(levels, bits, 8 * whole, planes, plane_bytes);
-  if (rest == 0) return;
-  u8 block[8 * 8];
-  kernels.slice(levels + 8 * whole, bits, kBlock, block, 8);
-  for (int bit = 0; bit < bits; ++bit)
-    for (int byte = 0; byte < rest; ++byte)
-      planes[bit * plane_bytes + whole + byte] = block[8 * bit + byte];
+  constexpr std::size_t kBlockBytes = kBlock / 8;
+  if (row_bytes < kBlockBytes) {
+    u8 block[8 * kBlockBytes];
+    kernels.slice(levels, bits, kBlock, block, kBlockBytes);
+    for (int bit = 0; bit < bits; ++bit)
+      std::memcpy(planes + bit * plane_bytes, block + bit * kBlockBytes, row_bytes);
+    return;
+  }
+  kernels.slice(levels, bits, int(row_bytes / kBlockBytes) * kBlock, planes, plane_bytes);
+  // What is left of the row is done as a whole block that overlaps the one before.
+  const std::size_t last = row_bytes - kBlockBytes;
+  if (row_bytes % kBlockBytes)
+    kernels.slice(levels + 8 * last, bits, kBlock, planes + last, plane_bytes);
 }
 
 LevelRows::LevelRows(const Plan& plan, const Picture& picture, const SolvedLight& solved)

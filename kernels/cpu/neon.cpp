@@ -9,8 +9,8 @@ namespace {
 
 struct Neon {
   using Vec = int16x8_t;
-  static constexpr ShuffleShape kShuffle = {4, 8, 0x02020202, 0x03020100};
-  static constexpr bool kGathers = false;
+  static constexpr ShuffleShape kShuffle = {4, 4, 8, 0x02020202, 0x03020100};
+  static constexpr bool kGathers = false, kUsesFits = false;
 
   // Named by type, since MSVC makes all NEON vectors one type and so cannot overload on them.
   static uint8x16_t as_bytes(Vec a) { return vreinterpretq_u8_s16(a); }
@@ -115,7 +115,7 @@ struct Neon {
 
   struct WordLookup {
     ByteLookup low, high;
-    explicit WordLookup(const ByteTable low_high[2]) : low(low_high[0]), high(low_high[1]) {}
+    explicit WordLookup(const WordTable& table) : low(table.low_high[0]), high(table.low_high[1]) {}
     void operator()(const u8* codes, i16* out) const {
       const uint8x16_t lows = as_bytes(low(load(codes))), highs = as_bytes(high(load(codes)));
       store(out, of_bytes(vzip1q_u8(lows, highs)));

@@ -2,6 +2,8 @@
 
 #include <stdexcept>
 
+#include "code_tables.h"
+
 namespace dmd {
 namespace {
 
@@ -45,13 +47,11 @@ PictureFormat read_format(const Tables& tables) {
           number(tables, "chroma_phase_y")};
 }
 
-template <class Word>
-void fill_bytes(const RowKernels& kernels, ByteTable low_high[2], Word word_of_code) {
-  for (int half = 0; half < 2; ++half) {
-    for (int code = 0; code < 256; ++code)
-      low_high[half].plain[code] = u8(u16(word_of_code(code)) >> 8 * half);
-    kernels.arrange_table(low_high[half]);
-  }
+template <class Entry, class Make>
+std::array<Entry, 256> entries_by_code(Make make) {
+  std::array<Entry, 256> entries;
+  for (int code = 0; code < 256; ++code) entries[code] = Entry(make(code));
+  return entries;
 }
 
 std::vector<LightTable> read_light(const RowKernels& kernels, const Tables& tables, int depth) {
@@ -66,7 +66,9 @@ std::vector<LightTable> read_light(const RowKernels& kernels, const Tables& tabl
     for (std::size_t code = 0; code < codes; ++code)
       words.push_back(i16(entries[index * codes + code] - middle));
     words.push_back(0);
-    fill_bytes(kernels, light[index].low_high, [&](int code) { return words[code]; });
+    if (depth == 8)
+      light[index].of_bytes =
+          make_word_table(kernels, entries_by_code<u16>([&](int code) { return words[code]; }));
   }
   return light;
 }
@@ -124,9 +126,12 @@ Plan::Plan(const RowKernels& row_kernels, const Tables& tables)
 
   direct = format.sample.depth == 8 && !dithers && !mixes_to_mono() && subframes() == 1 &&
            subframe_filters[0].vertical.copies && subframe_filters[0].horizontal.copies;
-  fill_bytes(kernels, level_low_high, [&](int code) {
-    return quantize(light[0].deep[code] + kLightMiddle, dither[0], 0, bits);
-  });
+  for (int half = 0; direct && half < 2; ++half) {
+    const auto level_byte = [&](int code) {
+      return quantize(light[0].deep[code] + kLightMiddle, dither[0], 0, bits) >> 8 * half;
+    };
+    level_low_high[half] = make_byte_table(kernels, entries_by_code<u8>(level_byte));
+  }
 }
 
 }  // namespace dmd

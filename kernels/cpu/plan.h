@@ -32,7 +32,7 @@ struct PictureFormat {
 
 // Code to light, in the form that the depth's lookup kernel takes.
 struct LightTable {
-  ByteTable low_high[2];
+  WordTable of_bytes;
   std::vector<i16> deep;
 };
 
@@ -49,6 +49,10 @@ struct Plan {
   int channels() const { return format.layout == kGray ? 1 : colors; }
   bool mixes_to_mono() const { return light.size() == 3; }
   bool solves_shift() const { return !momentums.empty(); }
+  // Whether the gamma table in use has a curve fit, which AVX2 looks up faster.
+  bool tables_are_fitted() const {
+    return direct ? level_low_high[0].fit.exact : light[0].of_bytes.fit.exact;
+  }
   const u16* thresholds(int subframe, int color, int y) const {
     return &dither[((subframe * colors + color) * kDitherSide + y % kDitherSide) * kDitherSide];
   }
@@ -64,7 +68,7 @@ struct Plan {
 
   // With nothing between gamma and slicing, one lookup takes an 8-bit code to its level.
   bool direct;
-  ByteTable level_low_high[2];
+  ByteTable level_low_high[2] = {};
 
   // For solved pixel shift: source to screen, each subframe to screen, and back.
   std::vector<Filter> target_filter, to_screen, to_mirrors;

@@ -81,9 +81,9 @@ void look_up_bytes(const ByteTable& table, const u8* codes, int count, u8* out, 
   for (int x = 0; x < count; ++x) out[x] = table.plain[codes[x]];
 }
 
-void look_up_words(const ByteTable low_high[2], const u8* codes, int count, i16* out, Address) {
-  for (int x = 0; x < count; ++x)
-    out[x] = i16(low_high[0].plain[codes[x]] | low_high[1].plain[codes[x]] << 8);
+void look_up_words(const WordTable& table, const u8* codes, int count, i16* out, Address) {
+  const u8 *low = table.low_high[0].plain, *high = table.low_high[1].plain;
+  for (int x = 0; x < count; ++x) out[x] = i16(low[codes[x]] | high[codes[x]] << 8);
 }
 
 void look_up_deep(const i16* table, const u16* codes, SampleFormat format, int count, i16* out) {
@@ -250,7 +250,7 @@ void wide_yuv_row(const u16* luma, const WideChroma uv[2], SampleFormat format,
 RowKernels portable_rows() {
   RowKernels rows{};
   rows.name = "portable";
-  rows.shuffle = {1, 0, 1, 0};  // No window fits, so taps always have Reach::kAnywhere.
+  rows.shuffle = {kBlock, 1, 0, 1, 0};  // No window fits, so taps always have Reach::kAnywhere.
   rows.split_rgb8 = split_rgb<u8>;
   rows.split_rgb16 = split_rgb<u16>;
   rows.blend_chroma8 = blend_chroma<u8>;

@@ -25,9 +25,9 @@ Axis::Axis(int input_count, std::vector<int> first_inputs, std::vector<int> tap_
              starts[output] - output == starts[first_lit] - first_lit;
 }
 
-u32 Axis::weight_pair(int output, int pair) const {
-  const int* own = weights.data() + std::size_t(output) * taps + 2 * pair;
-  return u16(own[0]) | (2 * pair + 1 < taps ? u32(u16(own[1])) << 16 : 0);
+u32 Axis::weight_pair(int output, int tap) const {
+  const int* own = weights.data() + std::size_t(output) * taps;
+  return (tap >= 0 ? u16(own[tap]) : 0) | (tap + 1 < taps ? u32(u16(own[tap + 1])) << 16 : 0);
 }
 
 int Axis::bias(int output) const {
@@ -41,12 +41,20 @@ Filter::Filter(const RowKernels& kernels, Axis down, Axis across, int ceiling)
       horizontal(std::move(across)),
       kernels_(kernels),
       ceiling_(ceiling) {
-  for (int y = 0; y < vertical.outputs(); ++y) {
-    row_biases_.push_back(vertical.bias(y));
-    for (int pair = 0; pair < vertical.pairs(); ++pair)
-      row_weights_.push_back(vertical.weight_pair(y, pair));
-  }
+  lay_out_vertical();
   lay_out_horizontal();
+}
+
+void Filter::lay_out_vertical() {
+  for (int y = 0; y < vertical.outputs(); ++y) {
+    const int* weights = &vertical.weights[std::size_t(y) * vertical.taps];
+    int first = 0, end = vertical.taps;
+    while (end > 1 && weights[end - 1] == 0) --end;
+    while (first + 1 < end && weights[first] == 0) ++first;
+    row_taps_.push_back(
+        {vertical.starts[y] + first, end - first, vertical.bias(y), row_weights_.size()});
+    for (int tap = first; tap < end; tap += 2) row_weights_.push_back(vertical.weight_pair(y, tap));
+  }
 }
 
 void Filter::lay_out_horizontal() {
@@ -54,29 +62,38 @@ void Filter::lay_out_horizontal() {
   const int count = whole_blocks(horizontal.outputs()), pairs = horizontal.pairs();
   const auto real = [&](int x) { return std::min(x, horizontal.outputs() - 1); };
 
-  int widest_words = 0;
-  for (int first = 0; first < count; first += shape.group_outputs) {
-    const auto starts = horizontal.starts.begin();
-    const auto [low, high] = std::minmax_element(
-        starts + real(first), starts + real(first + shape.group_outputs - 1) + 1);
-    bases_.push_back(*low);
-    widest_words = std::max(widest_words, *high - *low + 2);
-  }
-  if (widest_words <= 2 * shape.vector_words) reach_ = Reach::kTwoVectors;
-  if (widest_words <= shape.vector_words) reach_ = Reach::kOneVector;
+  const auto starts = horizontal.starts.begin();
+  for (int first = 0; first < count; first += shape.group_outputs)
+    bases_.push_back(*std::min_element(starts + real(first),
+                                       starts + real(first + shape.group_outputs - 1) + 1));
+  const auto base_of = [&](int x) { return bases_[x / shape.group_outputs]; };
+  // An odd number of taps leaves a spare one. Putting it first narrows the group's window.
+  const auto first_tap = [&](int x) {
+    return horizontal.taps % 2 && starts[real(x)] > base_of(x) ? -1 : 0;
+  };
 
+  int widest_words = 0;
+  for (int x = 0; x < count; ++x)
+    widest_words = std::max(widest_words, starts[real(x)] + first_tap(x) - base_of(x) + 2);
+  if (widest_words <= 2 * shape.vector_words) {
+    const int vectors = widest_words <= shape.vector_words ? 1 : 2;
+    reach_ = vectors == 1 ? Reach::kOneVector : Reach::kTwoVectors;
+    if (widest_words + 2 <= vectors * shape.vector_words) pairs_per_window_ = 2;
+  }
+
+  const int lanes = shape.vector_outputs;
   biases_ = Rows<int>(1, count);
   controls_ = Rows<u32>(1, count);
   weights_ = Rows<u32>(1, count * pairs);
   for (int x = 0; x < count; ++x) {
-    const int start = horizontal.starts[real(x)];
-    const u32 offset = u32(start - bases_[x / shape.group_outputs]);
-    controls_[0][x] =
-        reach_ == Reach::kAnywhere ? u32(start) : offset * shape.control_step + shape.control_base;
+    const int start = starts[real(x)] + first_tap(x);
+    controls_[0][x] = reach_ == Reach::kAnywhere
+                          ? u32(start)
+                          : u32(start - base_of(x)) * shape.control_step + shape.control_base;
     biases_[0][x] = horizontal.bias(real(x));
     for (int pair = 0; pair < pairs; ++pair)
-      weights_[0][(x / kBlock * pairs + pair) * kBlock + x % kBlock] =
-          horizontal.weight_pair(real(x), pair);
+      weights_[0][(x / lanes * pairs + pair) * lanes + x % lanes] =
+          horizontal.weight_pair(real(x), first_tap(x) + 2 * pair);
   }
 }
 
@@ -88,11 +105,11 @@ Resampler::Resampler(const Filter& filter, int channels)
       out_(channels, filter.horizontal.outputs(), kBlack),
       black_(1, filter.horizontal.outputs(), kBlack) {}
 
-const i16* Resampler::resample_vertical(int y, int channel) {
-  const int pairs = filter_.vertical.pairs();
-  window_.back() = window_[filter_.vertical.taps - 1];  // An odd window's spare tap has no weight.
-  const VerticalTaps taps = {window_.data(), &filter_.row_weights_[std::size_t(y) * pairs], pairs,
-                             filter_.row_biases_[y], filter_.ceiling_};
+const i16* Resampler::resample_vertical(const Filter::RowTaps& row, int channel) {
+  const int pairs = (row.count + 1) / 2;
+  window_[2 * pairs - 1] = window_[row.count - 1];  // An odd window's spare tap has no weight.
+  const VerticalTaps taps = {window_.data(), &filter_.row_weights_[row.first_pair], pairs, row.bias,
+                             filter_.ceiling_};
   filter_.kernels_.resample_vertical(taps, whole_blocks(filter_.horizontal.inputs),
                                      vertical_out_[channel]);
   return vertical_out_[channel];
@@ -119,7 +136,8 @@ void Resampler::resample_horizontal(const i16* const* columns) {
                                filter_.weights_[0] + std::size_t(first) * axis.pairs(),
                                axis.pairs(),
                                filter_.ceiling_,
-                               filter_.reach_};
+                               filter_.reach_,
+                               filter_.pairs_per_window_};
   i16* out[3] = {};
   for (int channel = 0; channel < channels_; ++channel) out[channel] = out_[channel] + first;
   const RowKernels& kernels = filter_.kernels_;

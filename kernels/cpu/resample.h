@@ -15,7 +15,8 @@ struct Axis {
 
   int outputs() const { return int(starts.size()); }
   int pairs() const { return (taps + 1) / 2; }
-  u32 weight_pair(int output, int pair) const;
+  // The weights of taps `tap` and `tap + 1`. A tap outside the window has none.
+  u32 weight_pair(int output, int tap) const;
   // The sum's starting value: it rounds, and undoes the centering of light where weights fall
   // short of one.
   int bias(int output) const;
@@ -34,13 +35,20 @@ class Filter {
 
  private:
   friend class Resampler;
+  void lay_out_vertical();
   void lay_out_horizontal();
 
   const RowKernels& kernels_;
   const int ceiling_;
+  // One output row's taps, without those of no weight at either end.
+  struct RowTaps {
+    int first_input, count, bias;
+    std::size_t first_pair;  // In row_weights_.
+  };
+  std::vector<RowTaps> row_taps_;
   std::vector<u32> row_weights_;
-  std::vector<int> row_biases_;
   Reach reach_ = Reach::kAnywhere;
+  int pairs_per_window_ = 1;
   std::vector<int> bases_;
   Rows<int> biases_;
   Rows<u32> controls_, weights_;
@@ -58,10 +66,12 @@ class Resampler {
     const Axis& axis = filter_.vertical;
     lit_ = y >= axis.first_lit && y < axis.end_lit;
     if (!lit_) return;
+    const Filter::RowTaps& taps = filter_.row_taps_[y];
     const i16* columns[3] = {};
     for (int channel = 0; channel < channels_; ++channel) {
-      for (int tap = 0; tap < axis.taps; ++tap) window_[tap] = input(axis.starts[y] + tap, channel);
-      columns[channel] = axis.copies ? window_[0] : resample_vertical(y, channel);
+      for (int tap = 0; tap < taps.count; ++tap)
+        window_[tap] = input(taps.first_input + tap, channel);
+      columns[channel] = axis.copies ? window_[0] : resample_vertical(taps, channel);
     }
     resample_horizontal(columns);
   }
@@ -70,7 +80,7 @@ class Resampler {
   const i16* row(int channel) const { return lit_ ? result_[channel] : black_[0]; }
 
  private:
-  const i16* resample_vertical(int y, int channel);
+  const i16* resample_vertical(const Filter::RowTaps& row, int channel);
   void resample_horizontal(const i16* const* columns);
 
   const Filter& filter_;

@@ -44,10 +44,41 @@ struct YuvRow {
   YuvMatrix matrix;
 };
 
+// A gamma table is smooth, so each of its 16 segments can usually be computed exactly, as a curve
+// plus 0 or 1. A code is kSegmentCodes x segment + step. `exact` is false where no fit was found.
+constexpr int kSegmentCodes = 16;
+
+// A code's bit is bit segment % 8 of bytes[segment / 8][step].
+struct CorrectionBits {
+  u8 bytes[2][kSegmentCodes];
+};
+
+// entry = base + (slope x step >> 6) + its bit of `ones`, modulo 256
+struct LineFit {
+  u8 base[16], slope[16];
+  CorrectionBits ones;
+  bool exact;
+};
+
+// entry = base + (u16(slope + bend x step) x 1025 step >> 16) + its bit of `ones`, modulo 65536.
+// The first segment is least like a parabola, so it adds darkest[step] in place of a bit.
+struct ParabolaFit {
+  u8 base[2][16], slope[2][16];  // Low bytes, then high bytes.
+  u8 bend[16], darkest[kSegmentCodes];
+  CorrectionBits ones;
+  bool exact;
+};
+
 // 256 bytes, also in the arrangement that the chosen instruction set looks up fastest.
 struct alignas(64) ByteTable {
   u8 plain[256];
   u8 arranged[256];
+  LineFit fit;
+};
+
+struct WordTable {
+  ByteTable low_high[2];
+  ParabolaFit fit;
 };
 
 // Weights come in pairs, two i16 to a u32, so one multiply-add applies two taps.
@@ -64,15 +95,17 @@ struct HorizontalTaps {
   const int* bases;     // per group: where its window starts
   const u32* controls;  // per output: its shuffle control, or its start under Reach::kAnywhere
   const int* biases;    // per output
-  const u32* weights;   // per kBlock outputs: (pairs, kBlock)
+  const u32* weights;   // per vector of outputs: (pairs, ShuffleShape::vector_outputs)
   int pairs, ceiling;
   Reach reach;
+  int pairs_per_window;  // 2 if a window within that reach also holds every next pair, else 1
 };
 
-// An instruction set's word shuffle. The control that picks words n and n + 1 of a window is
+// An instruction set's word shuffle. A vector of outputs is made in groups, each from one window of
+// the input. The control that picks words n and n + 1 of a window is
 // n * control_step + control_base.
 struct ShuffleShape {
-  int group_outputs, vector_words;
+  int vector_outputs, group_outputs, vector_words;
   u32 control_step, control_base;
 };
 
@@ -95,7 +128,7 @@ struct RowKernels {
   // Lookups take longest, so they also prefetch `count` bytes of the picture from `upcoming`.
   void (*look_up_bytes)(const ByteTable& table, const u8* codes, int count, u8* out,
                         Address upcoming);
-  void (*look_up_words)(const ByteTable low_high[2], const u8* codes, int count, i16* out,
+  void (*look_up_words)(const WordTable& table, const u8* codes, int count, i16* out,
                         Address upcoming);
   // `table` has one spare entry at its end.
   void (*look_up_deep)(const i16* table, const u16* codes, SampleFormat format, int count,

@@ -152,7 +152,7 @@ void LightRows::look_up(const LightTable& table, const void* codes, i16* out,
                         Address upcoming) const {
   const int count = whole_blocks(plan_.format.width);
   if (plan_.format.sample_bytes() == 1)
-    plan_.kernels.look_up_words(table.low_high, static_cast<const u8*>(codes), count, out,
+    plan_.kernels.look_up_words(table.of_bytes, static_cast<const u8*>(codes), count, out,
                                 upcoming);
   else
     plan_.kernels.look_up_deep(table.deep.data(), static_cast<const u16*>(codes),

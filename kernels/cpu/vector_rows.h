@@ -9,6 +9,7 @@
 #endif
 
 #include "rows.h"
+#include "vector_resample.h"
 
 namespace dmd {
 
@@ -80,22 +81,34 @@ struct VectorRows {
     }
   }
 
-  static Vec chroma_at(const ChromaColumns& columns, int parity, int pair, int depth) {
-    const int quarters = columns.right_quarters[parity], scale = 1 << (12 - depth);
-    const i16* left = columns.left[parity] + pair;
-    return V::add(V::multiply(V::load(left), V::splat((4 - quarters) * scale)),
-                  V::multiply(V::load(left + 1), V::splat(quarters * scale)));
+  // In most video, even pixels lie on a chroma sample and odd ones midway between two.
+  static bool is_left_sited(const ChromaColumns& columns) {
+    return columns.left[0] == columns.left[1] && columns.right_quarters[0] == 0 &&
+           columns.right_quarters[1] == 2;
+  }
+
+  template <bool kLeftSited>
+  static Vec chroma_at(const ChromaColumns& columns, int parity, std::ptrdiff_t pair, int depth) {
+    const i16* left = columns.left[kLeftSited ? 0 : parity] + pair;
+    if constexpr (kLeftSited) {
+      return parity ? V::shift_left(V::add(V::load(left), V::load(left + 1)), 13 - depth)
+                    : V::shift_left(V::load(left), 14 - depth);
+    } else {
+      const int quarters = columns.right_quarters[parity], scale = 1 << (12 - depth);
+      return V::add(V::multiply(V::load(left), V::splat((4 - quarters) * scale)),
+                    V::multiply(V::load(left + 1), V::splat(quarters * scale)));
+    }
   }
 
   // Even and odd pixels are converted separately, so that each lines up with its chroma without a
   // shuffle.
-  template <class Sample>
-  static void yuv_to_rgb(const YuvRow& shared_row, int count, void* const rgb[3]) {
+  template <class Sample, bool kLeftSited>
+  static void sited_yuv_to_rgb(const YuvRow& shared_row, int count, void* const rgb[3]) {
     const YuvRow row = shared_row;
     const int depth = sizeof(Sample) == 1 ? 8 : row.format.depth;
     Sample* const out[3] = {static_cast<Sample*>(rgb[0]), static_cast<Sample*>(rgb[1]),
                             static_cast<Sample*>(rgb[2])};
-    for (int pair = 0; pair < count / 2; pair += kWords) {
+    for (std::ptrdiff_t pair = 0; pair < count / 2; pair += kWords) {
       Vec y[2], r[2], g[2], b[2];
       V::load_pairs(static_cast<const Sample*>(row.luma) + 2 * pair, y[0], y[1]);
       const auto convert = [&](int parity) {
@@ -110,8 +123,8 @@ struct VectorRows {
           if (sizeof(Sample) == 1) return code;  // Narrowing to bytes clamps.
           return V::minimum(V::maximum(code, V::splat(0)), V::splat((1 << depth) - 1));
         };
-        const Vec u = chroma_at(row.u, parity, pair, depth);
-        const Vec v = chroma_at(row.v, parity, pair, depth);
+        const Vec u = chroma_at<kLeftSited>(row.u, parity, pair, depth);
+        const Vec v = chroma_at<kLeftSited>(row.v, parity, pair, depth);
         r[parity] = finish(term(v, row.matrix.red_v));
         g[parity] = finish(V::add(term(u, row.matrix.green_u), term(v, row.matrix.green_v)));
         b[parity] = finish(term(u, row.matrix.blue_u));
@@ -124,23 +137,48 @@ struct VectorRows {
     }
   }
 
-  static void look_up_bytes(const ByteTable& table, const u8* codes, int count, u8* out,
-                            Address upcoming) {
-    const typename V::ByteLookup look_up(table);
-    for (int start = 0; start < count; start += kBlock) {
-      prefetch(upcoming + start);
-      for (int x = start; x < start + kBlock; x += kBytes)
-        V::store(out + x, look_up(V::load(codes + x)));
+  template <class Sample>
+  static void yuv_to_rgb(const YuvRow& row, int count, void* const rgb[3]) {
+    const bool left_sited = is_left_sited(row.u) && is_left_sited(row.v);
+    (left_sited ? sited_yuv_to_rgb<Sample, true> : sited_yuv_to_rgb<Sample, false>)(row, count,
+                                                                                    rgb);
+  }
+
+  template <class Lookup>
+  static void look_up_bytes_with(const ByteTable& table, const u8* codes, int count, u8* out,
+                                 Address upcoming) {
+    const Lookup look_up(table);
+    for (std::ptrdiff_t x = 0; x < count; x += kBlock) {
+      prefetch(upcoming + x);
+      for (int part = 0; part < kBlock; part += kBytes)
+        V::store(out + x + part, look_up(V::load(codes + x + part)));
     }
   }
 
-  static void look_up_words(const ByteTable low_high[2], const u8* codes, int count, i16* out,
+  static void look_up_bytes(const ByteTable& table, const u8* codes, int count, u8* out,
                             Address upcoming) {
-    const typename V::WordLookup look_up(low_high);
-    for (int start = 0; start < count; start += kBlock) {
-      prefetch(upcoming + start);
-      for (int x = start; x < start + kBlock; x += kBytes) look_up(codes + x, out + x);
+    if constexpr (V::kUsesFits)
+      if (table.fit.exact)
+        return look_up_bytes_with<typename V::FittedByteLookup>(table, codes, count, out, upcoming);
+    look_up_bytes_with<typename V::ByteLookup>(table, codes, count, out, upcoming);
+  }
+
+  template <class Lookup>
+  static void look_up_words_with(const WordTable& table, const u8* codes, int count, i16* out,
+                                 Address upcoming) {
+    const Lookup look_up(table);
+    for (std::ptrdiff_t x = 0; x < count; x += kBlock) {
+      prefetch(upcoming + x);
+      for (int part = 0; part < kBlock; part += kBytes) look_up(codes + x + part, out + x + part);
     }
+  }
+
+  static void look_up_words(const WordTable& table, const u8* codes, int count, i16* out,
+                            Address upcoming) {
+    if constexpr (V::kUsesFits)
+      if (table.fit.exact)
+        return look_up_words_with<typename V::FittedWordLookup>(table, codes, count, out, upcoming);
+    look_up_words_with<typename V::WordLookup>(table, codes, count, out, upcoming);
   }
 
   static void look_up_deep(const i16* table, const u16* codes, SampleFormat format, int count,
@@ -158,65 +196,6 @@ struct VectorRows {
           V::load(rgb[2] + x));
       V::store(out + x, V::minimum(flip_top_bit(sum), V::splat(white - kLightMiddle)));
     }
-  }
-
-  static void resample_vertical(const VerticalTaps& shared_taps, int count, i16* out) {
-    const VerticalTaps taps = shared_taps;
-    const Vec bias = V::splat_int(u32(taps.bias)), ceiling = V::splat(taps.ceiling - kLightMiddle);
-    for (int x = 0; x < count; x += 2 * kWords) {
-      Vec sums[4] = {bias, bias, bias, bias};
-      for (int pair = 0; pair < taps.pairs; ++pair) {
-        const i16 *first = taps.rows[2 * pair] + x, *second = taps.rows[2 * pair + 1] + x;
-        const Vec weights = V::splat_int(taps.weights[pair]);
-        V::add_row_taps(sums[0], sums[1], V::load(first), V::load(second), weights);
-        V::add_row_taps(sums[2], sums[3], V::load(first + kWords), V::load(second + kWords),
-                        weights);
-      }
-      V::store(out + x, V::minimum(V::finish_row_taps(sums[0], sums[1]), ceiling));
-      V::store(out + x + kWords, V::minimum(V::finish_row_taps(sums[2], sums[3]), ceiling));
-    }
-  }
-
-  template <int kChannels, Reach kReach>
-  static void resample_within(const HorizontalTaps taps, const i16* const* in, int count,
-                              i16* const* out) {
-    constexpr int kGroup = V::kShuffle.group_outputs;
-    const Vec ceiling = V::splat(taps.ceiling - kLightMiddle);
-    const i16* rows[kChannels];
-    for (int channel = 0; channel < kChannels; ++channel) rows[channel] = in[channel];
-    for (int x = 0; x < count; x += kWords) {
-      const u32* weights = taps.weights + (x & -kBlock) * taps.pairs + (x & (kBlock - 1));
-      const int* bases = taps.bases + x / kGroup;
-      const Vec controls[2] = {V::load(taps.controls + x), V::load(taps.controls + x + kInts)};
-      Vec sums[kChannels][2];
-      for (int channel = 0; channel < kChannels; ++channel)
-        for (int half = 0; half < 2; ++half)
-          sums[channel][half] = V::load(taps.biases + x + half * kInts);
-      for (int pair = 0; pair < taps.pairs; ++pair) {
-        for (int half = 0; half < 2; ++half) {
-          const Vec pair_weights = V::load(weights + pair * kBlock + half * kInts);
-          for (int channel = 0; channel < kChannels; ++channel) {
-            const Vec light = V::template pick_pairs<kReach>(
-                rows[channel] + 2 * pair, bases + half * kInts / kGroup, controls[half]);
-            sums[channel][half] = V::add_pair_taps(sums[channel][half], light, pair_weights);
-          }
-        }
-      }
-      for (int channel = 0; channel < kChannels; ++channel)
-        V::store(out[channel] + x,
-                 V::minimum(V::finish_pair_taps(sums[channel][0], sums[channel][1]), ceiling));
-    }
-  }
-
-  template <int kChannels>
-  static void resample_horizontal(const HorizontalTaps& taps, const i16* const* in, int count,
-                                  i16* const* out) {
-    if (taps.reach == Reach::kOneVector)
-      resample_within<kChannels, Reach::kOneVector>(taps, in, count, out);
-    else if (taps.reach == Reach::kTwoVectors)
-      resample_within<kChannels, Reach::kTwoVectors>(taps, in, count, out);
-    else
-      resample_within<kChannels, Reach::kAnywhere>(taps, in, count, out);
   }
 
   static void screen_error(const i16* target, const i16* first, const i16* second, int count,
@@ -286,9 +265,10 @@ struct VectorRows {
     });
   }
 
-  static u64 slice_codes(const ByteTable& table, const u8* codes, int count, u8* planes,
-                         std::size_t plane_bytes, Address upcoming) {
-    const typename V::ByteLookup look_up(table);
+  template <class Lookup>
+  static u64 slice_codes_with(const ByteTable& table, const u8* codes, int count, u8* planes,
+                              std::size_t plane_bytes, Address upcoming) {
+    const Lookup look_up(table);
     Vec sums = V::splat(0);
     for_each_block(count, planes, plane_bytes, 8, [&](int x, u8* out) {
       prefetch(upcoming + x);
@@ -303,9 +283,21 @@ struct VectorRows {
     return total_of(sums);
   }
 
+  static u64 slice_codes(const ByteTable& table, const u8* codes, int count, u8* planes,
+                         std::size_t plane_bytes, Address upcoming) {
+    if constexpr (V::kUsesFits)
+      if (table.fit.exact)
+        return slice_codes_with<typename V::FittedByteLookup>(table, codes, count, planes,
+                                                              plane_bytes, upcoming);
+    return slice_codes_with<typename V::ByteLookup>(table, codes, count, planes, plane_bytes,
+                                                    upcoming);
+  }
+
   static u64 sum_bytes(const u8* levels, int count) {
     Vec sums = V::splat(0);
-    for (int x = 0; x < count; x += kBytes) sums = V::add_byte_sums(sums, V::load(levels + x));
+    for (std::ptrdiff_t x = 0; x < count; x += kBlock)
+      for (int part = 0; part < kBlock; part += kBytes)
+        sums = V::add_byte_sums(sums, V::load(levels + x + part));
     return total_of(sums);
   }
 
@@ -333,10 +325,10 @@ struct VectorRows {
   }
 
   static void add_bytes(const u8* levels, int count, u16* partial, Address upcoming) {
-    for (int start = 0; start < count; start += kBlock) {
-      prefetch(upcoming + start);
-      for (int x = start; x < start + kBlock; x += kWords)
-        V::store(partial + x, V::add(V::load(partial + x), V::load_words(levels + x)));
+    for (int x = 0; x < count; x += kBlock, levels += kBlock, partial += kBlock) {
+      prefetch(upcoming + x);
+      for (int part = 0; part < kBlock; part += kWords)
+        V::store(partial + part, V::add(V::load(partial + part), V::load_words(levels + part)));
     }
   }
 
@@ -390,9 +382,9 @@ struct VectorRows {
     rows.look_up_words = look_up_words;
     if constexpr (V::kGathers) rows.look_up_deep = look_up_deep;
     rows.luminance = luminance;
-    rows.resample_vertical = resample_vertical;
-    rows.resample_horizontal1 = resample_horizontal<1>;
-    rows.resample_horizontal3 = resample_horizontal<3>;
+    rows.resample_vertical = VectorResample<V>::vertical;
+    rows.resample_horizontal1 = VectorResample<V>::template horizontal<1>;
+    rows.resample_horizontal3 = VectorResample<V>::template horizontal<3>;
     rows.screen_error = screen_error;
     rows.descend = descend;
     rows.quantize = quantize;

@@ -7,6 +7,7 @@
 #include <numeric>
 #include <string>
 
+#include "code_tables.h"
 #include "resample.h"
 #include "trial.h"
 
@@ -85,33 +86,27 @@ void yuv_to_rgb(Kernels k, Trial& t) {
 }
 
 // A gamma curve up to `top`, as plans have, or else noise.
-inline std::vector<u16> curve(Trial& t, int top) {
+template <class Entry>
+std::array<Entry, 256> curve(Trial& t, int top, int offset = 0) {
   const double gamma = t.pick({22, 22, 10, 24, 0, t.between(3, 40)}) / 10.0;
   const double gain = t.pick({100, 100, t.between(10, 300)}) / 100.0;
-  std::vector<u16> entries;
+  std::array<Entry, 256> entries;
   for (int code = 0; code < 256; ++code) {
     const double light = std::min(1.0, gain * std::pow(code / 255.0, gamma));
-    entries.push_back(u16(gamma == 0 ? t.between(0, top) : std::lround(top * light)));
+    entries[code] = Entry(offset + (gamma == 0 ? t.between(0, top) : std::lround(top * light)));
   }
   return entries;
 }
 
-inline ByteTable byte_table(Kernels k, const std::vector<u16>& entries, int shift = 0) {
-  ByteTable table = {};
-  for (int code = 0; code < 256; ++code) table.plain[code] = u8(entries[code] >> shift);
-  k.arrange_table(table);
-  return table;
-}
-
 inline void look_up_bytes(Kernels k, Trial& t) {
-  const ByteTable table = byte_table(k, curve(t, (1 << t.pick({8, 8, t.between(1, 8)})) - 1));
+  const ByteTable table = make_byte_table(k, curve<u8>(t, (1 << any_bits(t)) - 1));
   const auto rows = three_rows<u8>(t);
   t.run([&] { k.look_up_bytes(table, rows[0], t.count, rows[1], Address(rows[2])); });
 }
 
 inline void look_up_words(Kernels k, Trial& t) {
-  const std::vector<u16> entries = curve(t, white_of(any_bits(t)));
-  const ByteTable table[2] = {byte_table(k, entries), byte_table(k, entries, 8)};
+  const int white = white_of(any_bits(t));
+  const WordTable table = make_word_table(k, curve<u16>(t, white, t.pick({-kLightMiddle, 0})));
   const u8* codes = t.array<u8>(t.count);
   i16* out = t.array<i16>(t.count);
   t.run([&] { k.look_up_words(table, codes, t.count, out, Address(codes)); });
@@ -220,7 +215,7 @@ inline void slice(Kernels k, Trial& t) {
 }
 
 inline void slice_codes(Kernels k, Trial& t) {
-  const ByteTable table = byte_table(k, curve(t, 255));
+  const ByteTable table = make_byte_table(k, curve<u8>(t, 255));
   const PlaneRows planes(t, 8);
   const u8* codes = t.array<u8>(t.count);
   u64* sum = t.array<u64>(1, 0, 0);

@@ -1,6 +1,7 @@
 """The CPU variants, through the installed module."""
 
 import sys
+from itertools import product
 from pathlib import Path
 
 import numpy as np
@@ -35,6 +36,24 @@ def test_a_variant_runs_its_own_kernels(variant, monkeypatch):
     monkeypatch.setenv("DMDPLANES_ISA", variant)
     job, _, _ = case(0)
     assert CpuBackend(1).prepared(job.plan).kernel_origins == expected_origins(variant)
+
+
+@each_variant
+@pytest.mark.parametrize("dither", ["none", "blue"])
+def test_usual_gamma_tables_are_fitted_and_every_table_is_exact(variant, dither):
+    """Without dither a code gives a level, of one byte; with it, light, of two."""
+    device = device_from({"name": "ramp", "columns": 256, "rows": 1}, "ramp")
+    picture = picture_from_array(np.arange(256, dtype=np.uint8)[None])
+    backend, fitted = CpuBackend(1, variant), {}
+    for gamma, gain in product([0.45, 1, 1.8, 2, 2.2, 2.4, 2.6, 4], [0.5, 1, 3]):
+        options = {"device": device, "gamma": gamma, "gain": gain, "dither": dither}
+        plan = make_plan(Settings.of(options), picture.format)
+        job = Job(plan, picture, 0)
+        assert_same(results(backend, job, 1), results(ReferenceBackend(), job, 1), (gamma, gain))
+        fitted[gamma, gain] = backend.prepared(plan).tables_are_fitted
+    usual = product([1, 1.8, 2, 2.2, 2.4], [0.5, 1])
+    assert [table for table in usual if not fitted[table]] == []
+    assert not all(fitted.values())
 
 
 def test_no_usable_variant_is_left_out_of_the_tests():
