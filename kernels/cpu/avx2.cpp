@@ -2,6 +2,7 @@
 #include <string.h>
 
 #include "avx2_lookups.h"
+#include "plain_rows.h"
 #include "vector_rows.h"
 #include "x86_shuffles.h"
 
@@ -181,6 +182,9 @@ struct Avx2 {
 
 }  // namespace
 
-void use_avx2(RowKernels& rows) { VectorRows<Avx2>::install(rows, "avx2"); }
+void use_avx2(RowKernels& rows) {
+  VectorRows<Avx2>::install(rows, "avx2");
+  install_plain_rows(rows);
+}
 
 }  // namespace dmd

@@ -44,7 +44,7 @@ Picture to_picture(const Plan& plan, const std::vector<PlaneBytes>& planes, int 
 }
 
 std::array<u64, 3> render_checked(const Plan& plan, const std::vector<PlaneBytes>& planes,
-                                  int dither_phase, Dense<u8, 5> out, int threads, bool /*cold*/) {
+                                  int dither_phase, Dense<u8, 5> out, int threads) {
   const Picture picture = to_picture(plan, planes, dither_phase);
   require(out.size() == plan.frame_bytes(), "the output does not match the plan");
   nb::gil_scoped_release released;
@@ -78,11 +78,16 @@ void track_runs_checked(Dense<const u8, 3> extremes, double now_s, Dense<u8, 3> 
              extremes.data(), now_s);
 }
 
-void read_rgb_checked(const Plan& plan, const std::vector<PlaneBytes>& planes, Dense<u8, 3> out) {
+void read_rgb_checked(const Plan& plan, const std::vector<PlaneBytes>& planes, int row_step,
+                      Dense<u8, 3> out) {
   const Picture picture = to_picture(plan, planes, 0);
-  require(plan.format.is_yuv() && out.size() == 3 * planes[0].size(), "expected YUV and its RGB");
+  require(plan.format.is_yuv() || plan.format.is_adjusted(), "the picture is plain RGB already");
+  require(row_step > 0, "the row step must be positive");
+  const std::size_t rows = (plan.format.height - 1) / row_step + 1;
+  require(out.size() == 3 * rows * plan.format.code_row_bytes(),
+          "the output does not match the plan");
   nb::gil_scoped_release released;
-  read_rgb(plan, picture, out.data());
+  read_rgb(plan, picture, row_step, out.data());
 }
 
 PlaneStack to_stack(const Dense<const u8, 3>& planes, int columns) {
@@ -166,8 +171,8 @@ NB_MODULE(_native, module) {
       .def_prop_ro("kernel_origins", [](const Plan& plan) { return kernel_origins(plan.kernels); })
       .def_prop_ro("tables_are_fitted", &Plan::tables_are_fitted)
       .def("render", render_checked, "planes"_a.noconvert(), "dither_phase"_a, "out"_a.noconvert(),
-           "threads"_a, "cold"_a)
-      .def("read_rgb", read_rgb_checked, "planes"_a.noconvert(), "out"_a.noconvert())
+           "threads"_a)
+      .def("read_rgb", read_rgb_checked, "planes"_a.noconvert(), "row_step"_a, "out"_a.noconvert())
       .def("accumulate", accumulate_checked, "batch"_a.noconvert(), "lit_colors"_a,
            "sums"_a.noconvert(), "extremes"_a.noconvert(), "threads"_a);
 }

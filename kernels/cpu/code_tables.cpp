@@ -7,10 +7,10 @@ namespace dmd {
 namespace {
 
 // What is left of a segment's entries once a trial curve is taken away.
-struct Residuals {
+struct Remainders {
   int at[kSegmentCodes], least, most;
 
-  // Gives up, with false, as soon as two residuals lie more than `spread` apart.
+  // Gives up, with false, as soon as two of them lie more than `spread` apart.
   template <class Entry, class Curve>
   bool find(const Entry* entries, int spread, Curve curve) {
     least = most = entries[0] - curve(0);
@@ -32,7 +32,7 @@ struct Residuals {
 
 bool fit_line(const u8* entries, int segment, LineFit& fit) {
   for (int slope = 0; slope < 256; ++slope) {
-    Residuals left;
+    Remainders left;
     if (!left.find(entries, 1, [&](int step) { return slope * step >> 6; })) continue;
     fit.slope[segment] = u8(slope);
     fit.base[segment] = u8(left.least);
@@ -51,7 +51,7 @@ bool fit_parabola(const u16* entries, int segment, ParabolaFit& fit) {
        bend <= std::min(255, likely_bend + kBendRange); ++bend) {
     const int likely_slope = int(i64(early + late) * 65536 / (14 * 1025)) - 14 * bend;
     for (int slope = likely_slope - kSlopeRange; slope <= likely_slope + kSlopeRange; ++slope) {
-      Residuals left;
+      Remainders left;
       const auto curve = [&](int step) { return u16(slope + bend * step) * 1025 * step >> 16; };
       // Corrections are added to the base's low byte, so they must not carry.
       if (!left.find(entries, segment ? 1 : 255, curve) || left.least >> 8 != left.most >> 8)

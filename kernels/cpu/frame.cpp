@@ -62,13 +62,15 @@ std::array<u64, 3> render(const Plan& plan, const Picture& picture, u8* planes, 
   return {totals[0].load(), totals[1].load(), totals[2].load()};
 }
 
-void read_rgb(const Plan& plan, const Picture& picture, u8* out) {
-  const std::size_t height = plan.format.height, row_bytes = plan.format.plane_row_bytes(0);
+void read_rgb(const Plan& plan, const Picture& picture, int row_step, u8* out) {
+  const PictureFormat& format = plan.format;
+  const std::size_t rows = (format.height - 1) / row_step + 1, row_bytes = format.code_row_bytes();
   CodeRows codes(plan, picture);
-  for (std::size_t y = 0; y < height; ++y) {
-    const void* const* rgb = codes.read(int(y));
+  for (std::size_t row = 0; row < rows; ++row) {
+    const void* const* rgb = codes.read(int(row) * row_step);
     for (int color = 0; color < 3; ++color)
-      std::memcpy(out + (color * height + y) * row_bytes, rgb[color], row_bytes);
+      std::memcpy(out + (color * rows + row) * row_bytes, rgb[format.layout == kGray ? 0 : color],
+                  row_bytes);
   }
 }
 

@@ -10,7 +10,8 @@ namespace dmd {
 // Fills plan.frame_bytes() of planes, and returns the sum of all levels for each color.
 std::array<u64, 3> render(const Plan& plan, const Picture& picture, u8* planes, int threads);
 
-// A YUV picture as RGB codes of its own depth, in three planes without padding.
-void read_rgb(const Plan& plan, const Picture& picture, u8* out);
+// Rows 0, row_step, 2 row_step and so on, as the RGB codes that gamma is applied to, in three
+// planes without padding.
+void read_rgb(const Plan& plan, const Picture& picture, int row_step, u8* out);
 
 }  // namespace dmd

@@ -18,16 +18,32 @@ struct PictureFormat {
   SampleFormat sample;
   bool chroma_halved_x, chroma_halved_y;
   int chroma_phase_x, chroma_phase_y;
+  bool hdr;
+  int alpha_depth, gain_rows;  // 0 where there is no alpha, or no gain map.
 
   bool is_yuv() const { return layout == kYuvPlanar || layout == kYuvSemiplanar; }
+  bool is_adjusted() const { return hdr || alpha_depth || gain_rows; }
   int sample_bytes() const { return sample.depth > 8 ? 2 : 1; }
+  // Of the codes that gamma is applied to.
+  int code_depth() const { return is_adjusted() ? 16 : sample.depth; }
+  int code_row_bytes() const { return width * (code_depth() > 8 ? 2 : 1); }
   int chroma_width() const { return chroma_halved_x ? (width + 1) / 2 : width; }
   int chroma_height() const { return chroma_halved_y ? (height + 1) / 2 : height; }
-  int plane_count() const {
+  int color_planes() const {
     return layout == kYuvSemiplanar ? 2 : layout == kRgbPlanar || layout == kYuvPlanar ? 3 : 1;
   }
-  int plane_rows(int plane) const { return plane ? chroma_height() : height; }
+  // Alpha follows the color planes, and the gain map comes last.
+  int plane_count() const { return color_planes() + (alpha_depth != 0) + (gain_rows != 0); }
+  int plane_rows(int plane) const;
   int plane_row_bytes(int plane) const;
+};
+
+// What a ToneMap points to. `signal` has a spare last entry, for look_up_deep.
+struct ToneTables {
+  std::vector<int> light, hlg_gains, roll_offs, luminance, gamut;
+  std::vector<u16> signal;
+
+  ToneMap map() const;
 };
 
 // Code to light, in the form that the depth's lookup kernel takes.
@@ -53,6 +69,8 @@ struct Plan {
   bool tables_are_fitted() const {
     return direct ? level_low_high[0].fit.exact : light[0].of_bytes.fit.exact;
   }
+  // Where tone mapping is the only adjustment, its last table is folded into the light tables.
+  bool folds_signal() const { return format.hdr && !format.alpha_depth && !format.gain_rows; }
   const u16* thresholds(int subframe, int color, int y) const {
     return &dither[((subframe * colors + color) * kDitherSide + y % kDitherSide) * kDitherSide];
   }
@@ -63,6 +81,8 @@ struct Plan {
   int bits, colors, white;
   bool dithers;
   std::vector<u16> dither;
+  ToneTables tone;
+  std::vector<u64> alpha_scales;
   std::vector<LightTable> light;
   std::vector<Filter> subframe_filters;
 

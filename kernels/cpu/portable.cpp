@@ -1,15 +1,10 @@
 // The row kernels in plain C++, for any processor.
 #include <cstring>
 
-#include "rows.h"
+#include "plain_rows.h"
 
 namespace dmd {
 namespace {
-
-int code_of(u8 sample, SampleFormat) { return sample; }
-int code_of(u16 sample, SampleFormat format) {
-  return (sample >> format.shift) & ((1 << format.depth) - 1);
-}
 
 int low_weight(u32 pair) { return i16(pair & 0xFFFF); }
 int high_weight(u32 pair) { return i16(pair >> 16); }
@@ -25,54 +20,11 @@ void split_rgb(const Sample* packed, int count, Sample* const rgb[3]) {
 }
 
 template <class Sample>
-i16 blended(const ChromaRows& rows, int x) {
-  const int first = code_of(static_cast<const Sample*>(rows.first)[x], rows.format);
-  const int second = code_of(static_cast<const Sample*>(rows.second)[x], rows.format);
-  return i16(4 * first + (second - first) * rows.second_quarters - (2 << rows.format.depth));
-}
-
-template <class Sample>
-void blend_chroma(const ChromaRows& rows, int count, i16* out) {
-  for (int x = 0; x < count; ++x) out[x] = blended<Sample>(rows, x);
-}
-
-template <class Sample>
-void blend_chroma_pairs(const ChromaRows& rows, int count, i16* even, i16* odd) {
-  for (int x = 0; x < count; ++x) {
-    even[x] = blended<Sample>(rows, 2 * x);
-    odd[x] = blended<Sample>(rows, 2 * x + 1);
-  }
-}
-
-int chroma_at(const ChromaColumns& columns, int parity, int pair) {
-  const i16* left = columns.left[parity] + pair;
-  return 4 * left[0] + (left[1] - left[0]) * columns.right_quarters[parity];
-}
-
-template <class Sample>
-void yuv_to_rgb(const YuvRow& shared_row, int count, void* const rgb[3]) {
-  const YuvRow row = shared_row;  // A copy, which the stores below cannot alias.
-  const auto* luma = static_cast<const Sample*>(row.luma);
-  const int depth = sizeof(Sample) == 1 ? 8 : row.format.depth;
-  for (int start = 0; start < count; start += kBlock) {
-    i16 u[kBlock], v[kBlock];
-    for (int pair = 0; pair < kBlock / 2; ++pair) {
-      for (int parity = 0; parity < 2; ++parity) {
-        u[2 * pair + parity] = i16(chroma_at(row.u, parity, start / 2 + pair));
-        v[2 * pair + parity] = i16(chroma_at(row.v, parity, start / 2 + pair));
-      }
-    }
-    Sample block[3][kBlock];
-    for (int x = 0; x < kBlock; ++x) {
-      const Rgb pixel =
-          narrow_yuv_to_rgb(row.matrix, depth, code_of(luma[start + x], row.format), u[x], v[x]);
-      block[0][x] = Sample(pixel.r);
-      block[1][x] = Sample(pixel.g);
-      block[2][x] = Sample(pixel.b);
-    }
-    for (int color = 0; color < 3; ++color)
-      std::memcpy(static_cast<Sample*>(rgb[color]) + start, block[color], sizeof block[color]);
-  }
+void yuv_to_rgb(const YuvRow<i16>& row, int count, void* const rgb[3]) {
+  const int depth = row.format.depth;
+  convert_yuv<Sample>(row, count, rgb, [matrix = row.matrix, depth](int y, int u, int v) {
+    return narrow_yuv_to_rgb(matrix, sizeof(Sample) == 1 ? 8 : depth, y, u, v);
+  });
 }
 
 void arrange_table(ByteTable&) {}
@@ -221,31 +173,7 @@ void mark_extremes(const u8* const* rows, const u8* fulls, int row_count, int co
   }
 }
 
-int wide_chroma_at(const WideChroma& chroma, SampleFormat format, int x) {
-  const ChromaTaps taps = chroma_taps(x, chroma.halved, chroma.phase);
-  int sum = -(8 << format.depth);
-  for (int side = 0; side < 2; ++side) {
-    const int at = clamp(taps.first + side, 0, chroma.width - 1) * chroma.step;
-    sum += (side ? taps.quarters : 4 - taps.quarters) *
-           (code_of(chroma.first_row[at], format) * (4 - chroma.second_quarters) +
-            code_of(chroma.second_row[at], format) * chroma.second_quarters);
-  }
-  return sum;
-}
-
 }  // namespace
-
-void wide_yuv_row(const u16* luma, const WideChroma uv[2], SampleFormat format,
-                  const YuvMatrix& matrix, int width, void* const rgb[3]) {
-  for (int x = 0; x < width; ++x) {
-    const Rgb pixel =
-        wide_yuv_to_rgb(matrix, format.depth, code_of(luma[x], format),
-                        wide_chroma_at(uv[0], format, x), wide_chroma_at(uv[1], format, x));
-    static_cast<u16*>(rgb[0])[x] = u16(pixel.r);
-    static_cast<u16*>(rgb[1])[x] = u16(pixel.g);
-    static_cast<u16*>(rgb[2])[x] = u16(pixel.b);
-  }
-}
 
 RowKernels portable_rows() {
   RowKernels rows{};
@@ -253,10 +181,10 @@ RowKernels portable_rows() {
   rows.shuffle = {kBlock, 1, 0, 1, 0};  // No window fits, so taps always have Reach::kAnywhere.
   rows.split_rgb8 = split_rgb<u8>;
   rows.split_rgb16 = split_rgb<u16>;
-  rows.blend_chroma8 = blend_chroma<u8>;
-  rows.blend_chroma16 = blend_chroma<u16>;
-  rows.blend_chroma_pairs8 = blend_chroma_pairs<u8>;
-  rows.blend_chroma_pairs16 = blend_chroma_pairs<u16>;
+  rows.blend_chroma8 = blend_chroma<u8, i16>;
+  rows.blend_chroma16 = blend_chroma<u16, i16>;
+  rows.blend_chroma_pairs8 = blend_chroma_pairs<u8, i16>;
+  rows.blend_chroma_pairs16 = blend_chroma_pairs<u16, i16>;
   rows.yuv_to_rgb8 = yuv_to_rgb<u8>;
   rows.yuv_to_rgb16 = yuv_to_rgb<u16>;
   rows.arrange_table = arrange_table;
@@ -278,6 +206,7 @@ RowKernels portable_rows() {
   rows.add_bytes = add_bytes;
   rows.accumulate = accumulate;
   rows.mark_extremes = mark_extremes;
+  install_plain_rows(rows);
   return rows;
 }
 

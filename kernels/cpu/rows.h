@@ -8,6 +8,7 @@
 #include <cstddef>
 #include <cstdint>
 
+#include "../common/adjustments.h"
 #include "../common/pixel_math.h"
 
 namespace dmd {
@@ -31,15 +32,18 @@ struct ChromaRows {
 };
 
 // Blended chroma for the even [0] and odd [1] pixels of a row: pixel 2 i + p mixes
-// left[p][i] and left[p][i + 1], the latter by right_quarters[p].
+// left[p][i] and left[p][i + 1], the latter by right_quarters[p]. Chroma is i16 up to
+// kNarrowYuvDepth, and int beyond.
+template <class Chroma>
 struct ChromaColumns {
-  const i16* left[2];
+  const Chroma* left[2];
   int right_quarters[2];
 };
 
+template <class Chroma>
 struct YuvRow {
   const void* luma;
-  ChromaColumns u, v;
+  ChromaColumns<Chroma> u, v;
   SampleFormat format;
   YuvMatrix matrix;
 };
@@ -121,8 +125,19 @@ struct RowKernels {
   void (*blend_chroma16)(const ChromaRows& rows, int count, i16* out);
   void (*blend_chroma_pairs8)(const ChromaRows& rows, int count, i16* even, i16* odd);
   void (*blend_chroma_pairs16)(const ChromaRows& rows, int count, i16* even, i16* odd);
-  void (*yuv_to_rgb8)(const YuvRow& row, int count, void* const rgb[3]);
-  void (*yuv_to_rgb16)(const YuvRow& row, int count, void* const rgb[3]);
+  void (*yuv_to_rgb8)(const YuvRow<i16>& row, int count, void* const rgb[3]);
+  void (*yuv_to_rgb16)(const YuvRow<i16>& row, int count, void* const rgb[3]);
+  // The same for YUV deeper than kNarrowYuvDepth.
+  void (*blend_wide_chroma)(const ChromaRows& rows, int count, int* out);
+  void (*blend_wide_chroma_pairs)(const ChromaRows& rows, int count, int* even, int* odd);
+  void (*wide_yuv_to_rgb)(const YuvRow<int>& row, int count, void* const rgb[3]);
+
+  // These three work in place. Tone mapping leaves indices into ToneMap::signal.
+  void (*tone_map)(const ToneMap& map, int count, u16* const rgb[3]);
+  void (*over_black)(const u64* scales, const u16* alpha, int channels, int count,
+                     u16* const* codes);
+  void (*apply_gains)(const int* upper, const int* lower, int weight, int depth, int count,
+                      u16* codes);
 
   void (*arrange_table)(ByteTable& table);
   // Lookups take longest, so they also prefetch `count` bytes of the picture from `upcoming`.
@@ -169,15 +184,5 @@ void use_avx2(RowKernels& rows);
 void use_avx512(RowKernels& rows);
 void use_avx512vbmi(RowKernels& rows);
 void use_neon(RowKernels& rows);
-
-// For YUV deeper than kNarrowYuvDepth, which needs 64-bit products.
-struct WideChroma {
-  const u16* first_row;
-  const u16* second_row;
-  int second_quarters, step, width, phase;
-  bool halved;
-};
-void wide_yuv_row(const u16* luma, const WideChroma uv[2], SampleFormat format,
-                  const YuvMatrix& matrix, int width, void* const rgb[3]);
 
 }  // namespace dmd

@@ -82,13 +82,14 @@ struct VectorRows {
   }
 
   // In most video, even pixels lie on a chroma sample and odd ones midway between two.
-  static bool is_left_sited(const ChromaColumns& columns) {
+  static bool is_left_sited(const ChromaColumns<i16>& columns) {
     return columns.left[0] == columns.left[1] && columns.right_quarters[0] == 0 &&
            columns.right_quarters[1] == 2;
   }
 
   template <bool kLeftSited>
-  static Vec chroma_at(const ChromaColumns& columns, int parity, std::ptrdiff_t pair, int depth) {
+  static Vec chroma_at(const ChromaColumns<i16>& columns, int parity, std::ptrdiff_t pair,
+                       int depth) {
     const i16* left = columns.left[kLeftSited ? 0 : parity] + pair;
     if constexpr (kLeftSited) {
       return parity ? V::shift_left(V::add(V::load(left), V::load(left + 1)), 13 - depth)
@@ -103,8 +104,8 @@ struct VectorRows {
   // Even and odd pixels are converted separately, so that each lines up with its chroma without a
   // shuffle.
   template <class Sample, bool kLeftSited>
-  static void sited_yuv_to_rgb(const YuvRow& shared_row, int count, void* const rgb[3]) {
-    const YuvRow row = shared_row;
+  static void sited_yuv_to_rgb(const YuvRow<i16>& shared_row, int count, void* const rgb[3]) {
+    const YuvRow<i16> row = shared_row;
     const int depth = sizeof(Sample) == 1 ? 8 : row.format.depth;
     Sample* const out[3] = {static_cast<Sample*>(rgb[0]), static_cast<Sample*>(rgb[1]),
                             static_cast<Sample*>(rgb[2])};
@@ -138,7 +139,7 @@ struct VectorRows {
   }
 
   template <class Sample>
-  static void yuv_to_rgb(const YuvRow& row, int count, void* const rgb[3]) {
+  static void yuv_to_rgb(const YuvRow<i16>& row, int count, void* const rgb[3]) {
     const bool left_sited = is_left_sited(row.u) && is_left_sited(row.v);
     (left_sited ? sited_yuv_to_rgb<Sample, true> : sited_yuv_to_rgb<Sample, false>)(row, count,
                                                                                     rgb);

@@ -1,4 +1,5 @@
 // The kernels at either end of a frame. Names end in the bits of a source sample.
+#include "adjust.cuh"
 #include "mirrors.cuh"
 #include "source.cuh"
 
@@ -30,14 +31,18 @@ __device__ __forceinline__ void read_resampled(const u16* resampled, int channel
   }
 }
 
-// `light` is (channels, height, padded width).
+// `light` is (channels, height, padded width). `adjustments` may be null.
 template <class Sample>
-__device__ __forceinline__ void write_light(const Source& source, u16* light) {
+__device__ __forceinline__ void write_light(const Source& source, const Adjustments* adjustments,
+                                            u16* light) {
   const int row_octets = (source.width + 7) / 8, octets = source.height * row_octets;
   const int octet = thread_number();
   if (octet >= octets) return;
+  const int y = octet / row_octets, x = octet % row_octets * 8;
   Octet own[3];
-  read_light<Sample>(source, octet / row_octets, octet % row_octets * 8, own);
+  read_codes<Sample>(source, y, x, own);
+  if (adjustments) adjust(*adjustments, source, y, x, own);
+  look_up_light(source, adjustments ? 16 : source.depth, own);
 #pragma unroll
   for (int channel = 0; channel < 3; ++channel)
     if (channel < source.channels)
@@ -59,7 +64,12 @@ __device__ __forceinline__ void write_light(const Source& source, u16* light) {
     read_placed<u##BITS>(source, placement, place, light);                                         \
     accumulate(light, mirrors, place, duty);                                                       \
   }                                                                                                \
-  DMD_KERNEL source_light_##BITS(Source source, u16* light) { write_light<u##BITS>(source, light); }
+  DMD_KERNEL source_light_##BITS(Source source, u16* light) {                                      \
+    write_light<u##BITS>(source, nullptr, light);                                                  \
+  }                                                                                                \
+  DMD_KERNEL adjusted_light_##BITS(Source source, Adjustments adjustments, u16* light) {           \
+    write_light<u##BITS>(source, &adjustments, light);                                             \
+  }
 
 DMD_SOURCE_KERNELS(8)
 DMD_SOURCE_KERNELS(16)

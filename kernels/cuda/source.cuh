@@ -168,11 +168,9 @@ __device__ __forceinline__ void read_codes(const Source& source, int y, int x, O
   }
 }
 
-// Gray fills all three channels; mono, only the first.
-template <class Sample>
-__device__ __forceinline__ void read_light(const Source& source, int y, int x, Octet light[3]) {
-  read_codes<Sample>(source, y, x, light);
-  const int table_stride = source.mixes_to_mono << source.depth;
+// Turns codes of `depth` bits into light. Gray fills all three channels; mono, only the first.
+__device__ __forceinline__ void look_up_light(const Source& source, int depth, Octet light[3]) {
+  const int table_stride = source.mixes_to_mono << depth;
 #pragma unroll
   for (int index = 0; index < 8; ++index) {
 #pragma unroll
@@ -183,6 +181,12 @@ __device__ __forceinline__ void read_light(const Source& source, int y, int x, O
       light[0].at[index] =
           luminance(light[0].at[index], light[1].at[index], light[2].at[index], source.white);
   }
+}
+
+template <class Sample>
+__device__ __forceinline__ void read_light(const Source& source, int y, int x, Octet light[3]) {
+  read_codes<Sample>(source, y, x, light);
+  look_up_light(source, source.depth, light);
 }
 
 }  // namespace dmd

@@ -47,7 +47,6 @@ class Plan:
         dither_phase: int,
         out: NDArray[np.uint8],
         threads: int,
-        cold: bool,
     ) -> list[int]: ...
     def accumulate(
         self,
@@ -57,4 +56,6 @@ class Plan:
         extremes: NDArray[np.uint8],
         threads: int,
     ) -> None: ...
-    def read_rgb(self, planes: Sequence[NDArray[np.uint8]], out: NDArray[np.uint8]) -> None: ...
+    def read_rgb(
+        self, planes: Sequence[NDArray[np.uint8]], row_step: int, out: NDArray[np.uint8]
+    ) -> None: ...

@@ -45,11 +45,11 @@ bool check_all() {
 
 // A dash stands for a kernel that a variant takes from the one before it.
 void time_all() {
-  std::printf("%-22s", "ns for 1920 pixels");
+  std::printf("%-24s", "ns for 1920 pixels");
   for (const RowKernels& variant : usable_variants()) std::printf("%12s", variant.name);
   for (const auto& check : checks::kByKernel) {
     const std::string& kernel = check.first;
-    std::printf("\n%-22s", kernel.c_str());
+    std::printf("\n%-24s", kernel.c_str());
     for (const RowKernels& variant : usable_variants()) {
       if (kernel_origins(variant).at(kernel) == variant.name)
         std::printf("%12.0f", trial_of(kernel, variant, 0, true).best_ns());

@@ -46,35 +46,45 @@ inline void merge_rgb8(Kernels k, Trial& t) {
   t.run([&] { k.merge_rgb8(rgb.data(), t.count, packed); });
 }
 
-template <class Sample>
-ChromaRows chroma_rows(Trial& t, int samples) {
-  return {t.array<Sample>(samples), t.array<Sample>(samples), t.pick({1, 0, 2, 3}),
-          sample_format<Sample>(t, kNarrowYuvDepth)};
+template <class Sample, class Chroma>
+SampleFormat yuv_format(Trial& t) {
+  if (sizeof(Chroma) == 2) return sample_format<Sample>(t, kNarrowYuvDepth);
+  const int depth = t.pick({12, 11, 14, 16});
+  return {depth, t.pick({0, 16 - depth})};
 }
 
-template <class Sample, auto kKernel>
+template <class Sample, class Chroma>
+ChromaRows chroma_rows(Trial& t, int samples) {
+  return {t.array<Sample>(samples), t.array<Sample>(samples), t.pick({1, 0, 2, 3}),
+          yuv_format<Sample, Chroma>(t)};
+}
+
+template <class Sample, class Chroma, auto kKernel>
 void blend_chroma(Kernels k, Trial& t) {
-  const ChromaRows rows = chroma_rows<Sample>(t, t.count);
-  i16* out = t.array<i16>(t.count);
+  const ChromaRows rows = chroma_rows<Sample, Chroma>(t, t.count);
+  Chroma* out = t.array<Chroma>(t.count);
   t.run([&] { (k.*kKernel)(rows, t.count, out); });
 }
 
-template <class Sample, auto kKernel>
+template <class Sample, class Chroma, auto kKernel>
 void blend_chroma_pairs(Kernels k, Trial& t) {
-  const ChromaRows rows = chroma_rows<Sample>(t, 2 * t.count);
-  const auto out = three_rows<i16>(t);
+  const ChromaRows rows = chroma_rows<Sample, Chroma>(t, 2 * t.count);
+  const auto out = three_rows<Chroma>(t);
   t.run([&] { (k.*kKernel)(rows, t.count, out[0], out[1]); });
 }
 
-template <class Sample, auto kKernel>
+template <class Sample, class Chroma, auto kKernel>
 void yuv_to_rgb(Kernels k, Trial& t) {
-  const SampleFormat format = sample_format<Sample>(t, kNarrowYuvDepth);
+  const SampleFormat format = yuv_format<Sample, Chroma>(t);
   const int neutral = 2 << format.depth, phase = t.pick({0, 0, 1, 2, -1, -2});
-  // Limited-range BT.2020 has the largest gains of any matrix.
-  const YuvMatrix matrix = {19133, -1192 + (1 << (13 - format.depth)), 13792, -1539, -5344, 17597};
-  YuvRow row = {t.array<Sample>(t.count), {}, {}, format, matrix};
-  for (ChromaColumns* columns : {&row.u, &row.v}) {
-    const i16* blended = t.array<i16>(t.count / 2 + 3, -neutral, neutral - 4) + 1;
+  // Close to limited-range BT.2020, which has the largest gains of any matrix.
+  const YuvMatrix narrow = {19133, -1192, 13792, -1539, -5344, 17597};
+  const YuvMatrix wide = {19611345, -(i64(1225709) << format.depth), 1767075, -197191, -684676,
+                          2254561};
+  YuvRow<Chroma> row = {
+      t.array<Sample>(t.count), {}, {}, format, sizeof(Chroma) == 2 ? narrow : wide};
+  for (ChromaColumns<Chroma>* columns : {&row.u, &row.v}) {
+    const Chroma* blended = t.array<Chroma>(t.count / 2 + 3, -neutral, neutral - 4) + 1;
     for (int parity = 0; parity < 2; ++parity) {
       columns->left[parity] = blended + chroma_taps(parity, true, phase).first;
       columns->right_quarters[parity] = chroma_taps(parity, true, phase).quarters;
@@ -83,6 +93,54 @@ void yuv_to_rgb(Kernels k, Trial& t) {
   void* const rgb[3] = {t.array<Sample>(t.count), t.array<Sample>(t.count),
                         t.array<Sample>(t.count)};
   t.run([&] { (k.*kKernel)(row, t.count, rgb); });
+}
+
+// The adjustments work in place, so each call starts from a fresh copy of its 10-bit codes.
+struct CodesInPlace {
+  explicit CodesInPlace(Trial& t)
+      : count(t.count), start(t.array<u16>(3 * count, 0, 1023)), rows(three_rows<u16>(t)) {}
+  u16* const* fresh(int channels) const {
+    for (int row = 0; row < channels; ++row) std::copy_n(start + row * count, count, rows[row]);
+    return rows.data();
+  }
+  const int count;
+  const u16* const start;
+  const std::array<u16*, 3> rows;
+};
+
+inline void tone_map(Kernels k, Trial& t) {
+  const bool hlg = t.pick({0, 1});
+  const int brightest = t.pick({hlg ? 5 * kSdrWhite : 49 * kSdrWhite, kKnee / 2});
+  const int peaks = roll_off_index({2 * brightest, 0, 0}) + 1;
+  int* roll_offs = t.array<int>(peaks, 0, 65536);
+  roll_offs[0] = 65536;
+  for (int index = 1; index < peaks; ++index) roll_offs[index] /= 2;
+  const ToneMap map = {t.array<int>(1024, 0, brightest),
+                       hlg ? t.array<int>(light_index(kSdrWhite) + 1, 0, 65536) : nullptr,
+                       roll_offs,
+                       nullptr,
+                       {3495, 9020, 789},
+                       {{43287, 4778}, {-8166, 544}, {-1193, -7786}}};
+  const CodesInPlace codes(t);
+  t.run([&] { k.tone_map(map, t.count, codes.fresh(3)); });
+}
+
+inline void over_black(Kernels k, Trial& t) {
+  u64* scales = t.array<u64>(256, 0, 0);
+  for (int alpha = 0; alpha < 256; ++alpha)
+    scales[alpha] = u64(std::ldexp(float(alpha) * float(65535.0 / 1023 / 255), 48));
+  const u16* alpha = t.array<u16>(t.count, 0, 255);
+  const int channels = t.pick({3, 1});
+  const CodesInPlace codes(t);
+  t.run([&] { k.over_black(scales, alpha, channels, t.count, codes.fresh(channels)); });
+}
+
+inline void apply_gains(Kernels k, Trial& t) {
+  const int most = t.pick({3 << 16, (1 << 30) - 1}), weight = t.pick({20000, 0, 65535}),
+            depth = t.pick({10, 16});
+  const int *upper = t.array<int>(t.count, 0, most), *lower = t.array<int>(t.count, 0, most);
+  const CodesInPlace codes(t);
+  t.run([&] { k.apply_gains(upper, lower, weight, depth, t.count, codes.fresh(1)[0]); });
 }
 
 // A gamma curve up to `top`, as plans have, or else noise.
@@ -266,12 +324,18 @@ inline const std::map<std::string, void (*)(Kernels, Trial&)> kByKernel = {
     {"split_rgb8", split_rgb<u8, &RowKernels::split_rgb8>},
     {"split_rgb16", split_rgb<u16, &RowKernels::split_rgb16>},
     {"merge_rgb8", merge_rgb8},
-    {"blend_chroma8", blend_chroma<u8, &RowKernels::blend_chroma8>},
-    {"blend_chroma16", blend_chroma<u16, &RowKernels::blend_chroma16>},
-    {"blend_chroma_pairs8", blend_chroma_pairs<u8, &RowKernels::blend_chroma_pairs8>},
-    {"blend_chroma_pairs16", blend_chroma_pairs<u16, &RowKernels::blend_chroma_pairs16>},
-    {"yuv_to_rgb8", yuv_to_rgb<u8, &RowKernels::yuv_to_rgb8>},
-    {"yuv_to_rgb16", yuv_to_rgb<u16, &RowKernels::yuv_to_rgb16>},
+    {"blend_chroma8", blend_chroma<u8, i16, &RowKernels::blend_chroma8>},
+    {"blend_chroma16", blend_chroma<u16, i16, &RowKernels::blend_chroma16>},
+    {"blend_chroma_pairs8", blend_chroma_pairs<u8, i16, &RowKernels::blend_chroma_pairs8>},
+    {"blend_chroma_pairs16", blend_chroma_pairs<u16, i16, &RowKernels::blend_chroma_pairs16>},
+    {"yuv_to_rgb8", yuv_to_rgb<u8, i16, &RowKernels::yuv_to_rgb8>},
+    {"yuv_to_rgb16", yuv_to_rgb<u16, i16, &RowKernels::yuv_to_rgb16>},
+    {"blend_wide_chroma", blend_chroma<u16, int, &RowKernels::blend_wide_chroma>},
+    {"blend_wide_chroma_pairs", blend_chroma_pairs<u16, int, &RowKernels::blend_wide_chroma_pairs>},
+    {"wide_yuv_to_rgb", yuv_to_rgb<u16, int, &RowKernels::wide_yuv_to_rgb>},
+    {"tone_map", tone_map},
+    {"over_black", over_black},
+    {"apply_gains", apply_gains},
     {"look_up_bytes", look_up_bytes},
     {"look_up_words", look_up_words},
     {"look_up_deep", look_up_deep},

@@ -34,7 +34,7 @@ int main(int argument_count, char** arguments) {
     const Plan plan(variant_named(arguments[1]), tables);
 
     // Each plane has an allocation of exactly its own size, so any stray access is caught.
-    std::vector<u8> memory[3];
+    std::vector<u8> memory[kMaxPlanes];
     Picture picture = {};
     for (int plane = 0; plane < plan.format.plane_count(); ++plane) {
       memory[plane] = read_list<u8>();

@@ -15,6 +15,7 @@ from dmdplanes.render.backends.base import Job
 from dmdplanes.render.backends.check import noise_picture, video_format
 from dmdplanes.render.backends.cpu import CpuBackend, plane_bytes
 from dmdplanes.render.backends.reference import ReferenceBackend, rgb_codes
+from dmdplanes.render.backends.reference_adjustments import adjusted
 from dmdplanes.render.packing import unslice
 from dmdplanes.render.plan import make_plan
 from support.cases import GUARD, SEEDS, assert_same, case, results
@@ -115,15 +116,17 @@ def test_wide_rows_slice_and_unslice_at_every_depth(variant, monkeypatch):
 @each_variant
 def test_unslice_and_rgb_codes_equal_plain_numpy(variant, monkeypatch):
     monkeypatch.setenv("DMDPLANES_ISA", variant)
-    for seed in SEEDS[:100]:
+    for seed in SEEDS[::4]:
         (plan, picture, _), _, (planes, *_) = case(seed)
         assert np.array_equal(
             unslice(planes[0, 0], plan.columns), levels_in(planes, plan.columns)[0, 0]
         )
-        if picture.format.is_yuv:
-            assert np.array_equal(
-                CpuBackend(1).rgb_codes(plan, picture), rgb_codes(picture, plan.yuv)
-            )
+        if not (picture.format.is_yuv or picture.format.is_adjusted):
+            continue
+        step = 1 + seed % 3
+        expected = adjusted(rgb_codes(picture, plan.yuv), picture, plan)[:, ::step]
+        codes = CpuBackend(1).rgb_codes(plan, picture, step)
+        assert np.array_equal(codes, np.broadcast_to(expected, (3, *expected.shape[1:])))
 
 
 @each_variant
@@ -142,8 +145,8 @@ def test_the_binding_refuses_arrays_that_do_not_match_its_plan():
     job, _, (planes, *_) = case(0)
     native, source = CpuBackend(1).prepared(job.plan), plane_bytes(job.picture)
     with pytest.raises(ValueError, match="picture plane"):
-        native.render([noise(3, 1001)] * len(source), 0, planes.copy(), 1, cold=False)
+        native.render([noise(3, 1001)] * len(source), 0, planes.copy(), 1)
     with pytest.raises(ValueError, match="output"):
-        native.render(source, 0, np.concatenate([planes, planes]), 1, cold=False)
+        native.render(source, 0, np.concatenate([planes, planes]), 1)
     with pytest.raises(ValueError, match="sums"):
         native.accumulate([(source, 0, 1)], 1, np.zeros((1, 1, 1), np.uint64), planes.copy(), 1)

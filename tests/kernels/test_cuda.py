@@ -124,6 +124,18 @@ def test_cuda_arrays_in_and_out(cupy, tiny, dtype):
         cpu.render(on_gpu)
 
 
+@pytest.mark.parametrize("dtype", [np.uint8, np.uint16, np.float32])
+def test_cuda_arrays_with_alpha_or_a_rounding_error(cupy, tiny, dtype):
+    gpu, cpu = (dmdplanes.Renderer(tiny, backend=name, bits=16) for name in ("cuda", "cpu"))
+    host = noise(24, 44, 4, dtype=np.uint16)
+    host = (host / 65535 if dtype is np.float32 else host).astype(dtype)
+    if dtype is np.float32:
+        host[0, :2] = [[1 + 1e-6], [-1e-6]]
+    planes = gpu.render(cupy.asarray(host)).get()
+    assert np.array_equal(planes, cpu.render(host))
+    assert not np.array_equal(planes, cpu.render(host[..., :3]))
+
+
 def test_cuda_moves_no_more_than_it_must(emulated, tiny):
     renderer, image = dmdplanes.Renderer(tiny, backend="cuda"), emulated.asarray(noise(24, 44, 3))
     renderer.render(image)

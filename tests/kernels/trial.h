@@ -17,7 +17,7 @@ class Trial {
   Trial(unsigned seed, bool timed)
       : random_(seed), timed_(timed), count(kBlock * pick({30, 1, 2, 3, 7, 8, 9, 17})) {}
 
-  int between(int low, int high) { return low + int(random_() % u64(i64(high) - low + 1)); }
+  int between(int low, int high) { return int(low + i64(random_() % u64(i64(high) - low + 1))); }
 
   int pick(std::initializer_list<int> choices) {
     return choices.begin()[timed_ ? 0 : between(0, int(choices.size()) - 1)];
@@ -31,7 +31,7 @@ class Trial {
     const int style = pick({kAnywhere, kAnywhere, kNearLow, kNearHigh, kNearEither, kNearEither});
     T* values = reinterpret_cast<T*>(arrays_.emplace_back(size * sizeof(T)).data());
     for (int index = 0; index < size; ++index) {
-      const int away = between(0, 1) ? 0 : between(0, std::min(3, high - low));
+      const int away = between(0, 1) ? 0 : between(0, int(std::min(i64(3), i64(high) - low)));
       const bool near_high = style == kNearHigh || (style == kNearEither && between(0, 1));
       values[index] = T(style == kAnywhere ? between(low, high)
                         : near_high        ? high - away
@@ -40,7 +40,7 @@ class Trial {
     return values;
   }
 
-  // Over the whole range of an 8-bit or 16-bit type.
+  // Over the whole range of a type no wider than int.
   template <class T>
   T* array(int size) {
     return array<T>(size, std::numeric_limits<T>::min(), std::numeric_limits<T>::max());

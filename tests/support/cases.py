@@ -7,13 +7,17 @@ import numpy as np
 
 from dmdplanes.model.devices import device_from
 from dmdplanes.model.settings import Settings
+from dmdplanes.render.alpha import over_black
 from dmdplanes.render.backends.base import MAX_WEIGHT, ExtremesCallback, Job
 from dmdplanes.render.backends.reference import ReferenceBackend
+from dmdplanes.render.gain_map import with_gains
+from dmdplanes.render.hdr import tone_mapped
 from dmdplanes.render.picture import ChromaAxis, Layout, Picture, PictureFormat
 from dmdplanes.render.plan import make_plan
 from dmdplanes.render.plan.color import LUMA_WEIGHTS
 
-SEEDS = range(400)
+SEEDS = range(520)
+_FIRST_ADJUSTED_SEED = 400
 GUARD = 0xA5
 
 
@@ -72,9 +76,26 @@ def case(seed):
         **chroma,
     )
     planes = tuple(_plane(random, pick, shape, depth) for shape in form.plane_shapes)
-    job = Job(make_plan(settings, form), Picture(form, planes), pick(0, 1, 77, 2**40))
+    picture = Picture(form, planes)
+    if seed >= _FIRST_ADJUSTED_SEED:
+        picture = _adjusted(random, pick, picture)
+    job = Job(make_plan(settings, picture.format), picture, pick(0, 1, 77, 2**40))
     weight = pick(1, 16_666_667, MAX_WEIGHT)
     return job, weight, results(ReferenceBackend(), job, weight)
+
+
+def _adjusted(random, pick, picture):
+    """With tone mapping, alpha or a gain map, or several of them."""
+    form, steps = picture.format, pick("T", "T", "T", "A", "A", "G", "G", "TA", "TG", "AG", "TAG")
+    if "T" in steps:
+        picture = tone_mapped(picture, pick("PQ", "HLG"), pick(True, True, False))
+    if "A" in steps:
+        depth = pick(form.depth, form.depth, 8, 16)
+        picture = over_black(picture, _plane(random, pick, (form.height, form.width), depth), depth)
+    if "G" in steps:
+        gains = random.random((3, pick(1, 2, 18), form.width)) * pick(1, 3, 3, 1e5)
+        picture = with_gains(picture, gains)
+    return picture
 
 
 def _plane(random, pick, shape, depth):

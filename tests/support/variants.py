@@ -19,6 +19,11 @@ def _parameter(variant):
 each_variant = pytest.mark.parametrize("variant", [_parameter(variant) for variant in VARIANTS])
 
 _LEFT_PORTABLE = {"split_rgb16"}
+# NEON has no gather, and the portable build of the plain loops already uses it.
+_LEFT_PORTABLE_BY_NEON = {
+    *("look_up_deep", "blend_wide_chroma", "blend_wide_chroma_pairs", "wide_yuv_to_rgb"),
+    *("tone_map", "over_black", "apply_gains"),
+}
 _VBMI_KERNELS = {
     *("split_rgb8", "merge_rgb8", "look_up_bytes", "look_up_words"),
     *("slice", "slice_codes", "unslice"),
@@ -30,7 +35,7 @@ def expected_origins(variant):
     declared = re.findall(r"\(\*(\w+)\)\(", (ROOT / "kernels/cpu/rows.h").read_text())
 
     def origin(kernel):
-        if kernel in _LEFT_PORTABLE or (variant, kernel) == ("neon", "look_up_deep"):
+        if kernel in _LEFT_PORTABLE or (variant == "neon" and kernel in _LEFT_PORTABLE_BY_NEON):
             return "portable"
         return "avx512" if variant == "avx512vbmi" and kernel not in _VBMI_KERNELS else variant
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from dmdplanes.errors import Error
 
+from .alpha import over_black
 from .picture import Layout, Picture, PictureFormat, check_size
 
 _DLPACK_ON_GPU = (2, 13)  # kDLCUDA and kDLCUDAManaged
@@ -60,10 +61,13 @@ def picture_from_array(array: Any, origin: object = "the image") -> Picture:
     codes = as_codes(array, origin)
     if codes.shape[2:] == (1,):
         codes = codes[..., 0]
-    elif codes.shape[2:] == (4,):
-        codes = without_alpha(codes)
+    depth = 8 * codes.itemsize
+    if codes.shape[2:] == (4,):
+        *colors, alpha = (codes[..., channel] for channel in range(4))
+        form = PictureFormat(Layout.RGB_PLANAR, width, height, depth)
+        return over_black(Picture(form, tuple(colors)), alpha, depth)
     layout = Layout.GRAY if codes.ndim == 2 else Layout.RGB_PACKED
-    return Picture(PictureFormat(layout, width, height, depth=8 * codes.itemsize), (codes,))
+    return Picture(PictureFormat(layout, width, height, depth), (codes,))
 
 
 def without_alpha(codes: Any) -> Any:

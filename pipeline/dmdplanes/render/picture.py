@@ -12,6 +12,7 @@ from dmdplanes.errors import Error
 
 MAX_SIDE_PIXELS = 32768
 MAX_PIXELS = 2**27
+MAX_GAIN_Q16 = 2**30 - 1
 
 
 class Layout(IntEnum):
@@ -51,6 +52,29 @@ class PictureFormat:
     chroma_x: ChromaAxis = ChromaAxis()
     chroma_y: ChromaAxis = ChromaAxis()
 
+    # Adjustments, which the kernels apply in this order before gamma.
+    transfer: str = ""
+    """PQ or HLG, if the picture is to be tone-mapped."""
+    wide_gamut: bool = False
+    """Whether tone mapping converts from BT.2020's primaries."""
+    alpha_depth: int = 0
+    """If not 0, a plane of straight alpha follows the colors."""
+    gain_rows: int = 0
+    """If not 0, the last plane is a gain map: this many rows of Q16 int32 for each color."""
+
+    @property
+    def is_adjusted(self) -> bool:
+        return bool(self.transfer or self.alpha_depth or self.gain_rows)
+
+    @property
+    def code_depth(self) -> int:
+        """Of the codes that gamma is applied to."""
+        return 16 if self.is_adjusted else self.depth
+
+    @property
+    def color_planes(self) -> int:
+        return len(self.plane_shapes) - bool(self.alpha_depth) - bool(self.gain_rows)
+
     @property
     def is_yuv(self) -> bool:
         return self.layout in (Layout.YUV_PLANAR, Layout.YUV_SEMIPLANAR)
@@ -66,14 +90,16 @@ class PictureFormat:
             Layout.YUV_PLANAR: [full, chroma, chroma],
             Layout.YUV_SEMIPLANAR: [full, (*chroma, 2)],
         }
-        return shapes[self.layout]
+        alpha = [full] if self.alpha_depth else []
+        gain_map = [(3 * self.gain_rows, self.width)] if self.gain_rows else []
+        return [*shapes[self.layout], *alpha, *gain_map]
 
 
 @dataclass(frozen=True, eq=False)
 class Picture:
     format: PictureFormat
     planes: tuple[NDArray[Any], ...]
-    """Of `format.plane_shapes`: uint8 at depth 8, else uint16. Any strides."""
+    """Of `format.plane_shapes`, with any strides. Samples are uint8 at depth 8, else uint16."""
 
 
 def check_size(width: int, height: int, origin: object) -> None:

@@ -222,6 +222,9 @@ class Array:
     def round(self):
         return self.mapped(np.round)
 
+    def clip(self, low, high):
+        return self.mapped(lambda values: values.clip(low, high))
+
     def __mul__(self, factor):
         return self.mapped(lambda values: values * factor)
 

@@ -7,8 +7,9 @@ import cv2
 import numpy as np
 from numpy.typing import NDArray
 
+from dmdplanes.render.gain_map import with_gains
 from dmdplanes.render.picture import Picture
-from dmdplanes.render.rgb import rgb16_picture, rgb_of
+from dmdplanes.render.rgb import rgb_of
 
 from .request import Request
 
@@ -31,32 +32,32 @@ class AdaptiveBrightness:
         )
 
     def adjust(self, picture: Picture) -> Picture:
-        signal = rgb_of(picture).astype(np.float32) / (2**picture.format.depth - 1)
+        """The gains come from a thinned picture. The kernels apply them to every pixel."""
+        form = picture.format
+        step = max(1, min(form.width, form.height) // _SAMPLES_A_SIDE)
+        signal = rgb_of(picture, step).astype(np.float32) / (2**form.code_depth - 1)
+        gains: NDArray[Any] = np.ones((3, 1, form.width), np.float32)
         if self._request.duty.labb_strength:
-            signal *= self._labb_gains(signal)
+            rows = cv2.resize(self._labb_gains(signal), (form.width, _LABB_GRID[1]))
+            gains = gains * rows
+            thinned = np.ascontiguousarray(rows[:, ::step])
+            signal *= cv2.resize(thinned, (thinned.shape[1], form.height))[::step]
         if self._request.duty.caic:
-            signal *= self._caic_gains(signal)[:, None, None]
-        codes = np.minimum(signal, 1, out=signal) * 65535 + 0.5
-        return rgb16_picture(picture.format, codes.astype(np.uint16))
+            gains *= self._caic_gains(signal)[:, None, None]
+        return with_gains(picture, gains)
 
     def _labb_gains(self, signal: NDArray[Any]) -> NDArray[Any]:
         """At full strength, a dark region rises to the frame's mean light, by at most 8 times."""
-        red, green, blue = _thinned(signal) ** self._gamma
+        red, green, blue = signal**self._gamma
         luminance = 0.2126 * red + 0.7152 * green + 0.0722 * blue
         cells = cv2.resize(luminance, _LABB_GRID, interpolation=cv2.INTER_AREA)
         local = cv2.GaussianBlur(cells, (0, 0), _LABB_BLUR_CELLS)
         shortfall = np.clip(cells.mean() / np.maximum(local, 1e-9), 1, _LABB_MAX_LIGHT_GAIN)
-        gains = shortfall ** (self._request.duty.labb_strength / 255 / self._gamma)
-        return np.asarray(cv2.resize(gains, signal.shape[:0:-1]))
+        return np.asarray(shortfall ** (self._request.duty.labb_strength / 255 / self._gamma))
 
     def _caic_gains(self, signal: NDArray[Any]) -> NDArray[Any]:
-        peaks = np.quantile(_thinned(signal), 1 - _CAIC_CLIPPED_SHARE, axis=(1, 2))
+        peaks = np.quantile(signal, 1 - _CAIC_CLIPPED_SHARE, axis=(1, 2))
         target = 1 / np.clip(peaks, _CAIC_MAX_LIGHT_GAIN ** (-1 / self._gamma), 1)
         targets = self._caic_targets
         targets.extend([target] * (1 if targets else _CAIC_SETTLING_FRAMES))
         return np.asarray(np.mean(targets, axis=0), np.float32)
-
-
-def _thinned(signal: NDArray[Any]) -> NDArray[Any]:
-    step = max(1, min(signal.shape[1:]) // _SAMPLES_A_SIDE)
-    return signal[:, ::step, ::step]

@@ -1,10 +1,12 @@
 """Compares a backend with the reference on this machine."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import cache
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from dmdplanes.model.devices import device_from
 from dmdplanes.model.settings import Settings
@@ -19,9 +21,17 @@ _WEIGHT = 33_366_667
 
 def noise_picture(form: PictureFormat, seed: int = 0) -> Picture:
     random = np.random.default_rng(seed)
-    dtype = np.uint8 if form.depth == 8 else np.uint16
-    planes = (random.integers(0, 2**form.depth, shape, dtype) for shape in form.plane_shapes)
-    return Picture(form, tuple(plane << form.sample_shift for plane in planes))
+
+    def noise(shape: tuple[int, ...], depth: int) -> NDArray[Any]:
+        return random.integers(0, 2**depth, shape, np.uint8 if depth == 8 else np.uint16)
+
+    color_shapes = form.plane_shapes[: form.color_planes]
+    planes = [noise(shape, form.depth) << form.sample_shift for shape in color_shapes]
+    if form.alpha_depth:
+        planes.append(noise((form.height, form.width), form.alpha_depth))
+    if form.gain_rows:
+        planes.append(random.integers(0, 3 * 2**16, form.plane_shapes[-1], np.int32))
+    return Picture(form, tuple(planes))
 
 
 def video_format(
@@ -39,6 +49,14 @@ def _cases() -> Iterator[tuple[str, dict[str, Any], PictureFormat]]:
     yield "10-bit YUV, enlarged", {"bits": 12}, video_format(64, 12, depth=10)
     yield "12-bit YUV, mono", {"mono": True}, video_format(150, 20, depth=12)
     yield "16-bit gray, dithered", {"dither": "blue"}, PictureFormat(Layout.GRAY, 150, 20, 16)
+    deep = video_format(150, 20, depth=10)
+    yield "PQ", {"bits": 12}, replace(deep, transfer="PQ", wide_gamut=True)
+    yield "HLG with alpha", {"bits": 12}, replace(deep, transfer="HLG", alpha_depth=10)
+    yield (
+        "alpha and a gain map",
+        {"bits": 16},
+        replace(video_format(150, 20), alpha_depth=8, gain_rows=3),
+    )
     yield "fast pixel shift", {"shift": "fast"}, video_format(210, 28)
     yield "best pixel shift", {"shift": "best"}, PictureFormat(Layout.RGB_PLANAR, 210, 28)
 

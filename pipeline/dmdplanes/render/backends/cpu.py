@@ -1,7 +1,6 @@
 """The C++ kernels in kernels/cpu."""
 
 import os
-from collections import deque
 from pathlib import Path
 from typing import Any
 from weakref import WeakKeyDictionary
@@ -22,7 +21,6 @@ from .base import Accumulator, Backend, ExtremesCallback, Finish, Job
 
 _BATCH_PICTURES = 32
 _BATCH_BYTES = 40_000_000
-_WARM_BUFFERS = 4
 
 
 def chosen_variant() -> str:
@@ -49,6 +47,10 @@ def plan_tables(plan: Plan) -> dict[str, list[int]]:
         "chroma_halved_y": form.chroma_y.halved,
         "chroma_phase_x": form.chroma_x.phase,
         "chroma_phase_y": form.chroma_y.phase,
+        "hdr": plan.tone_map is not None,
+        "alpha_depth": form.alpha_depth,
+        "alpha_scales": plan.alpha_scales,
+        "gain_rows": form.gain_rows,
         "bits": plan.bits,
         "colors": plan.colors,
         "white": plan.white,
@@ -58,6 +60,8 @@ def plan_tables(plan: Plan) -> dict[str, list[int]]:
         "thresholds": plan.thresholds,
         "momentums": solver.momentums if solver else (),
     }
+    if plan.tone_map:
+        tables |= {f"tone.{name}": table for name, table in vars(plan.tone_map).items()}
     filters: dict[str, tuple[Filter, ...]] = {
         "subframes": plan.subframes,
         "target": (solver.target,) if solver else (),
@@ -90,7 +94,6 @@ class CpuBackend(Backend):
         self.threads = threads
         self.detail = variant or chosen_variant()
         self._prepared: WeakKeyDictionary[Plan, _native.Plan] = WeakKeyDictionary()
-        self._recent_addresses: deque[int] = deque(maxlen=_WARM_BUFFERS)
 
     def prepared(self, plan: Plan) -> _native.Plan:
         if plan not in self._prepared:
@@ -99,22 +102,19 @@ class CpuBackend(Backend):
 
     def start(self, job: Job, out: Planes) -> Finish:
         phase = job.plan.dither_phase(job.frame_index)
-        # Writing past the cache is quicker for a buffer that is not in it. One that is used over
-        # and over is, and its reader gains more from finding it there.
-        address = out.__array_interface__["data"][0]
-        cold = address not in self._recent_addresses
-        self._recent_addresses.append(address)
         source = plane_bytes(job.picture)
-        totals = self.prepared(job.plan).render(source, phase, out, self.threads, cold)
+        totals = self.prepared(job.plan).render(source, phase, out, self.threads)
         return lambda: totals[: job.plan.colors]
 
     def accumulator(self, plan: Plan, callback: ExtremesCallback) -> Accumulator:
         return _CpuAccumulator(self, plan, callback)
 
-    def rgb_codes(self, plan: Plan, picture: Picture) -> NDArray[Any]:
-        """A YUV picture as (3, height, width) RGB codes of its own depth."""
-        codes = np.empty((3, picture.format.height, picture.format.width), picture.planes[0].dtype)
-        self.prepared(plan).read_rgb(plane_bytes(picture), codes.view(np.uint8))
+    def rgb_codes(self, plan: Plan, picture: Picture, row_step: int = 1) -> NDArray[Any]:
+        """(3, rows, width) codes for every `row_step`th row of a YUV or adjusted picture."""
+        form = picture.format
+        shape = 3, len(range(0, form.height, row_step)), form.width
+        codes: NDArray[Any] = np.empty(shape, np.uint8 if form.code_depth == 8 else np.uint16)
+        self.prepared(plan).read_rgb(plane_bytes(picture), row_step, codes.view(np.uint8))
         return codes
 
 

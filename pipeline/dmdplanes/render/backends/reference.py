@@ -14,6 +14,7 @@ from dmdplanes.render.plan.geometry import ShiftSolver
 from dmdplanes.render.plan.resample import TAP_BITS, Filter, Taps
 
 from .base import Accumulator, Backend, ExtremesCallback, Finish, Job
+from .reference_adjustments import adjusted
 
 Ints = NDArray[Any]
 _LIGHT_MAX, _LIGHT_MIDDLE = 65535, 32768
@@ -24,7 +25,7 @@ def rgb_codes(picture: Picture, yuv: YuvMatrix) -> Ints:
     form = picture.format
     components = [
         (component.astype(np.int32) >> form.sample_shift) & (2**form.depth - 1)
-        for plane in picture.planes
+        for plane in picture.planes[: form.color_planes]
         for component in (np.moveaxis(plane, 2, 0) if plane.ndim == 3 else [plane])
     ]
     if form.layout not in (Layout.YUV_PLANAR, Layout.YUV_SEMIPLANAR):
@@ -119,7 +120,7 @@ def quantize(light: Ints, plan: Plan, frame_index: int) -> Ints:
 def levels_of(job: Job) -> Ints:
     """(subframes, colors, rows, columns)"""
     plan = job.plan
-    source = linear_light(rgb_codes(job.picture, plan.yuv), plan)
+    source = linear_light(adjusted(rgb_codes(job.picture, plan.yuv), job.picture, plan), plan)
     light = np.stack([resample(source, taps, plan.white) for taps in plan.subframes])
     if plan.solver:
         light = solve_shift(source, light, plan.solver, plan.white)

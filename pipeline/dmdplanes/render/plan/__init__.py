@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from dmdplanes.model.settings import Settings
 from dmdplanes.render.picture import Layout, PictureFormat
 
+from .adjustments import ToneMap, alpha_scales, tone_map_for
 from .color import YuvMatrix, yuv_matrix
 from .dither import frame_phase, threshold_tiles
 from .geometry import ShiftSolver, shift_solver, subframe_filters
@@ -27,6 +28,8 @@ class Plan:
     colors: int
     white: int
     yuv: YuvMatrix
+    tone_map: ToneMap | None
+    alpha_scales: NDArray[np.uint64]
     light: NDArray[np.uint16]
     """(1, codes); or (3, codes), the terms of luminance, where color is mixed to mono."""
     subframes: tuple[Filter, ...]
@@ -64,7 +67,9 @@ def make_plan(settings: Settings, picture: PictureFormat) -> Plan:
         colors=settings.colors,
         white=white_light(settings.bits),
         yuv=yuv_matrix(picture),
-        light=light_tables(settings, picture.depth, mixes_to_mono),
+        tone_map=tone_map_for(picture),
+        alpha_scales=alpha_scales(picture),
+        light=light_tables(settings, picture.code_depth, mixes_to_mono),
         subframes=subframe_filters(settings, picture),
         solver=shift_solver(settings, picture),
         dithers=dithers,

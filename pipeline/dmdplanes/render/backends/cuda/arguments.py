@@ -28,6 +28,24 @@ _SOURCE = _struct_type(
     "layout width height depth sample_shift chroma_halved_x chroma_halved_y chroma_phase_x "
     "chroma_phase_y channels mixes_to_mono white",
 )
+_TONE_TABLES = ("light", "hlg_gains", "roll_offs", "signal")
+_TONE_MAP = _struct_type(
+    [
+        ("tables", np.uint64, len(_TONE_TABLES)),
+        ("luminance", np.int32, 3),
+        ("gamut", np.int32, (3, 2)),
+    ],
+    "",
+)
+_ADJUSTMENTS = _struct_type(
+    [
+        ("alpha_and_gains", np.uint64, 2),
+        ("strides_bytes", np.int64, 2),
+        ("alpha_scales", np.uint64),
+        ("tone_map", _TONE_MAP),
+    ],
+    "alpha_depth gain_rows",
+)
 _MIRRORS = _struct_type(
     [("thresholds", np.uint64)], "rows columns row_bytes colors bits dither_phase"
 )
@@ -65,6 +83,10 @@ class PlanOnGpu:
             return array
 
         self._light, self._thresholds = upload(plan.light), upload(plan.thresholds)
+        optional: dict[str, NDArray[Any]] = {"alpha_scales": plan.alpha_scales}
+        if plan.tone_map:
+            optional |= {name: getattr(plan.tone_map, name) for name in _TONE_TABLES}
+        self._optional = {name: upload(table) for name, table in optional.items() if table.size}
         self._taps = {
             taps: (upload(taps.starts), upload(taps.weights.T))
             for member in filters
@@ -73,7 +95,33 @@ class PlanOnGpu:
         self.channels = 1 if plan.format.layout == Layout.GRAY else plan.colors
         self.placement = _placement(plan)
 
-    def source(self, plan: Plan, addresses: list[int], strides_bytes: list[int]) -> Struct:
+    def picture(self, plan: Plan, addresses: list[int], strides_bytes: list[int]) -> list[Struct]:
+        """The Source of a picture whose planes lie there, and its Adjustments if it has any."""
+        count = plan.format.color_planes
+        source = self._source(plan, addresses[:count], strides_bytes[:count])
+        if not plan.format.is_adjusted:
+            return [source]
+        return [source, self._adjustments(plan, addresses, strides_bytes)]
+
+    def _adjustments(self, plan: Plan, addresses: list[int], strides_bytes: list[int]) -> Struct:
+        form, tone_map = plan.format, plan.tone_map
+
+        def of_alpha_and_gains(by_plane: list[int]) -> list[int]:
+            alpha = by_plane[form.color_planes] if form.alpha_depth else 0
+            return [alpha, by_plane[-1] if form.gain_rows else 0]
+
+        def address(name: str) -> int:
+            return self._optional[name].data.ptr if name in self._optional else 0
+
+        factors = (tone_map.luminance, tone_map.gamut) if tone_map else (0, 0)
+        return _struct(
+            _ADJUSTMENTS,
+            *(of_alpha_and_gains(addresses), of_alpha_and_gains(strides_bytes)),
+            *(address("alpha_scales"), ([address(name) for name in _TONE_TABLES], *factors)),
+            *(form.alpha_depth, form.gain_rows),
+        )
+
+    def _source(self, plan: Plan, addresses: list[int], strides_bytes: list[int]) -> Struct:
         form, unused = plan.format, [0] * (3 - len(addresses))
         return _struct(
             _SOURCE,
@@ -107,6 +155,8 @@ def _copied_run(taps: Taps) -> tuple[int, int, int] | None:
 
 def _placement(plan: Plan) -> Struct | None:
     """Not None if one launch can take the picture straight to the mirrors."""
+    if plan.format.is_adjusted:
+        return None
     down, across = (_copied_run(taps) for taps in vars(plan.subframes[0]).values())
     whole_width = across == (0, 0, plan.columns) and plan.format.width == plan.columns
     return _struct(_PLACEMENT, *down) if down and whole_width and len(plan.subframes) == 1 else None

@@ -72,15 +72,18 @@ class CudaBackend(Backend):
 
     def render_on_device(self, job: Job, out: Any) -> None:
         """From a CuPy picture into a CuPy array, queued on the caller's current stream."""
-        image: Any = job.picture.planes[0]
-        packed_strides = (3 * image.itemsize, image.itemsize)[3 - image.ndim :]
-        if image.strides[1:] != packed_strides:
-            image = self.gpu.cupy.ascontiguousarray(image)
+        planes = [self._with_dense_rows(plane) for plane in job.picture.planes]
         with self._lock:
             tables = self._tables_of(job.plan)
-        source = tables.source(job.plan, [image.data.ptr], [image.strides[0]])
+        source = tables.picture(
+            job.plan, [plane.data.ptr for plane in planes], [plane.strides[0] for plane in planes]
+        )
         level_totals = self.gpu.zeros((job.plan.colors,), np.uint64)
         Launches(self.gpu, job, tables, source).render(out, level_totals)
+
+    def _with_dense_rows(self, plane: Any) -> Any:
+        dense = plane.strides[1:] == (3 * plane.itemsize, plane.itemsize)[3 - plane.ndim :]
+        return plane if dense else self.gpu.cupy.ascontiguousarray(plane)
 
     def device_array(self, array: Any, role: str) -> Any:
         """A CuPy or DLPack array as a CuPy array on the same memory."""
@@ -124,7 +127,7 @@ class CudaBackend(Backend):
                 picture = self.gpu.cupy.empty((size,), np.uint8)
                 picture.data.copy_from_host_async(lane.staging.ctypes.data, size)
                 addresses = [picture.data.ptr + offset for offset in offsets]
-                source = tables.source(job.plan, addresses, strides)
+                source = tables.picture(job.plan, addresses, strides)
                 yield lane, Launches(self.gpu, job, tables, source)
 
     def _tables_of(self, plan: Plan) -> PlanOnGpu:

@@ -23,8 +23,8 @@ def _octets(pixels: int) -> int:
 
 
 class Launches:
-    def __init__(self, gpu: Gpu, job: Job, tables: PlanOnGpu, source: Struct) -> None:
-        self._gpu, self._job, self._tables, self._source = gpu, job, tables, source
+    def __init__(self, gpu: Gpu, job: Job, tables: PlanOnGpu, picture: list[Struct]) -> None:
+        self._gpu, self._job, self._tables, self._picture = gpu, job, tables, picture
         self._sample_bits = 8 if job.plan.format.depth == 8 else 16
 
     def render(self, planes: Any, level_totals: Any) -> None:
@@ -37,7 +37,10 @@ class Launches:
         plan, tables = self._job.plan, self._tables
         inputs: tuple[Any, ...]
         if tables.placement is not None:
-            name, inputs = f"{action}_source_{self._sample_bits}", (self._source, tables.placement)
+            name, inputs = (
+                f"{action}_source_{self._sample_bits}",
+                (*self._picture, tables.placement),
+            )
         else:
             name, inputs = f"{action}_light", (self._subframe_light(), np.int32(tables.channels))
         threads = plan.rows * _octets(plan.columns)
@@ -51,8 +54,9 @@ class Launches:
     def _subframe_light(self) -> Any:
         plan, form = self._job.plan, self._job.plan.format
         source = self._new_light(1, form.height, form.width)
-        name, threads = f"source_light_{self._sample_bits}", form.height * _octets(form.width)
-        self._gpu.launch("frame.cu", name, threads, 1, self._source, source)
+        name = f"{'adjusted' if form.is_adjusted else 'source'}_light_{self._sample_bits}"
+        threads = form.height * _octets(form.width)
+        self._gpu.launch("frame.cu", name, threads, 1, *self._picture, source)
         light = self._resample(source, plan.subframes, plan.white)
         if plan.solver:
             self._solve_shift(source, light, plan.solver)
