@@ -144,7 +144,7 @@ struct Avx2 {
 
   static void slice_block(const u8* levels, int bits, u8* planes, std::size_t plane_bytes) {
     const Vec order = both_lanes(reverse_eights());
-    // Levels have only `bits` bits, so this shift carries nothing into the next byte.
+    // What this shift carries into the next byte stays below the bits that are read.
     Vec halves[2] = {shift_left(_mm256_shuffle_epi8(load(levels), order), 8 - bits),
                      shift_left(_mm256_shuffle_epi8(load(levels + 32), order), 8 - bits)};
     for (int bit = bits - 1; bit >= 0; --bit) {

@@ -11,7 +11,7 @@ struct LevelRow {
   u8* high;
 };
 
-// Writes one row of each of `bits` planes, which lie plan.plane_bytes() apart.
+// Writes one row of each of `bits` planes, which lie `plane_bytes` apart.
 void slice_row(const RowKernels& kernels, const u8* levels, int bits, std::size_t row_bytes,
                std::size_t plane_bytes, u8* planes);
 inline void slice_row(const Plan& plan, const u8* levels, int bits, u8* planes) {

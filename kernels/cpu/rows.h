@@ -164,6 +164,7 @@ struct RowKernels {
   // Levels are two rows of bytes. `high` is null at 8 bits or fewer.
   void (*quantize)(const i16* light, const u16 thresholds[kDitherSide], int phase, int bits,
                    int count, u8* low, u8* high);
+  // Writes the low `bits` bits of each level, and ignores the others.
   void (*slice)(const u8* levels, int bits, int count, u8* planes, std::size_t plane_bytes);
   // Lookup, slice and sum in one pass, for the commonest case: 8-bit codes to 8 planes. All three
   // colors at once is slower, since 24 planes are too many to write through the cache side by side.

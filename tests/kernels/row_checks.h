@@ -268,7 +268,7 @@ struct PlaneRows {
 
 inline void slice(Kernels k, Trial& t) {
   const PlaneRows planes(t, std::min(8, any_bits(t)));
-  const u8* levels = t.array<u8>(t.count, 0, (1 << planes.bits) - 1);
+  const u8* levels = t.array<u8>(t.count);
   t.run([&] { k.slice(levels, planes.bits, t.count, planes.data, planes.stride); });
 }
 

@@ -9,6 +9,7 @@
 #include "duty.h"
 #include "erle.h"
 #include "frame.h"
+#include "residuals.h"
 #include "variants.h"
 
 using namespace dmd;
@@ -67,6 +68,17 @@ int main(int argument_count, char** arguments) {
     std::vector<u8> encoded(pixels.size() + erle_slack_bytes(plan.columns()));
     PixelRows(plan.kernels, stack, {0, 8, 16}).write_all(pixels.data(), 3 * plan.columns());
     encode_erle(plan.kernels, stack, encoded.data(), pixels.size());
+
+    const PlaneStack subframe = {planes.data(), plan.colors * plan.bits, plan.rows(),
+                                 plan.columns()};
+    std::vector<u8> residuals(subframe.count * bytes), restored(residuals.size());
+    to_residuals(plan.kernels, subframe, plan.colors, residuals.data());
+    from_residuals(plan.kernels, {residuals.data(), subframe.count, plan.rows(), plan.columns()},
+                   plan.colors, restored.data());
+    if (!std::equal(restored.begin(), restored.end(), planes.begin())) {
+      std::fputs("the residuals do not restore the planes\n", stderr);
+      return 1;
+    }
 
     std::fwrite(pixels.data(), 1, pixels.size(), stdout);
     std::fwrite(planes.data(), 1, planes.size(), stdout);
