@@ -1,4 +1,5 @@
 import os
+import shutil
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
@@ -6,9 +7,12 @@ import numpy as np
 import pytest
 
 import dmdplanes
+from dmdplanes.duty.library import cache
 from dmdplanes.duty.measuring import meter
+from dmdplanes.system import fingerprint
+from support import ROOT
 from support.command import run
-from support.media import flat_image, noise, noise_video, write_image
+from support.media import flat_image, noise, noise_video, write_image, write_video
 
 
 @pytest.fixture
@@ -103,10 +107,10 @@ def test_notices_come_back_with_the_sums(tiny):
 
 
 def test_the_cap_holds_and_a_large_library_still_gains(monkeypatch, opened):
-    Path("own.toml").write_text("columns = 160\nrows = 90")
+    Path("own.toml").write_text("columns = 256\nrows = 144")
     monkeypatch.setenv("DMDPLANES_CACHE_MB", "1")
     old, new = (
-        [write_image(f"{n}.png", noise(90, 160, 3, seed=n)) for n in range(k, k + 20)]
+        [write_image(f"{n}.png", noise(144, 256, 3, seed=n)) for n in range(k, k + 20)]
         for k in (0, 20)
     )
     for inputs in (old, new, new):
@@ -129,3 +133,72 @@ def test_runs_that_write_one_entry_at_once(tiny, opened):
     opened.clear()
     assert np.array_equal(dmdplanes.estimate_duty(clip, device=tiny).on, results[0].on)
     assert (len(entries()), opened) == (1, [])
+
+
+def test_a_file_that_reads_other_files_is_never_served_stale(tiny):
+    Path("list.ffconcat").write_text("ffconcat version 1.0\nfile a.mkv\nfile b.mkv\n")
+    write_video("a.mkv", np.zeros((3, 24, 44, 3), np.uint8))
+    for gray, expected in ((0, 0), (255, 0.5)):
+        write_video("b.mkv", np.full((3, 24, 44, 3), gray, np.uint8))
+        assert dmdplanes.estimate_duty("list.ffconcat", device=tiny).mean_on == expected
+
+
+@pytest.mark.parametrize("changed", ["python", "native", "library"])
+def test_what_other_code_cached_is_not_served(tiny, opened, monkeypatch, request, changed):
+    def forget():
+        fingerprint.source_fingerprint.cache_clear()
+        cache._code_identity.cache_clear()
+
+    request.addfinalizer(forget)
+    package = shutil.copytree(ROOT / "pipeline/dmdplanes", Path("copy"))
+    monkeypatch.setattr(fingerprint, "_PACKAGE", package)
+    clip = noise_video("a.mkv")
+    for _ in range(2):
+        forget()
+        dmdplanes.estimate_duty(clip, device=tiny)
+    assert len(opened) == 1
+    if changed == "python":
+        with open(package / "model/spans.py", "a") as source:
+            source.write("# A fault was fixed.")
+    elif changed == "native":
+        monkeypatch.setattr(cache, "native_fingerprint", lambda: "rebuilt")
+    else:
+        monkeypatch.setattr(cache, "version", lambda name: "99")
+    forget()
+    dmdplanes.estimate_duty(clip, device=tiny)
+    assert len(opened) == 2
+
+
+def test_making_room_removes_only_entries(tiny, monkeypatch):
+    dmdplanes.estimate_duty(noise_video("a.mkv"), device=tiny)
+    folder = Path(os.environ["DMDPLANES_CACHE"])
+    own = [folder / name for name in ("0" * 32 + ".sums", "md5.sums", "novel.writing")]
+    for path in own:
+        path.write_text("precious" * 9)
+        os.utime(path, (0, 0))
+    monkeypatch.setenv("DMDPLANES_CACHE_MB", "0")
+    dmdplanes.estimate_duty(noise_video("b.mkv"), device=tiny)
+    assert entries() == own
+
+
+def test_a_few_large_frames_are_not_kept_but_a_still_is_kept_small():
+    dmdplanes.estimate_duty([noise_video("a.mkv", 2), write_image("b.png", noise(1080, 1920, 3))])
+    [entry] = entries()
+    assert entry.stat().st_size < 1920 * 1080 * 3.3
+
+
+@pytest.mark.parametrize("threads", [1, 4])
+def test_a_file_is_measured_once_however_often_it_is_named(tiny, opened, threads):
+    write_video("white.mkv", np.full((2, 24, 44, 3), 255, np.uint8), rate=1)
+    flat_image("white.png", "white")
+    Path("link.png").symlink_to(flat_image("black.png", "black"))
+    rows = "white.mkv,4\nwhite.png,3\nblack.png,1\nlink.png,2\nwhite.png,5\n"
+    Path("log.csv").write_text("path,seconds\n" + rows * 20)
+    duty = dmdplanes.estimate_duty("log.csv", device=tiny, cache=False, threads=threads)
+    assert sorted(opened) == ["black.png", "white.mkv", "white.png"]
+    assert (duty.on == 12 / 15).all()
+    assert (duty.longest_on_s.min(), duty.longest_off_s.max(), duty.frames) == (12, 3, 120)
+    assert [(file.path, file.screen_s) for file in duty.files[-2:]] == [
+        ("link.png", 2),
+        ("white.png", 5),
+    ]

@@ -79,8 +79,9 @@ def test_sums_do_not_depend_on_how_they_were_split():
 
 
 def test_a_mirror_that_is_always_on_comes_to_exactly_one():
-    first, *rest = (OnTime.of(np.array([0.0, 1.0]), Fraction(n**3, 7)) for n in range(1, 500))
-    total = sum(rest, first)
+    total = OnTime((2,))
+    for n in range(1, 500):
+        total.add(np.array([0.0, 1.0]), Fraction(n**3, 7))
     assert total.on_share().tolist() == [0, 1]
 
 
@@ -97,3 +98,41 @@ def test_frames_of_hours_beside_frames_of_seconds(tiny_shifted, backend):
     assert (duty.longest_on_s.max(), duty.longest_off_s.max()) == (80_013, 70_060)
     with pytest.raises(dmdplanes.Error, match="over 30 days"):
         dmdplanes.estimate_duty(flat_image("in.png", "red"), still_seconds="721 h", **options)
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {},
+        {"bits": 16, "cycle": "12.345,54.321,33.334", "dither": "blue"},
+        {"mono": True, "bits": 3},
+    ],
+)
+def test_a_still_is_what_replaying_its_planes_gives(tiny_shifted, options):
+    image = noise(28, 56, 3)
+    dmdplanes.convert(image, "out.dmdp", device=tiny_shifted, **options)
+    duty = dmdplanes.estimate_duty(image, device=tiny_shifted, **options)
+    assert duty.on == pytest.approx(replayed_duty("out.dmdp"), abs=1e-11)
+
+
+def test_repeated_frames_count_for_their_time(tiny):
+    frames = [noise(24, 44, 3, seed=seed) // 128 * 255 for seed in (0, 0, 0, 1, 2, 2, 0)]
+    clip = write_video("in.mkv", frames, times_ms=[0, 30, 100, 110, 400, 440, 900])
+    dmdplanes.convert(clip, "out.dmdp", device=tiny)
+    duty = dmdplanes.estimate_duty(clip, device=tiny)
+    assert duty.on == pytest.approx(replayed_duty("out.dmdp"), abs=1e-11)
+    assert (duty.frames, duty.longest_on_s.max()) == (7, pytest.approx(duty.duration_s))
+
+
+def test_years_on_screen_add_up_exactly_in_any_order():
+    shares = noise(40, 3, 5) / 255
+    seconds = [Fraction(int(n) ** 4, 3) for n in noise(40, seed=1)]
+    results = []
+    for order in (range(40), range(39, -1, -1)):
+        halves = OnTime((3, 5)), OnTime((3, 5))
+        for turn, index in enumerate(order):
+            halves[turn > 10].add(shares[index], seconds[index])
+        halves[0].merge(halves[1])
+        results.append(halves[0].on_share())
+    assert np.array_equal(*results)
+    assert results[0] == pytest.approx(np.average(shares, 0, list(map(float, seconds))), abs=1e-14)

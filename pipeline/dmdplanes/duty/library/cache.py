@@ -20,7 +20,7 @@ from xxhash import xxh3_128
 from dmdplanes.duty.measuring.meter import Measurement
 from dmdplanes.duty.measuring.request import Request
 from dmdplanes.duty.measuring.runs import Runs
-from dmdplanes.duty.measuring.sums import LevelSums
+from dmdplanes.duty.measuring.sums import FrameLevels, LevelSums
 from dmdplanes.duty.settings import MEASURING, DutySettings
 from dmdplanes.errors import notice
 from dmdplanes.media.recognize import READER_PACKAGES
@@ -33,6 +33,9 @@ from dmdplanes.system.messages import size_text
 _DEFAULT_CAP_MB = 4000
 _SAMPLE_BYTES = 2**22
 _ZSTD_LEVEL = -2
+_STILL_ZSTD_LEVEL = -100  # A photograph's levels hardly shrink, so only flat areas are looked for.
+_LOADING_FRAMES = 8  # Loading an entry takes about as long as measuring this many frames,
+_OPENING_MIRRORS = 10**6  # and opening a video as long as measuring this many mirrors.
 _ABANDONED_AFTER_S = 3600
 _ENTRY_NAME = re.compile(r"[0-9a-f]{32}\.(sums|\w+\.writing)")
 _CHECKSUM_BYTES = 16
@@ -111,7 +114,7 @@ class MeasurementCache:
 
     def store(self, key: str, measured: Measurement) -> None:
         """Under a name of its own and then renamed, so that two runs cannot mix their bytes."""
-        if self._full:
+        if self._full or not measured.is_self_contained or not _is_slower_than_loading(measured):
             return
         try:
             self._folder.mkdir(parents=True, exist_ok=True)
@@ -158,6 +161,14 @@ class MeasurementCache:
                 self._room_bytes += size
 
 
+def _is_slower_than_loading(measured: Measurement) -> bool:
+    """Sums and runs are many times a frame's size, so a few frames are quicker to measure again."""
+    sums = measured.sums
+    mirrors = sums.parts[0][0].size
+    is_still = isinstance(sums, FrameLevels)
+    return is_still or _OPENING_MIRRORS + sums.frames * mirrors >= _LOADING_FRAMES * mirrors
+
+
 def _is_entry(path: Path) -> bool:
     """The folder may be one that the user keeps other files in, so a name alone is not enough."""
     if not _ENTRY_NAME.fullmatch(path.name) or not os.path.isfile(path):
@@ -175,13 +186,16 @@ def _mark_used(path: Path) -> None:
 
 def _write(file: BinaryIO, key: str, measured: Measurement) -> None:
     """A checksum of the rest, then zstd of a line of JSON and the arrays."""
-    sums, arrays = measured.sums, [*vars(measured.runs).values(), *measured.sums.parts]
+    sums, runs, is_still = measured.sums, measured.runs, isinstance(measured.sums, FrameLevels)
+    arrays = [*(vars(runs).values() if isinstance(runs, Runs) else [runs]), *sums.parts]
     facts = {
+        "is_still": is_still,
         "sums": [sums.full_level, sums.frames, sums.duration_ns],
         "rest": [measured.notices, measured.errors, measured.dump_shares, measured.used_options],
         "arrays": [[array.shape, array.dtype.str] for array in arrays],
     }
-    digest, packer = xxh3_128(key.encode()), zstandard.ZstdCompressor(_ZSTD_LEVEL).compressobj()
+    packer = zstandard.ZstdCompressor(_STILL_ZSTD_LEVEL if is_still else _ZSTD_LEVEL).compressobj()
+    digest = xxh3_128(key.encode())
     file.seek(_CHECKSUM_BYTES)
 
     def put(packed: bytes) -> None:
@@ -210,5 +224,8 @@ def _read(file: BinaryIO, key: str) -> Measurement:
     for array in arrays:
         stream.readinto(array.data)
     full_level, frames, duration_ns = facts["sums"]
+    if facts["is_still"]:
+        levels = FrameLevels(full_level, frames, duration_ns, arrays[1:])
+        return Measurement(levels, arrays[0], *facts["rest"])
     sums = LevelSums(full_level, frames, duration_ns, arrays[5:])
     return Measurement(sums, Runs(*arrays[:5]), *facts["rest"])

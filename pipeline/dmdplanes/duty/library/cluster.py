@@ -1,8 +1,10 @@
 """Measures a library on a Dask cluster. The sums are reduced on the workers."""
 
 import os
+from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator
 from contextlib import suppress
+from copy import deepcopy
 from dataclasses import replace
 from functools import lru_cache, partial
 from importlib.metadata import version
@@ -11,22 +13,24 @@ from typing import Any
 from dmdplanes.duty.measuring.parts import Part, PartMeasurement, join_parts, measure_part, split
 from dmdplanes.duty.measuring.request import Request
 from dmdplanes.errors import Error, UsageError
+from dmdplanes.model.devices import Device
 from dmdplanes.system.fingerprint import source_fingerprint
 from dmdplanes.system.inputs import is_pipe
 from dmdplanes.system.progress import progress_callback
 from dmdplanes.system.threads import POLL_S
 
-from .contribution import CachingMeter, Contribution, Totals, joined
-from .entry import Entry
+from .contribution import CachingMeter, Contribution
+from .entry import Entry, by_file
 from .local import effort_of
+from .totals import Totals
 
 _CONNECT_TIMEOUT_S = 10
 
 
 def measure_on_cluster(
-    address: str, request: Request, entries: list[Entry]
+    address: str, request: Request, entries: list[Entry], totals: Totals
 ) -> Generator[Contribution, None, None]:
-    """Contributions come without their totals, but for the last, which has the whole library's."""
+    """Fills `totals`, and gives a contribution without maps for each file of `by_file`."""
     for entry in entries:
         if entry.in_memory or is_pipe(entry.path):
             raise UsageError(
@@ -48,7 +52,7 @@ def measure_on_cluster(
             _check_workers(client, address)
             # Dask gives each task one of a worker's threads.
             request = replace(request, settings=replace(request.settings, threads=1))
-            yield from _contributions(client, request, entries)
+            yield from _contributions(client, request, entries, totals)
         except (dask.KilledWorker, dask.CancelledError, OSError, ImportError) as error:
             cause = str(error).partition("\n")[0]
             raise Error(f"{address}: the cluster failed ({cause}); see its logs") from error
@@ -77,33 +81,42 @@ def _result_of(future: Any) -> Any:
     return future.result()
 
 
-def _contributions(client: Any, request: Request, entries: list[Entry]) -> Iterator[Contribution]:
+def _contributions(
+    client: Any, request: Request, entries: list[Entry], totals: Totals
+) -> Iterator[Contribution]:
     def submit(function: Callable[..., object], *arguments: object) -> Any:
         return client.submit(function, *arguments, pure=False)
 
-    shared = [replace(entry, path=entry.path.absolute()) for entry in entries]
-    splits = list(map(_result_of, [submit(_split, request, entry) for entry in shared]))
-    summaries = []
+    files = by_file(entries)
+    shared = {key: replace(own[0], path=own[0].path.absolute()) for key, own in files.items()}
+    splits = {key: submit(_split, request, entry) for key, entry in shared.items()}
+    summaries: deque[Any] = deque()
 
-    def all_totals() -> Iterator[Any]:
-        for entry, (key, parts) in zip(shared, splits, strict=True):
-            pieces = (submit(_measure_part, request, entry, part) for part in parts)
+    def totals_of_each_entry() -> Iterator[Any]:
+        repeated: dict[object, Any] = {}
+        for entry in entries:
+            if entry.identity in repeated:
+                yield submit(_totals_of, device, repeated[entry.identity], entry, [])
+                continue
+            file, (key, parts) = shared[entry.identity], _result_of(splits[entry.identity])
+            pieces = (submit(_measure_part, request, file, part) for part in parts)
             whole = _reduce_in_order(pieces, lambda a, b: submit(join_parts, a, b))
-            contribution = submit(_finish, request, entry, key, whole)
-            summaries.append(submit(_without_totals, contribution))
-            yield submit(_totals_of, contribution)
+            contribution = submit(_finish, request, file, key, whole)
+            summaries.append(submit(Contribution.without_maps, contribution))
+            if files[entry.identity][1:]:
+                repeated[entry.identity] = contribution
+            yield submit(_totals_of, device, contribution, entry, files[entry.identity])
 
-    total = _reduce_in_order(all_totals(), lambda a, b: submit(joined, a, b))
-    progress = progress_callback()
-    done, frames, effort = 0, 0, sum(map(effort_of, entries))
-    for index, entry in enumerate(entries):
-        contribution, summaries[index] = _result_of(summaries[index]), None
-        contribution.file = replace(contribution.file, path=str(entry.path))
-        if index == len(entries) - 1:
-            contribution.totals = _result_of(total)
-        done, frames = done + effort_of(entry), frames + contribution.file.frames
+    device = request.settings.device
+    total = _reduce_in_order(totals_of_each_entry(), lambda a, b: submit(_joined, a, b))
+    firsts, progress = [own[0] for own in files.values()], progress_callback()
+    done, frames, effort = 0, 0, sum(map(effort_of, firsts))
+    for entry in firsts:
+        summary = _result_of(summaries.popleft())
+        done, frames = done + effort_of(entry), frames + summary.file.frames
         progress(done, effort, frames)
-        yield contribution
+        yield replace(summary, file=replace(summary.file, path=str(entry.path)))
+    totals.extend(deepcopy(_result_of(total)))
 
 
 def _reduce_in_order(futures: Iterable[Any], join: Callable[[Any, Any], Any]) -> Any:
@@ -144,9 +157,15 @@ def _finish(
     return _meter(request).contribution(entry, lambda _: None, ready)
 
 
-def _without_totals(contribution: Contribution) -> Contribution:
-    return replace(contribution, totals=None)
+# Both of these copy, since a task must leave its arguments as they are.
+def _totals_of(device: Device, file: Contribution, entry: Entry, on_time_of: list[Entry]) -> Totals:
+    totals = Totals(device)
+    totals.add_on_time(file, on_time_of)
+    totals.add_runs(replace(file, runs=deepcopy(file.runs)), entry)
+    return totals
 
 
-def _totals_of(contribution: Contribution) -> Totals | None:
-    return contribution.totals
+def _joined(earlier: Totals, later: Totals) -> Totals:
+    totals = deepcopy(earlier)
+    totals.extend(deepcopy(later))
+    return totals

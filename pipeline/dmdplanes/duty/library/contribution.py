@@ -1,6 +1,6 @@
-"""What one entry of a library adds to the whole."""
+"""What one file of a library adds to the whole."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from fractions import Fraction
 
 import numpy as np
@@ -8,39 +8,34 @@ import numpy as np
 from dmdplanes.duty.measuring.meter import Measurement, Meter, Tick
 from dmdplanes.duty.measuring.request import Request
 from dmdplanes.duty.measuring.runs import Runs
-from dmdplanes.duty.measuring.sums import OnTime
+from dmdplanes.duty.measuring.sums import Floats
 from dmdplanes.errors import BackendError, Error, UsageError
-from dmdplanes.model.frame import NS_PER_S
+from dmdplanes.model.frame import NS_PER_S, Planes
 
 from .cache import MeasurementCache
 from .entry import Entry
-from .file_maps import pack_coarse_map
+from .file_maps import coarse_map
 from .result import FileDuty
 
 
 @dataclass
-class Totals:
-    """The mirrors after some files, played in order."""
-
-    on_time: OnTime
-    runs: Runs
-
-
-def joined(earlier: Totals | None, later: Totals | None) -> Totals | None:
-    if not earlier or not later:
-        return earlier or later
-    return Totals(earlier.on_time + later.on_time, earlier.runs.then(later.runs))
-
-
-@dataclass
 class Contribution:
+    """For one play of the file. Without maps, the file was skipped or they were taken."""
+
     file: FileDuty
-    totals: Totals | None = None
-    """None if the file was skipped, or has no time on screen."""
+    own_s: Fraction = Fraction(0)
+    on: Floats | None = None
+    runs: Runs | Planes | None = None
     notices: dict[str, str] = field(default_factory=dict)
     used_options: list[str] = field(default_factory=list)
     coarse_map: bytes = b""
     from_dump: bool = False
+
+    def screen_s(self, entry: Entry) -> Fraction:
+        return entry.screen_s(self.own_s) if self.own_s else Fraction(0)
+
+    def without_maps(self) -> "Contribution":
+        return replace(self, on=None, runs=None)
 
 
 class CachingMeter:
@@ -65,30 +60,29 @@ class CachingMeter:
                 raise Error(entry.problem)
             key = self.cache_key(entry)
             if self._cache and key and (measured := self._cache.load(key)):
-                return self._weighted(entry, measured, "cached")
+                return self._under_cycle(entry, measured, "cached")
             key, measured = ready or (key, self.meter.measure(entry.in_memory or entry.path, tick))
-            is_unchanged = key == self.cache_key(entry)
-            if self._cache and key and is_unchanged and measured.is_self_contained:
+            if self._cache and key and key == self.cache_key(entry):  # Unchanged meanwhile.
                 self._cache.store(key, measured)
         except (UsageError, BackendError):
             raise
         except Error as error:
             return Contribution(FileDuty(str(entry.path), "skipped", problem=str(error)))
-        return self._weighted(entry, measured, "measured")
+        return self._under_cycle(entry, measured, "measured")
 
-    def _weighted(self, entry: Entry, measured: Measurement, status: str) -> Contribution:
+    def _under_cycle(self, entry: Entry, measured: Measurement, status: str) -> Contribution:
         shares = [Fraction(share) for share in measured.dump_shares or self.request.shares]
-        on = measured.sums.on_share(shares)
-        own_s = Fraction(measured.sums.duration_ns, NS_PER_S)
-        screen_s = entry.screen_s(own_s)
+        on, own_s = measured.sums.on_share(shares), Fraction(measured.sums.duration_ns, NS_PER_S)
         error = measured.errors and float(np.dot(measured.errors, np.array(shares, float)))
-        times = measured.sums.frames, float(own_s), float(screen_s)
+        times = measured.sums.frames, float(own_s), float(own_s)
         spread = float(on.mean()), float(on.min()), float(on.max())
-        file = FileDuty(str(entry.path), status, *times, *spread, error or None)
-        result = Contribution(file, None, measured.notices, measured.used_options)
-        result.from_dump = bool(measured.dump_shares)
-        if screen_s:
-            runs = measured.runs.looped(float(own_s), float(screen_s))
-            result.totals = Totals(OnTime.of(on, screen_s), runs)
-            result.coarse_map = pack_coarse_map(on)
-        return result
+        return Contribution(
+            FileDuty(str(entry.path), status, *times, *spread, error or None),
+            own_s,
+            on,
+            measured.runs,
+            measured.notices,
+            measured.used_options,
+            coarse_map(on),
+            from_dump=bool(measured.dump_shares),
+        )

@@ -1,7 +1,10 @@
 """One file of a library, and how much it is shown."""
 
+import os
+from collections.abc import Iterable
 from dataclasses import dataclass
 from fractions import Fraction
+from functools import cached_property
 from pathlib import Path
 
 from dmdplanes.media.inputs import InMemory
@@ -18,5 +21,18 @@ class Entry:
     in_memory: InMemory | None = None
     """Pictures that stand in for a file. `path` is then only their name."""
 
+    @cached_property
+    def identity(self) -> tuple[str, str | None]:
+        """Equal for entries that name one file."""
+        return os.path.realpath(self.path), self.problem
+
     def screen_s(self, own_s: Fraction) -> Fraction:
         return own_s * self.plays if self.seconds is None else self.seconds
+
+
+def by_file(entries: Iterable[Entry]) -> dict[object, list[Entry]]:
+    """The entries of each file, by its identity and in the order of its first one."""
+    files: dict[object, list[Entry]] = {}
+    for entry in entries:
+        files.setdefault(entry.identity, []).append(entry)
+    return files

@@ -1,18 +1,16 @@
 """A coarse duty map of every file, to tell later which files caused what."""
 
 import math
-import tempfile
-import threading
-import weakref
 from collections.abc import Iterator
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-import zstandard
 from numpy.typing import NDArray
 
+from dmdplanes.system.spool import Spool
+
 _MOST_MIRRORS = 250_000
-_BYTES_IN_MEMORY = 2**22
 
 
 def thinned(mirrors: NDArray[Any]) -> NDArray[Any]:
@@ -21,37 +19,17 @@ def thinned(mirrors: NDArray[Any]) -> NDArray[Any]:
     return mirrors[::step, ::step]
 
 
-def pack_coarse_map(on: NDArray[Any]) -> bytes:
-    return zstandard.compress(np.rint(thinned(on) * 255).astype(np.uint8).tobytes(), -1)
+def coarse_map(on: NDArray[Any]) -> bytes:
+    return bytes(np.rint(thinned(on) * 255).astype(np.uint8, order="C"))
 
 
+@dataclass(frozen=True)
 class FileMaps:
-    """They spill to disk, so that memory does not grow with the library."""
-
-    def __init__(self, packed_maps: tuple[bytes, ...] = ()) -> None:
-        self._file = tempfile.SpooledTemporaryFile(_BYTES_IN_MEMORY)  # noqa: SIM115
-        weakref.finalize(self, self._file.close)
-        self._places: list[tuple[int, int]] = []
-        self._lock = threading.Lock()
-        for packed in packed_maps:
-            self.append(packed)
-
-    def append(self, packed: bytes) -> None:
-        """Takes what `pack_coarse_map` gave, or no bytes for a file that does not count."""
-        with self._lock:
-            self._places.append((self._file.seek(0, 2), self._file.write(packed)))
+    spool: Spool
+    indices: list[int | None]
+    """For each file: where its map is in the spool, or None if the file does not count."""
 
     def __iter__(self) -> Iterator[NDArray[np.uint8]]:
         """For each file in turn: flat, in 255ths, and empty if the file does not count."""
-        for packed in self._packed():
-            yield np.frombuffer(packed and zstandard.decompress(packed), np.uint8)
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return FileMaps, (tuple(self._packed()),)
-
-    def _packed(self) -> Iterator[bytes]:
-        for offset, size in self._places:
-            with self._lock:
-                self._file.seek(offset)
-                packed = self._file.read(size)
-            yield packed
+        for index in self.indices:
+            yield np.frombuffer(b"" if index is None else self.spool[index], np.uint8)

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Generator, Mapping
 from contextlib import closing, suppress
+from dataclasses import replace
 from pathlib import Path
 
 from dmdplanes.dump.reader import open_dump
@@ -17,13 +18,15 @@ from dmdplanes.model.thermal.limits import check_thermal_settings
 from dmdplanes.model.thermal.settings import ThermalSettings
 from dmdplanes.parsing.options import check_option_names
 from dmdplanes.system.inputs import is_dump
+from dmdplanes.system.spool import Spool
 
-from .contribution import CachingMeter, Contribution, joined
-from .entry import Entry
+from .contribution import CachingMeter, Contribution
+from .entry import Entry, by_file
 from .file_maps import FileMaps
 from .listing import list_library
 from .local import measure_here
 from .result import Context, LibraryDuty
+from .totals import Totals
 
 OPTION_SETS = (DutySettings, ThermalSettings, Settings)
 
@@ -48,23 +51,27 @@ class LibraryJob:
         self.input_files = [entry.path for entry in self._entries] + named
 
     def run(self) -> LibraryDuty:
-        contributions, backend = self._start()
-        files, file_maps, totals, notices = [], FileMaps(), None, Notices()
-        dumps, used_options = 0, set[str]()
+        totals = Totals(self._settings.device)
+        contributions, backend = self._start(totals)
+        spool, notices, measured = Spool(), Notices(), {}
         with closing(contributions):
-            for each in contributions:
-                files.append(each.file)
-                file_maps.append(each.coarse_map)
-                totals, dumps = joined(totals, each.totals), dumps + each.from_dump
-                used_options.update(each.used_options)
+            for identity, each in zip(by_file(self._entries), contributions, strict=True):
+                measured[identity] = replace(each, coarse_map=b""), spool.append(each.coarse_map)
                 for kind, message in each.notices.items():
                     notices.tell(kind, Path(each.file.path), message)
-                del each  # Or its maps would stay in memory while the next file is read.
+        files, file_maps, dumps, used_options = [], FileMaps(spool, []), 0, set[str]()
+        for entry in self._entries:
+            each, map_index = measured[entry.identity]
+            screen_s = float(each.screen_s(entry))
+            files.append(replace(each.file, path=str(entry.path), screen_s=screen_s))
+            file_maps.indices.append(map_index if screen_s else None)
+            dumps += each.from_dump
+            used_options.update(each.used_options)
         problems = [file.problem for file in files if file.problem]
-        if not totals:
+        if not (runs := totals.runs.finish()):
             others = f" (nor could {len(problems) - 1} more be read)" * (len(problems) > 1)
             raise Error(problems[0] + others if problems else "no input has any time on screen")
-        for problem in problems:
+        for problem in dict.fromkeys(problems):
             notice(f"skipped {problem}")
         only_dumps = dumps + len(problems) == len(files)
         self._notice_unused_options(used_options, dumps > 0, only_dumps)
@@ -76,8 +83,8 @@ class LibraryJob:
         protected = [path.absolute() for path in self.input_files]
         return LibraryDuty(
             on=on if shown == 1 else on * shown + float(self._duty.idle / 2),
-            longest_on_s=totals.runs.longest_on_s,
-            longest_off_s=totals.runs.longest_off_s,
+            longest_on_s=runs.longest_on_s,
+            longest_off_s=runs.longest_off_s,
             frames=sum(file.frames for file in files),
             duration_s=duration_s,
             mean_on_error=sum(errors) / duration_s * shown if self._duty.quick else None,
@@ -85,16 +92,26 @@ class LibraryJob:
             context=Context(header, self._duty, self._thermal, backend, file_maps, protected),
         )
 
-    def _start(self) -> tuple[Generator[Contribution, None, None], tuple[str, str, str]]:
+    def _start(
+        self, totals: Totals
+    ) -> tuple[Generator[Contribution, None, None], tuple[str, str, str]]:
         request = Request(self._settings, self._duty, self._header.shares)
         if address := self._duty.scheduler:
             from .cluster import measure_on_cluster
 
             self._settings.notice_unused(["threads"], "on a cluster, whose workers have their own")
-            return measure_on_cluster(address, request, self._entries), ("dask", address, "")
+            return measure_on_cluster(address, request, self._entries, totals), (
+                "dask",
+                address,
+                "",
+            )
         meter = CachingMeter(request)
         backend = meter.meter.backend
-        return measure_here(meter, self._entries), (backend.name, backend.detail, backend.note)
+        return measure_here(meter, self._entries, totals), (
+            backend.name,
+            backend.detail,
+            backend.note,
+        )
 
     def _notice_unused_options(self, used: set[str], any_dump: bool, only_dumps: bool) -> None:
         settings, duty = self._settings, self._duty

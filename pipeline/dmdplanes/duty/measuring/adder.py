@@ -34,8 +34,9 @@ class FrameAdder:
         self._accumulator = backend.accumulator(plan, callback._replace(call=self._callback.call))
         self._held_ns = self._last_part_ns = 0
 
-    def add(self, jobs: list[Job], duration_ns: int) -> None:
-        self._sums.frames += 1
+    def add(self, jobs: list[Job], duration_ns: int, frames: int) -> None:
+        """`jobs` make one picture, which this many frames show for this long in all."""
+        self._sums.frames += frames
         self._sums.duration_ns += duration_ns
         for begun_ns in range(0, duration_ns, _DAY_NS):
             self._add_stretch(jobs, min(_DAY_NS, duration_ns - begun_ns))

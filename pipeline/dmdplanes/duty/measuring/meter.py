@@ -1,10 +1,12 @@
 """What one file does to the mirrors."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import closing
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
+from itertools import islice
 from pathlib import Path
+from typing import TypeVar
 
 import numpy as np
 
@@ -21,6 +23,7 @@ from dmdplanes.render.backends.base import ExtremesCallback, Job
 from dmdplanes.render.packing import unslice
 from dmdplanes.render.picture import Layout, Picture, PictureFormat
 from dmdplanes.render.plan import PlanCache
+from dmdplanes.render.repeats import same_picture
 from dmdplanes.system.inputs import is_dump
 from dmdplanes.system.messages import time_text
 from dmdplanes.system.threads import read_ahead
@@ -29,9 +32,11 @@ from .adder import MAX_FRAME_NS, FrameAdder
 from .request import Request
 from .runs import Runs, RunTracker
 from .sampling import KeySamples, is_worth_sampling
-from .sums import LevelSums
+from .sums import FrameLevels, LevelSums
 
-_DECODED_AHEAD = 3
+T = TypeVar("T")
+
+_DECODED_AHEAD = 2
 Tick = Callable[[float], None]
 """Called at each frame, with the share of the file that it stands for, or 0 if that is unknown."""
 
@@ -39,7 +44,8 @@ Tick = Callable[[float], None]
 @dataclass
 class Measurement:
     sums: LevelSums
-    runs: Runs
+    runs: Runs | Planes
+    """Of a single frame, just its extremes."""
     notices: dict[str, str] = field(default_factory=dict)
     errors: list[float] | None = None
     """If sampled: by how much each color's mean may be off."""
@@ -56,6 +62,7 @@ class Meter:
     def __init__(self, request: Request) -> None:
         self.request, self.backend = request, choose_backend(request.settings)
         self._plans = PlanCache(request.settings)
+        self._full_level = request.settings.subframes * (2**request.settings.bits - 1)
 
     def open(self, given: Path | InMemory, notices: dict[str, str]) -> Source:
         """The source's notices go into `notices`, by kind."""
@@ -80,7 +87,12 @@ class Meter:
         else:
             frames = select(source.spans(settings.start), settings)
         expected_s = selected_length(source.length, settings).seconds
-        measured = self.measure_frames(loaded(frames), source.path, expected_s, tick, samples)
+        jobs = self.jobs(loaded(frames), samples)
+        if len(first_two := list(islice(jobs, 2))) == 1:
+            measured = self._measure_still(first_two[0], source.path)
+            tick(1)
+        else:
+            measured = self.add_up(_handed_on(first_two, jobs), source.path, expected_s, tick)
         return replace(
             measured,
             notices=notices,
@@ -89,33 +101,41 @@ class Meter:
             is_self_contained=source.is_self_contained,
         )
 
-    def measure_frames(
-        self,
-        frames: Iterable[Timed[Picture]],
-        origin: object,
-        expected_s: Fraction,
-        tick: Tick,
-        samples: KeySamples | None = None,
+    def jobs(
+        self, frames: Iterable[Timed[Picture]], samples: KeySamples | None = None
+    ) -> Iterator[Timed[list[Job]]]:
+        for frame in _brightened(frames, self.request, settles_at_once=samples is not None):
+            job = Job(self._plans.plan_for(frame.content.format), frame.content, frame.index)
+            if samples:
+                samples.add(job, frame.duration_ns)
+            yield frame.with_content([job])
+
+    def add_up(
+        self, frames: Iterable[Timed[list[Job]]], origin: object, expected_s: Fraction, tick: Tick
     ) -> Measurement:
-        request, settings = self.request, self.request.settings
-
-        def jobs() -> Iterator[Timed[list[Job]]]:
-            for frame in _brightened(frames, request, settles_at_once=samples is not None):
-                job = Job(self._plans.plan_for(frame.content.format), frame.content, frame.index)
-                if samples:
-                    samples.add(job, frame.duration_ns)
-                yield frame.with_content([job])
-
-        tracker = RunTracker(settings.device.rows, settings.device.columns)
-        full_level = settings.subframes * (2**settings.bits - 1)
-        callback = ExtremesCallback(request.lit_colors, tracker.add)
-        sums = self._add_up(jobs(), full_level, callback, origin, expected_s, tick)
+        device = self.request.settings.device
+        tracker = RunTracker(device.rows, device.columns)
+        callback = ExtremesCallback(self.request.lit_colors, tracker.add)
+        sums = self._level_sums(frames, self._full_level, callback, origin, expected_s, tick)
         return Measurement(sums, tracker.finish())
+
+    def _measure_still(self, frame: Timed[list[Job]], origin: object) -> Measurement:
+        """One frame needs no sums, which would take many times as long as rendering it."""
+        _check_duration(frame, origin)
+        [job] = frame.content
+        planes = self.backend.new_planes(job.plan.planes_shape)
+        self.backend.start(job, planes)()
+        shape = job.plan.colors, job.plan.rows, job.plan.columns
+        levels = np.zeros(shape, np.min_scalar_type(self._full_level))
+        for subframe, color in np.ndindex(planes.shape[:2]):
+            levels[color] += unslice(planes[subframe, color], job.plan.columns)
+        sums = FrameLevels(self._full_level, 1, frame.duration_ns, [levels])
+        return Measurement(sums, _extremes_in(planes, self.request.shares))
 
     def _measure_dump(self, path: Path, tick: Tick) -> Measurement:
         chosen = replace(self.request.settings, rate=None)
         with open_dump(path) as dump:
-            header = dump.header
+            header, shares = dump.header, dump.header.shares
             if (dump.rows, dump.columns) != (chosen.device.rows, chosen.device.columns):
                 raise Error(
                     f"{path}: it is for the {dump.device} ({dump.columns}x{dump.rows}), not the "
@@ -129,7 +149,7 @@ class Meter:
 
             def jobs() -> Iterator[Timed[list[Job]]]:
                 for timed in loaded(select(frame_spans(dump), chosen)):
-                    tracker.add(_extremes_in(timed.content), timed.duration_ns)
+                    tracker.add(_extremes_in(timed.content.planes, shares), timed.duration_ns)
                     pictures = _level_pictures(timed.content)
                     yield timed.with_content(
                         [Job(plans.plan_for(own.format), own, 0) for own in pictures]
@@ -138,12 +158,12 @@ class Meter:
             full_level = header.subframes * (2**header.bits - 1)
             no_callback = ExtremesCallback(1, lambda *_: None)
             expected_s = Fraction(dump.duration_s)
-            sums = self._add_up(jobs(), full_level, no_callback, path, expected_s, tick)
+            sums = self._level_sums(jobs(), full_level, no_callback, path, expected_s, tick)
         problem = f"it is incomplete: {dump.problem}; only its whole frames count"
         notices = {} if dump.complete else {"incomplete": problem}
-        return Measurement(sums, tracker.finish(), notices, None, list(map(str, header.shares)))
+        return Measurement(sums, tracker.finish(), notices, None, list(map(str, shares)))
 
-    def _add_up(
+    def _level_sums(
         self,
         frames: Iterable[Timed[list[Job]]],
         full_level: int,
@@ -152,24 +172,54 @@ class Meter:
         expected_s: Fraction,
         tick: Tick,
     ) -> LevelSums:
-        adder = None
-        with closing(read_ahead(frames, _DECODED_AHEAD)) as decoded:
-            for frame in decoded:
-                if frame.duration_ns > MAX_FRAME_NS:
-                    raise Error(
-                        f"{origin}: frame {frame.index} lasts over 30 days; shorten it, and give "
-                        "its time on screen as `seconds` in a playlist"
-                    )
-                adder = adder or FrameAdder(
-                    self.backend, frame.content[0].plan, callback, full_level
-                )
-                adder.add(frame.content, frame.duration_ns)
+        def checked() -> Iterator[Timed[list[Job]]]:
+            for frame in frames:
+                _check_duration(frame, origin)
                 tick(frame.duration_ns / NS_PER_S / expected_s if expected_s else 0)
+                yield frame
+
+        adder = None
+        with closing(read_ahead(_merge_repeats(checked()), _DECODED_AHEAD)) as decoded:
+            for jobs, duration_ns, count in decoded:
+                adder = adder or FrameAdder(self.backend, jobs[0].plan, callback, full_level)
+                adder.add(jobs, duration_ns, count)
         if not adder:
             start_s = float(self.request.settings.start)
             cause = f"ends before --start {time_text(start_s)}" if start_s else "has no frames"
             raise Error(f"{origin}: it {cause}")
         return adder.finish()
+
+
+def _check_duration(frame: Timed[list[Job]], origin: object) -> None:
+    if frame.duration_ns > MAX_FRAME_NS:
+        raise Error(
+            f"{origin}: frame {frame.index} lasts over 30 days; shorten it, and give its time on "
+            "screen as `seconds` in a playlist"
+        )
+
+
+def _handed_on(taken: list[T], rest: Iterable[T]) -> Iterator[T]:
+    """Empties `taken` as it goes, so that those frames can leave memory."""
+    while taken:
+        yield taken.pop(0)
+    yield from rest
+
+
+def _merge_repeats(frames: Iterable[Timed[list[Job]]]) -> Iterator[tuple[list[Job], int, int]]:
+    """Each picture once, with how long it stays and how many frames show it."""
+
+    def repeats(first: Job, second: Job) -> bool:
+        return not first.plan.dithers and same_picture(first.picture, second.picture)
+
+    held: list[Job] = []
+    duration_ns = count = 0
+    for frame in frames:
+        if held and not all(map(repeats, held, frame.content)):
+            yield held, duration_ns, count
+            duration_ns = count = 0
+        held, duration_ns, count = frame.content, duration_ns + frame.duration_ns, count + 1
+    if held:
+        yield held, duration_ns, count
 
 
 def _brightened(
@@ -183,9 +233,9 @@ def _brightened(
     return (frame.with_content(model.adjust(frame.content)) for frame in frames)
 
 
-def _extremes_in(frame: Frame) -> Planes:
-    lit = [color for color, share in enumerate(frame.header.shares) if share]
-    planes = frame.planes if len(lit) == frame.header.colors else frame.planes[:, lit]
+def _extremes_in(planes: Planes, shares: Sequence[Fraction]) -> Planes:
+    lit = [color for color, share in enumerate(shares) if share]
+    planes = planes if len(lit) == len(shares) else planes[:, lit]
     off, on = ~np.bitwise_or.reduce(planes, (1, 2)), np.bitwise_and.reduce(planes, (1, 2))
     return np.stack([off, on], axis=1)
 

@@ -18,6 +18,7 @@ from dmdplanes.render.picture import Picture
 from dmdplanes.system.inputs import is_dump
 
 from .meter import Measurement, Meter
+from .runs import Runs
 
 # Each part also decodes up to one key interval before its start, and sends its sums across.
 PART_FRAMES = 1500
@@ -79,7 +80,7 @@ def measure_part(meter: Meter, path: Path, part: Part) -> PartMeasurement | None
 
     try:
         source = meter.open(path, notices)
-        measured = meter.measure_frames(frames(source), path, Fraction(0), lambda _: None)
+        measured = meter.add_up(meter.jobs(frames(source)), path, Fraction(0), lambda _: None)
     except Error:
         return None
     measured.notices, measured.used_options = notices, sorted(source.reading.used_options)
@@ -95,6 +96,8 @@ def join_parts(*parts: PartMeasurement | None) -> PartMeasurement | None:
         if not earlier or not later or earlier.following != later.first:
             return None
         first, second = earlier.measured, later.measured
+        assert isinstance(first.runs, Runs)
+        assert isinstance(second.runs, Runs)
         measured = Measurement(first.sums + second.sums, first.runs.then(second.runs))
         measured.notices = first.notices | second.notices
         measured.used_options = sorted({*first.used_options, *second.used_options})

@@ -1,6 +1,8 @@
 """Each mirror's longest unbroken time fully on or fully off."""
 
+import math
 from dataclasses import dataclass
+from fractions import Fraction
 from typing import Any
 
 import numpy as np
@@ -9,7 +11,7 @@ from numpy.typing import NDArray
 from dmdplanes.model.frame import NS_PER_S, Planes
 from dmdplanes.render.run_state import RunState
 
-from .bands import Map, by_bands
+from .bands import Map, bands, by_bands
 
 Seconds = NDArray[np.float32]
 
@@ -26,19 +28,28 @@ class Runs:
     unbroken: NDArray[Any]
     """Whether head and tail are one run."""
 
+    def extend(self, later: "Runs") -> None:
+        for rows in bands(self.head_s.shape):
+            band = self.band(rows)
+            band.assign(band.then(later.band(rows)))
+
+    def loop(self, own_s: float, screen_s: float) -> None:
+        """Plays it back to back for `screen_s`. A part play is taken to hold the longest run."""
+        limit = np.float32(screen_s)
+        for rows in bands(self.head_s.shape) if own_s != screen_s else ():
+            band = self.band(rows)
+            runs = band.then(band) if screen_s > own_s else band
+            parts = runs.longest_off_s, runs.longest_on_s, runs.head_s, runs.tail_s
+            off, on, head, tail = (
+                np.where(band.unbroken, np.sign(part) * limit, part.clip(-limit, limit))
+                for part in parts
+            )
+            band.assign(Runs(off, on, head, tail, band.unbroken))
+
     def then(self, later: "Runs") -> "Runs":
-        def band(rows: slice) -> tuple[Map, ...]:
-            return self.band(rows).joined(later.band(rows))
-
-        return Runs(*by_bands(self.head_s.shape, band))
-
-    def band(self, rows: slice) -> "Runs":
-        return Runs(*(part[rows] for part in vars(self).values()))
-
-    def joined(self, later: "Runs") -> tuple[Map, ...]:
         meets = self.tail_s * later.head_s > 0
         joined = (self.tail_s + later.head_s) * meets
-        return (
+        return Runs(
             np.maximum(np.maximum(self.longest_off_s, later.longest_off_s), -joined),
             np.maximum(np.maximum(self.longest_on_s, later.longest_on_s), joined),
             np.where(self.unbroken & meets, joined, self.head_s),
@@ -46,21 +57,18 @@ class Runs:
             self.unbroken & later.unbroken & meets,
         )
 
-    def looped(self, own_s: float, screen_s: float) -> "Runs":
-        """Played back to back for `screen_s`. A part play is taken to hold the longest run."""
-        if own_s == screen_s:
-            return self
-        runs = self.then(self) if screen_s > own_s else self
-        limit = np.float32(screen_s)
-        parts = runs.longest_off_s, runs.longest_on_s, runs.head_s, runs.tail_s
-        off, on, head, tail = (
-            np.where(self.unbroken, np.sign(part) * limit, part.clip(-limit, limit))
-            for part in parts
-        )
-        return Runs(off, on, head, tail, self.unbroken)
+    def band(self, rows: slice) -> "Runs":
+        """A view of some rows."""
+        return Runs(*(part[rows] for part in vars(self).values()))
+
+    def assign(self, other: "Runs") -> None:
+        for own, new in zip(vars(self).values(), vars(other).values(), strict=True):
+            own[...] = new
 
 
 class RunTracker:
+    """Makes the runs of a series of frames."""
+
     def __init__(self, rows: int, columns: int) -> None:
         self._columns, self._now_ns = columns, 0
         self._state = RunState(rows, (columns + 7) // 8)
@@ -83,3 +91,38 @@ class RunTracker:
 
         parts = *state.longest_s, state.head_s, *by_bands(on.shape, band)
         return Runs(*(part[:, : self._columns] for part in parts))
+
+
+class RunChain:
+    """Makes the runs of a series of files. Stills in a row cost only what as many frames do."""
+
+    def __init__(self, rows: int, columns: int) -> None:
+        self._size = rows, columns
+        self._runs: Runs | None = None
+        self._stills: RunTracker | None = None
+
+    def add(self, file: Runs | Planes, own_s: Fraction, screen_s: Fraction) -> None:
+        """Takes a file's runs, which it may change, or a still's extremes."""
+        if isinstance(file, Runs):
+            file.loop(float(own_s), float(screen_s))
+            self._append(file)
+        else:
+            self._stills = self._stills or RunTracker(*self._size)
+            self._stills.add(file, math.ceil(screen_s * NS_PER_S))
+
+    def extend(self, later: "RunChain") -> None:
+        if runs := later.finish():
+            self._append(runs)
+
+    def finish(self) -> Runs | None:
+        """None if nothing was added."""
+        if stills := self._stills:
+            self._stills = None
+            self._append(stills.finish())
+        return self._runs
+
+    def _append(self, later: Runs) -> None:
+        if earlier := self.finish():
+            earlier.extend(later)
+        else:
+            self._runs = later

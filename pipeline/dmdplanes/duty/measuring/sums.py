@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .bands import by_bands
+from .bands import bands, by_bands
 
 Floats = NDArray[np.float64]
-Sums = NDArray[np.uint64]
-_FINE_STEPS = 2**40
+_FINE_BITS = 40
+_FINE_STEPS = 2**_FINE_BITS
 _LOW_BITS = np.uint64(2**32 - 1)
 
 
@@ -25,7 +25,7 @@ class LevelSums:
     """The sum over subframes of a mirror that is fully on."""
     frames: int = 0
     duration_ns: int = 0
-    parts: list[Sums] = field(default_factory=list)
+    parts: list[NDArray[Any]] = field(default_factory=list)
     """(colors, rows, columns). There is more than one only if a single one could overflow."""
 
     def fits(self, duration_ns: int) -> bool:
@@ -59,34 +59,71 @@ class LevelSums:
         return np.asarray(high * 2.0**32 + (low & _LOW_BITS))
 
 
-@dataclass(frozen=True)
+class FrameLevels(LevelSums):
+    """A single frame. Its one part holds just the levels, summed over subframes, in few bits."""
+
+    def on_share(self, shares: Sequence[Fraction]) -> Floats:
+        scale = math.lcm(*(share.denominator for share in shares))
+        full = scale * self.full_level
+        exact_type = np.min_scalar_type(full) if full < 2**64 else np.dtype(float)
+        weights = np.array([int(share * scale) for share in shares], exact_type)
+        on = np.empty(self.parts[0].shape[1:])
+        for rows in bands(on.shape):
+            terms = (
+                levels[rows] * weight for levels, weight in zip(self.parts[0], weights, strict=True)
+            )
+            np.divide(sum(terms), float(full), out=on[rows])
+        return on
+
+
 class OnTime:
-    """A library's time on, for each mirror: whole seconds, and the rest in steps of 2^-40 s."""
+    """A library's time on, for each mirror, in steps of 2^-40 s.
 
-    whole: NDArray[np.int64]
-    fine: NDArray[np.int64]
-    total_fine: int
+    Whole seconds move to a second map only when the first could overflow, after about 48 days.
+    """
 
-    @classmethod
-    def of(cls, on_share: Floats, seconds: Fraction) -> "OnTime":
-        def band(rows: slice) -> list[NDArray[np.int64]]:
-            on_s = on_share[rows] * float(seconds)
-            whole = on_s.astype(np.int64)
-            return [whole, np.rint((on_s - whole) * _FINE_STEPS).astype(np.int64)]
+    def __init__(self, shape: tuple[int, ...]) -> None:
+        self._fine, self._whole_s = np.zeros(shape, np.int64), np.zeros(shape, np.int64)
+        self._total_steps = self._most_fine = 0
 
-        whole, fine = by_bands(on_share.shape, band)
+    def add(self, on_share: Floats, seconds: Fraction) -> None:
         # The total is rounded as a mirror that is always on is, so that its share is exactly 1.
-        total_fine = round(float(seconds) * _FINE_STEPS)
-        return cls(whole, fine, total_fine)
+        steps = round(float(seconds) * _FINE_STEPS)
+        is_long = steps > 2**61
+        self._make_room(_FINE_STEPS if is_long else steps)
+        self._total_steps += steps
+        for rows in bands(on_share.shape):
+            on_steps = on_share[rows] * (float(seconds) * _FINE_STEPS)
+            if is_long:
+                whole_s, on_steps = np.divmod(on_steps, _FINE_STEPS)
+                self._whole_s[rows] += whole_s.astype(np.int64)
+            self._fine[rows] += np.rint(on_steps, out=on_steps).astype(np.int64)
 
-    def __add__(self, other: "OnTime") -> "OnTime":
-        total_fine = self.total_fine + other.total_fine
-        return OnTime(self.whole + other.whole, self.fine + other.fine, total_fine)
+    def merge(self, other: "OnTime") -> None:
+        fine, whole_s, total_steps = other.parts()
+        self._make_room(_FINE_STEPS)
+        self._fine += fine
+        self._whole_s += whole_s
+        self._total_steps += total_steps
+
+    def parts(self, rows: slice = slice(None)) -> tuple[NDArray[np.int64], NDArray[np.int64], int]:
+        """The steps under a second, the whole seconds, and the steps of all time."""
+        fine = self._fine[rows]
+        return (
+            fine & (_FINE_STEPS - 1),
+            self._whole_s[rows] + (fine >> _FINE_BITS),
+            self._total_steps,
+        )
 
     def on_share(self) -> Floats:
         def band(rows: slice) -> list[Floats]:
-            whole, fine = self.whole[rows], self.fine[rows]
-            steps = (whole + (fine >> 40)) * float(_FINE_STEPS) + (fine & (_FINE_STEPS - 1))
-            return [steps / float(self.total_fine)]
+            fine, whole_s, total_steps = self.parts(rows)
+            return [(whole_s * float(_FINE_STEPS) + fine) / float(total_steps)]
 
-        return by_bands(self.whole.shape, band)[0]
+        return by_bands(self._fine.shape, band)[0]
+
+    def _make_room(self, steps: int) -> None:
+        if self._most_fine + steps > 2**62:
+            self._fine, self._whole_s, _ = self.parts()
+            self._most_fine = _FINE_STEPS
+        self._most_fine += steps
