@@ -5,6 +5,7 @@ import os
 import shutil
 import subprocess
 import sys
+import tomllib
 import venv
 import zipfile
 from pathlib import Path
@@ -79,6 +80,21 @@ def test_it_installs_and_runs(repository, kind):
     assert duty["mean_on"] == pytest.approx(wrote["mean_on"])
     assert seen["psnr_db"] > 50  # 8-bit rounding alone leaves 59 dB.
     assert Path("report/report.html").is_file()
+    shutil.rmtree("clean")
+
+
+def test_the_tests_pass_at_the_lowest_declared_versions(repository):
+    project = tomllib.loads((repository / "pyproject.toml").read_text())["project"]
+    extras = project["optional-dependencies"]
+    declared = [*project["dependencies"], *extras["cluster"], *extras["display"], *extras["usb"]]
+    assert all(">=" in requirement for requirement in declared)
+    lowest = [requirement.replace(">=", "==") for requirement in declared]
+    installed = install(repository, *lowest, "pytest", "pytest-xdist", "scipy")
+    assert installed.returncode == 0, installed.stdout + installed.stderr
+    # These test the compilers, the type checker and the browser, not the libraries.
+    apart = ["--ignore=tests/kernels", "--ignore=tests/test_types.py", "-k", "not browser"]
+    tests = [os.path.abspath("clean/bin/python"), "-m", "pytest", "-q", "--numprocesses=2", *apart]
+    subprocess.run(tests, cwd=repository, check=True)
     shutil.rmtree("clean")
 
 

@@ -198,3 +198,15 @@ def test_resuming_other_work_is_refused_and_loses_nothing(tiny, arguments, cause
     assert cause in outcome.err
     assert PARTIAL.read_bytes() == left
     assert not Path("out.dmdp").exists()
+
+
+@pytest.mark.parametrize("edited", [1, 37, 58])
+def test_resuming_after_any_one_frame_was_edited_is_refused(tiny, edited):
+    frames = noise(70, 24, 44, 3)
+    dmdplanes.convert(frames, "whole.dmdp", device=tiny)
+    data = Path("whole.dmdp").read_bytes()
+    PARTIAL.write_bytes(left := data[: list(dump_reader.records(data))[61][0]])
+    frames[edited, 5, 5] ^= 128
+    with pytest.raises(dmdplanes.Error, match=f"frame {edited} came from another input"):
+        dmdplanes.convert(frames, "out.dmdp", device=tiny, resume=True)
+    assert PARTIAL.read_bytes() == left

@@ -67,6 +67,10 @@ def main() -> NoReturn:
             output.reconfigure(errors="backslashreplace")
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     exit_code = run(sys.argv[1:])
+    try:
+        sys.stdout.flush()
+    except OSError:  # `run` has told of it, and the flush at exit would only fail again.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), 1)
     gc.freeze()  # Spares the interpreter its last passes over every object.
     sys.exit(exit_code)
 
@@ -98,7 +102,6 @@ def run(arguments: list[str]) -> int:
         return _fail("out of memory; use a smaller input or fewer --threads", error, 1)
     except OSError as error:
         if is_closed_pipe(error) and not error.filename:
-            os.dup2(os.open(os.devnull, os.O_WRONLY), 1)  # Or the flush at exit fails too.
             return _fail("the reader closed the pipe before the end", error, 1)
         return _fail(f"{error.filename or 'output'}: {error.strerror or error}", error, 1)
     finally:

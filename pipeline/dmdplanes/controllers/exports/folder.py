@@ -17,7 +17,9 @@ from dmdplanes.system.output import check_folder, link_target, open_output
 
 MANIFEST = ".dmdplanes-export.json"
 # Only ever used to warn: a program that lists the folder might take these for part of the export.
-_LOOK_ALIKE = re.compile(r"frame\d+_(sub|slot)\w+\.(png|bmp)|image_\d+\.(png|bin)|lut\.(bin|csv)")
+_LOOK_ALIKE = re.compile(
+    r"frame\d+_(sub|slot)\w+\.(png|bmp)|image_\d+\w*\.(png|bin)|lut\.(bin|csv)"
+)
 
 
 @contextmanager
