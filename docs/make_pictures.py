@@ -1,7 +1,6 @@
 """Draws docs/pictures/ from samples/, and prints each figure: python docs/make_pictures.py [DIR]"""
 
 import logging
-import subprocess
 import sys
 import tempfile
 from collections.abc import Iterator
@@ -15,11 +14,17 @@ from numpy.typing import NDArray
 from PIL import Image
 
 import dmdplanes
+from dmdplanes.model.sequence.summary import timeline
 
 SAMPLES = Path(__file__).parents[1] / "samples"
 STILL = SAMPLES / "still.png"
 GAMMA = 2.2
 BALL_PX_PER_FRAME = 16
+LIGHTS = {  # The example in concepts.md.
+    "red": {"x": 0.69, "y": 0.31, "lumens": 300},
+    "green": {"x": 0.19, "y": 0.72, "lumens": 900},
+    "blue": {"x": 0.15, "y": 0.03, "lumens": 70},
+}
 Array = NDArray[Any]
 Panels = dict[str, Array]
 
@@ -128,12 +133,31 @@ def overview(path: Path) -> None:
 
 
 def timing(path: Path) -> None:
-    command = [sys.executable, "-m", "dmdplanes", "sequence", "-o", str(path)]
-    subprocess.run(command, stdout=subprocess.DEVNULL, check=True)
+    timeline(output=path)
+    for device in ("dlp2010", "dlp3310", "dlp4710", "dlp472np", "dlp650ne"):
+        for rate in (60, 240) if device == "dlp472np" else (60,):
+            own = timeline(device, rate=rate)
+            pulse, shift = f"{own.shortest_pulse_us:.1f} us", f"{100 * own.max_duty_shift:.1f}"
+            print(f"{path.name}: {own}, shortest pulse {pulse}, duty shift {shift} points")
+
+
+def white(path: Path) -> None:
+    choices: dict[str, dict[str, Any]] = {
+        "--white d65": {"white": "d65"},
+        "--cycle 50,20,30": {"cycle": "50,20,30"},
+        "--cycle 30,50,20": {"cycle": "30,50,20"},
+    }
+    panels = {}
+    for title, options in choices.items():
+        with converted(STILL, device="dlp2010", lights=LIGHTS, **options) as dump:
+            light = dmdplanes.simulate(dump[0], lights=LIGHTS)
+        x, y = timeline(lights=LIGHTS, **options).white_xy or (0, 0)
+        panels[f"{title}: x {x:.3f}, y {y:.3f}"] = light
+    save_panels(path, panels, columns=3)
 
 
 if __name__ == "__main__":
-    logging.disable(logging.WARNING)  # That no real DLP3310 could play 12 bits.
+    logging.disable(logging.WARNING)  # That a sequence of 12 bits does not fit the DLP3310.
     target = Path(sys.argv[1]) if sys.argv[1:] else Path(__file__).with_name("pictures")
-    for draw in (overview, shift, dither, sequence, timing):
+    for draw in (overview, shift, dither, sequence, timing, white):
         draw(target / f"{draw.__name__}.png")

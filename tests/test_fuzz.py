@@ -9,19 +9,19 @@ import os
 import random
 import re
 from collections import Counter
+from dataclasses import asdict
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 import dmdplanes
 from dmdplanes.duty.library.playlist import read_playlist
 from dmdplanes.model import devices
-from dmdplanes.model.sequence import sequence_for
-from dmdplanes.model.sequence.timing import Timing, infeasibility
-from dmdplanes.model.settings import Settings
+from dmdplanes.model.sequence.summary import timeline
 from dmdplanes.model.thermal.derating import read_derating
 from support import dump_reader
-from support.media import counting_video
+from support.media import counting_video, noise
 
 CASES = int(os.environ.get("DMDPLANES_FUZZ_CASES", "150"))
 SEED = os.environ.get("DMDPLANES_FUZZ_SEED", "0")
@@ -100,8 +100,13 @@ def fuzz(name, original, mutate, read):
 
 
 def use_sequence(**options):
-    settings = Settings.of({"bits": 2, **options})
-    infeasibility(settings, Timing(settings.device, sequence_for(settings), 60))
+    json.dumps(asdict(timeline(bits=2, **options)), allow_nan=False)
+
+
+def use_colors(**options):
+    bench = dmdplanes.Device("bench", columns=8, rows=2)
+    frame = dmdplanes.Renderer(bench, bits=2, **options).frame(noise(2, 8, 3))
+    assert np.isfinite(dmdplanes.simulate(frame, lights=options.get("lights"))).all()
 
 
 SLOTS = [(color, bit, 2**bit) for color in range(3) for bit in range(2)]
@@ -114,6 +119,14 @@ TEXTS = {
     "curve.csv": (
         "duty;max_array_c\n50/50;70\n75%;62,5\n100;40\n",
         lambda path: read_derating(path).limit_c(0.9),
+    ),
+    "gamma.csv": (
+        "signal,light\n0,0\n0.25,5%\n0.5,0.2\n1,1\n",
+        lambda path: use_colors(gamma=path),
+    ),
+    "lights.csv": (
+        "color,x,y,lumens\nred,0.69,0.3,300\nG,0.2,0.7,900 lm\nblue,0.15,0.03,60\n",
+        lambda path: use_colors(lights=path, white="d65"),
     ),
     "device.toml": (
         Path(devices.__file__).with_name("dlp3310.toml").read_text(),
@@ -146,7 +159,7 @@ def test_dumps(tiny_shifted, compress, use):
         with dmdplanes.open(source) as dump:
             for frame in dump:
                 assert frame.duration_s > 0
-                dmdplanes.simulate(frame)
+                dmdplanes.simulate(frame, exposure=(0.1, 0.7))
 
     uses = {
         "map": replay,

@@ -70,37 +70,6 @@ def test_load_times_match_the_data_sheets():
     assert times == [85.4, 60.8, 120.0, 45.0, 81.0]
 
 
-def test_a_slot_too_short_for_the_mirrors_comes_with_what_would_fit():
-    result = sequence("--device", "dlp3310")
-    assert (result["feasible"], round(result["shortest_slot_us"], 1)) == (False, 6.5)
-    assert "--bits 7 or --rate 39 would fit" in result["problem"]
-    assert result["problem"] in run("sequence", "--device", "dlp3310").out
-    for option, value, feasible in [
-        ("--bits", 7, True),
-        ("--rate", 39, True),
-        ("--rate", 40, False),
-    ]:
-        assert sequence("--device", "dlp3310", option, value)["feasible"] is feasible
-
-
-def test_too_many_loads_for_the_bus():
-    result = sequence("--device", "dlp650ne", "--rate", 600)
-    assert (result["feasible"], result["loads"], result["max_loads"]) == (False, 24, 20)
-    assert "--bits 6 or --rate 514 would fit" in result["problem"]
-
-
-def test_dark_time():
-    result = sequence("--mono", "--bits", 2, "--sequence", "binary", "--rate", 1e6 / 300)
-    assert result["dark_share"] == pytest.approx(20 / 320)  # Slots of 100 and 200 us; loads of 120.
-
-
-def test_convert_gives_the_same_advice_in_one_line():
-    flat_image("gray.png", "gray")
-    [line] = run("convert", "gray.png", "-o", "a.dmdp", "--device", "dlp3310").err.splitlines()
-    assert line == f"notice: {sequence('--device', 'dlp3310')['problem']}"
-    assert not run("convert", "gray.png", "-o", "b.dmdp", "--device", "dlp3310", "--bits", 7).err
-
-
 def test_the_diagram_shows_each_color_for_its_share():
     run("sequence", "-o", "timing.png")
     with Image.open("timing.png") as diagram:

@@ -1,24 +1,24 @@
+from dataclasses import asdict
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from dmdplanes.errors import UsageError
-from dmdplanes.model.settings import DEFAULT_RATE_HZ, SEQUENCE, Settings
+from dmdplanes.model.lights import COLOR_NAMES
+from dmdplanes.model.settings import Settings
 
-from .flags import command, json_switch, option, with_options
+from .flags import command, json_switch, option, switch, with_options
 from .printing import print_json, print_table
 
 if TYPE_CHECKING:
-    from dmdplanes.model.sequence.timing import Timing
-
-_DIAGRAM_FORMATS = ("png", "svg", "pdf")
+    from dmdplanes.model.sequence.summary import Timeline
 
 
 @command
 @option("-o --output", "TIMING.png", "Draw a timing diagram.", type=Path)
+@switch("--slots", "List every slot with its times.")
 @json_switch
 @with_options(Settings.declared())
-def sequence(output: Path | None, as_json: bool, options: dict[str, Any]) -> None:
-    """Show a frame's bit sequence, and whether the device can play it.
+def sequence(output: Path | None, slots: bool, as_json: bool, options: dict[str, Any]) -> None:
+    """Lay out a bit sequence in time, and say whether it can be played.
 
     It takes the same options as convert. Without --rate, it assumes 60 Hz.
 
@@ -26,86 +26,62 @@ def sequence(output: Path | None, as_json: bool, options: dict[str, Any]) -> Non
     Example:
       dmdplanes sequence --device dlp3310 --bits 7 -o timing.png
     """
-    from dmdplanes.model.sequence import sequence_for
-    from dmdplanes.model.sequence.timing import Timing, infeasibility, max_bits
+    from dmdplanes.model.sequence.summary import timeline
 
-    settings = Settings.of(options)
-    shaping = {"device", "mono", "bits", "shift", "rate", *Settings.declared(SEQUENCE)}
-    settings.notice_unused([name for name in options if name not in shaping], "on the sequence")
-    slots = sequence_for(settings)
-    timing = Timing(settings.device, slots, float(settings.rate or DEFAULT_RATE_HZ))
-    if output:
-        _draw(timing, settings, output)
-    problem = infeasibility(settings, timing)
-    if not as_json:
-        _print_timing(timing, settings, problem)
+    result = timeline(output=output, **options)
+    if as_json:
+        print_json(asdict(result))
         return
-    print_json(
-        {
-            "device": settings.device.name,
-            "rate_hz": timing.rate_hz,
-            "feasible": timing.feasible,
-            "problem": problem,
-            "shortest_slot_us": timing.shortest_slot_us,
-            "min_switch_us": settings.device.min_switch_us,
-            "load_time_us": settings.device.load_time_us,
-            "loads": len(slots),
-            "max_loads": timing.max_loads,
-            "dark_share": timing.dark_share,
-            "max_rate_hz": timing.max_rate_hz,
-            "max_bits": max_bits(settings, timing.rate_hz),
-            "sequence": [slot._asdict() for slot in slots],
-        }
-    )
+    _print_summary(result)
+    if slots:
+        print()
+        _print_slots(result)
 
 
-def _draw(timing: "Timing", settings: Settings, output: Path) -> None:
-    from dmdplanes.model.sequence.diagram import draw_timing
-    from dmdplanes.system.output import check_output, open_output
-
-    image_format = output.suffix.lower().lstrip(".")
-    if image_format not in _DIAGRAM_FORMATS:
-        raise UsageError(f"{output}: name a .png, .svg or .pdf file")
-    check_output(output, True, settings.files)
-    with open_output(output, force=True) as file:
-        draw_timing(timing, settings.colors, file, image_format)
-
-
-def _print_timing(timing: "Timing", settings: Settings, problem: str | None) -> None:
-    from itertools import accumulate
-
-    from dmdplanes.model.sequence.slots import COLOR_NAMES
-
-    device, slot_us = settings.device, timing.slot_us
-    names = ("mono",) if settings.mono else COLOR_NAMES
+def _print_summary(result: "Timeline") -> None:
+    print(f"{result.device} at {result.rate_hz:.6g} Hz: {result.verdict}")
+    if result.problem:
+        print(result.problem)
+    bus = "not checked: the profile gives no bus speed"
+    if result.load_time_us:
+        bus = f"{result.load_time_us:.1f} us a plane, so at most {result.max_loads} slots"
+    mirrors = "not checked: the profile gives no switching time"
+    if result.min_switch_us:
+        mirrors = f"at least {result.min_switch_us:g} us between two switches"
+    pulse = f"{result.shortest_pulse_us:.3g} us; --min-pulse-us is {result.min_pulse_us:g}"
     rows = [
         (
-            index,
-            slot.subframe,
-            names[slot.color],
-            slot.bit,
-            slot.weight,
-            f"{start:8.1f}",
-            f"{us:9.1f}",
-        )
-        for index, (slot, us, start) in enumerate(
-            zip(timing.slots, slot_us, accumulate(slot_us, initial=0.0), strict=False)
-        )
+            "slots",
+            f"{result.loads}, feasible up to {result.max_rate_hz:.5g} Hz (--slots lists them)",
+        ),
+        ("bus", bus),
+        ("mirrors", mirrors),
     ]
-    print_table([("slot", "subframe", "color", "bit", "weight", "start us", "length us"), *rows])
-    switch = "no switching time is known, so it is not checked"
-    if device.min_switch_us:
-        switch = f"a mirror needs {device.min_switch_us:g} us"
-    bus, dark = "no bus speed is known, so it is not checked", "not known"
-    if device.load_time_us:
-        bus = f"the bus allows {timing.max_loads}, at {device.load_time_us:.1f} us each"
-        dark = f"{timing.dark_share:.1%} of the light, from slots shorter than a load"
-    print(f"\n{device.name} at {timing.rate_hz:.6g} Hz")
-    print_table(
-        [
-            ("shortest slot", f"{timing.shortest_slot_us:.1f} us; {switch}"),
-            ("loads a frame", f"{len(timing.slots)}; {bus}"),
-            ("dark time", dark),
-            ("feasible", f"no: {problem}" if problem else "yes"),
+    if result.holds_fit:
+        shift = f"{100 * result.max_duty_shift:.1f} points"
+        rows += [
+            ("light", f"on for {result.light_share:.1%} of the time"),
+            ("shortest pulse", pulse),
+            ("duty", f"holding could move it by up to {shift} from the data sheets' formula"),
         ]
-    )
+    if len(result.cycle) == 3:
+        shares = zip(COLOR_NAMES, result.cycle, strict=True)
+        rows.append(("cycle", ", ".join(f"{name} {100 * share:.4g}%" for name, share in shares)))
+    if result.white_xy:
+        x, y = result.white_xy
+        flux = f", {result.lumens:,.1f} lm" if result.holds_fit else ""
+        rows.append(("white", f"x {x:.4f}, y {y:.4f}{flux}"))
+    print_table(rows)
+
+
+def _print_slots(result: "Timeline") -> None:
+    names = COLOR_NAMES if len(result.cycle) == 3 else ("mono",)
+    rows = [
+        (
+            *(index, slot["subframe"], names[slot["color"]], slot["bit"], slot["weight"]),
+            *(f"{us:9.2f}" for us in time.values()),
+        )
+        for index, (slot, time) in enumerate(zip(result.sequence, result.timeline, strict=True))
+    ]
+    times = (f"{name} us".rjust(9) for name in ("show", "hold", "lit"))
+    print_table([("slot", "subframe", "color", "bit", "weight", *times), *rows])

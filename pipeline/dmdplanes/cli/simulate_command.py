@@ -18,7 +18,8 @@ from .printing import print_json, progress_bar, text_stream
 @option("--exposure", "FROM,TO", "A camera's shutter, in shares of the frame.", "0,1")
 @option("--track", "RIGHT,DOWN", "An eye moving this many screen pixels a frame.", "0,0")
 @option("--slot", "N", "Only this slot of the sequence.", type=int)
-@switch("--slow", "One frame slot by slot, as an .mp4.")
+@switch("--slow", "One run of the sequence, slot by slot, as an .mp4.")
+@option("--lights", "FILE", "Show the colors that these sources and the cycle give.", type=Path)
 @option("--source", "INPUT", "What the dump was made from. Reports PSNR.", multiple=True)
 @json_switch
 def simulate(
@@ -29,6 +30,7 @@ def simulate(
     track: str,
     slot: int | None,
     slow: bool,
+    lights: Path | None,
     source: tuple[str, ...],
     as_json: bool,
 ) -> None:
@@ -42,7 +44,7 @@ def simulate(
 
     shutter, speed = parse_option("exposure", exposure, _pair), parse_option("track", track, _pair)
     with progress_bar("simulating"):
-        view = View(frame, shutter, speed, slot, slow)
+        view = View(frame, shutter, speed, slot, slow, lights)
         frames, psnr_db = simulate_to_file(dump, output, view, list(source))
     if as_json:
         finite_db = psnr_db if psnr_db is not None and math.isfinite(psnr_db) else None

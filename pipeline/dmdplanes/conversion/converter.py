@@ -18,7 +18,7 @@ from dmdplanes.media.concatenation import Concatenation
 from dmdplanes.media.inputs import Inputs
 from dmdplanes.model.devices import DEFAULT_DEVICE, DeviceLike
 from dmdplanes.model.frame import NS_PER_S, Frame, Header
-from dmdplanes.model.sequence.timing import Timing, infeasibility
+from dmdplanes.model.sequence.advice import noticing_misfits
 from dmdplanes.model.settings import RenderOptions, Settings
 from dmdplanes.render.backends import choose_backend
 from dmdplanes.render.pipeline import Rendered, render_frames
@@ -83,13 +83,11 @@ def convert(
     mean_duty = _MeanDuty(header)
     rendered = render_frames(media.frames(), settings, header, backend, encoder.frames_held)
     frames = mean_duty.counting(rendered, float(media.length().seconds))
+    frames = noticing_misfits(frames, settings, header)
     with closing(rendered), closing(encoder.records(frames)) as records:
         writer = _write_dump(records, header, encoder.format_version, path, force, resume)
 
     duration_s = writer.duration_ns / NS_PER_S
-    rate_hz = float(settings.rate or writer.frames / duration_s)
-    if problem := infeasibility(settings, Timing(settings.device, header.slots, rate_hz)):
-        notice(problem)
     return Conversion(
         output=str(path),
         device=settings.device.name,

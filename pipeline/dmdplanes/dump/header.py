@@ -8,6 +8,7 @@ from dmdplanes.model.frame import Header
 from dmdplanes.model.sequence.file import parse_slot
 from dmdplanes.model.sequence.slots import check_weights
 from dmdplanes.parsing.numbers import parse_whole
+from dmdplanes.parsing.options import positive
 
 MAX_HEADER_BYTES = 2**23
 
@@ -21,6 +22,8 @@ def encode_header(header: Header) -> bytes:
         "settings": header.settings,
         "sequence": [slot._asdict() for slot in header.slots],
     }
+    if header.refresh_hz:
+        document["refresh_hz"] = header.refresh_hz
     return json.dumps(document, separators=(",", ":"), sort_keys=True).encode()
 
 
@@ -36,7 +39,9 @@ def decode_header(payload: bytes, origin: object) -> Header:
             raise ValueError("two colors")
         slots = tuple(parse_slot(slot, subframes, colors, bits) for slot in document["sequence"])
         check_weights(slots, subframes, colors, bits)
-        return Header(device, subframes, colors, bits, {**document["settings"]}, slots)
+        refresh = document.get("refresh_hz")
+        refresh_hz = None if refresh is None else float(positive(refresh))
+        return Header(device, subframes, colors, bits, {**document["settings"]}, slots, refresh_hz)
     except (AttributeError, KeyError, RecursionError, TypeError, ValueError) as error:
         cause = f"no {error}" if isinstance(error, KeyError) else error
         raise Error(f"{origin}: its header is not valid ({cause}); convert it again") from error

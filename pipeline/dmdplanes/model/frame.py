@@ -13,9 +13,11 @@ from dmdplanes.system.messages import count_text
 from .devices import Device
 from .sequence import sequence_for
 from .sequence.slots import Slots, color_shares
-from .settings import Settings
+from .sequence.timing import Timing
+from .settings import DEFAULT_RATE_HZ, Settings
 
 NS_PER_S = 10**9
+_RUN_SLACK = Fraction(1, 100)  # A frame that is a rounding error short still gets its last run.
 
 Planes = NDArray[np.uint8]
 
@@ -31,13 +33,18 @@ class Header:
     settings: dict[str, Any]
     """The render options, for the record. Playing the planes needs none of them."""
     slots: Slots
+    refresh_hz: float | None = None
+    """The rate that the sequence was built for. Without one, it runs once a frame."""
 
     @classmethod
     def of(cls, settings: Settings) -> "Header":
+        if settings.lights and not settings.white:
+            settings.notice_unused(["lights"], "on the planes or the cycle without --white")
         slots = sequence_for(settings)
         cycle = [float(share) for share in color_shares(slots, settings.colors)]
         record = settings.as_record() | {"cycle": cycle}
-        return cls(settings.device, *settings.planes_shape[:3], record, slots)
+        refresh_hz = float(settings.rate or DEFAULT_RATE_HZ)
+        return cls(settings.device, *settings.planes_shape[:3], record, slots, refresh_hz)
 
     @property
     def planes_shape(self) -> tuple[int, int, int, int, int]:
@@ -51,6 +58,15 @@ class Header:
     def shares(self) -> tuple[Fraction, ...]:
         """Each color's share of the frame."""
         return color_shares(self.slots, self.colors)
+
+    def repeats(self, duration_ns: int) -> int:
+        """How often the sequence runs in a frame of this length."""
+        runs = Fraction(self.refresh_hz or 0) * duration_ns / NS_PER_S
+        return max(1, math.floor(runs + _RUN_SLACK))
+
+    def timing(self, duration_ns: int) -> Timing:
+        """One of the equal runs that fill a frame of this length."""
+        return Timing(self.device, self.slots, self.repeats(duration_ns) * NS_PER_S / duration_ns)
 
 
 def planes_text(device: Device, shape: tuple[int, ...]) -> str:

@@ -9,7 +9,7 @@ from fractions import Fraction
 from pathlib import Path
 from typing import Literal, Self, TypedDict
 
-from dmdplanes.errors import Error
+from dmdplanes.errors import Error, UsageError
 from dmdplanes.parsing.numbers import parse_seconds, parse_share
 from dmdplanes.parsing.options import (
     Choice,
@@ -18,12 +18,15 @@ from dmdplanes.parsing.options import (
     flag,
     option,
     order_of_colors,
+    parts_of,
     positive,
     positive_seconds,
     whole_number,
 )
 
+from .curves import Curve, parse_gamma
 from .devices import DEFAULT_DEVICE, Device, load_device
+from .lights import Chromaticity, Lights, parse_lights, parse_white
 
 # An option's group decides where it counts: in the duty cache's key, for PSNR, on dumps, and so on.
 DEVICE = "Device"
@@ -38,23 +41,18 @@ BACKENDS = ("reference", "cpu", "cuda")  # Each is the module of that name in re
 
 DEFAULT_CYCLE = (Fraction(1, 2), Fraction(1, 5), Fraction(3, 10))
 DEFAULT_RATE_HZ = Fraction(60)
+DEFAULT_MIN_PULSE_US = 1
+MAX_BITS = 16
 _CYCLE_SLACK = Fraction(1, 5000)  # Lets 33.33,33.33,33.33 pass for thirds.
 _CYCLE_STEPS = 100_000
 
 
-def _gamma(value: object) -> float:
-    return float(positive(value, 10))
-
-
-def _gain(value: object) -> float:
+def _positive_float(value: object) -> float:
     return float(positive(value))
 
 
 def _cycle(value: object) -> tuple[Fraction, ...]:
-    if isinstance(value, str):
-        parts = re.split(r" *; *" if ";" in value else r" *[,:] *| +", value.strip())
-    else:
-        parts = list(value) if isinstance(value, Iterable) else []
+    parts = parts_of(value)
     if len(parts) != 3:
         raise ValueError(f"expected three shares for R, G and B, as in 50,20,30, not {value!r}")
     shares = [parse_share(part) for part in parts]
@@ -100,10 +98,17 @@ class Settings(OptionSet):
         DEVICE,
         record_as="",
     )
-    gamma: float = option(
-        2.2, _gamma, "G", "Turns signal into light. 1 passes patterns through unchanged.", PICTURE
+    gamma: float | Curve = option(
+        2.2,
+        parse_gamma,
+        "G|srgb|FILE",
+        "Turns signal into light: a power, the sRGB curve, or a CSV file of signal and light. "
+        "1 passes patterns through unchanged.",
+        PICTURE,
     )
-    gain: float = option(1, _gain, "K", "Multiplies light; what passes white clips.", PICTURE)
+    gain: float = option(
+        1, _positive_float, "K", "Multiplies light; what passes white clips.", PICTURE
+    )
     mono: bool = option(
         False, flag, "", "One color, BT.709 luminance, for the whole frame.", PICTURE
     )
@@ -113,7 +118,7 @@ class Settings(OptionSet):
     filter: str = choice_option(
         "smooth|nearest", "nearest keeps patterns binary, but aliases.", PICTURE
     )
-    bits: int = option(8, whole_number(1, 16), "1..16", "Planes per color.", PLANES)
+    bits: int = option(8, whole_number(1, MAX_BITS), "1..16", "Planes per color.", PLANES)
     dither: str = choice_option(
         "none|blue", "blue keeps dark grays apart. Avoid it for patterns.", PLANES
     )
@@ -123,6 +128,20 @@ class Settings(OptionSet):
     cycle: tuple[Fraction, ...] | None = option(
         None, _cycle, "R,G,B", "Each color's share of the frame.  [default: 50,20,30]", SEQUENCE
     )
+    lights: Lights | None = option(
+        None,
+        parse_lights,
+        "FILE",
+        "The light sources: a CSV file of color, x, y and lumens.",
+        SEQUENCE,
+    )
+    white: Chromaticity | None = option(
+        None,
+        parse_white,
+        "d65|X,Y",
+        "With --lights, sets the cycle that gives this white.",
+        SEQUENCE,
+    )
     sequence: str | Path = option(
         "split", _sequence, "split|binary|FILE", "The order in which planes are shown.", SEQUENCE
     )
@@ -130,6 +149,14 @@ class Settings(OptionSet):
         "rgb", order_of_colors, "ORDER", "The order of colors in a cycle.", SEQUENCE
     )
     color_cycles: int = option(1, whole_number(1, 32), "N", "Color cycles per subframe.", SEQUENCE)
+    min_pulse_us: float = option(
+        DEFAULT_MIN_PULSE_US,
+        _positive_float,
+        "US",
+        "The light source's shortest pulse. It only decides whether a sequence is feasible.",
+        SEQUENCE,
+        record_as="",
+    )
     rate: Fraction | None = option(
         None,
         positive,
@@ -196,7 +223,11 @@ class Settings(OptionSet):
         if settings.shift == "best" and settings.filter == "nearest":
             settings.notice_unused(["shift"], "with --filter nearest, which only samples")
         if settings.mono:
-            settings.notice_unused(["cycle", "color_order", "color_cycles"], "with --mono")
+            for_colors = ["cycle", "lights", "white", "color_order", "color_cycles"]
+            settings.notice_unused(for_colors, "with --mono")
+            settings = replace(settings, lights=None, white=None)
+        if settings.white:
+            settings = replace(settings, cycle=_cycle_for_white(settings, settings.white))
         if settings.bits == 16 and settings.dither != "none":
             settings.notice_unused(["dither"], "at 16 bits, where nothing is rounded")
         if settings.backend not in ("auto", "cuda"):
@@ -206,7 +237,7 @@ class Settings(OptionSet):
     @property
     def gamma_exponent(self) -> float:
         """For advice and models that need the curve as one number."""
-        return self.gamma
+        return self.gamma.exponent if isinstance(self.gamma, Curve) else self.gamma
 
     @property
     def subframes(self) -> int:
@@ -228,10 +259,20 @@ class Settings(OptionSet):
         return len(affinity(0)) if affinity else os.cpu_count() or 1
 
 
+def _cycle_for_white(settings: Settings, white: Chromaticity) -> tuple[Fraction, ...]:
+    if settings.cycle:
+        raise UsageError("--white and --cycle both set the cycle; drop one")
+    if isinstance(settings.sequence, Path):
+        raise UsageError(f"--white and {settings.sequence} both set the cycle; drop one")
+    if not settings.lights:
+        raise UsageError("--white needs --lights, a CSV file of each color's x, y and lumens")
+    return _cycle(settings.lights.cycle_for(white))
+
+
 class RenderOptions(TypedDict, total=False):
     """`Settings` as keywords, for editors and type checkers. `device` is passed beside them."""
 
-    gamma: float | str
+    gamma: float | Literal["srgb"] | str | os.PathLike[str] | Mapping[str, Iterable[float]]
     gain: float | str
     mono: bool
     fit: Literal["contain", "cover", "stretch", "none"]
@@ -240,9 +281,12 @@ class RenderOptions(TypedDict, total=False):
     dither: Literal["none", "blue"]
     shift: Literal["fast", "best", "off"]
     cycle: Iterable[float | Fraction | str] | None
+    lights: str | os.PathLike[str] | Mapping[str, Mapping[str, float]] | None
+    white: Literal["d65"] | str | Iterable[float] | None
     sequence: Literal["split", "binary"] | str | os.PathLike[str]
     color_order: str
     color_cycles: int
+    min_pulse_us: float | str
     rate: float | Fraction | str | None
     start: float | Fraction | str
     duration: float | Fraction | str | None

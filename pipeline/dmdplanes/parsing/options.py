@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, fields
 from fractions import Fraction
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, Protocol, Self, runtime_checkable
 
 from dmdplanes.errors import UsageError, notice, suggest
 
@@ -14,6 +14,14 @@ from .numbers import parse_number, parse_seconds, parse_whole
 
 Parser = Callable[[Any], Any]
 """Takes text or a Python value, and raises ValueError with the cause if it is wrong."""
+
+
+@runtime_checkable
+class Recordable(Protocol):
+    """An option's value that is more than a number or a word, such as a table from a file."""
+
+    def as_record(self) -> object:
+        """As plain JSON values, which the option's parser takes back."""
 
 
 @dataclass(frozen=True)
@@ -107,6 +115,8 @@ class OptionSet:
 
 
 def _recorded(value: object) -> object:
+    if isinstance(value, Recordable):
+        return value.as_record()
     if isinstance(value, tuple):
         return [_recorded(part) for part in value]
     if isinstance(value, Path):
@@ -160,6 +170,13 @@ def positive_seconds(value: object) -> Fraction:
     if not 1e-9 <= seconds <= 1e9:
         raise ValueError(f"{value} is not a time above 0 and under 30 years")
     return seconds
+
+
+def parts_of(value: object) -> list[Any]:
+    """The items of a Python collection, or of text such as 50,20,30 or 0,31;0,33."""
+    if isinstance(value, str):
+        return re.split(r" *; *" if ";" in value else r" *[,:] *| +", value.strip())
+    return list(value) if isinstance(value, Iterable) else []
 
 
 def flag(value: object) -> bool:

@@ -39,6 +39,7 @@ class Renderer:
         settings = Settings.of({"device": device, **options})
         for_files = [name for name in Settings.declared(INPUT, TIME) if name != "rate"]
         settings.notice_unused(for_files, "on a Renderer, which takes one image at a time")
+        settings.notice_unused(["min_pulse_us"], "on a Renderer; timeline() checks the sequence")
         header: Header | str
         try:
             header = Header.of(settings)

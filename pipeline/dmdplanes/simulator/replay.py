@@ -1,8 +1,9 @@
 """The light that a frame's slots put on the screen."""
 
 import math
-from collections import defaultdict
-from collections.abc import Iterator
+import os
+from collections.abc import Iterator, Mapping
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,7 @@ from dmdplanes.model.frame import Frame
 from dmdplanes.model.sequence.slots import Slot
 
 from .screen import Light, project, screen_shape, slide
+from .tint import tint_matrix, tinted
 
 _MAX_TRACK_PX = 1000
 _TRACK_STEP_PX = 0.25
@@ -23,12 +25,14 @@ def simulate(
     *,
     exposure: tuple[float, float] = (0, 1),
     track: tuple[float, float] = (0, 0),
+    lights: str | os.PathLike[str] | Mapping[str, Mapping[str, float]] | None = None,
 ) -> NDArray[np.float32]:
     """A frame as linear light, (screen rows, screen columns, colors).
 
     1 is a color fully on for the whole frame. `exposure` is when a camera's shutter opens and
     closes, as shares of the frame; it gathers only the light of that time. `track` is how fast the
-    eye moves, in screen pixels a frame to the right and down.
+    eye moves, in screen pixels a frame to the right and down. With `lights`, a CSV file of the
+    sources, the result is linear sRGB in the colors that the cycle really gives.
     """
     if not isinstance(frame, Frame):
         raise UsageError(
@@ -42,35 +46,40 @@ def simulate(
         raise UsageError(f"track: expected at most {_MAX_TRACK_PX} pixels a frame, not {track}")
 
     header = frame.header
+    tint = tint_matrix(lights, header)
     # The frame is cut into steps, within each of which the eye is taken to be at rest.
     steps = max(1, math.ceil(speed_px / _TRACK_STEP_PX))
-    shown: dict[tuple[int, int, int], list[float]] = defaultdict(lambda: [0.0] * header.bits)
-    shares = header.shares
-    for slot, start, end in slot_times(frame):
-        start, end = max(start, opens), min(end, closes)
-        for step in range(int(start * steps), min(steps, math.ceil(end * steps))):
-            overlap = min(end, (step + 1) / steps) - max(start, step / steps)
-            if overlap > 0:
-                shown[step, slot.subframe, slot.color][slot.bit] += overlap / shares[slot.color]
-
+    moments = np.clip(np.linspace(0, 1, steps + 1), opens, closes)
     rows, columns, colors = screen_shape(header)
     screen = np.zeros((colors, rows, columns), np.float32)
-    for (step, subframe, color), bit_shares in shown.items():
-        mirrors = _weighted_planes(frame.planes[subframe, color], bit_shares, header.device.columns)
-        light = project(mirrors, header, subframe)
-        if speed_px:
-            since_middle = (step + 0.5) / steps - 0.5
-            light = slide(light, -right_px * since_middle, -down_px * since_middle)
-        screen[color] += light
-    return np.ascontiguousarray(np.moveaxis(screen, 0, 2))
+    for step, shares in enumerate(_plane_shares(frame, moments)):
+        for subframe, color in np.argwhere(shares.any(axis=2)):
+            planes = frame.planes[subframe, color]
+            mirrors = _weighted_planes(planes, shares[subframe, color], header.device.columns)
+            light = project(mirrors, header, subframe)
+            if speed_px:
+                since_middle = (step + 0.5) / steps - 0.5
+                light = slide(light, -right_px * since_middle, -down_px * since_middle)
+            screen[color] += light
+    return tinted(np.ascontiguousarray(np.moveaxis(screen, 0, 2)), tint)
 
 
-def slot_times(frame: Frame) -> Iterator[tuple[Slot, float, float]]:
-    """Each slot with its start and end, as shares of the frame."""
-    total, elapsed = sum(slot.weight for slot in frame.header.slots), 0
-    for slot in frame.header.slots:
-        yield slot, elapsed / total, (elapsed + slot.weight) / total
-        elapsed += slot.weight
+def _plane_shares(frame: Frame, moments: NDArray[Any]) -> Iterator[NDArray[Any]]:
+    """From each moment of the frame to the next, each plane's share of all its color's light."""
+    header = frame.header
+    runs, timing = float(header.repeats(frame.duration_ns)), header.timing(frame.duration_ns)
+    show, _, lit = np.array(timing.times).T / timing.period_us
+    subframes, colors, bits, weights = np.array(header.slots).T
+    slot_shares = weights / np.bincount(colors, weights)[colors]
+
+    def pulses_until(moment: float) -> Any:
+        whole_runs, rest = divmod(moment * runs, 1)
+        return whole_runs + np.clip((rest - show) / lit, 0, 1)
+
+    for before, after in pairwise(map(pulses_until, moments)):
+        shares = np.zeros(header.planes_shape[:3])
+        np.add.at(shares, (subframes, colors, bits), slot_shares * (after - before) / runs)
+        yield shares
 
 
 def slot_light(frame: Frame, slot: Slot) -> Light:
@@ -83,7 +92,7 @@ def slot_light(frame: Frame, slot: Slot) -> Light:
     return screen
 
 
-def _weighted_planes(planes: NDArray[np.uint8], weights: list[float], columns: int) -> Light:
+def _weighted_planes(planes: NDArray[np.uint8], weights: NDArray[Any], columns: int) -> Light:
     """The sum of weight x plane. Eight planes at a time form a byte, which indexes their sums."""
     total: Any = 0
     for first in range(0, len(planes), 8):

@@ -10,17 +10,18 @@ import numpy as np
 from dmdplanes.dump.base import Dump
 from dmdplanes.dump.mapped import MappedDump
 from dmdplanes.dump.reader import notice_if_incomplete, open_dump
-from dmdplanes.errors import Error, UsageError
+from dmdplanes.errors import Error, UsageError, notice
 from dmdplanes.model.frame import Frame
 from dmdplanes.system.output import check_output, open_output
 from dmdplanes.system.progress import progress_callback
 
 from .files import write_mp4, write_png
 from .psnr import PsnrMeter
-from .replay import simulate, slot_light, slot_times
+from .replay import simulate, slot_light
 from .screen import Light
+from .tint import tint_matrix, tinted
 
-_SLOW_FRAME_S = 10
+_SLOW_RUN_S = 10
 _SHORTEST_SLOW_SLOT_S = 1 / 30
 
 
@@ -31,6 +32,11 @@ class View:
     track: tuple[float, float] = (0, 0)
     slot: int | None = None
     slow: bool = False
+    lights: Path | None = None
+
+    @property
+    def depends_on_timing(self) -> bool:
+        return self.slow or self.exposure != (0, 1) or self.track != (0, 0)
 
 
 def simulate_to_file(
@@ -45,10 +51,18 @@ def simulate_to_file(
     shown, progress = 0, progress_callback()
     with open_dump(source) as dump:
         psnr = PsnrMeter(originals, dump.header) if originals else None
-        check_output(output, True, [Path(source), *(psnr.paths if psnr else ())])
+        tint = tint_matrix(view.lights, dump.header)
+        inputs = [Path(source), view.lights, *(psnr.paths if psnr else ())]
+        check_output(output, True, [path for path in inputs if path])
         whole = kind == ".mp4" and view.frame is None and not view.slow
         frames = iter(dump) if whole else iter([_frame_at(dump, view.frame or 0)])
-        frames = chain([next(frames, None) or _frame_at(dump, 0)], frames)
+        first = next(frames, None) or _frame_at(dump, 0)
+        frames = chain([first], frames)
+        if view.depends_on_timing and not first.header.timing(first.duration_ns).holds_fit:
+            notice(
+                f"{dump.origin}: its slots cannot be loaded within frame {first.index}, so each is "
+                "shown for an equal part of it; `dmdplanes sequence` says what would fit"
+            )
         total = len(dump) if whole and isinstance(dump, MappedDump) else 0
 
         def pictures() -> Iterator[tuple[Light, float]]:
@@ -59,7 +73,7 @@ def simulate_to_file(
                         psnr.add(frame.index, light)
                     # As a camera would, make up for a short exposure in what is to be looked at.
                     gain = 1 if kind == ".npy" else 1 / (view.exposure[1] - view.exposure[0])
-                    yield light * np.float32(gain), duration_s
+                    yield tinted(light, tint) * np.float32(gain), duration_s
                 shown += 1
                 progress(shown, total, shown)
 
@@ -96,8 +110,11 @@ def _frame_at(dump: Dump, index: int) -> Frame:
 def _pictures(frame: Frame, view: View) -> Iterator[tuple[Light, float]]:
     slots = frame.header.slots
     if view.slow:
-        for slot, start, end in slot_times(frame):
-            yield slot_light(frame, slot), max(_SHORTEST_SLOW_SLOT_S, (end - start) * _SLOW_FRAME_S)
+        timing = frame.header.timing(frame.duration_ns)
+        for slot, time in zip(slots, timing.times, strict=True):
+            # A pulse shows as a dimmer hold: in its own time, it would be too brief to see.
+            light = slot_light(frame, slot) * np.float32(time.lit_us / time.hold_us)
+            yield light, max(_SHORTEST_SLOW_SLOT_S, time.hold_us / timing.period_us * _SLOW_RUN_S)
     elif view.slot is None:
         yield simulate(frame, exposure=view.exposure, track=view.track), frame.duration_s
     elif 0 <= view.slot < len(slots):

@@ -1,45 +1,54 @@
-"""The timing diagram of one frame."""
+"""The timing diagram of one run of a sequence."""
 
+from itertools import pairwise
 from typing import BinaryIO
 
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
-from .slots import COLOR_NAMES
+from dmdplanes.model.lights import COLOR_NAMES
+from dmdplanes.system.messages import count_text
+
 from .timing import Timing
 
 _INKS = ("#d1352b", "#2a9d4a", "#2f66d0")
 _MONO_INK = "#444444"
+_DARK_INK = "#c8c8c8"
+_BAR_HEIGHT = 0.7
 
 
-def draw_timing(timing: Timing, colors: int, file: BinaryIO, image_format: str) -> None:
+def draw_timing(
+    timing: Timing, verdict: str, colors: int, file: BinaryIO, image_format: str
+) -> None:
+    """A row for each bit. A bar is a slot's hold, and its colored part the light pulse."""
     bits = max(slot.bit for slot in timing.slots) + 1
     figure = Figure(figsize=(12, 1.9 + 0.3 * bits), dpi=120, layout="constrained")
     axes = figure.subplots()
-    switch_us = timing.device.min_switch_us or 0
-    start_ms, subframe = 0.0, 0
-    for slot, slot_us in zip(timing.slots, timing.slot_us, strict=True):
-        ink = _INKS[slot.color] if colors == 3 else _MONO_INK
-        # The outline keeps a slot of a few microseconds visible.
-        axes.barh(slot.bit, slot_us / 1000, 0.7, start_ms, color=ink, edgecolor=ink, linewidth=0.5)
-        if slot_us < switch_us:
-            axes.plot(start_ms + slot_us / 2000, slot.bit, "x", color="black")
-        if slot.subframe != subframe:
-            axes.axvline(start_ms, color="gray", linestyle="--", linewidth=1)
-        start_ms, subframe = start_ms + slot_us / 1000, slot.subframe
+    inks, names = (_INKS, COLOR_NAMES) if colors == 3 else ((_MONO_INK,), ("lit",))
+    timed = list(zip(timing.slots, timing.times, strict=True))
+    for bit in range(bits):
+        own = [(inks[slot.color], time) for slot, time in timed if slot.bit == bit]
+        row = bit - _BAR_HEIGHT / 2, _BAR_HEIGHT
+        holds = [(time.show_us / 1000, time.hold_us / 1000) for _, time in own]
+        pulses = [(time.show_us / 1000, time.lit_us / 1000) for _, time in own]
+        axes.broken_barh(holds, row, color=_DARK_INK, linewidth=0)
+        # The outline keeps a pulse of a few microseconds visible.
+        axes.broken_barh(pulses, row, color=[ink for ink, _ in own], linewidth=0.5)
+    for (before, _), (slot, time) in pairwise(timed):
+        if slot.subframe != before.subframe:
+            axes.axvline(time.show_us / 1000, color="gray", linestyle="--", linewidth=1)
 
-    if colors == 3:
-        keys = [Patch(color=ink, label=name) for ink, name in zip(_INKS, COLOR_NAMES, strict=True)]
-        figure.legend(handles=keys, loc="outside right upper", frameon=False)
-    verdict = "feasible" if timing.feasible else "not feasible"
-    if not timing.mirrors_keep_up:
-        verdict += f" (x: under the {switch_us:g} us that a mirror needs)"
+    keys = [Patch(color=ink, label=name) for ink, name in zip(inks, names, strict=True)]
+    keys.append(Patch(color=_DARK_INK, label="held, dark"))
+    figure.legend(handles=keys, loc="outside right upper", frameon=False)
     axes.set_title(
-        f"{timing.device.name} at {timing.rate_hz:.4g} Hz: {len(timing.slots)} slots, "
-        f"shortest {timing.shortest_slot_us:.1f} us, {verdict}",
+        f"{timing.device.name} at {timing.rate_hz:.5g} Hz: {count_text(len(timed), 'slot')}, "
+        f"lit {timing.light_share:.1%} of the time, shortest pulse "
+        f"{timing.shortest_pulse_us:.3g} us, {verdict}",
         parse_math=False,
     )
-    axes.set(xlabel="time in the frame, ms", ylabel="bit", yticks=range(bits))
-    axes.set_xlim(-0.005 * start_ms, 1.005 * start_ms)
+    axes.set(xlabel="time in one run of the sequence, ms", ylabel="bit", yticks=range(bits))
+    period_ms = timing.period_us / 1000
+    axes.set_xlim(-0.005 * period_ms, 1.005 * period_ms)
     axes.spines[["top", "right"]].set_visible(False)
     figure.savefig(file, format=image_format)

@@ -5,14 +5,13 @@ from collections.abc import Mapping
 from pathlib import Path
 
 from dmdplanes.errors import Error, UsageError, suggest
+from dmdplanes.model.lights import COLOR_NAMES, COLOR_WORDS
 from dmdplanes.model.settings import Settings
 from dmdplanes.parsing.numbers import parse_whole, plain
 from dmdplanes.parsing.table import key_of, read_table
 from dmdplanes.parsing.text import read_text
 
-from .slots import COLOR_NAMES, MAX_SLOT_WEIGHT, Slot, Slots, check_weights, color_shares
-
-_COLOR_WORDS = {word: color for color, name in enumerate(COLOR_NAMES) for word in (name, name[0])}
+from .slots import MAX_SLOT_WEIGHT, Slot, Slots, check_weights, color_shares
 
 
 def read_sequence(path: Path, settings: Settings) -> Slots:
@@ -69,10 +68,10 @@ def parse_slot(cells: Mapping[str, object], subframes: int, colors: int, bits: i
             return low
         if not text:
             raise ValueError(f"{key} is missing")
-        if key == "color" and text not in _COLOR_WORDS and not text[0].isdigit():
+        if key == "color" and text not in COLOR_WORDS and not text[0].isdigit():
             raise ValueError(f"color: {text!r} is not known; {suggest(text, COLOR_NAMES)}")
         try:
-            return parse_whole(_COLOR_WORDS.get(text, text) if key == "color" else text, low, high)
+            return parse_whole(COLOR_WORDS.get(text, text) if key == "color" else text, low, high)
         except ValueError as error:
             raise ValueError(f"{key}: {error}") from error
 

@@ -1,106 +1,103 @@
-"""Whether a device can play a sequence at a given frame rate."""
+"""A sequence in time: when each slot is shown, how long it is held, and how long it is lit."""
 
 import math
-from dataclasses import dataclass, replace
-from fractions import Fraction
-from pathlib import Path
+from collections import defaultdict
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import accumulate
+from typing import NamedTuple
 
 from dmdplanes.model.devices import Device
-from dmdplanes.model.settings import Settings
+from dmdplanes.model.settings import DEFAULT_MIN_PULSE_US
 
-from .build import build_sequence
 from .slots import Slots
 
-_SLACK = 1 + 1e-9  # A slot of exactly the limit passes.
+_SLACK = 1 + 1e-9  # A time of exactly the limit passes.
+
+
+class SlotTime(NamedTuple):
+    """The mirrors take the slot's plane at `show_us`, and its light pulse starts then too."""
+
+    show_us: float
+    hold_us: float
+    lit_us: float
 
 
 @dataclass(frozen=True)
 class Timing:
-    """A limit that the device's profile lacks is not checked."""
+    """One run of a sequence. A limit that the device's profile lacks is not checked."""
 
     device: Device
     slots: Slots
     rate_hz: float
+    """Runs of the sequence a second."""
+    min_pulse_us: float = DEFAULT_MIN_PULSE_US
 
     @property
-    def frame_us(self) -> float:
+    def period_us(self) -> float:
         return 1e6 / self.rate_hz
 
     @property
-    def slot_us(self) -> list[float]:
-        total = sum(slot.weight for slot in self.slots)
-        return [self.frame_us * slot.weight / total for slot in self.slots]
+    def min_hold_us(self) -> float:
+        """A plane stays until the next one is loaded, and until the mirrors may switch again."""
+        return max(self.device.load_time_us or 0, self.device.min_switch_us or 0)
+
+    @cached_property
+    def times(self) -> tuple[SlotTime, ...]:
+        """In slot order. The holds fill the period, with as much light as that allows.
+
+        Where the holds do not fit, each gets an equal part of the period, which is too short.
+        """
+        least_us = min(self.min_hold_us, self.period_us / len(self.slots))
+        # However many of the heaviest slots are lit throughout, they must fit beside the rest.
+        heaviest = accumulate(sorted((slot.weight for slot in self.slots), reverse=True))
+        us_per_weight = min(
+            (self.period_us - (len(self.slots) - count) * least_us) / weight
+            for count, weight in enumerate(heaviest, 1)
+        )
+        lit_us = [us_per_weight * slot.weight for slot in self.slots]
+        hold_us = [max(least_us, us) for us in lit_us]
+        return tuple(map(SlotTime, accumulate(hold_us, initial=0.0), hold_us, lit_us))
 
     @property
-    def shortest_slot_us(self) -> float:
-        return min(self.slot_us)
+    def light_share(self) -> float:
+        """The share of the period for which a light is on."""
+        return 1 - math.fsum(time.hold_us - time.lit_us for time in self.times) / self.period_us
+
+    @property
+    def shortest_pulse_us(self) -> float:
+        return min(time.lit_us for time in self.times)
 
     @property
     def max_loads(self) -> int | None:
         load_us = self.device.load_time_us
-        return None if load_us is None else math.floor(self.frame_us / load_us * _SLACK)
+        return None if load_us is None else math.floor(self.period_us / load_us * _SLACK)
 
     @property
-    def mirrors_keep_up(self) -> bool:
-        return self.shortest_slot_us * _SLACK >= (self.device.min_switch_us or 0)
-
-    @property
-    def bus_keeps_up(self) -> bool:
-        return self.max_loads is None or len(self.slots) <= self.max_loads
+    def holds_fit(self) -> bool:
+        return len(self.slots) * self.min_hold_us <= self.period_us * _SLACK
 
     @property
     def feasible(self) -> bool:
-        return self.mirrors_keep_up and self.bus_keeps_up
+        return self.holds_fit and self.shortest_pulse_us * _SLACK >= self.min_pulse_us
 
     @property
-    def dark_share(self) -> float | None:
-        """The light lost if each slot shorter than a load is followed by darkness until the load
-        ends, with the whole then shrunk to fit the frame."""
-        load_us = self.device.load_time_us
-        if load_us is None:
-            return None
-        dark_us = sum(max(0, load_us - slot_us) for slot_us in self.slot_us)
-        return dark_us / (self.frame_us + dark_us)
+    def max_rate_hz(self) -> float:
+        """The highest rate at which these very slots are feasible."""
+        us_per_weight = self.min_pulse_us / min(slot.weight for slot in self.slots)
+        least_us = self.min_hold_us
+        return 1e6 / math.fsum(max(least_us, us_per_weight * slot.weight) for slot in self.slots)
 
     @property
-    def max_rate_hz(self) -> float | None:
-        """The highest rate for these very slots."""
-        limits = []
-        if self.device.min_switch_us:
-            limits.append(self.rate_hz * self.shortest_slot_us / self.device.min_switch_us)
-        if self.device.load_time_us:
-            limits.append(1e6 / (len(self.slots) * self.device.load_time_us))
-        return min(limits, default=None)
+    def max_duty_shift(self) -> float:
+        """The most by which a mirror's share of time on can differ from the data sheets' formula.
 
-
-def max_bits(settings: Settings, rate_hz: float) -> int | None:
-    """The greatest depth at which a built-in sequence is feasible at this rate."""
-    if isinstance(settings.sequence, Path):
-        return None
-    for bits in range(16, 0, -1):
-        slots = build_sequence(replace(settings, bits=bits, rate=Fraction(rate_hz)))
-        if Timing(settings.device, slots, rate_hz).feasible:
-            return bits
-    return None
-
-
-def infeasibility(settings: Settings, timing: Timing) -> str | None:
-    """One line on why the device cannot play the sequence and what would fit, if it cannot."""
-    if timing.feasible or timing.max_rate_hz is None:
-        return None
-    if timing.mirrors_keep_up:
-        cause = f"it needs {len(timing.slots)} loads a frame and the bus allows {timing.max_loads}"
-    else:
-        cause = (
-            f"its shortest slot is {timing.shortest_slot_us:.2g} us and a mirror needs "
-            f"{timing.device.min_switch_us:g} us"
-        )
-    step = 1 if timing.max_rate_hz >= 10 else 10 ** (math.floor(math.log10(timing.max_rate_hz)) - 1)
-    fixes = [f"--rate {math.floor(timing.max_rate_hz / step) * step:g}"]
-    if bits := max_bits(settings, timing.rate_hz):
-        same_rate = "" if bits < settings.bits else f" --rate {timing.rate_hz:.6g}"
-        fixes.insert(0, f"--bits {min(bits, settings.bits)}{same_rate}")
-    return (
-        f"{timing.device.name} cannot play this sequence at {timing.rate_hz:.4g} Hz: {cause}; "
-        f"{' or '.join(fixes)} would fit"
-    )
+        The formula goes by weight, and a mirror by holds. The worst mirror is on in just those
+        planes that are held for longer than their weight says.
+        """
+        total = sum(slot.weight for slot in self.slots)
+        excess: dict[tuple[int, ...], float] = defaultdict(float)
+        for slot, time in zip(self.slots, self.times, strict=True):
+            plane = slot.subframe, slot.color, slot.bit
+            excess[plane] += time.hold_us / self.period_us - slot.weight / total
+        return round(math.fsum(max(0, share) for share in excess.values()), 12)

@@ -3,6 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from dmdplanes.model.curves import light_of
 from dmdplanes.model.settings import Settings
 
 from .color import LUMA_WEIGHTS
@@ -16,7 +17,7 @@ def white_light(bits: int) -> int:
 
 def light_tables(settings: Settings, depth: int, mixes_to_mono: bool) -> NDArray[np.uint16]:
     signal = np.arange(2**depth) / (2**depth - 1)
-    unclipped = settings.gain * signal**settings.gamma
+    unclipped = settings.gain * light_of(signal, settings.gamma)
     exact_level = (2**settings.bits - 1) * np.minimum(1, unclipped)
     # Rounding to light must not cross into the next level: a flat color keeps its exact level
     # through any filter that way.

@@ -1,0 +1,125 @@
+"""The public `timeline`: a sequence in time, and whether it can be played."""
+
+import os
+from dataclasses import dataclass
+from typing import Unpack
+
+from dmdplanes.errors import UsageError
+from dmdplanes.model.devices import DEFAULT_DEVICE, DeviceLike
+from dmdplanes.model.settings import DEFAULT_RATE_HZ, SEQUENCE, RenderOptions, Settings
+from dmdplanes.system.messages import count_text
+from dmdplanes.system.output import check_output, open_output, output_path
+
+from . import sequence_for
+from .advice import infeasibility, max_bits
+from .slots import color_shares
+from .timing import Timing
+
+_DIAGRAM_FORMATS = ("png", "svg", "pdf")
+
+
+@dataclass(frozen=True, repr=False)
+class Timeline:
+    """What `sequence --json` prints. docs/command-line.md explains each field."""
+
+    device: str
+    rate_hz: float
+    feasible: bool
+    holds_fit: bool
+    problem: str | None
+    unchecked: list[str]
+    light_share: float
+    dark_share: float | None
+    shortest_pulse_us: float
+    min_pulse_us: float
+    shortest_slot_us: float
+    min_switch_us: float | None
+    load_time_us: float | None
+    loads: int
+    max_loads: int | None
+    max_rate_hz: float
+    max_bits: int | None
+    max_duty_shift: float
+    cycle: list[float]
+    white_xy: list[float] | None
+    lumens: float | None
+    sequence: list[dict[str, int]]
+    timeline: list[dict[str, float]]
+
+    def __repr__(self) -> str:
+        return (
+            f"<Timeline: {self.device} at {self.rate_hz:.5g} Hz, {count_text(self.loads, 'slot')}, "
+            f"lit {self.light_share:.1%} of the time, {self.verdict}>"
+        )
+
+    @property
+    def verdict(self) -> str:
+        if not self.feasible:
+            return "not feasible"
+        return "feasible as far as checked" if self.unchecked else "feasible"
+
+
+def timeline(
+    device: DeviceLike = DEFAULT_DEVICE,
+    *,
+    output: str | os.PathLike[str] | None = None,
+    **options: Unpack[RenderOptions],
+) -> Timeline:
+    """When each slot of a sequence is shown, held and lit, and whether that is feasible.
+
+    The keywords are the render options; without `rate`, it is 60 Hz. `output` names a .png, .svg
+    or .pdf file to draw the timing diagram in.
+    """
+    settings = Settings.of({"device": device, **options})
+    shaping = {"device", "mono", "bits", "shift", "rate", *Settings.declared(SEQUENCE)}
+    settings.notice_unused([name for name in options if name not in shaping], "on the sequence")
+    rate_hz = float(settings.rate or DEFAULT_RATE_HZ)
+    timing = Timing(settings.device, sequence_for(settings), rate_hz, settings.min_pulse_us)
+    result = _summarize(timing, settings)
+    if output is not None:
+        _draw(timing, result.verdict, settings, output)
+    return result
+
+
+def _summarize(timing: Timing, settings: Settings) -> Timeline:
+    device, weights = timing.device, [slot.weight for slot in timing.slots]
+    limits = {"load_time_us": device.load_time_us, "min_switch_us": device.min_switch_us}
+    shares = color_shares(timing.slots, settings.colors)
+    white = settings.lights.mix(shares) if settings.lights else None
+    return Timeline(
+        device=device.name,
+        rate_hz=timing.rate_hz,
+        feasible=timing.feasible,
+        holds_fit=timing.holds_fit,
+        problem=infeasibility(settings, timing),
+        unchecked=[name for name, limit in limits.items() if limit is None],
+        light_share=timing.light_share,
+        dark_share=None if device.load_time_us is None else 1 - timing.light_share,
+        shortest_pulse_us=timing.shortest_pulse_us,
+        min_pulse_us=timing.min_pulse_us,
+        shortest_slot_us=timing.period_us * min(weights) / sum(weights),
+        min_switch_us=device.min_switch_us,
+        load_time_us=device.load_time_us,
+        loads=len(timing.slots),
+        max_loads=timing.max_loads,
+        max_rate_hz=timing.max_rate_hz,
+        max_bits=max_bits(settings, timing.rate_hz),
+        max_duty_shift=timing.max_duty_shift,
+        cycle=[float(share) for share in shares],
+        white_xy=[white.x, white.y] if white else None,
+        lumens=white.lumens * timing.light_share if white else None,
+        sequence=[slot._asdict() for slot in timing.slots],
+        timeline=[time._asdict() for time in timing.times],
+    )
+
+
+def _draw(timing: Timing, verdict: str, settings: Settings, output: str | os.PathLike[str]) -> None:
+    from .diagram import draw_timing
+
+    path = output_path(output)
+    image_format = path.suffix.lower().lstrip(".")
+    if image_format not in _DIAGRAM_FORMATS:
+        raise UsageError(f"{path}: name a .png, .svg or .pdf file")
+    check_output(path, True, settings.files)
+    with open_output(path, force=True) as file:
+        draw_timing(timing, verdict, settings.colors, file, image_format)

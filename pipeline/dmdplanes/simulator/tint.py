@@ -1,0 +1,38 @@
+"""From the light of a projector's own sources to the sRGB that a monitor shows."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from dmdplanes.errors import notice
+from dmdplanes.model.frame import Header
+from dmdplanes.model.lights import D65, Source, parse_lights
+from dmdplanes.parsing.options import parse_option
+
+from .screen import Light
+
+_SRGB_PRIMARIES = ((0.64, 0.33), (0.30, 0.60), (0.15, 0.06))
+
+
+def tint_matrix(lights: object, header: Header) -> NDArray[np.float32] | None:
+    """Takes each color's light to linear sRGB, where the strongest channel of white is 1.
+
+    The eye is not taken to adapt, so a white other than D65 shows as a tint.
+    """
+    if lights is None:
+        return None
+    sources = parse_option("lights", lights, parse_lights).sources
+    if header.colors == 1:
+        notice("--lights has no effect on planes of one color")
+        return None
+    to_xyz = np.transpose([source.xyz for source in sources]) * np.array(header.shares, float)
+    primaries = np.transpose([Source(x, y, 1).xyz for x, y in _SRGB_PRIMARIES])
+    srgb_to_xyz = primaries * np.linalg.solve(primaries, Source(*D65, 1).xyz)
+    matrix = np.linalg.solve(srgb_to_xyz, to_xyz)
+    return np.asarray(matrix / matrix.sum(axis=1).max(), np.float32)
+
+
+def tinted(light: Light, matrix: NDArray[Any] | None) -> Light:
+    """A color that sRGB cannot show has a channel under 0 or over 1."""
+    return light if matrix is None else np.asarray(light @ matrix.T)
