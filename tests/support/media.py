@@ -36,9 +36,20 @@ def frame_of(planes, pixel_format, **tags):
 
 
 def write_video(
-    name, frames, codec="ffv1", pixel_format=None, rate=25, times_ms=None, prepare=None, **options
+    name,
+    frames,
+    codec="ffv1",
+    pixel_format=None,
+    rate=25,
+    times_ms=None,
+    ticks=None,
+    prepare=None,
+    **options,
 ):
-    """From av frames or RGB arrays. With the defaults it is lossless."""
+    """From av frames or RGB arrays. With the defaults it is lossless.
+
+    `ticks` are the frames' times, counted at `rate`.
+    """
     frames = [
         av.VideoFrame.from_ndarray(frame, "rgb24") if isinstance(frame, np.ndarray) else frame
         for frame in frames
@@ -58,7 +69,8 @@ def write_video(
         if prepare:
             prepare(stream)
         for index, frame in enumerate(frames):
-            frame.pts, frame.time_base = times_ms[index] if times_ms else index, time_base
+            frame.pts = (times_ms or ticks or range(len(frames)))[index]
+            frame.time_base = time_base
             container.mux(stream.encode(frame))
         container.mux(stream.encode(None))
     return Path(name)

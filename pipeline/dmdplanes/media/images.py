@@ -19,7 +19,7 @@ from dmdplanes.render.picture import MAX_PIXELS, Picture, check_size
 from dmdplanes.render.underrange import UnderrangeCheck
 from dmdplanes.system.messages import count_text
 
-from .orientation import Orientation, from_exif, orient
+from .geometry import Orientation, from_exif, orient
 from .source import Reading, Source
 
 _FORMATS = ("PNG", "JPEG", "GIF", "BMP", "WEBP", "PPM", "AVIF")

@@ -6,13 +6,19 @@ from fractions import Fraction
 from pathlib import Path
 from typing import Any
 
-from dmdplanes.errors import notice
+from dmdplanes.errors import Error, notice
 from dmdplanes.model.settings import INPUT, Settings
 from dmdplanes.model.spans import Length, Span
 from dmdplanes.render.picture import Picture
 from dmdplanes.render.underrange import UnderrangeCheck
 
 _NOTICES_OF_A_KIND = 3
+Tell = Callable[[str, str], None]
+"""Gives a notice about one file. Takes its kind and the message."""
+
+
+class NotMediaError(Error):
+    """A file in which no reader finds any picture, as opposed to a damaged picture."""
 
 
 class Notices:
@@ -42,6 +48,9 @@ class Reading:
         self.tell = tell or Notices().tell
         """Gives a notice. Takes its kind, the file and the message."""
         self.used_options: set[str] = set()
+
+    def teller(self, path: Path) -> Tell:
+        return lambda kind, message: self.tell(kind, path, message)
 
     def option(self, name: str) -> Any:
         """The value of an option of the INPUT group. Ask only where it decides something."""

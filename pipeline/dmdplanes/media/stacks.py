@@ -16,8 +16,8 @@ from dmdplanes.model.spans import Length, Span
 from dmdplanes.render.picture import Picture, check_size
 from dmdplanes.render.underrange import UnderrangeCheck
 
+from .geometry import Orientation, from_exif
 from .images import image_errors, opencv_samples, pillow_samples, still_picture
-from .orientation import Orientation, from_exif
 from .source import Reading, Source
 
 _ORIENTATION_TAG = 274

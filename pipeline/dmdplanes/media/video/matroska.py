@@ -1,11 +1,16 @@
-"""Follows a Matroska file's chain of elements. Where it breaks, FFmpeg skips ahead unannounced."""
+"""What FFmpeg does not tell of a Matroska file: its crop, and where its elements break off."""
 
-from typing import BinaryIO, NamedTuple
+from collections.abc import Iterator
+from typing import IO, NamedTuple
+
+from ..geometry import Crop
 
 SEGMENT, _CLUSTER = 0x18538067, 0x1F43B675
+_TRACKS, _TRACK, _VIDEO = 0x1654AE6B, 0xAE, 0xE0
+_CROP_EDGES = (0x54CC, 0x54BB, 0x54DD, 0x54AA)  # PixelCropLeft, -Top, -Right and -Bottom
 _KNOWN = {
     *(0x1A45DFA3, SEGMENT, 0xEC, 0xBF),  # EBML header; Void and CRC-32, which may stand anywhere
-    *(_CLUSTER, 0x114D9B74, 0x1549A966, 0x1654AE6B, 0x1C53BB6B, 0x1941A469, 0x1043A770, 0x1254C367),
+    *(_CLUSTER, 0x114D9B74, 0x1549A966, _TRACKS, 0x1C53BB6B, 0x1941A469, 0x1043A770, 0x1254C367),
     *(0xE7, 0x5854, 0xA7, 0xAB, 0xA3, 0xA0, 0xAF),  # What a cluster holds
 }
 
@@ -18,7 +23,7 @@ class Element(NamedTuple):
     """None if its size is unknown, as in a live recording."""
 
 
-def element_at(file: BinaryIO, offset: int) -> Element | None:
+def element_at(file: IO[bytes], offset: int) -> Element | None:
     file.seek(offset)
     head = file.read(12).ljust(12, b"\xff")
     name_bytes = 9 - head[0].bit_length()
@@ -31,10 +36,38 @@ def element_at(file: BinaryIO, offset: int) -> Element | None:
     return Element(int.from_bytes(head[:name_bytes]), start, end)
 
 
-class Chain:
-    """Keeps pace with the demuxer, so that it reads no further than that does."""
+def video_crops(file: IO[bytes]) -> Iterator[Crop]:
+    """One for each video track, in order."""
+    whole = Element(0, 0, file.seek(0, 2))
+    segment = next(_children(file, whole, SEGMENT), None)
+    tracks = segment and next(_children(file, segment, _TRACKS), None)
+    for track in _children(file, tracks, _TRACK) if tracks else ():
+        for video in _children(file, track, _VIDEO):
+            yield Crop(*(_number(file, video, edge) for edge in _CROP_EDGES))
 
-    def __init__(self, file: BinaryIO) -> None:
+
+def _children(file: IO[bytes], parent: Element, name: int) -> Iterator[Element]:
+    offset, size = parent.start, file.seek(0, 2)
+    while offset < min(parent.end or size, size) and (element := element_at(file, offset)):
+        if element.name == name:
+            yield element
+        offset = element.end or size
+
+
+def _number(file: IO[bytes], parent: Element, name: int) -> int:
+    for element in _children(file, parent, name):
+        file.seek(element.start)
+        return int.from_bytes(file.read(min(8, (element.end or element.start) - element.start)))
+    return 0
+
+
+class ElementChain:
+    """Checks that each element leads to the next. Where not, FFmpeg skips ahead unannounced.
+
+    It keeps pace with the demuxer, so that it reads no further than that does.
+    """
+
+    def __init__(self, file: IO[bytes]) -> None:
         self._file, self._offset, self._end = file, 0, file.seek(0, 2)
         self._begun = False
 

@@ -13,18 +13,24 @@ from numpy.typing import NDArray
 
 from dmdplanes.errors import Error
 from dmdplanes.render.alpha import over_black
-from dmdplanes.render.hdr import REFERENCE_WHITE_NITS, tone_mapped
 from dmdplanes.render.picture import ChromaAxis, Layout, Picture, PictureFormat, check_size
 from dmdplanes.render.underrange import UnderrangeCheck
 
-from .orientation import Orientation, from_display_matrix, orient, orient_plane
-from .source import Reading
+from ..geometry import (
+    Crop,
+    Orientation,
+    crop,
+    crop_plane,
+    from_display_matrix,
+    orient,
+    orient_plane,
+)
+from ..hdr import HDR_TRANSFERS, hdr_to_sdr
+from ..source import Reading
 
 # Code points of ITU-T H.273, which FFmpeg uses.
 _MATRICES = {1: "bt709", 4: "fcc", 5: "bt601", 6: "bt601", 7: "smpte240m", 9: "bt2020"}
 _UNTAGGED_MATRICES = (0, 2, 3)  # Identity means nothing for a YUV format.
-_HDR_TRANSFERS = {16: "PQ", 18: "HLG"}
-_BT709_PRIMARIES = 1
 _LIMITED, _FULL = 1, 2
 
 # PyAV does not give a frame's chroma location, so it follows from the codec's own default.
@@ -35,18 +41,20 @@ _SEMIPLANAR = re.compile(r"nv12|nv16|p[02]1[026]le")
 
 
 class FrameConverter:
-    def __init__(self, path: Path, reading: Reading, codec: str, pixel_aspect: Fraction) -> None:
+    def __init__(self, path: Path, reading: Reading, codec: str, edges: Crop) -> None:
         self._path, self._reading = path, reading
-        self._codec, self._pixel_aspect = codec, pixel_aspect
+        self._tell = reading.teller(path)
+        self._codec, self._edges = codec, edges
         self.underrange = UnderrangeCheck()
         self._latest: tuple[object, PictureFormat] | None = None
 
-    def picture(self, frame: av.VideoFrame) -> Picture:
+    def picture(self, frame: av.VideoFrame, pixel_aspect: Fraction) -> Picture:
         check_size(frame.width, frame.height, self._path)
         usable = _in_usable_format(frame)
         traits = frame.format.name, frame.width, frame.height, frame.colorspace, frame.color_range
-        if not self._latest or self._latest[0] != traits:
-            self._latest = traits, self._format(frame, usable.format)
+        if not self._latest or self._latest[0] != (traits, pixel_aspect):
+            form = replace(self._format(frame, usable.format), pixel_aspect=pixel_aspect)
+            self._latest = (traits, pixel_aspect), form
         form = self._latest[1]
         planes = _plane_arrays(usable, form)
         alpha = planes.pop() if len(planes) > len(form.plane_shapes) else None
@@ -64,22 +72,24 @@ class FrameConverter:
                 replace(form, layout=Layout.YUV_PLANAR), (planes[0], neutral, neutral)
             )
         orientation = _orientation(frame)
-        picture = orient(picture, orientation)
-        if transfer := _HDR_TRANSFERS.get(frame.color_trc):
-            message = (
-                f"HDR ({transfer}) is tone-mapped to SDR, for {REFERENCE_WHITE_NITS} nit white"
-            )
-            self._reading.tell("hdr", self._path, message)
-            picture = tone_mapped(picture, transfer, frame.color_primaries != _BT709_PRIMARIES)
+        edges = self._crop(frame).oriented(orientation)
+        picture = crop(orient(picture, orientation), edges)
+        if frame.color_trc in HDR_TRANSFERS:
+            picture = hdr_to_sdr(picture, frame.color_trc, frame.color_primaries, self._tell)
         if alpha is not None:
-            picture = over_black(picture, orient_plane(alpha, orientation), form.depth)
+            alpha = crop_plane(orient_plane(alpha, orientation), edges)
+            picture = over_black(picture, alpha, form.depth)
         return picture
+
+    def _crop(self, frame: av.VideoFrame) -> Crop:
+        if self._edges.fits(frame.width, frame.height):
+            return self._edges
+        self._tell("crop", "its crop does not fit its picture, so all is shown")
+        return Crop()
 
     def _format(self, frame: av.VideoFrame, pixels: av.VideoFormat) -> PictureFormat:
         depth = pixels.components[0].bits
-        form = PictureFormat(
-            Layout.GRAY, frame.width, frame.height, depth, pixel_aspect=self._pixel_aspect
-        )
+        form = PictureFormat(Layout.GRAY, frame.width, frame.height, depth)
         if pixels.is_rgb:
             return replace(
                 form, layout=Layout.RGB_PLANAR if pixels.is_planar else Layout.RGB_PACKED

@@ -2,19 +2,11 @@
 
 from collections import deque
 from collections.abc import Iterable, Iterator
-from fractions import Fraction
-from typing import NamedTuple
 
 import av
 import av.filter
 
-from dmdplanes.errors import DamagedError
-
-
-class Stamped(NamedTuple):
-    frame: av.VideoFrame
-    time_s: Fraction | None
-    stated_s: Fraction
+from .timestamps import Stamped
 
 
 class _Deinterlacer:
@@ -54,18 +46,13 @@ def _shape(frame: av.VideoFrame) -> tuple[object, ...]:
 
 
 def deinterlaced(frames: Iterable[Stamped]) -> Iterator[Stamped]:
-    active, damage = None, None
-    try:
-        for stamped in frames:
-            if active and active.shape != _shape(stamped.frame):
-                yield from active.push(None)
-                active = None
-            if not active and stamped.frame.interlaced_frame:
-                active = _Deinterlacer(stamped.frame)
-            yield from active.push(stamped) if active else [stamped]
-    except DamagedError as error:
-        damage = error
+    active = None
+    for stamped in frames:
+        if active and active.shape != _shape(stamped.frame):
+            yield from active.push(None)
+            active = None
+        if not active and stamped.frame.interlaced_frame:
+            active = _Deinterlacer(stamped.frame)
+        yield from active.push(stamped) if active else [stamped]
     if active:
         yield from active.push(None)
-    if damage:
-        raise damage

@@ -1,4 +1,4 @@
-"""Rotation and mirroring."""
+"""Rotation, mirroring and cropping."""
 
 from dataclasses import replace
 from typing import Any, NamedTuple
@@ -12,6 +12,28 @@ class Orientation(NamedTuple):
     transpose: bool = False
     flip_x: bool = False
     flip_y: bool = False
+
+
+class Crop(NamedTuple):
+    """How many pixels are hidden at each edge."""
+
+    left: int = 0
+    top: int = 0
+    right: int = 0
+    bottom: int = 0
+
+    def fits(self, width: int, height: int) -> bool:
+        return min(self) >= 0 and self.left + self.right < width and self.top + self.bottom < height
+
+    def oriented(self, orientation: Orientation) -> "Crop":
+        left, top, right, bottom = self
+        if orientation.transpose:
+            left, top, right, bottom = top, left, bottom, right
+        if orientation.flip_x:
+            left, right = right, left
+        if orientation.flip_y:
+            top, bottom = bottom, top
+        return Crop(left, top, right, bottom)
 
 
 _EXIF = {
@@ -75,3 +97,35 @@ def orient_plane(plane: Any, orientation: Orientation) -> Any:
     if orientation.flip_x:
         plane = cv2.flip(plane, 1)
     return plane[::-1] if orientation.flip_y else plane
+
+
+def crop(picture: Picture, edges: Crop) -> Picture:
+    """With no copy. Orient first: a flip after an odd crop could put chroma out of range."""
+    if not any(edges):
+        return picture
+    form = picture.format
+    first_x, chroma_x = _cropped(form.chroma_x, edges.left)
+    first_y, chroma_y = _cropped(form.chroma_y, edges.top)
+    form = replace(
+        form,
+        width=form.width - edges.left - edges.right,
+        height=form.height - edges.top - edges.bottom,
+        chroma_x=chroma_x,
+        chroma_y=chroma_y,
+    )
+    rows, columns = chroma_y.samples(form.height), chroma_x.samples(form.width)
+    chroma = (plane[first_y:, first_x:][:rows, :columns] for plane in picture.planes[1:])
+    return Picture(form, (crop_plane(picture.planes[0], edges), *chroma))
+
+
+def _cropped(axis: ChromaAxis, luma_samples: int) -> tuple[int, ChromaAxis]:
+    """The first chroma sample that is kept, and where it then sits."""
+    if not axis.halved:
+        return luma_samples, axis
+    first = (luma_samples + (axis.phase < 0)) // 2
+    return first, ChromaAxis(True, axis.phase + 2 * (2 * first - luma_samples))
+
+
+def crop_plane(plane: Any, edges: Crop) -> Any:
+    height, width = plane.shape[:2]
+    return plane[edges.top : height - edges.bottom, edges.left : width - edges.right]
