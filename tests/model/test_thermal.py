@@ -2,6 +2,8 @@ from pathlib import Path
 
 import pytest
 
+import dmdplanes
+from dmdplanes.model.devices import load_device
 from support.command import refusal, run
 from support.media import flat_image
 
@@ -99,5 +101,161 @@ def test_a_wrong_curve_is_refused(text, cause):
 def test_the_light_must_be_in_the_sheets_own_unit():
     assert "use --incident-w" in refusal("thermal", "--device=dlp2010", *WARM)
     assert "use --lumens" in refusal("thermal", "--ceramic-c=55", "--incident-w=2")
-    for options in ([], ["--ceramic-c=55"], ["--lumens=5"], [*WARM, "--incident-w=2"]):
+    for options in (
+        [],
+        ["--ceramic-c=55"],
+        ["--lumens=5"],
+        ["--window-c=50"],
+        [*WARM, "--array-c=50"],
+    ):
         refusal("thermal", *options, expect=2)
+    refusal("thermal", "--device=dlp2010", *WARM, "--incident-w=2", expect=2)
+
+
+@pytest.fixture(params=["thermal", "duty"])
+def command(request):
+    """The start of a command line. Both commands take the same options and judge alike."""
+    return ("thermal",) if request.param == "thermal" else ("duty", flat_image("a.png", "gray"))
+
+
+def judged(command, *options, expect=0):
+    result = run(*command, "--json", *options, expect=expect).json
+    return result.get("thermal", result)
+
+
+@pytest.mark.parametrize(
+    ("options", "broken"),
+    [
+        ("--device dlp2010 --ceramic-c 10 --incident-w 5", "410-800 nm is 35 W/cm2"),
+        ("--device dlp650ne --ceramic-c 15 --lumens 9000", "9000 lm, above the limit of 4200"),
+        ("--device dlp2010 --array-c 30 --window-c 91", "window temperature is 91 C"),
+        ("--device dlp2010 --ceramic-c 25 --incident-w 1 --window-c 9", "difference is 16 C"),
+        ("--device dlp2010 --array-c 38 --incident-w 2 --window-c 47", "difference is 15.87 C"),
+    ],
+)
+def test_a_broken_limit_is_the_verdict_though_the_array_is_cool(command, options, broken):
+    result = judged(command, *options.split())
+    assert (result["verdict"], result["array_verdict"]) == ("over", "within")
+    assert broken in result["reason"]
+    assert broken in run(*command, *options.split(), "--check", expect=1).out.splitlines()[0]
+
+
+@pytest.mark.parametrize(("array_c", "code"), [(40, 0), (55, 1), (72, 1), (-1, 1)])
+def test_check_passes_only_within(command, array_c, code):
+    options = "--device=dlp2010", "--array-c", array_c
+    result = judged(command, *options, "--check", expect=code)
+    assert (result["array_c"], result["array_w"]) == (array_c, None)
+    assert judged(command, *options) == result
+
+
+@pytest.mark.parametrize(
+    ("device", "array_c", "verdict", "hours"),
+    [
+        ("dlp2010", 72, "over", 500),
+        ("dlp3310", 75, "over", 500),
+        ("dlp4710", 75.1, "over", None),
+        ("dlp4710", -5, "under", 500),
+        ("dlp4710", -15, "under", 25),
+        ("dlp4710", -21, "under", None),
+        ("dlp472np", 72, "over", None),
+        ("dlp472np", 5, "under", 500),
+        ("dlp650ne", -1, "under", None),
+        ("dlp650ne", 10, "within", None),
+    ],
+)
+def test_short_term_ranges(device, array_c, verdict, hours):
+    result = dmdplanes.check_thermal(device, array_c=array_c)
+    assert (result.verdict, result.short_term_h) == (verdict, hours)
+    assert (f"for {hours} h" in result.reason) == bool(hours)
+
+
+@pytest.mark.parametrize(
+    ("device", "window_c", "gap_c", "ultraviolet_mw", "pitch_um", "mirrors"),
+    [
+        ("dlp2010", 90, 15, 10, 5.4, 854 * 480),
+        ("dlp3310", 90, 15, 0.68, 5.4, 1368 * 768),
+        ("dlp4710", 90, 15, 0.68, 5.4, 1920 * 1080),
+        ("dlp472np", 85, 15, 10, 5.4, 1920 * 1080),
+        ("dlp650ne", 85, 26, 2, 7.56, 1920 * 1080),
+    ],
+)
+def test_window_ultraviolet_and_infrared(
+    device, window_c, gap_c, ultraviolet_mw, pitch_um, mirrors
+):
+    area_cm2 = mirrors * pitch_um**2 / 1e8
+    at_the_limit = {
+        "window_c": window_c,
+        "ceramic_c": window_c - gap_c,
+        "ultraviolet": ultraviolet_mw / 1000 * area_cm2,
+        "infrared": 0.01 * area_cm2,
+    }
+
+    def broken(**changed):
+        fixed = {"array_c": 30, "incident_w": 1, "overfill": 0}
+        result = dmdplanes.check_thermal(device, **fixed, **at_the_limit | changed)
+        assert set(result.not_checked) <= {"light on screen"}
+        return [check["name"] for check in result.checks if check["verdict"] == "over"]
+
+    assert broken() == []
+    assert broken(window_c=window_c + 1, ceramic_c=window_c) == ["window temperature"]
+    assert broken(ceramic_c=window_c - gap_c - 1) == ["window-to-ceramic difference"]
+    for band, side in (("ultraviolet", "under"), ("infrared", "over")):
+        [name] = broken(**{band: at_the_limit[band] * 1.01})
+        assert name.startswith(f"power density {side}")
+
+
+@pytest.mark.parametrize(
+    ("device", "spectrum", "verdicts"),
+    [
+        ("dlp4710", None, ["not checked", "not checked"]),
+        ("dlp4710", "0.01,0.98,0.01,0.3,0.03", ["over", "over"]),
+        ("dlp4710", "0,1,0,0.3,0.03", ["not checked", "not checked"]),
+        ("dlp4710", "0,1,0,1,0", ["within", "within"]),
+        ("dlp650ne", "0.0001,0.9998,0.0001,0.3,0.03", ["within", "within"]),
+        ("dlp650ne", "0.01,0.98,0.01,0.3,0.03", ["not checked", "over"]),
+    ],
+)
+def test_a_spectrum_in_other_bands_counts_only_where_it_is_proof(device, spectrum, verdicts):
+    light = {"lumens": 1000, "incident_w": 5, "spectrum": spectrum}
+    result = dmdplanes.check_thermal(device, ceramic_c=20, **light)
+    assert [own["verdict"] for own in result.checks if "density" in own["name"]] == verdicts
+    assert result.array_c == dmdplanes.check_thermal(device, ceramic_c=20, lumens=1000).array_c
+
+
+def test_what_was_not_checked_is_named(command):
+    names = "window temperature", "window-to-ceramic difference"
+    names += "power density under 420 nm", "power density over 700 nm"
+    assert judged(command, *WARM)["not_checked"] == list(names)
+    text = run(*command, *WARM).out
+    assert all(name in text for name in (*names, "not checked"))
+
+
+@pytest.mark.parametrize(
+    "unused", ["--spectrum=0,1,0,0,0", "--overfill=0", "--ultraviolet=1%", "--lumens=5"]
+)
+def test_an_option_without_effect_gets_a_notice(command, unused):
+    options = "--device=dlp2010", "--array-c=30"
+    assert f"{unused.split('=')[0]} has no effect" in run(*command, *options, unused).err
+    assert "no effect" not in run(*command, *options).err
+
+
+def test_a_missing_figure_is_named(command, tiny):
+    assert "no array_to_ceramic_c_per_w" in refusal(*command, "--device", tiny, *WARM)
+    assert "no any_duty_max_array_c" in refusal(*command, "--device", tiny, "--array-c=30")
+
+
+def test_a_dump_with_an_earlier_profile():
+    """Version 0.1 wrote no window limits, and another controller."""
+    newer = ("min_array_500h_c", "max_window", "max_under", "max_over")
+    profile = {
+        k: v for k, v in load_device("dlp650ne").as_dict().items() if not k.startswith(newer)
+    }
+    profile["controller"] = "DLPC4430"
+    for name, changed in (("same", {}), ("own", {"electrical_w": 3})):
+        device = dmdplanes.Device(**profile | changed)
+        dmdplanes.convert(flat_image("a.png", "red"), f"{name}.dmdp", device=device, bits=1)
+    hot = "--array-c=30", "--window-c=99"
+    assert judged(("duty", "same.dmdp"), *hot)["verdict"] == "over"
+    assert "window temperature" in judged(("duty", "own.dmdp"), *hot)["not_checked"]
+    assert "--window-c has no effect" in run("duty", "own.dmdp", *hot).err
+    assert judged(("duty", "own.dmdp"), *hot, "--device=dlp650ne")["verdict"] == "over"

@@ -1,20 +1,25 @@
 from dataclasses import asdict
 from typing import Any
 
-from dmdplanes.model.settings import DEVICE, Settings
-from dmdplanes.model.thermal.limits import check_thermal, density_words
-from dmdplanes.model.thermal.settings import ThermalSettings
+import click
 
-from .flags import command, json_switch, option, with_options
+from dmdplanes.model.settings import DEVICE, Settings
+from dmdplanes.model.thermal.checks import WITHIN
+from dmdplanes.model.thermal.limits import Thermal, check_thermal
+from dmdplanes.model.thermal.settings import ThermalSettings
+from dmdplanes.system.messages import limit_text
+
+from .flags import command, json_switch, option, switch, with_options
 from .printing import print_json, print_table
 
 
 @command
 @option("--duty", "ON/OFF", "The duty to look up on the derating curve.")
+@switch("--check", "Exit 1 unless the verdict is `within`.")
 @json_switch
 @with_options(Settings.declared(DEVICE), ThermalSettings.declared())
-def thermal(duty: str | None, as_json: bool, options: dict[str, Any]) -> None:
-    """Check the array's temperature and the light against the device's limits.
+def thermal(duty: str | None, check: bool, as_json: bool, options: dict[str, Any]) -> None:
+    """Check the temperatures and the light against the device's limits.
 
     \b
     Example:
@@ -23,16 +28,22 @@ def thermal(duty: str | None, as_json: bool, options: dict[str, Any]) -> None:
     result = check_thermal(duty=duty, **options)
     if as_json:
         print_json(asdict(result))
-        return
-    array = f"{result.array_c:.2f} C from {result.array_w:.2f} W, on the {result.device}"
-    print_table([("verdict", f"{result.verdict}: {result.reason}"), ("array", array)])
-    if result.power_densities:
-        light = (
-            "your spectrum"
-            if "spectrum" in options
-            else "the sheet's example spectrum (see --spectrum)"
-        )
-        overfill = "your overfill" if "overfill" in options else "its example overfill"
-        print(f"\nPower density for {light}, with {overfill}:")
-        rows = [(*density_words(band), band["verdict"]) for band in result.power_densities]
-        print_table([("band", "density", "limit", ""), *rows])
+    else:
+        _print_result(result, options)
+    if check and result.verdict != WITHIN:
+        click.get_current_context().exit(1)
+
+
+def _print_result(result: Thermal, options: dict[str, Any]) -> None:
+    source = "" if "array_c" in options else f" from {result.array_w:.2f} W"
+    rows = [
+        ("verdict", f"{result.verdict}: {result.reason}"),
+        ("array", f"{result.array_c:.2f} C{source}, on the {result.device}"),
+    ]
+    if result.max_ceramic_c is not None:
+        rows.append(("ceramic", f"may reach {limit_text(result.max_ceramic_c)}"))
+    print_table(rows)
+    print()
+    print_table([(own["name"], own["verdict"], own["detail"]) for own in result.checks[1:]])
+    if result.power_densities and "overfill" not in options:
+        print("\nPower density assumes the sheets' example overfill; give yours with --overfill.")

@@ -1,5 +1,6 @@
 """Sizes, times, duties and lists as messages show them."""
 
+import math
 from collections.abc import Sequence
 
 
@@ -23,6 +24,18 @@ def duty_text(on_share: float) -> str:
     """TI's on/off notation, as in 75/25."""
     on_percent = round(100 * on_share, 1)
     return f"{on_percent:g}/{100 - on_percent:.3g}"
+
+
+def share_text(share: float) -> str:
+    """A percentage that reads 0% or 100% only if it is."""
+    if share in (0, 1):
+        return f"{share:.0%}"
+    return "under 0.1%" if share < 0.001 else f"{min(share, 0.999):.1%}"
+
+
+def limit_text(celsius: float) -> str:
+    """A highest temperature, rounded down so that it still holds."""
+    return f"{math.floor(celsius * 10 + 1e-9) / 10:.1f} C"
 
 
 def setting_text(value: object) -> str:

@@ -43,6 +43,8 @@ class LibraryJob:
             options = {**options, "device": self._dump_header.device}
         self._settings = Settings.of_own(options)
         self._header = Header.of(self._settings)
+        if self._dump_header:  # A --device of the same size brings its own limits.
+            self._dump_header = replace(self._dump_header, device=self._settings.device)
         if self._thermal.given:
             check_thermal_settings(self._settings.device, self._thermal)
         if self._duty.quick and self._settings.frames:

@@ -48,6 +48,14 @@ class Device:
     min_array_c: float | None = None
     any_duty_max_array_c: float | None = None
     max_array_c: float | None = None
+    min_array_25h_c: float | None = None
+    min_array_500h_c: float | None = None
+    max_array_500h_c: float | None = None
+    max_window_c: float | None = None
+    max_window_to_ceramic_c: float | None = None
+    max_under_395nm_w_per_cm2: float | None = None
+    max_under_420nm_w_per_cm2: float | None = None
+    max_over_700nm_w_per_cm2: float | None = None
     max_under_410nm_w_per_cm2: float | None = None
     max_410_800nm_w_per_cm2: float | None = None
     max_over_800nm_w_per_cm2: float | None = None
@@ -101,6 +109,22 @@ def load_device(name_or_path: object) -> Device:
     raise Error(
         f"unknown device {text!r}; choose from {', '.join(builtin_names())}, or give a TOML file"
     )
+
+
+def up_to_date(device: Device) -> Device:
+    """The built-in profile, if `device` is that profile as an older dump holds it.
+
+    It must have the same name and figures, and may lack only operating limits.
+    """
+    if device.name not in builtin_names():
+        return device
+    builtin = load_device(device.name)
+    for key in KEYS:
+        own = getattr(device, key)
+        is_newer = own is None and key.startswith(("min_array_", "max_"))
+        if own != getattr(builtin, key) and not is_newer and key != "controller":
+            return device
+    return builtin
 
 
 def _read_profile(path: Path) -> Device:

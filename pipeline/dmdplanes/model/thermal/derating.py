@@ -29,6 +29,15 @@ class Derating:
             f"{50 + 100 * distance:.4g}% is needed; add the rest of the curve"
         )
 
+    def widest_distance(self, array_c: float) -> float | None:
+        """How far from 50/50 a mirror may be at this temperature. None if no duty is allowed."""
+        if array_c > self.points[0][1] + 1e-9:
+            return None
+        for (near, near_c), (far, far_c) in pairwise(self.points):
+            if array_c > far_c + 1e-9:
+                return near + (far - near) * max(0, near_c - array_c) / (near_c - far_c)
+        return self.points[-1][0]
+
 
 def read_derating(path: Path) -> Derating:
     rows = read_table(path, read_text(path), ("duty", "max_array_c"))

@@ -3,15 +3,26 @@
 from dataclasses import dataclass
 from typing import Any, Unpack
 
-from dmdplanes.errors import Error, UsageError
-from dmdplanes.model.devices import DEFAULT_DEVICE, Device, DeviceLike, load_device
+from dmdplanes.errors import UsageError
+from dmdplanes.model.devices import DEFAULT_DEVICE, Device, DeviceLike, load_device, up_to_date
 from dmdplanes.parsing.numbers import parse_duty
 from dmdplanes.parsing.options import parse_option
+from dmdplanes.system.messages import limit_text
 
+from .checks import (
+    NEEDS_CURVE,
+    NOT_CHECKED,
+    OVER,
+    SLACK,
+    UNDER,
+    WITHIN,
+    Check,
+    at_most,
+    figure,
+    unchecked,
+)
+from .light import check_light, has_power_density_limits, notice_unused_light_options
 from .settings import ThermalOptions, ThermalSettings
-
-WITHIN, OVER, UNDER, NEEDS_CURVE = "within", "over", "under", "needs your derating curve"
-_BANDS = ("under_410nm", "410_800nm", "over_800nm", "410_475nm", "410_445nm")
 
 
 @dataclass(frozen=True)
@@ -19,7 +30,8 @@ class Thermal:
     """The fields of `dmdplanes thermal --json`."""
 
     device: str
-    array_w: float
+    array_w: float | None
+    """None if the array's temperature was given without the light that heats it."""
     array_c: float
     verdict: str
     """Over every limit that was checked."""
@@ -31,7 +43,12 @@ class Thermal:
     """From the derating curve, as are the margin and the highest ceramic temperature."""
     margin_c: float | None
     max_ceramic_c: float | None
+    short_term_h: int | None
+    """Outside the long-term range: the hours that the sheet allows there, over the DMD's life."""
     power_densities: list[dict[str, Any]]
+    checks: list[Check]
+    """Each limit's `name`, `verdict` and `detail`. The array's temperature is first."""
+    not_checked: list[str]
 
 
 def check_thermal(
@@ -40,10 +57,10 @@ def check_thermal(
     duty: float | str | None = None,
     **options: Unpack[ThermalOptions],
 ) -> Thermal:
-    """Works out the array's temperature, and checks it and the light against the device's limits.
+    """Checks the array's temperature, the window's and the light against the device's limits.
 
-    Give `ceramic_c`, and the light as `lumens` or `incident_w`. `duty` is looked up on the
-    `derating` curve.
+    Give `array_c`, or else `ceramic_c` and the light as `lumens` or `incident_w`. `duty` is looked
+    up on the `derating` curve.
     """
     settings, profile = ThermalSettings.of(options), load_device(device)
     check_thermal_settings(profile, settings)
@@ -55,106 +72,122 @@ def check_thermal(
 
 def check_thermal_settings(device: Device, settings: ThermalSettings) -> None:
     """Raises unless `judge` has all that it needs. Call it before long work."""
-    if not judge(device, settings, None).power_densities:
-        reason = f"without --incident-w and power density limits for the {device.name}"
-        settings.notice_unused(["overfill", "spectrum"], reason)
+    device = up_to_date(device)
+    judge(device, settings, None)
+    notice_unused_light_options(device, settings)
+    lacking = f"on the {device.name}, whose profile has no figure for it"
+    if device.absorbed_w_per_lm is None and device.max_lumens is None:
+        settings.notice_unused(["lumens"], lacking)
+    if device.absorbed_share is None and not has_power_density_limits(device):
+        settings.notice_unused(["incident_w"], lacking)
+    if device.max_window_c is None and device.max_window_to_ceramic_c is None:
+        settings.notice_unused(["window_c"], lacking)
 
 
 def judge(device: Device, settings: ThermalSettings, on_share: float | None) -> Thermal:
     """For a mirror of this duty, if that is known."""
-    if settings.ceramic_c is None:
-        raise UsageError("give --ceramic-c, and the light as --lumens or --incident-w")
-    array_w = _array_w(device, settings)
-    rise_c = array_w * _figure(device, "array_to_ceramic_c_per_w")
-    array_c = settings.ceramic_c + rise_c
-    limit_c = None
+    device = up_to_date(device)
+    array_w, array_c, ceramic_c = _heat(device, settings)
+    limit_c = max_ceramic_c = None
     if settings.derating and on_share is not None:
-        limit_c = min(_figure(device, "max_array_c"), settings.derating.limit_c(on_share))
-    array_verdict, reason = _judge_array(device, array_c, limit_c)
-    if limit_c is not None:
-        reason += f"; the ceramic may reach {limit_c - rise_c:.1f} C"
-    densities = _power_densities(device, settings)
-    broken = [_density_text(band) for band in densities if band["verdict"] == OVER]
-    if device.max_lumens and (settings.lumens or 0) > device.max_lumens:
-        broken.append(f"{settings.lumens:g} lm is above the rating of {device.max_lumens:g} lm")
+        limit_c = min(figure(device, "max_array_c"), settings.derating.limit_c(on_share))
+        max_ceramic_c = None if ceramic_c is None else limit_c - (array_c - ceramic_c)
+    array_verdict, detail = _judge_array(device, array_c, limit_c)
+    short_term_h = _short_term_h(device, array_c)
+    if short_term_h:
+        detail += f"; the sheet allows that for {short_term_h} h in all, not for the long term"
+    light, densities = check_light(device, settings)
+    others = [*_check_window(device, settings.window_c, ceramic_c), *light]
+    broken = [f"the {own['name']} is {own['detail']}" for own in others if own["verdict"] == OVER]
     return Thermal(
         device=device.name,
         array_w=array_w,
         array_c=array_c,
         verdict=OVER if broken else array_verdict,
         array_verdict=array_verdict,
-        reason="; ".join([*broken, reason]),
+        reason="; ".join([*broken, f"the array is at {detail}"]),
         limit_c=limit_c,
         margin_c=None if limit_c is None else limit_c - array_c,
-        max_ceramic_c=None if limit_c is None else limit_c - rise_c,
+        max_ceramic_c=max_ceramic_c,
+        short_term_h=short_term_h,
         power_densities=densities,
+        checks=[Check(name="array temperature", verdict=array_verdict, detail=detail), *others],
+        not_checked=[own["name"] for own in others if own["verdict"] == NOT_CHECKED],
     )
 
 
-def _array_w(device: Device, settings: ThermalSettings) -> float:
-    if (settings.lumens is None) == (settings.incident_w is None):
+def _heat(device: Device, settings: ThermalSettings) -> tuple[float | None, float, float | None]:
+    """The watts that heat the array, its temperature, and the ceramic's."""
+    array_c, ceramic_c, array_w = settings.array_c, settings.ceramic_c, _array_w(device, settings)
+    if array_c is not None:
+        if ceramic_c is not None and settings.window_c is None:
+            raise UsageError("give either --array-c or --ceramic-c; both only with --window-c")
+        if ceramic_c is None and array_w is not None and device.array_to_ceramic_c_per_w:
+            ceramic_c = array_c - array_w * device.array_to_ceramic_c_per_w
+        return array_w, array_c, ceramic_c
+    if ceramic_c is None or (settings.lumens is None and settings.incident_w is None):
+        raise UsageError("give --array-c, or --ceramic-c and the light as --lumens or --incident-w")
+    resistance = figure(device, "array_to_ceramic_c_per_w")
+    if array_w is None:
+        figure(device, "electrical_w")
+        if settings.lumens is not None:
+            figure(device, "absorbed_w_per_lm", "use --incident-w" * bool(device.absorbed_share))
+        figure(device, "absorbed_share", "use --lumens" * bool(device.absorbed_w_per_lm))
+    return array_w, ceramic_c + (array_w or 0) * resistance, ceramic_c
+
+
+def _array_w(device: Device, settings: ThermalSettings) -> float | None:
+    """From the light in the unit that the device's sheet uses, if that was given."""
+    ways = (settings.lumens, device.absorbed_w_per_lm), (settings.incident_w, device.absorbed_share)
+    absorbed_w = [light * factor for light, factor in ways if light is not None and factor]
+    has_both = settings.lumens is not None and settings.incident_w is not None
+    if has_both and (device.absorbed_share or not has_power_density_limits(device)):
         raise UsageError("give the light as either --lumens or --incident-w")
-    if settings.lumens is not None:
-        absorbed_w = settings.lumens * _figure(device, "absorbed_w_per_lm", "use --incident-w")
-    else:
-        absorbed_w = (settings.incident_w or 0) * _figure(device, "absorbed_share", "use --lumens")
-    return _figure(device, "electrical_w") + absorbed_w
+    return device.electrical_w + absorbed_w[0] if absorbed_w and device.electrical_w else None
 
 
 def _judge_array(device: Device, array_c: float, limit_c: float | None) -> tuple[str, str]:
-    """The verdict, and the reason for it."""
-    safe_c, highest_c = _figure(device, "any_duty_max_array_c"), _figure(device, "max_array_c")
-    if device.min_array_c is not None and array_c < device.min_array_c:
-        return UNDER, f"the array must be at {device.min_array_c:g} C or more"
+    """The verdict, and the temperature with its margin."""
+    safe_c, highest_c = figure(device, "any_duty_max_array_c"), figure(device, "max_array_c")
+
+    def against(mark_c: float) -> str:
+        gap_c = abs(array_c - mark_c)
+        gap = "less than 0.1" if SLACK < gap_c < 0.05 else f"{gap_c:.1f}"
+        return f"{array_c:.1f} C, {gap} C {'above' if array_c > mark_c + SLACK else 'below'}"
+
+    if (lowest_c := device.min_array_c) is not None and array_c < lowest_c - SLACK:
+        return UNDER, f"{against(lowest_c)} the long-term minimum of {lowest_c:g} C"
     if limit_c is not None:
-        verdict, side = (WITHIN, "below") if array_c <= limit_c + 1e-9 else (OVER, "above")
-        return (
-            verdict,
-            f"the array is {abs(limit_c - array_c):.1f} C {side} the curve's {limit_c:.1f} C",
-        )
-    if array_c <= safe_c + 1e-9:
-        return WITHIN, f"the array is at most {safe_c:g} C, which allows any duty"
-    if array_c > highest_c + 1e-9:
-        return OVER, f"the array is above {highest_c:g} C, which allows no duty"
-    return NEEDS_CURVE, f"from {safe_c:g} to {highest_c:g} C the array's limit depends on duty"
+        verdict = WITHIN if array_c <= limit_c + SLACK else OVER
+        return verdict, f"{against(limit_c)} the curve's {limit_text(limit_c)}"
+    if array_c <= safe_c + SLACK:
+        return WITHIN, f"{against(safe_c)} the {safe_c:g} C that allows any duty"
+    if array_c > highest_c + SLACK:
+        return OVER, f"{against(highest_c)} the long-term maximum of {highest_c:g} C"
+    return NEEDS_CURVE, f"{against(safe_c)} the {safe_c:g} C that allows any duty"
 
 
-def _power_densities(device: Device, settings: ThermalSettings) -> list[dict[str, Any]]:
-    """For the bands that the device's sheet limits."""
-    limits = [getattr(device, f"max_{band}_w_per_cm2") for band in _BANDS]
-    if settings.incident_w is None or device.pitch_um is None:
-        return []
-    array_cm2 = device.columns * device.rows * (device.pitch_um / 1e4) ** 2
-    total_w_per_cm2 = settings.incident_w * (1 - settings.overfill) / array_cm2
+def _short_term_h(device: Device, array_c: float) -> int | None:
+    if array_c > figure(device, "max_array_c") + SLACK:
+        highest_c = device.max_array_500h_c
+        return 500 if highest_c is not None and array_c <= highest_c + SLACK else None
+    if device.min_array_c is not None and array_c < device.min_array_c - SLACK:
+        for hours, lowest_c in ((500, device.min_array_500h_c), (25, device.min_array_25h_c)):
+            if lowest_c is not None and array_c >= lowest_c - SLACK:
+                return hours
+    return None
+
+
+def _check_window(device: Device, window_c: float | None, ceramic_c: float | None) -> list[Check]:
+    def check(name: str, key: str, value_c: float | None, need: str) -> Check:
+        if (limit_c := getattr(device, key)) is None:
+            return unchecked(name, f"the profile has no {key}")
+        return unchecked(name, need) if value_c is None else at_most(name, value_c, limit_c, "C")
+
+    gap_c = None if window_c is None or ceramic_c is None else abs(window_c - ceramic_c)
+    flags = ["--window-c"] * (window_c is None) + ["--ceramic-c"] * (ceramic_c is None)
+    need = f"give {' and '.join(flags)}"
     return [
-        {
-            "band": band,
-            "w_per_cm2": share * total_w_per_cm2,
-            "limit_w_per_cm2": limit,
-            "verdict": WITHIN if share * total_w_per_cm2 <= limit else OVER,
-        }
-        for band, share, limit in zip(_BANDS, settings.spectrum, limits, strict=True)
-        if limit
+        check("window temperature", "max_window_c", window_c, "give --window-c"),
+        check("window-to-ceramic difference", "max_window_to_ceramic_c", gap_c, need),
     ]
-
-
-def density_words(density: dict[str, Any]) -> tuple[str, str, str]:
-    """A power density's band, value and limit, each with its unit."""
-    scale, unit = (1000, "mW/cm2") if density["limit_w_per_cm2"] < 0.1 else (1, "W/cm2")
-    band = density["band"].replace("_", "-" if density["band"][0].isdigit() else " ")
-    value, limit = (
-        f"{scale * density[key]:.4g} {unit}" for key in ("w_per_cm2", "limit_w_per_cm2")
-    )
-    return band.replace("nm", " nm"), value, limit
-
-
-def _density_text(density: dict[str, Any]) -> str:
-    return "the power density at {} is {}, above the limit of {}".format(*density_words(density))
-
-
-def _figure(device: Device, key: str, way_out: str = "") -> float:
-    figure: float | None = getattr(device, key)
-    if figure is None:
-        ways = f"{way_out}, or add it" if way_out else "add it"
-        raise Error(f"{device.name}: its profile has no {key}; {ways} in a device file")
-    return figure

@@ -37,6 +37,13 @@ def _overfill(value: object) -> float:
     return float(share)
 
 
+def _share_of_light(value: object) -> float:
+    share = parse_share(value)
+    if not 0 <= share <= 1:
+        raise ValueError(f"{value} is not a share from 0 to 1, such as 0.0002 or 0.02%")
+    return float(share)
+
+
 def _spectrum(value: object) -> tuple[float, ...]:
     parts = value.split(",") if isinstance(value, str) else value
     shares = [float(parse_share(part)) for part in parts] if isinstance(parts, Iterable) else []
@@ -47,14 +54,20 @@ def _spectrum(value: object) -> tuple[float, ...]:
 
 @dataclass(frozen=True)
 class ThermalSettings(OptionSet):
+    array_c: float | None = option(
+        None, parse_celsius, "C", "The array's temperature, if you know it.", _GROUP
+    )
     ceramic_c: float | None = option(
         None, parse_celsius, "C", "Temperature at the ceramic's test point.", _GROUP
+    )
+    window_c: float | None = option(
+        None, parse_celsius, "C", "Temperature at the window's edge.", _GROUP
     )
     lumens: float | None = option(
         None, _amount_of_light, "LM", "Light on screen, where the sheet uses lumens.", _GROUP
     )
     incident_w: float | None = option(
-        None, _amount_of_light, "W", "Light on the DMD, where the sheet uses watts.", _GROUP
+        None, _amount_of_light, "W", "Light on the DMD, for heat or power density.", _GROUP
     )
     derating: Derating | None = option(
         None, _curve, "FILE", "Your derating curve: a CSV file of duty and max_array_c.", _GROUP
@@ -69,14 +82,24 @@ class ThermalSettings(OptionSet):
         "Shares of the light under 410, in 410-800, over 800, in 410-475 and in 410-445 nm.",
         _GROUP,
     )
+    ultraviolet: float | None = option(
+        None, _share_of_light, "SHARE", "Of the light, in the sheet's ultraviolet band.", _GROUP
+    )
+    infrared: float | None = option(
+        None, _share_of_light, "SHARE", "Of the light, in the sheet's infrared band.", _GROUP
+    )
 
 
 class ThermalOptions(TypedDict, total=False):
     """`ThermalSettings` as keywords, for editors and type checkers."""
 
+    array_c: float | str | None
     ceramic_c: float | str | None
+    window_c: float | str | None
     lumens: float | str | None
     incident_w: float | str | None
     derating: str | os.PathLike[str] | None
     overfill: float | str
     spectrum: Sequence[float] | str
+    ultraviolet: float | str | None
+    infrared: float | str | None
