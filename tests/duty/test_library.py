@@ -61,12 +61,20 @@ PLAYLIST = "path,plays,seconds\nwhite.mkv,15,\ndeep/Schwarz é.png,,90\n"
             "utf-8",
         ),
         ('path,plays,note\n"white.mkv","7,5",a\nwhite.mkv,750%,b\ndeep,18x,c\n', "utf-8"),
+        ("path,minutes,notes\nwhite.mkv,0:30,a\ndeep/Schwarz é.png,1.5,b", "utf-8"),
+        ("Path;Hours;Minutes\nwhite.mkv;;0,5\ndeep/Schwarz é.png;0,025;", "utf-8"),
+        ("path,hours\nwhite.mkv,30 s\ndeep/Schwarz é.png,0:01:30", "utf-8"),
     ],
 )
 def test_a_playlist_reads_the_same_however_it_was_saved(library, text, encoding):
     Path("lib/list.CSV").write_bytes(text.encode(encoding))
     result = library("lib/list.CSV")
     assert (result.duration_s, result.mean_on, result.skipped) == (120, 0.25, [])
+
+
+def test_a_colon_in_the_hours_column_parts_hours_from_minutes(library):
+    Path("lib/list.csv").write_text("path,hours\nwhite.mkv,1:30\nwhite.mkv,14.5\n")
+    assert library("lib/list.csv").duration_s == 16 * 3600
 
 
 def test_m3u(library):
@@ -91,6 +99,10 @@ def test_the_sample_playlist():
         ("path,seconds\nwhite.mkv,1:75", "line 2: seconds"),
         ("path,seconds\ndeep,5", "line 2: seconds cannot be given for a folder"),
         ("path,plais\nwhite.mkv,2", "did you mean plays"),
+        ("path,hrs\nwhite.mkv,2", "did you mean hours"),
+        ("path,Hours per day\nwhite.mkv,2", "did you mean hours"),
+        ("path,Time (min)\nwhite.mkv,2", "did you mean minutes"),
+        ("path,hours,minutes\nwhite.mkv,2,120", "line 2: both minutes and hours"),
         ("pathh,plays\nwhite.mkv,2", "did you mean path"),
         ("white.mkv,2", "no header"),
         ("path\n", "names no files"),

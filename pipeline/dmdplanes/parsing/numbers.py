@@ -102,6 +102,24 @@ def parse_seconds(value: object, decimal_mark: str | None = ".") -> Fraction:
     return seconds
 
 
+def parse_minutes(value: object, decimal_mark: str | None = ".") -> Fraction:
+    """In seconds. Like `parse_seconds`, but a bare number counts minutes."""
+    return parse_seconds(value, decimal_mark) * (1 if is_time(value) else 60)
+
+
+def parse_hours(value: object, decimal_mark: str | None = ".") -> Fraction:
+    """In seconds. Like `parse_seconds`, but a bare number counts hours, and 1:30 is 1.5 h."""
+    seconds = parse_seconds(value, decimal_mark)
+    if not is_time(value):
+        return seconds * 3600
+    return seconds * 60 if plain(str(value)).count(":") == 1 else seconds
+
+
+def is_time(value: object) -> bool:
+    """Whether it is written with a unit or a colon, and so is no bare number."""
+    return isinstance(value, str) and bool(re.search(r"(?i):|\d.*[a-z]\.?$", plain(value)))
+
+
 def parse_duty(value: object, decimal_mark: str | None = ".", whole: int | None = None) -> Fraction:
     """75/25, 75%, 75 or 0.75. `whole` settles whether a bare number is of 100 or of 1."""
     text = plain(str(value))

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TypeVar
 
-from dmdplanes.errors import Error, notice, suggest
+from dmdplanes.errors import Error, notice
 
 from .numbers import plain
 
@@ -104,14 +104,23 @@ def _no_header_message(path: Path, text: str, required: Sequence[str]) -> str:
 
 
 def _check_columns(path: Path, keys: list[str], known: list[str], quiet: bool) -> None:
-    from difflib import get_close_matches
-
     for key in filter(None, keys):
         if key in known:
             if keys.count(key) > 1:
                 raise Error(f"{path}: the column {key} appears twice; keep one")
-        elif missed := get_close_matches(key, [name for name in known if name not in keys]):
+        elif missed := [name for name in known if name not in keys and _may_mean(key, name)]:
             # Passing over a misspelled column would change the result.
-            raise Error(f"{path}: unknown column {key!r}; {suggest(key, missed)}")
+            raise Error(f"{path}: unknown column {key!r}; did you mean {missed[0]}?")
         elif not quiet:
             notice(f"{path}: the column {key!r} is not used; known ones are {', '.join(known)}")
+
+
+def _may_mean(key: str, name: str) -> bool:
+    """As hrs, huors and hours_per_day may mean hours, while notes does not mean minutes."""
+    from difflib import SequenceMatcher
+
+    def is_short_form(word: str) -> bool:
+        return 2 < len(word) < len(name) and bool(re.match(".*".join(map(re.escape, word)), name))
+
+    is_alike = SequenceMatcher(None, key, name).ratio() >= 0.7
+    return is_alike or name in key or is_short_form(key) or is_short_form(key.split("_")[-1])

@@ -29,7 +29,7 @@ def _files(entry: Entry, within: tuple[str, ...], playlists: list[Path]) -> Iter
         if (real := os.path.realpath(path)) in within:
             raise Error(f"{path}: the playlist includes itself; remove that line")
         if entry.seconds is not None:
-            raise Error(f"{path}: seconds cannot be given for a playlist; use plays")
+            raise Error(f"{path}: a time cannot be given for a playlist; use plays")
         playlists.append(path)
         for inner in read_playlist(path):
             seconds = None if inner.seconds is None else inner.seconds * entry.plays
@@ -42,5 +42,5 @@ def _files(entry: Entry, within: tuple[str, ...], playlists: list[Path]) -> Iter
         yield replace(entry, problem=str(error))
         return
     if len(files) > 1 and entry.seconds is not None:
-        raise Error(f"{path}: seconds cannot be given for several files; use plays")
+        raise Error(f"{path}: a time cannot be given for several files; use plays")
     yield from (replace(entry, path=file) for file in files)

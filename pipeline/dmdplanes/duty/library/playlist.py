@@ -1,20 +1,33 @@
-"""Playlists: M3U, and CSV with a `path` column and optional `plays` or `seconds`."""
+"""Playlists: M3U, and CSV with a `path` column and optional `plays` or times on screen."""
 
 import os
 import re
 import unicodedata
+from collections.abc import Callable
 from fractions import Fraction
 from pathlib import Path
 from urllib.parse import unquote
 
 from dmdplanes.errors import Error
-from dmdplanes.parsing.numbers import parse_seconds, parse_share, plain
+from dmdplanes.parsing.numbers import parse_hours, parse_minutes, parse_seconds, parse_share, plain
 from dmdplanes.parsing.table import Row, read_table
 from dmdplanes.parsing.text import read_text
 
 from .entry import Entry
 
 _MAX_AMOUNT = 10**10
+
+
+def _parse_plays(text: str, decimal_mark: str | None) -> Fraction:
+    return parse_share(plain(text).strip("xX\N{MULTIPLICATION SIGN}"), decimal_mark)
+
+
+_AMOUNTS: dict[str, Callable[[str, str | None], Fraction]] = {
+    "plays": _parse_plays,
+    "seconds": parse_seconds,
+    "minutes": parse_minutes,
+    "hours": parse_hours,
+}
 
 
 def read_playlist(path: Path) -> list[Entry]:
@@ -34,31 +47,27 @@ def _parse(path: Path, text: str, quiet: bool = False) -> list[Entry]:
     if path.suffix.lower().startswith(".m3u"):
         lines = (line.strip() for line in text.split("\n"))
         return [_entry(path, line) for line in lines if line and not line.startswith("#")]
-    rows = read_table(path, text, ("path",), ("plays", "seconds"), quiet)
+    rows = read_table(path, text, ("path",), tuple(_AMOUNTS), quiet)
     return [_table_entry(row) for row in rows]
 
 
 def _table_entry(row: Row) -> Entry:
-    name, plays, seconds = (row.cells.get(column) for column in ("path", "plays", "seconds"))
-    if not name:
+    if not (name := row.cells.get("path")):
         raise row.error("the path is empty; fill it in or delete the row")
-    if plays and seconds:
-        raise row.error("both plays and seconds are given; keep one")
-    entry = _entry(row.path, name)
-    if not plays and not seconds:
+    entry, filled = _entry(row.path, name), [column for column in _AMOUNTS if row.cells.get(column)]
+    if not filled:
         return entry
-    amount = row.read("plays", _parse_plays) if plays else row.read("seconds", parse_seconds)
+    column, *others = filled
+    if others:
+        raise row.error(f"both {column} and {others[0]} are given; keep one")
+    amount = row.read(column, _AMOUNTS[column])
     if not 0 <= amount <= _MAX_AMOUNT:
-        raise row.error(f"{plays or seconds} is not from 0 to {_MAX_AMOUNT:.0e}")
-    if plays:
+        raise row.error(f"{column}: {row.cells[column]} is negative or too large")
+    if column == "plays":
         return Entry(entry.path, plays=amount, problem=entry.problem)
     if os.path.isdir(entry.path):
-        raise row.error("seconds cannot be given for a folder; use plays, or list its files")
+        raise row.error(f"{column} cannot be given for a folder; use plays, or list its files")
     return Entry(entry.path, seconds=amount, problem=entry.problem)
-
-
-def _parse_plays(text: str, decimal_mark: str | None) -> Fraction:
-    return parse_share(plain(text).strip("xX\N{MULTIPLICATION SIGN}"), decimal_mark)
 
 
 def _entry(playlist: Path, name: str) -> Entry:
