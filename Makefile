@@ -10,7 +10,8 @@ FORMATTED = $(shell find kernels tests -name '*.h' -o -name '*.cpp' -o -name '*.
 demo: .venv/installed
 	@mkdir -p build/demo
 	$(BIN)/dmdplanes convert samples/clip.mp4 -o build/demo/clip.dmdp --device dlp2010 --force
-	$(BIN)/dmdplanes duty build/demo/clip.dmdp -o build/demo/report
+	$(BIN)/dmdplanes duty samples/kiosk.csv --device dlp2010 --hours 16 --ceramic-c 55 --incident-w 2 \
+		-o build/demo/report
 
 test: .venv/installed
 	$(PYTEST)

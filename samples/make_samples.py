@@ -1,4 +1,4 @@
-"""Draws the sample clip and still: python samples/make_samples.py"""
+"""Draws the sample clip, the stills and the playlists: python samples/make_samples.py"""
 
 from fractions import Fraction
 from pathlib import Path
@@ -69,6 +69,25 @@ def scene(background: Floats, letters: Floats, frame: int) -> NDArray[np.uint8]:
     return np.asarray(np.rint(np.clip(rgb * (1 - letters) + 255 * letters, 0, 255)), np.uint8)
 
 
+def film(background: Floats) -> Image.Image:
+    """The landscape by day, in cinema's 2.39:1, which leaves bars on a 16:9 array."""
+    daylight = 255 * (0.45 + 0.55 * background[100:904, ::-1] / background.max()) ** 0.55
+    return Image.fromarray(np.rint(daylight).astype(np.uint8)).reduce(2)
+
+
+def menu() -> Image.Image:
+    """A kiosk's interface: white buttons that never move, under a dark header."""
+    image = Image.new("RGB", (WIDTH // 2, HEIGHT // 2), (128, 146, 170))
+    draw = ImageDraw.Draw(image)
+    draw.rectangle((0, 0, 960, 68), (16, 32, 64))
+    draw.text((40, 34), "Visitor center", "white", ImageFont.load_default(40), "lm")
+    for index, label in enumerate(("Trails", "Weather", "Tickets")):
+        left = 90 + 280 * index
+        draw.rounded_rectangle((left, 170, left + 220, 270), 16, "white")
+        draw.text((left + 110, 220), label, (16, 32, 64), ImageFont.load_default(36), "mm")
+    return image
+
+
 def main() -> None:
     folder = Path(__file__).parent
     background, letters = landscape(), lettering()
@@ -90,6 +109,9 @@ def main() -> None:
             container.mux(stream.encode(frame))
         container.mux(stream.encode(None))
     (folder / "playlist.csv").write_text("path,plays,seconds\nclip.mp4,100,\nstill.png,,1:30\n")
+    film(background).save(folder / "film.jpg", quality=90)
+    menu().save(folder / "menu.png", optimize=True)
+    (folder / "kiosk.csv").write_text("path,hours\nclip.mp4,1\nfilm.jpg,5\nmenu.png,10\n")
 
 
 if __name__ == "__main__":

@@ -1,4 +1,6 @@
+import base64
 import csv
+import io
 import json
 import re
 from pathlib import Path
@@ -7,11 +9,20 @@ import numpy as np
 import pytest
 from PIL import Image
 
+import dmdplanes
 from support.command import refusal, run
-from support.media import write_image
+from support.media import flat_image, write_image, write_video
 from support.needs import program
 
 HOSTILE = '=1+1<img src=x onerror="document.title=1">.png'
+BOX = "path => ['x', 'y', 'width', 'height'].map(key => path.getBBox()[key])"
+CENTER_GRAY = """async thumbnail => {
+  const image = new Image(), canvas = new OffscreenCanvas(9, 9).getContext("2d");
+  image.src = getComputedStyle(thumbnail).backgroundImage.slice(5, -2);
+  await image.decode();
+  canvas.drawImage(image, 0, 0, 9, 9);
+  return canvas.getImageData(4, 4, 1, 1).data[0];
+}"""
 
 
 @pytest.fixture
@@ -23,7 +34,7 @@ def summary():
     write_image(HOSTILE, film)
     with open("list.csv", "w", newline="") as playlist:
         csv.writer(playlist).writerows([("path", "seconds"), ("film.png", 30), (HOSTILE, 90)])
-    heat = "--ceramic-c", 55, "--incident-w", 2
+    heat = "--ceramic-c", 55, "--incident-w", 2, "--hours", 16
     return run("duty", "list.csv", "--device", "dlp2010", "-o", "out", "--json", *heat).json
 
 
@@ -47,7 +58,7 @@ def test_the_folder(summary):
     assert boxes == [
         ["top bar", 0, 0, 853, 59],
         ["bottom bar", 0, 420, 853, 479],
-        ["bright area", 700, 80, 799, 109],
+        ["static overlay", 700, 80, 799, 109],
     ]
     bar, _, logo = (
         [(f["path"], round(f["share"], 2)) for f in r["files"]] for r in summary["regions"]
@@ -69,9 +80,14 @@ def test_the_page_in_a_browser(summary):
         page.on("request", lambda request: requests.append(request.url))
         page.goto(Path("out/report.html").absolute().as_uri())
 
-        expect(page.locator("h1")).to_contain_text("The worst is at 0/100")
+        expect(page.locator("h1")).to_contain_text("Needs your derating curve")
+        expect(page.locator("header")).to_contain_text("0/100, in black bars")
         expect(page.locator("#regions")).to_contain_text(HOSTILE)
-        expect(page.locator("body")).to_contain_text("needs your derating curve")
+        expect(page.locator("#remedies")).to_contain_text("Compensate for 8 h")
+        expect(page.locator("#advice")).to_contain_text("--fit cover")
+        assert page.locator(".thumbnail").first.evaluate(CENTER_GRAY) == pytest.approx(186, abs=3)
+        logo = page.locator("#outlines .region-2 path").first.evaluate(BOX)
+        assert logo == [700, 80, 99, 29]
         assert page.locator("img").count() == 3
         box = page.locator("#map").bounding_box()
         for column, row, reading in [
@@ -85,8 +101,13 @@ def test_the_page_in_a_browser(summary):
             )
         page.get_by_label("Longest time fully off").check()
         expect(page.locator("#map img:visible")).to_have_attribute("alt", "Longest time fully off")
-        page.set_viewport_size({"width": 400, "height": 800})
-        assert page.evaluate("document.documentElement.scrollWidth") <= 400
+        page.get_by_label("Regions").uncheck()
+        expect(page.locator("#outlines")).to_be_hidden()
+        page.set_viewport_size({"width": 360, "height": 800})
+        assert page.evaluate("document.documentElement.scrollWidth") <= 360
+        page.emulate_media(media="print")
+        expect(page.locator("#layers")).to_be_hidden()
+        assert len(re.findall(rb"/Type /Page\b", page.pdf(format="A4"))) in (2, 3)
         browser.close()
     assert problems == []
     assert [url for url in requests if not url.startswith(("data:", "blob:"))] == requests[:1]
@@ -94,3 +115,67 @@ def test_the_page_in_a_browser(summary):
 
 def test_a_report_folder_that_cannot_be_made_is_refused_first(tiny):
     assert "not a folder" in refusal("duty", "absent.png", "-o", f"{tiny}/report")
+
+
+# How each file of a report by version 0.1 begins.
+RELEASED_REPORT = {
+    "report.html": "<!doctype html>\n<html>\n<title>Landed duty on the dlp2010</title>",
+    "summary.json": '{\n  "device": "dlp2010",\n  "files": 1,\n  "cached_files": 0,\n',
+    "files.csv": "path,status,frames,duration_s,screen_s,mean_on,min_on,max_on,mean_on_error,",
+    "duty.npy": "NUMPY",
+    "duty.png": "PNG",
+}
+
+
+@pytest.fixture
+def report(tiny):
+    Path("out").mkdir()
+    return "duty", flat_image("a.png", "red"), "--device", tiny, "-o", "out"
+
+
+def test_an_earlier_report_is_replaced(report):
+    for name, start in RELEASED_REPORT.items():
+        Path("out", name).write_text(start)
+    for idle in (0, 0.5):
+        run(*report, "--idle", idle)
+        assert json.loads(Path("out/summary.json").read_text())["settings"]["idle"] == idle
+
+
+@pytest.mark.parametrize("name", RELEASED_REPORT)
+def test_any_other_file_is_replaced_only_by_force(report, name):
+    Path("out", name).write_text("mine")
+    assert "not part of a report" in refusal(*report)
+    assert [path.read_text() for path in Path("out").iterdir()] == ["mine"]
+    run(*report, "--force")
+    assert Path("out", name).read_bytes() != b"mine"
+
+
+def test_an_input_is_never_replaced(report):
+    before = flat_image("out/duty.png", "red").read_bytes()
+    assert "both input and output" in refusal(*report, "out/duty.png", "--force")
+    assert Path("out/duty.png").read_bytes() == before
+
+
+@pytest.mark.parametrize("name", ["new", "new/duty.npy", "out/../new/Report.html", "link/duty.png"])
+def test_the_pattern_cannot_take_a_name_from_the_report(report, name):
+    Path("link").symlink_to("new")
+    command = *report, "-o", "new", "--force", "--compensate"
+    assert "needs that name" in refusal(*command, name, expect=2)
+    assert not Path("new").exists()
+    run(*command, "new/night.dmdp")
+    run("info", "new/night.dmdp", "--verify")
+
+
+@pytest.mark.parametrize("kind", ["video", "dump", "gone"])
+def test_a_thumbnail_shows_the_middle_frame_or_else_the_mean_light(tiny, kind):
+    colors = (0, 0, 90), (120, 0, 0), (0, 0, 90)
+    path = write_video("a.mkv", [np.full((24, 44, 3), color, np.uint8) for color in colors])
+    if kind == "dump":
+        dmdplanes.convert(path, path := "a.dmdp", device=tiny)
+    result = dmdplanes.estimate_duty(path, device=tiny)
+    if kind == "gone":
+        path.unlink()
+    [jpeg] = re.findall(r"image/jpeg;base64,([^)]+)", result.write_report("out").read_text())
+    expected = [255 * result.mean_on ** (1 / 2.2)] * 3 if kind == "gone" else colors[1]
+    with Image.open(io.BytesIO(base64.b64decode(jpeg))) as image:
+        assert image.convert("RGB").getpixel((99, 60)) == pytest.approx(expected, abs=4)

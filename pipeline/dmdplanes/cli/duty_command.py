@@ -10,7 +10,7 @@ from dmdplanes.model.settings import Settings
 from dmdplanes.model.thermal.settings import ThermalSettings
 from dmdplanes.system.messages import count_text, duty_text, time_text
 
-from .flags import command, force_switch, json_switch, option, with_options
+from .flags import command, force_switch, json_switch, option, switch, with_options
 from .printing import backend_text, print_json, print_table, progress_bar, text_stream
 
 _SOME_SKIPPED = 3
@@ -19,7 +19,8 @@ _SOME_SKIPPED = 3
 @command
 @click.argument("inputs", metavar="INPUT...", nargs=-1, required=True)
 @option("-o --output", "DIR", "Write the report and the map here.", type=Path)
-@option("--compensate", "OUT.dmdp", "Write a pattern that brings every mirror to 50/50.", type=Path)
+@option("--compensate", "OUT.dmdp", "Write a pattern that evens out the duty.", type=Path)
+@switch("--check", "Exit 1 unless the verdict is `within`, or with none, every mirror is --within.")
 @force_switch
 @json_switch
 @with_options(DutySettings.declared(), ThermalSettings.declared(), Settings.declared())
@@ -27,6 +28,7 @@ def duty(
     inputs: tuple[str, ...],
     output: Path | None,
     compensate: Path | None,
+    check: bool,
     force: bool,
     as_json: bool,
     options: dict[str, Any],
@@ -37,19 +39,20 @@ def duty(
 
     \b
     Example:
-      dmdplanes duty library/ --device dlp2010 --idle 20% -o report
+      dmdplanes duty library/ --device dlp2010 --hours 16 --array-c 55 -o report
     """
-    from dmdplanes.duty.advice.remedies import write_compensation
+    from dmdplanes.duty.advice.remedies import check_time_to_compensate, write_compensation
     from dmdplanes.duty.estimate import Duty
     from dmdplanes.duty.library.job import LibraryJob
-    from dmdplanes.duty.report.folder import check_report_folder
-    from dmdplanes.system.output import check_output, open_output
+    from dmdplanes.duty.report.folder import check_file_beside_report, check_report_folder
+    from dmdplanes.system.output import open_output
 
     job = LibraryJob(inputs, options)
     if output:
         check_report_folder(output, force, job.input_files)
     if compensate:
-        check_output(compensate, force, job.input_files)
+        check_time_to_compensate(DutySettings.of_own(options))
+        check_file_beside_report(compensate, output, force, job.input_files)
     if force and not output and not compensate:
         notice("--force has no effect without -o or --compensate")
     with progress_bar("measuring"):
@@ -63,12 +66,14 @@ def duty(
             print_json(result.summary)
         else:
             _print_summary(result.summary, report, compensate)
+    if check and not result.summary["passes_check"]:
+        click.get_current_context().exit(1)
     if result.skipped:
         click.get_current_context().exit(_SOME_SKIPPED)
 
 
 def _print_summary(summary: dict[str, Any], report: Path | None, compensate: Path | None) -> None:
-    from dmdplanes.duty.advice.summary import finding, idle_advice
+    from dmdplanes.duty.advice.wording import remedy_table
 
     mean = f"{duty_text(summary['mean_on'])} on/off"
     if summary["estimate"]:
@@ -89,16 +94,27 @@ def _print_summary(summary: dict[str, Any], report: Path | None, compensate: Pat
     ]
     if models := [name.upper() for name in ("caic", "labb") if summary["settings"][name]]:
         rows.append(("modeled", f"{' and '.join(models)}, not by TI's algorithms"))
-    if heat := summary["thermal"]:
-        rows.append(("array", f"{heat['array_c']:.1f} C; {heat['verdict']}: {heat['reason']}"))
-    rows.append(("idle", idle_advice(summary)))
-    if seconds := summary["compensation_s"]:
-        pattern = compensate or "the pattern from --compensate"
-        rows.append(
-            ("compensation", f"Loop {pattern} for {time_text(seconds)} with the light off.")
-        )
+    if (heat := summary["thermal"]) and heat["not_checked"]:
+        rows.append(("not checked", ", ".join(heat["not_checked"])))
     rows += [("skipped", path) for path in summary["skipped"]]
+    if compensate:
+        spare_h, each = (
+            summary["spare_h"],
+            f"for each {time_text(summary['duration_s'])} of content",
+        )
+        seconds = 3600 * spare_h if spare_h else summary["compensation_s"] or 0
+        rows.append(
+            (
+                "pattern",
+                f"{compensate}: loop it {time_text(seconds)} {'a day' if spare_h else each}",
+            )
+        )
     if report:
         rows.append(("report", str(report)))
-    print(finding(summary), end="\n\n")
+    print(*summary["finding"], sep="\n", end="\n\n")
+    print_table(remedy_table(summary))
+    print()
+    for step in summary["advice"]:
+        print(f"- {step}")
+    print()
     print_table(rows)

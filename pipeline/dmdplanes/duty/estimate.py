@@ -35,10 +35,12 @@ class Duty(LibraryDuty):
 
         An earlier report is replaced. Any other file of one of its names needs `force`.
         """
+        from .advice.regions import find_regions
         from .report.folder import write_report
 
-        self.summary.update(summarize_regions(self))
-        return write_report(output_path(folder), self, self.summary, force)
+        regions = find_regions(self)
+        self.summary.update(summarize_regions(self, regions.described))
+        return write_report(output_path(folder), self, self.summary, regions.numbers, force)
 
     def __repr__(self) -> str:
         content = f"{count_text(self.summary['files'], 'file')} ({time_text(self.duration_s)})"
@@ -74,10 +76,11 @@ def estimate_duty(
     """Works out each mirror's landed duty cycle over files, folders, playlists and dumps.
 
     `inputs` may also be an array, read as a .npy file is, or any iterable of images. `idle` and
-    `black` are shares of all time. `caic` and `labb` apply models of adaptive brightness. `quick`
-    samples key frames. `scheduler` is a Dask address. The other keywords are `within`, and the
-    render and thermal options. Files that cannot be read are skipped and named in the result; if
-    none can be read, that is an error.
+    `black` are shares of the powered time or, with `hours` of content a day, also times such as
+    "2h". `caic` and `labb` apply models of adaptive brightness. `quick` samples key frames.
+    `scheduler` is a Dask address. The other keywords are `within`, and the render and thermal
+    options. Files that cannot be read are skipped and named in the result; if none can be read,
+    that is an error.
     """
     arguments, declared = locals(), DutySettings.declared()
     # A default in the signature must not count as an option that was given.

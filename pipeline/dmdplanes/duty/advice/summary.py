@@ -1,4 +1,4 @@
-"""A duty result as facts, and as a finding in plain words."""
+"""A duty result as facts: what `duty --json` prints."""
 
 from dataclasses import asdict
 from typing import Any
@@ -6,21 +6,38 @@ from typing import Any
 import numpy as np
 
 from dmdplanes.duty.library.result import LibraryDuty
+from dmdplanes.model.thermal.checks import SLACK, WITHIN
 from dmdplanes.model.thermal.limits import judge
-from dmdplanes.system.messages import duty_text
 
-from .remedies import compensation_s, idle_needed, worst_on
+from .bars import find_bars
+from .remedies import (
+    aim_distance,
+    compare_remedies,
+    compensation_s,
+    curve_distance,
+    distance_of_concern,
+    idle_needed,
+    share_above,
+    share_below,
+)
+from .wording import advice, finding
 
+_NEARLY_OFF = 0.05
 _PERCENTILES = (1, 5, 25, 50, 75, 95, 99)
 
 
 def summarize(duty: LibraryDuty) -> dict[str, Any]:
-    context, within_on = duty.context, duty.context.duty.within
-    on, device, worst = duty.on, context.header.device, worst_on(duty)
+    context, on, remedies = duty.context, duty.on, compare_remedies(duty)
+    device, worst, beyond = (
+        context.header.device,
+        remedies[0]["worst_on"],
+        remedies[0]["beyond_share"],
+    )
     row, column = np.unravel_index((on == worst).argmax(), on.shape)
-    limit = abs(float(within_on) - 0.5) + 1e-9
-    beyond = np.count_nonzero(on > 0.5 + limit) + np.count_nonzero(on < 0.5 - limit)
-    return {
+    heat = judge(device, context.thermal, worst) if context.thermal.given else None
+    for_aim = idle_needed(duty, aim_distance(context.duty))
+    for_curve = idle_needed(duty, curve_distance(duty))
+    facts = {
         "device": device.name,
         "columns": device.columns,
         "rows": device.rows,
@@ -38,54 +55,46 @@ def summarize(duty: LibraryDuty) -> dict[str, Any]:
         "worst_row": int(row),
         "longest_on_s": round(float(duty.longest_on_s.max()), 6),
         "longest_off_s": round(float(duty.longest_off_s.max()), 6),
-        "within_on": 0.5 + abs(float(within_on) - 0.5),
-        "beyond_share": int(beyond) / on.size,
-        "idle_needed": idle_needed(duty, within_on),
+        "within_on": 0.5 + aim_distance(context.duty),
+        "beyond_share": beyond,
+        "bright_share": share_above(duty, 0.5 + aim_distance(context.duty)),
+        "nearly_off_share": share_below(duty, _NEARLY_OFF),
+        "bars": _bars(duty),
+        "passes_check": heat.verdict == WITHIN if heat else not beyond,
+        "spare_h": float(context.duty.spare_hours) if context.duty.hours else None,
+        "remedies": remedies,
+        "idle_needed": for_aim and for_aim.share,
+        "idle_needed_for_curve": for_curve and for_curve.share,
         "compensation_s": compensation_s(duty),
-        "thermal": asdict(judge(device, context.thermal, worst)) if context.thermal.given else None,
+        "thermal": heat and asdict(heat),
         "skipped": duty.skipped,
         "skipped_reasons": [file.problem for file in duty.files if file.problem],
         **dict(zip(("backend", "backend_detail", "backend_note"), context.backend, strict=True)),
         "settings": context.header.settings | context.duty.as_record(),
     }
+    idle = for_curve if context.thermal.derating else for_aim
+    return facts | {"finding": finding(facts), "advice": advice(facts, device, idle)}
 
 
-def summarize_regions(duty: LibraryDuty) -> dict[str, Any]:
-    """The keys of the summary that take longer, and so come only with a report."""
-    from .regions import worst_regions
-
-    percentiles = np.percentile(duty.on, _PERCENTILES).tolist()
+def _bars(duty: LibraryDuty) -> dict[str, Any] | None:
+    """Those that hold mirrors out of range."""
+    if not (bars := find_bars(duty, 0.5 - distance_of_concern(duty) - SLACK)):
+        return None
+    covered = np.zeros(duty.on.shape, bool)
+    for bar in bars:
+        covered[bar.place] = True
     return {
-        "percentiles_on": dict(zip(map(str, _PERCENTILES), percentiles, strict=True)),
-        "regions": [asdict(region) for region in worst_regions(duty)],
+        "kinds": [bar.kind for bar in bars],
+        "mirror_share": int(np.count_nonzero(covered)) / covered.size,
+        "screen_share": max(bar.screen_share for bar in bars),
+        "min_on": min(float(duty.on[bar.place].min()) for bar in bars),
     }
 
 
-def band_text(summary: dict[str, Any]) -> str:
-    high = summary["within_on"]
-    return f"{duty_text(1 - high)} to {duty_text(high)}"
-
-
-def finding(summary: dict[str, Any]) -> str:
-    worst, share = summary["worst_on"], summary["beyond_share"]
-    if not share:
-        return (
-            f"Every mirror stays within {band_text(summary)}. The worst is at {duty_text(worst)}."
-        )
-    amount = "All" if share == 1 else "Under 0.1%" if share < 0.001 else f"{min(share, 0.999):.1%}"
-    state = "on" if worst > 0.5 else "off"
-    return (
-        f"{amount} of the mirrors lie outside {band_text(summary)}. The worst is at "
-        f"{duty_text(worst)}: {state} for {max(worst, 1 - worst):.1%} of the time."
-    )
-
-
-def idle_advice(summary: dict[str, Any]) -> str:
-    needed = summary["idle_needed"]
-    if needed is None:
-        return "With this much black or idle time, no idle share can be given."
-    if needed < 1e-9:
-        return f"No idle time is needed to stay within {band_text(summary)}."
-    percent = np.ceil(needed * 1000 - 1e-6) / 10
-    band = band_text(summary)
-    return f"Idling at 50/50 for {percent:g}% of all time keeps every mirror within {band}."
+def summarize_regions(duty: LibraryDuty, regions: list[dict[str, Any]]) -> dict[str, Any]:
+    """The keys of the summary that take longer, and so come only with a report."""
+    percentiles = np.percentile(duty.on, _PERCENTILES).tolist()
+    return {
+        "percentiles_on": dict(zip(map(str, _PERCENTILES), percentiles, strict=True)),
+        "regions": regions,
+    }

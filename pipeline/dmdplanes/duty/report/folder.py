@@ -11,9 +11,10 @@ from pathlib import Path
 from typing import Any, BinaryIO
 
 import numpy as np
+from numpy.typing import NDArray
 
 from dmdplanes.duty.library.result import FileDuty, LibraryDuty
-from dmdplanes.errors import Error, file_errors
+from dmdplanes.errors import Error, UsageError, file_errors
 from dmdplanes.system.output import check_folder, check_output, link_target, open_output
 
 # For each file: a file that shows it to be part of an earlier report, and by what in its start.
@@ -48,7 +49,27 @@ def _start_of(path: Path) -> bytes:
         return file.read(1024)
 
 
-def write_report(folder: Path, duty: LibraryDuty, summary: dict[str, Any], force: bool) -> Path:
+def check_file_beside_report(
+    path: Path, folder: Path | None, force: bool, inputs: Sequence[Path]
+) -> None:
+    """Raises unless another output of the same run may be written. It may go into the folder."""
+    if folder:
+        target, home = Path(os.path.realpath(path)), Path(os.path.realpath(folder))
+        taken = [home, *home.parents, *(os.path.realpath(home / name) for name in _MARKS)]
+        if str(target).casefold() in (str(own).casefold() for own in taken):  # As some disks do.
+            raise UsageError(f"{path}: the report in {folder} needs that name; choose another")
+        if target.parent == home and not os.path.exists(home):
+            return
+    check_output(path, force, inputs)
+
+
+def write_report(
+    folder: Path,
+    duty: LibraryDuty,
+    summary: dict[str, Any],
+    region_numbers: NDArray[np.uint8],
+    force: bool,
+) -> Path:
     from .maps import draw_duty  # Not before, since Matplotlib would sit in memory while measuring.
     from .page import render_page
 
@@ -62,7 +83,7 @@ def write_report(folder: Path, duty: LibraryDuty, summary: dict[str, Any], force
         "summary.json": lambda file: file.write(text(json.dumps(summary, indent=2) + "\n")),
         "files.csv": lambda file: file.write(text(_files_csv(duty.files))),
         "duty.png": lambda file: draw_duty(duty.on, summary, file),
-        "report.html": lambda file: file.write(text(render_page(duty, summary))),
+        "report.html": lambda file: file.write(text(render_page(duty, summary, region_numbers))),
     }
     with file_errors(folder, "create"):
         link_target(folder).mkdir(parents=True, exist_ok=True)

@@ -1,0 +1,72 @@
+"""A small picture of a file, by which to recognize it."""
+
+import io
+import os
+from collections.abc import Collection
+from contextlib import suppress
+from fractions import Fraction
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from PIL import Image, ImageOps
+
+from dmdplanes.dump.reader import open_dump
+from dmdplanes.duty.library.file_maps import thinned
+from dmdplanes.duty.library.result import LibraryDuty
+from dmdplanes.errors import Error
+from dmdplanes.media.recognize import open_source
+from dmdplanes.media.source import Reading
+from dmdplanes.model.settings import Settings
+from dmdplanes.render.packing import unslice
+from dmdplanes.render.rgb import rgb_of
+from dmdplanes.system.inputs import is_dump
+
+_LONGEST_SIDE = 240
+_LATEST_S = 30  # Past a fade from black, yet soon reached where a file cannot seek.
+
+
+def thumbnails(duty: LibraryDuty, paths: Collection[str]) -> dict[str, bytes]:
+    """JPEGs in the array's shape. What cannot be read again, as a pipe, shows its mean light."""
+    rows, columns = duty.on.shape
+    size = [max(1, _LONGEST_SIDE * side // max(rows, columns)) for side in (columns, rows)]
+    context, found = duty.context, {}
+    for file, coarse, path in zip(duty.files, context.file_maps, context.input_files, strict=False):
+        if file.path not in paths or file.path in found or not coarse.size:
+            continue
+        image = None
+        with suppress(Error):
+            if os.path.isfile(path):
+                image = _frame_of(
+                    path, min(file.duration_s / 2, _LATEST_S), context.duty.still_seconds
+                )
+        image = image or _from_light(coarse.reshape(thinned(duty.on).shape) / 255)
+        place = ImageOps.fit if context.header.settings.get("fit") == "cover" else ImageOps.pad
+        jpeg = io.BytesIO()
+        place(image, (size[0], size[1])).save(jpeg, "JPEG", quality=85)
+        found[file.path] = jpeg.getvalue()
+    return found
+
+
+def _frame_of(path: Path, time_s: float, still_s: Fraction) -> Image.Image | None:
+    if is_dump(path):
+        with open_dump(path) as dump:
+            colors = dump[len(dump) // 2].planes[0]
+            levels = np.dstack([unslice(planes, dump.columns) for planes in colors])
+            return _from_light(thinned(levels) / (2**dump.header.bits - 1))
+    source = open_source(path, Reading(Settings.of({}), still_s, tell=lambda *_: None))
+    spans = source.spans(Fraction(time_s))
+    if not (picture := next((span.load() for span in spans if span.end_s > time_s), None)):
+        return None
+    form = picture.format
+    image = Image.fromarray(np.dstack(list(rgb_of(picture) >> (form.depth - 8))).astype(np.uint8))
+    height = min(form.height, _LONGEST_SIDE)
+    return image.resize(
+        (max(1, round(height * form.pixel_aspect * form.width / form.height)), height)
+    )
+
+
+def _from_light(light: NDArray[Any]) -> Image.Image:
+    codes = np.rint(255 * light ** (1 / 2.2)).astype(np.uint8)
+    return Image.fromarray(codes[..., 0] if codes.shape[2:] == (1,) else codes)

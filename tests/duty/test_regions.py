@@ -1,0 +1,112 @@
+"""What the regions are called, what they hold, and which files are to blame."""
+
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import dmdplanes
+from support import SAMPLES
+from support.media import write_image
+
+MID_GRAY = 186  # Half of full light.
+
+
+def reported(inputs, **options):
+    result = dmdplanes.estimate_duty(inputs, **{"device": "dlp2010"} | options)
+    result.write_report("report")
+    return result
+
+
+def kinds(result):
+    return sorted(region["kind"] for region in result.summary["regions"])
+
+
+def box(region):
+    return np.s_[region["top"] : region["bottom"] + 1, region["left"] : region["right"] + 1]
+
+
+def test_the_kiosk_sample():
+    result = reported(SAMPLES / "kiosk.csv", hours=16)
+    summary = result.summary
+    assert summary["duration_s"] == 16 * 3600
+    outside = np.count_nonzero(abs(result.on - 0.5) > 0.25)
+    assert sum(region["mirrors"] for region in summary["regions"]) == outside
+    culprits = {(own["kind"], Path(own["files"][0]["path"]).name) for own in summary["regions"]}
+    assert {("bottom bar", "film.jpg"), ("static overlay", "menu.png")} <= culprits
+
+
+@pytest.mark.parametrize(
+    ("shape", "bars"),
+    [
+        ((358, 854), {"top bar": np.s_[0:61, 0:854], "bottom bar": np.s_[419:480, 0:854]}),
+        ((480, 640), {"left bar": np.s_[0:480, 0:107], "right bar": np.s_[0:480, 747:854]}),
+    ],
+)
+def test_bars_under_other_content_and_what_removes_them(shape, bars):
+    write_image("film.png", np.full(shape, MID_GRAY, np.uint8))
+    write_image("other.png", np.tile(np.linspace(150, 200, 854).astype(np.uint8), (480, 1)))
+    Path("day.csv").write_text("path,hours\nother.png,6\nfilm.png,10\n")
+    result = reported("day.csv")
+    assert {own["kind"]: box(own) for own in result.summary["regions"]} == bars
+    assert "--fit cover" in (advice := result.summary["advice"][-1])
+    assert reported("day.csv", fit="cover").summary["regions"] == []
+    assert "73% gray" in advice
+    write_image("film.png", np.full((480, 854), round(0.73 * 255), np.uint8))
+    assert dmdplanes.estimate_duty("film.png", device="dlp2010").on == pytest.approx(0.5, abs=0.01)
+
+
+def test_a_fade_to_black_is_no_bar_and_a_soft_glow_no_overlay():
+    rows, columns = np.mgrid[:480, :854]
+    glow = 255 * np.exp(-((np.hypot(rows - 240, columns - 427) / 110) ** 2))
+    result = reported(write_image("glow.png", glow.astype(np.uint8)))
+    assert (kinds(result), result.summary["bars"]) == (["bright area", "dark area"], None)
+
+
+def test_shapes_from_one_file_are_one_region():
+    for name, rows in (("letters", np.s_[40:70]), ("banner", np.s_[400:430])):
+        picture = np.full((480, 854), 200, np.uint8)
+        for left in range(20, 800, 60):
+            picture[rows, left : left + 12] = 255
+        write_image(f"{name}.png", picture)
+    regions = reported(["letters.png", "banner.png"]).summary["regions"]
+    found = {(own["kind"], own["mirrors"], own["files"][0]["path"]) for own in regions}
+    assert found == {
+        ("static overlay", 13 * 12 * 30, name) for name in ("letters.png", "banner.png")
+    }
+
+
+def test_blame_is_what_leaving_a_file_out_would_change():
+    """The long file pulls most, yet the region is worse without it."""
+    for name, level in (("long", 135), ("short", 0), ("light", 200)):
+        write_image(f"{name}.png", np.full((480, 854), level, np.uint8))
+    rows = ["short.png,1", "long.png,12", "light.png,0.5", "short.png,2"]
+
+    def playlist(left_out):
+        kept = [row for row in rows if not row.startswith(left_out)]
+        Path("day.csv").write_text("\n".join(["path,hours", *kept]))
+        return "day.csv"
+
+    options = {"device": "dlp2010", "idle": 0.05, "black": 0.1}
+    [region] = reported(playlist("none"), **options).summary["regions"]
+    short, long = region["files"]
+    assert (short["path"], long["path"]) == ("short.png", "long.png")
+    assert short["share"] < long["share"]
+    for file in region["files"]:
+        actual = dmdplanes.estimate_duty(playlist(file["path"]), **options).mean_on
+        assert file["mean_on_without"] == pytest.approx(actual, abs=0.002)
+
+
+def test_mirrors_within_the_aim_are_regions_if_they_break_the_curve():
+    Path("curve.csv").write_text("duty,max_array_c\n50/50,70\n100/0,40\n")  # Made up.
+    write_image("a.png", np.full((480, 854), 150, np.uint8))
+    assert kinds(reported("a.png", array_c=50, derating="curve.csv")) == []
+    assert kinds(reported("a.png", array_c=65, derating="curve.csv")) == ["whole array"]
+
+
+@pytest.mark.parametrize("size", [(1, 1), (3, 50), (61, 47)])
+def test_noise_on_small_arrays_is_all_accounted_for(size):
+    pixels = np.random.default_rng(5).integers(0, 256, (1, *size), np.uint8) // 255 * 255
+    device = dmdplanes.Device("odd", rows=size[0], columns=size[1])
+    result = reported([np.dstack([pixels[0]] * 3)], device=device)
+    assert sum(own["mirrors"] for own in result.summary["regions"]) == result.on.size
