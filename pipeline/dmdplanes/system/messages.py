@@ -39,6 +39,8 @@ def limit_text(celsius: float) -> str:
 
 
 def setting_text(value: object) -> str:
+    if isinstance(value, dict):
+        return "table"
     if isinstance(value, list):
         return ",".join(map(setting_text, value))
     return f"{value:g}" if isinstance(value, float) else str(value).lower()

@@ -60,7 +60,9 @@ def _frame_of(path: Path, time_s: float, still_s: Fraction) -> Image.Image | Non
     if not (picture := next((span.load() for span in spans if span.end_s > time_s), None)):
         return None
     form = picture.format
-    image = Image.fromarray(np.dstack(list(rgb_of(picture) >> (form.depth - 8))).astype(np.uint8))
+    image = Image.fromarray(
+        np.dstack(list(rgb_of(picture) >> (form.code_depth - 8))).astype(np.uint8)
+    )
     height = min(form.height, _LONGEST_SIDE)
     return image.resize(
         (max(1, round(height * form.pixel_aspect * form.width / form.height)), height)
