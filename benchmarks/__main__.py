@@ -7,19 +7,21 @@ from pathlib import Path
 from dmdplanes import Renderer
 
 from . import kernels, library, processes, streaming
-from .clips import Clips
+from .clips import Clips, big_buck_bunny
 
 SECTIONS = {
+    "kernels": kernels.row_kernels,
     "frame": kernels.frame,
     "paths": kernels.paths,
     "encoder": kernels.encoder,
     "process": processes.against_decoding,
-    "long": processes.long_duty,
+    "outputs": processes.outputs,
     "inputs": processes.other_inputs,
-    "memory": processes.memory,
-    "start": processes.start,
+    "stills": library.stills,
     "quick": library.quick,
+    "memory": processes.memory,
     "library": library.memory,
+    "start": processes.start,
     "stream": streaming.loopback,
 }
 
@@ -32,12 +34,14 @@ def processor_name() -> str:
 
 def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m benchmarks")
-    parser.add_argument("clip", nargs="?", type=Path, default=Path("samples/clip.mp4"))
+    parser.add_argument("clip", nargs="?", type=Path, help="by default, Big Buck Bunny")
     parser.add_argument("--only", nargs="+", choices=SECTIONS, default=SECTIONS)
     arguments = parser.parse_args()
-    clips = Clips(arguments.clip, Path("build/bench"))
+    folder = Path("build/bench")
+    clip = arguments.clip or big_buck_bunny(folder)
+    clips = Clips(clip, folder)
     print(f"{processor_name()}, {os.cpu_count()} cores, {Renderer().backend}")
-    print(f"{arguments.clip.name} as {clips.description()}")
+    print(f"{clip.name} as {clips.description()}")
     for name in arguments.only:
         print(f"\n{SECTIONS[name].__doc__}")
         SECTIONS[name](clips)

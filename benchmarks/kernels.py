@@ -1,10 +1,14 @@
 """One frame at a time, within this process."""
 
-import statistics
+import os
+import subprocess
+import sys
 from collections.abc import Callable
 from functools import partial
 from itertools import islice
+from pathlib import Path
 from typing import Any
+from unittest import mock
 
 import av
 import cv2
@@ -19,9 +23,10 @@ from dmdplanes.render.backends.cpu import CpuBackend
 from dmdplanes.render.plan import PlanCache
 
 from .clips import Clips
-from .measuring import median_times_s, show, times_s
+from .measuring import VARIANTS, median_times_s, show
 
 _FRAMES = 64  # 400 MB in and 400 MB out: more than any cache holds.
+_DEVICES = ("dlp4710", "dlp2010", "dlp3310")
 _GAMMA = np.floor(255 * (np.arange(256) / 255) ** 2.2 + 0.5).astype(np.uint8)
 
 
@@ -38,55 +43,67 @@ def _each(action: Callable[[Any, Any], object], inputs: list[Any], outs: list[An
         action(one, out)
 
 
+def row_kernels(_: Clips) -> None:
+    """Each row kernel by itself"""
+    script = Path(__file__).parents[1] / "tests/kernels/time_rows.py"
+    subprocess.run([sys.executable, script], check=True)
+
+
 def frame(clips: Clips) -> None:
-    """1080p RGB to 24 planes on one thread"""
+    """Renderer.render of 1080p RGB on one thread. Every contender reuses the buffers that it can"""
     import bitshuffle
 
     cv2.setNumThreads(1)
-    renderer, frames = Renderer(backend="cpu", threads=1), _rgb_frames(clips, _FRAMES)
-    outs = [np.ones(renderer.shape, np.uint8) for _ in frames]
+    frames = _rgb_frames(clips, _FRAMES)
+    outs = [np.ones((1, 3, 8, 1080, 240), np.uint8) for _ in frames]
+    looked_up, colors = np.empty_like(frames[0]), list(np.empty((3, 1080, 1920), np.uint8))
 
-    def chain(rgb: Any, _: Any) -> object:
-        return [bitshuffle.bitshuffle(color.ravel()) for color in cv2.split(cv2.LUT(rgb, _GAMMA))]
+    def chain(rgb: Any, _: Any) -> None:
+        for color in cv2.split(cv2.LUT(rgb, _GAMMA, looked_up), colors):
+            bitshuffle.bitshuffle(color.ravel())  # It takes no output buffer.
 
     def plain(rgb: Any, out: Any) -> None:
-        levels = np.ascontiguousarray(np.moveaxis(_GAMMA[rgb], 2, 0))
-        for bit in range(8):
-            out[0, :, bit] = np.packbits(levels & 1 << bit, axis=-1)
+        for color, levels in enumerate(colors):
+            np.take(_GAMMA, rgb[..., color], out=levels, mode="wrap")
+            for bit in range(8):
+                out[0, color, bit] = np.packbits(levels & 1 << bit, axis=-1)
+
+    def copy(rgb: Any, out: Any) -> None:
+        np.copyto(out.reshape(rgb.shape), rgb)
+
+    def render(renderer: Renderer, rgb: Any, out: Any) -> None:
+        renderer.render(rgb, out=out)
 
     plain(frames[0], outs[0])
-    assert np.array_equal(outs[0], renderer.render(frames[0]))
-    actions: dict[str, Callable[[Any, Any], object]] = {
-        "own": lambda rgb, out: renderer.render(rgb, out=out),
-        "copy": lambda rgb, out: np.copyto(out.reshape(rgb.shape), rgb),
-        "chain": chain,
-    }
-    rounds = times_s({name: partial(_each, own, frames, outs) for name, own in actions.items()}, 21)
-    rounds |= times_s({"plain": partial(_each, plain, frames, outs)}, 1)
-    # On a shared machine the two differ: a busy neighbor slows arithmetic more than memory.
-    for label, pick in (("median", statistics.median), ("best", min)):
-        ms = {name: 1000 * pick(own) / _FRAMES for name, own in rounds.items()}
-        copies, speedup = ms["own"] / ms["copy"], ms["chain"] / ms["own"]
-        show(f"{label} round", f"{ms['own']:.2f} ms")
-        show(
-            "  a copy of the frame",
-            f"{ms['copy']:.2f} ms; we take {copies:.2f}x",
-            "2x",
-            copies <= 2,
-        )
-        chained = f"{ms['chain']:.2f} ms; we are {speedup:.1f}x"
-        show("  cv2.LUT + cv2.split + bitshuffle", chained, "10x", speedup >= 10)
-        show("  plain NumPy", f"{ms['plain']:.0f} ms; we are {ms['plain'] / ms['own']:.0f}x")
+    assert np.array_equal(outs[0], Renderer().render(frames[0]))
+    baselines = {"a copy": copy, "cv2.LUT + cv2.split + bitshuffle": chain, "plain NumPy": plain}
+    contenders = {name: partial(_each, action, frames, outs) for name, action in baselines.items()}
+    for device in _DEVICES:
+        for variant in VARIANTS:
+            with mock.patch.dict(os.environ, DMDPLANES_ISA=variant):
+                renderer = Renderer(device, backend="cpu", threads=1)
+            own_outs = [np.ones(renderer.shape, np.uint8) for _ in frames]
+            contenders[device + variant] = partial(
+                _each, partial(render, renderer), frames, own_outs
+            )
+    ms = {name: 1000 * own / _FRAMES for name, own in median_times_s(contenders, 9).items()}
+    show("", *VARIANTS)
+    for device in _DEVICES:
+        show(device, *(f"{ms[device + variant]:.2f} ms" for variant in VARIANTS))
+    for name in baselines:
+        ratios = (f"{ms[name] / ms['dlp4710' + variant]:.2f}x its speed" for variant in VARIANTS)
+        show(f"{name}: {ms[name]:.2f} ms", *ratios)
 
 
 def paths(clips: Clips) -> None:
     """Decoded YUV to planes: ms a frame (and copies of a 1080p frame), by variant and threads"""
-    cases: list[tuple[str, dict[str, Any], dict[str, int]]] = [
+    cases: list[tuple[str, dict[str, Any], dict[str, Any]]] = [
         ("1080p, dlp4710", {}, {}),
         ("1080p, dlp4710, dither", {"dither": "blue"}, {}),
         ("1080p 10-bit, dlp4710", {}, {"depth": 10}),
+        ("1080p HDR, dlp4710", {}, {"depth": 10, "is_hdr": True}),
         ("720p, dlp4710", {}, {"rows": 720}),
-        ("4K, dlp4710", {}, {"rows": 2160}),
+        ("4K, dlp4710", {}, {"rows": 2160, "frames": 100}),
         ("1080p, dlp2010", {"device": "dlp2010"}, {}),
         ("1080p, dlp3310", {"device": "dlp3310"}, {}),
         ("1080p, dlp3310, best", {"device": "dlp3310", "shift": "best"}, {}),
@@ -97,7 +114,7 @@ def paths(clips: Clips) -> None:
     copying = partial(
         _each, lambda rgb, out: np.copyto(out, rgb), frames, [f.copy() for f in frames]
     )
-    show("", "".join(f"{name:<16}" for name in backends))
+    show("", *backends)
     for label, options, shape in cases:
         settings = Settings.of({"frames": 1 if "shift" in options else 16, **options})
         plans, media = PlanCache(settings), Concatenation(clips.video(**shape), settings)
@@ -110,7 +127,7 @@ def paths(clips: Clips) -> None:
         seconds = median_times_s(contenders | {"copy": copying}, 3)
         copy_ms = 1000 * seconds.pop("copy") / len(frames)
         times_ms = [1000 * own / len(jobs) for own in seconds.values()]
-        show(label, "".join(f"{f'{ms:.1f} ({ms / copy_ms:.1f})':<16}" for ms in times_ms))
+        show(label, *(f"{ms:.1f} ({ms / copy_ms:.1f})" for ms in times_ms))
 
 
 def encoder(clips: Clips) -> None:
@@ -132,4 +149,4 @@ def encoder(clips: Clips) -> None:
         copying = partial(_each, lambda own, out: np.copyto(out, own), inputs, outs)
         seconds = median_times_s({"own": encoding, "copy": copying}, 5)
         copies = seconds["own"] / seconds["copy"]
-        show(label, f"{1000 * seconds['own'] / 16:.1f} ms, {copies:.1f} copies", "10", copies <= 10)
+        show(label, f"{1000 * seconds['own'] / 16:.1f} ms, {copies:.1f} copies")

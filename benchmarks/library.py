@@ -1,17 +1,24 @@
 """duty over long videos and many files."""
 
 import json
+import shutil
 import subprocess
+import sys
 import tempfile
 import time
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-from PIL import Image
-
 from .clips import Clips
-from .measuring import COMMAND, peak_mb, show
+from .measuring import COMMAND, median_times_s, peak_mb, process, show
+
+_DECODE_STILLS = """
+import sys
+from PIL import Image
+for name in sys.argv[1:]:
+    with Image.open(name) as image:
+        image.load()
+"""
 
 
 def quick(clips: Clips) -> None:
@@ -25,28 +32,48 @@ def quick(clips: Clips) -> None:
 
     (exact_s, exact), (quick_s, sampled) = timed(), timed("--quick")
     off = 100 * abs(sampled["mean_on"] - exact["mean_on"])
-    show("speed", f"{quick_s:.2f} s, {exact_s / quick_s:.1f}x", "10x", exact_s >= 10 * quick_s)
-    stated = 100 * sampled["mean_on_error"]
-    show("mean", f"off by {off:.2f} points; stated {stated:.2f}", "1 point", off <= min(1, stated))
+    show("speed", f"{exact_s / quick_s:.1f}x ({quick_s:.2f} s)")
+    show("mean", f"off by {off:.2f} points; stated {100 * sampled['mean_on_error']:.2f}")
+
+
+def stills(clips: Clips) -> None:
+    """duty over 1080p JPEGs, as a multiple of another run's time"""
+    files = clips.stills(60)
+    with tempfile.TemporaryDirectory(dir=clips.folder) as folder:
+        cache, log = f"{folder}/cache", Path(folder, "log.csv")
+        log.write_text("path\n" + "".join(f"{path.absolute()}\n" for path in files[::12]) * 60)
+        cached = process(COMMAND, "duty", *files, DMDPLANES_CACHE=cache)
+        contenders = {
+            "decoding them on one thread": process(sys.executable, "-c", _DECODE_STILLS, *files),
+            "60 files, --no-cache": process(COMMAND, "duty", *files, "--no-cache"),
+            "emptying the cache": lambda: shutil.rmtree(cache, ignore_errors=True),
+            "filling the cache": cached,
+            "from the cache": cached,
+            "the 5 files once": process(COMMAND, "duty", *files[::12], "--no-cache"),
+            "a log of 300 rows that name 5": process(COMMAND, "duty", log, "--no-cache"),
+        }
+        seconds = median_times_s(contenders, 5)
+    for label, baseline in {
+        "60 files, --no-cache": "decoding them on one thread",
+        "filling the cache": "60 files, --no-cache",
+        "from the cache": "60 files, --no-cache",
+        "a log of 300 rows that name 5": "the 5 files once",
+    }.items():
+        show(
+            label,
+            f"{seconds[label] / seconds[baseline]:.2f}x ({seconds[label]:.2f} s)",
+            f"against {baseline}",
+        )
 
 
 def memory(clips: Clips) -> None:
-    """Peak memory of duty, for a library and for one ten times as long"""
-    random, peaks = np.random.default_rng(0), []
-    for count in (100, 1000):
-        with tempfile.TemporaryDirectory() as folder:
-            for index in range(count):
-                Image.fromarray(random.integers(0, 256, (9, 16, 3), np.uint8)).save(
-                    f"{folder}/{index}.png"
-                )
-            options = "--device=dlp2010", "--no-cache", "-o", Path(folder, "report")
-            peaks.append(peak_mb(COMMAND, "duty", folder, *options))
-    _show_growth("100 stills, dlp2010, with its report", *peaks)
-    command = COMMAND, "duty", "--no-cache", "--frames=50"
-    peaks = [peak_mb(*command, *[clips.video()] * count) for count in (20, 200)]
-    _show_growth("20 videos, 1080p", *peaks)
-
-
-def _show_growth(label: str, short_mb: float, long_mb: float) -> None:
-    ratio = long_mb / short_mb
-    show(label, f"{short_mb:.0f} MB and {long_mb:.0f} MB, {ratio:.2f}x", "no growth", ratio < 1.1)
+    """Peak memory of duty with the cache on, for a library and for ten times the files"""
+    for label, count, make in (
+        ("12 videos", 12, clips.distinct_videos),
+        ("60 stills", 60, clips.stills),
+    ):
+        peaks = []
+        for files in (make(count), make(10 * count)):
+            with tempfile.TemporaryDirectory(dir=clips.folder) as cache:
+                peaks.append(peak_mb(COMMAND, "duty", *files, DMDPLANES_CACHE=cache))
+        show(f"{label}, 1080p", *(f"{peak:.0f} MB" for peak in peaks))

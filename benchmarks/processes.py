@@ -1,74 +1,88 @@
-"""Whole processes on all cores, start-up included. Output goes to the null device unless named."""
+"""Whole processes on all cores, start-up included."""
 
+import os
 import sys
 import tempfile
-from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
-from .clips import Clips
-from .measuring import COMMAND, decoding, median_times_s, peak_mb, process, show
+import dmdplanes
 
-_ROUNDS, _LONG_ROUNDS = 5, 3
-_Runs = dict[str, tuple[float, Callable[[], object]]]
-"""By label: the goal, and what to run."""
+from .clips import Clips
+from .measuring import COMMAND, VARIANTS, Action, decoding, median_times_s, peak_mb, process, show
+
+_ROUNDS, _FEW_ROUNDS = 5, 3
+_DEVICES = ("dlp4710", "dlp2010", "dlp3310")
+
+
+def _show_shares(clip: Path, commands: dict[str, tuple[object, ...]], rounds: int) -> None:
+    contenders: dict[str, Action] = {"decoding": decoding(clip)}
+    for label, command in commands.items():
+        contenders |= {label + own: process(*command, DMDPLANES_ISA=own) for own in VARIANTS}
+    seconds = median_times_s(contenders, rounds)
+    for label in commands:
+        times_s = [seconds[label + variant] for variant in VARIANTS]
+        show(label, *(f"{seconds['decoding'] / own:.2f} ({own:.2f} s)" for own in times_s))
 
 
 def against_decoding(clips: Clips) -> None:
-    """Speed of the whole process, as a share of that of one that only decodes with PyAV"""
+    """Speed as a share of that of a process that only decodes the same file"""
     clip = clips.video()
-    goals = {"dlp4710": 0.75, "dlp2010": 0.65, "dlp3310": 0.45}
-    runs = {
-        f"convert -o -, {device}": (
-            goal,
-            process(COMMAND, "convert", clip, "-o-", "--device", device),
+    show("", *VARIANTS)
+    commands: dict[str, tuple[object, ...]] = {}
+    for device in _DEVICES:
+        commands[f"convert to the null device, {device}"] = (
+            COMMAND,
+            "convert",
+            clip,
+            "-o-",
+            "--device",
+            device,
         )
-        for device, goal in goals.items()
-    }
-    _show_shares(clip, runs | _duty_runs(clip), _ROUNDS)
-
-
-def long_duty(clips: Clips) -> None:
-    """duty against decoding on 5,000 frames, where start-up counts for little"""
+    for device in _DEVICES:
+        commands[f"duty, {device}"] = COMMAND, "duty", clip, "--no-cache", "--device", device
+    _show_shares(clip, commands, _ROUNDS)
     clip = clips.video(frames=5000)
-    _show_shares(clip, _duty_runs(clip), _LONG_ROUNDS)
+    _show_shares(clip, {"duty, dlp4710, 5,000 frames": (COMMAND, "duty", clip, "--no-cache")}, 1)
 
 
-def _duty_runs(clip: Path) -> _Runs:
-    return {
-        f"duty, {device}": (0.8, process(COMMAND, "duty", clip, "--no-cache", "--device", device))
-        for device in ("dlp4710", "dlp2010")
-    }
+def outputs(clips: Clips) -> None:
+    """convert for the dlp4710 by output, as a share of decoding speed. Disk is the page cache"""
+    clip = clips.video()
+    show("", *VARIANTS)
+    with tempfile.TemporaryDirectory(dir=clips.folder) as folder:
+        piped = '"$0" convert "$1" -o- | cat'
+        _show_shares(
+            clip, {"through a pipe to cat": ("sh", "-c", piped, COMMAND, clip)}, _FEW_ROUNDS
+        )
+        for name in ("none", "fast", "small", "zstd"):
+            dump = Path(folder, f"{name}.dmdp")
+            command = COMMAND, "convert", clip, "--compress", name
+            fresh = "sh", "-c", 'rm -f "$0"; "$@" -o "$0"', dump, *command
+            _show_shares(clip, {f"to disk, --compress {name}": fresh}, _FEW_ROUNDS)
+            _show_reading(dump)
+            dump.unlink()
 
 
-def _show_shares(clip: Path, runs: _Runs, rounds: int) -> None:
-    contenders = {"decoding": decoding(clip)} | {name: run for name, (_, run) in runs.items()}
-    seconds = median_times_s(contenders, rounds)
-    show("decoding alone", f"{seconds['decoding']:.2f} s")
-    for name, (goal, _) in runs.items():
-        share = seconds["decoding"] / seconds[name]
-        show(name, f"{seconds[name]:.2f} s, {share:.2f}", str(goal), share >= goal)
+def _show_reading(path: Path) -> None:
+    with dmdplanes.open(path) as dump:
+        smaller = len(dump) * dump[0].planes.nbytes / os.path.getsize(path)
+        seconds = median_times_s({"read": lambda: sum(1 for _ in dump)}, 1)["read"]
+        show(f"  {smaller:.2f}x smaller; read on one thread at {len(dump) / seconds:.0f} frames/s")
 
 
 def other_inputs(clips: Clips) -> None:
-    """convert to the dlp4710, as a share of the speed of decoding the same file"""
-    with tempfile.TemporaryDirectory(dir=clips.folder) as folder:
-        cases: dict[str, tuple[Path, *tuple[object, ...]]] = {
-            "dither": (clips.video(), "-o-", "--dither=blue"),
-            "10-bit input": (clips.video(depth=10), "-o-"),
-            "720p input": (clips.video(rows=720), "-o-"),
-            "4K input": (clips.video(rows=2160), "-o-"),
-            "zstd": (clips.video(), "-o-", "--compress=zstd"),
-            "to disk": (clips.video(), "-o", Path(folder, "out.dmdp")),
-            "--threads 1": (clips.video(), "-o-", "--threads=1"),
-        }
-        for label, (clip, *options) in cases.items():
-            contenders = {
-                "decoding": decoding(clip),
-                "own": process(COMMAND, "convert", clip, *options),
-            }
-            seconds = median_times_s(contenders, 1)
-            show(label, f"{seconds['own']:.2f} s, {seconds['decoding'] / seconds['own']:.2f}")
+    """convert for the dlp4710 to the null device, as a share of decoding speed"""
+    show("", *VARIANTS)
+    cases: dict[str, tuple[Path, *tuple[str, ...]]] = {
+        "with dither": (clips.video(), "--dither=blue"),
+        "10-bit input": (clips.video(depth=10),),
+        "HDR input (PQ)": (clips.video(depth=10, is_hdr=True),),
+        "720p input": (clips.video(rows=720),),
+        "4K input": (clips.video(frames=100, rows=2160),),
+    }
+    for label, (clip, *options) in cases.items():
+        _show_shares(clip, {label: (COMMAND, "convert", clip, "-o-", *options)}, _FEW_ROUNDS)
 
 
 def memory(clips: Clips) -> None:
@@ -76,13 +90,11 @@ def memory(clips: Clips) -> None:
     with tempfile.TemporaryDirectory() as folder:
         commands: dict[str, tuple[str, ...]] = {
             "convert": ("convert", "-o-"),
-            "duty, with its report": ("duty", "-o", folder),
+            "duty, with its report": ("duty", "-o", f"{folder}/report"),
         }
         for label, command in commands.items():
             peak = partial(peak_mb, COMMAND, *command, DMDPLANES_CACHE=f"{folder}/cache")
-            short, long = peak(clips.video()), peak(clips.video(frames=5000))
-            result = f"{short:.0f} MB and {long:.0f} MB, {long / short:.2f}x"
-            show(label, result, "300 MB", max(short, long) <= 300)
+            show(label, *(f"{peak(clips.video(frames)):.0f} MB" for frames in (500, 5000)))
 
 
 def start(_: Clips) -> None:
@@ -92,5 +104,4 @@ def start(_: Clips) -> None:
         "numpy": process(sys.executable, "-c", "import numpy"),
     }
     seconds = median_times_s(contenders, 11)
-    ratio = seconds["help"] / seconds["numpy"]
-    show("--help", f"{1000 * seconds['help']:.0f} ms, {ratio:.2f}x", "2x", ratio <= 2)
+    show("--help", f"{1000 * seconds['help']:.0f} ms, {seconds['help'] / seconds['numpy']:.2f}x")

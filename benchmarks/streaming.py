@@ -18,7 +18,7 @@ from .clips import Clips
 from .measuring import COMMAND, show
 
 _RATE_HZ, _SECONDS = 60, 30
-_FED_FRAMES, _WARM_UP_FRAMES = 420, 120
+_FED_FRAMES, _START_UP_FRAMES = 420, 120
 
 
 def _receive(
@@ -49,7 +49,7 @@ def loopback(clips: Clips) -> None:
         arrivals, report = _receive(arguments, lambda _: None, frames)
         lost, rate_hz = frames - len(arrivals), (len(arrivals) - 1) / (arrivals[-1] - arrivals[0])
         result = f"{lost} lost, {report['late_frames']} late of {frames}; {rate_hz:.1f} a second"
-        show(f"{label} for {_SECONDS} s", result, "none lost", lost == 0)
+        show(f"{label} for {_SECONDS} s", result)
     dump.unlink()
 
     with av.open(clip) as container:
@@ -68,10 +68,9 @@ def loopback(clips: Clips) -> None:
 
     arrivals, _ = _receive(["-", "--raw=1920x1080:yuv420p", "--fast"], feed, _FED_FRAMES)
     delays_ms = [1000 * (out - into) for into, out in zip(handed_in, arrivals, strict=True)]
-    steady = delays_ms[_WARM_UP_FRAMES:]
-    median, worst = statistics.median(steady), max(steady)
-    periods = median * _RATE_HZ / 1000
-    show(
-        "raw YUV in to planes out",
-        f"median {median:.1f} ms ({periods:.1f} frames), worst {worst:.0f}",
-    )
+    # The first frames queue up while the process starts, so they are shown apart.
+    for label, own in {
+        f"raw YUV in to planes out, first {_START_UP_FRAMES} frames": delays_ms[:_START_UP_FRAMES],
+        "  the rest": delays_ms[_START_UP_FRAMES:],
+    }.items():
+        show(label, f"median {statistics.median(own):.1f} ms", f"worst {max(own):.0f} ms")

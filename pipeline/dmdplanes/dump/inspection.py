@@ -26,6 +26,7 @@ def describe(dump: Dump, verify: bool) -> dict[str, Any]:
         "duration_s": dump.duration_s,
         "size_bytes": dump.size_bytes,
         "complete": dump.complete,
+        "refresh_hz": header.refresh_hz,
         "settings": dump.settings,
         "sequence": dump.sequence,
     }

@@ -125,6 +125,7 @@ class LibraryJob:
             order = ["color_order", "color_cycles"]
             order += [] if isinstance(settings.sequence, Path) else ["sequence"]
             settings.notice_unused(order, "on duty, which does not depend on the order of planes")
+        settings.notice_unused(["min_pulse_us"], "on duty")
         notice_unused_input_options(settings, used)
         if "still_seconds" not in used:
             duty.notice_unused(["still_seconds"], "without stills")

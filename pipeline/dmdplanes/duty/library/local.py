@@ -8,7 +8,6 @@ from contextlib import closing
 from dataclasses import replace
 from itertools import groupby
 
-from dmdplanes.system.memory import release_freed_memory
 from dmdplanes.system.progress import progress_callback
 from dmdplanes.system.spool import Spool
 from dmdplanes.system.threads import map_in_order
@@ -76,8 +75,6 @@ def _contributions(meter: CachingMeter, files: list[Entry]) -> Generator[Contrib
 
         contribution = meter.contribution(entry, tick)
         advance(effort * left, 0)
-        if contribution.file.frames > 1:
-            release_freed_memory()
         return contribution
 
     threads = meter.request.settings.thread_count

@@ -25,6 +25,7 @@ from dmdplanes.render.picture import Layout, Picture, PictureFormat
 from dmdplanes.render.plan import PlanCache
 from dmdplanes.render.repeats import same_picture
 from dmdplanes.system.inputs import is_dump
+from dmdplanes.system.memory import release_freed_memory
 from dmdplanes.system.messages import time_text
 from dmdplanes.system.threads import read_ahead
 
@@ -187,7 +188,9 @@ class Meter:
             start_s = float(self.request.settings.start)
             cause = f"ends before --start {time_text(start_s)}" if start_s else "has no frames"
             raise Error(f"{origin}: it {cause}")
-        return adder.finish()
+        sums = adder.finish()
+        release_freed_memory()
+        return sums
 
 
 def _check_duration(frame: Timed[list[Job]], origin: object) -> None:

@@ -25,6 +25,15 @@ _TAIL_BYTES = 32_000_000
 _JOIN_LOOKAHEAD_PACKETS = 2  # The parser hands a flag to a packet this much too early.
 
 
+def decoder_threads(cores: int, is_live: bool) -> int:
+    """Frame threads often wait for each other, so spare ones keep the cores busy.
+
+    Each also holds a frame back, which a live pipe would feel.
+    """
+    spare = 0 if cores == 1 else 1 if is_live else _SPARE_THREADS
+    return min(cores + spare, _MAX_THREADS)
+
+
 def create_decoder(track: Track, threads: int) -> Any:
     """Every frame that is shown comes from a decoder made here."""
     stream = track.stream
@@ -34,10 +43,7 @@ def create_decoder(track: Track, threads: int) -> Any:
         decoder = av.CodecContext.create(_ALPHA_DECODERS[decoder.name], "r")
         for tag in ("colorspace", "color_range", "color_trc", "color_primaries"):
             setattr(decoder, tag, getattr(stream.codec_context, tag))
-    # Frame threads often wait for each other, so spare ones keep the cores busy. Each also
-    # holds a frame back, which a live pipe would feel.
-    spare = 0 if threads == 1 else _SPARE_THREADS if track.file else 1
-    threads = min(threads + spare, _MAX_THREADS)
+    threads = decoder_threads(threads, is_live=not track.file)
     if decoder.name == "h264" and decoder.reorder_depth and threads > 1:
         # A reordered frame is handed out by a later frame's thread, which copies its damage flag
         # without waiting for it. Held back once more for each thread, it is finished by then.

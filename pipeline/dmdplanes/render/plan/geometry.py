@@ -11,6 +11,7 @@ import numpy as np
 
 from dmdplanes.model.settings import Settings
 from dmdplanes.render.picture import PictureFormat
+from dmdplanes.render.uneven_scale import notice_uneven_scale
 
 from .resample import Filter, Floats, Mix, Taps, area, convolution, nearest
 
@@ -126,6 +127,7 @@ def subframe_filters(settings: Settings, picture: PictureFormat) -> tuple[Filter
     down, across = _axes(settings, picture)
     shifts = settings.device.subframe_shifts if settings.subframes > 1 else ((0, 0),)
     if settings.filter == "nearest":
+        notice_uneven_scale(settings, (across.source, down.source), (across.extent, down.extent))
         return tuple(Filter(down.nearest(y), across.nearest(x)) for x, y in shifts)
     if settings.subframes > 1:
         return tuple(Filter(down.sharpened(y), across.sharpened(x)) for x, y in shifts)
