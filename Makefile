@@ -1,9 +1,10 @@
 PYTHON ?= python3
-EXTRAS ?= test,lint
+EXTRAS ?=
 BIN := .venv/bin
 PYTEST := $(BIN)/python -m pytest --numprocesses auto --maxprocesses 4 --dist worksteal
 NATIVE_SOURCES := kernels/CMakeLists.txt $(wildcard kernels/*/*)
 FORMATTED = $(shell find kernels tests -name '*.h' -o -name '*.cpp' -o -name '*.cu' -o -name '*.cuh')
+FOR_TESTS := $(addprefix .venv/extra-,test $(EXTRAS))
 
 .PHONY: demo test test-builds lint format bench clean
 
@@ -12,26 +13,27 @@ demo: .venv/installed
 	$(BIN)/dmdplanes convert samples/clip.mp4 -o build/demo/clip.dmdp --device dlp2010 --force
 	$(BIN)/dmdplanes duty samples/kiosk.csv --device dlp2010 --hours 16 --ceramic-c 55 --incident-w 2 \
 		-o build/demo/report
+	@echo
+	@echo "Open build/demo/report/report.html in a browser."
 
-test: .venv/installed
+test: $(FOR_TESTS)
 	$(PYTEST)
 
-test-builds: .venv/installed
+test-builds: $(FOR_TESTS)
 	$(PYTEST) -m builds
 
-lint: .venv/installed
+lint: .venv/extra-lint
 	$(BIN)/ruff check
 	$(BIN)/ruff format --check
 	$(BIN)/mypy
 	$(BIN)/clang-format --dry-run --Werror $(FORMATTED)
 
-format: .venv/installed
+format: .venv/extra-lint
 	$(BIN)/ruff check --fix-only --quiet
 	$(BIN)/ruff format --quiet
 	$(BIN)/clang-format -i $(FORMATTED)
 
-bench: .venv/installed
-	$(BIN)/python -m pip install --quiet bitshuffle
+bench: .venv/extra-bench
 	$(BIN)/python -m benchmarks $(BENCH)
 
 clean:
@@ -42,6 +44,11 @@ $(BIN)/python:
 
 # Editable, so Python changes need no rebuild.
 .venv/installed: pyproject.toml $(NATIVE_SOURCES) | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --editable '.[$(EXTRAS)]'
+	$(BIN)/python -m pip install --quiet --editable .
 	@$(BIN)/python -m compileall -q pipeline
+	@touch $@
+
+# The project is installed by now, so this adds only the extra's packages and builds nothing again.
+.venv/extra-%: .venv/installed
+	$(BIN)/python -m pip install --quiet 'dmdplanes[$*]'
 	@touch $@
