@@ -128,8 +128,8 @@ def _lights_from(entries: Iterable[tuple[str, str, list[Fraction]]], origin: str
             raise Error(f"{place}: {error}") from error
         if sources.setdefault(color, source) != source:
             raise Error(f"{place}: {COLOR_NAMES[color]} appears twice; keep one")
-    if missing := [name for color, name in enumerate(COLOR_NAMES) if color not in sources]:
-        raise Error(f"{origin}: there is no {' or '.join(missing)} source; give all three")
+    for color in sorted({0, 1, 2} - sources.keys()):
+        raise Error(f"{origin}: there is no {COLOR_NAMES[color]} source; give red, green and blue")
     if abs(_signed_area([(own.x, own.y) for own in sources.values()])) < _SMALLEST_TRIANGLE:
         raise Error(f"{origin}: the three colors lie on one line; check x and y")
     return Lights(tuple(sources[color] for color in range(3)))
