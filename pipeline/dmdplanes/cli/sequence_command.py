@@ -3,6 +3,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from dmdplanes.model.lights import COLOR_NAMES
+from dmdplanes.model.sequence.timing import pulse_text
 from dmdplanes.model.settings import Settings
 
 from .flags import command, json_switch, option, switch, with_options
@@ -48,7 +49,7 @@ def _print_summary(result: "Timeline") -> None:
     mirrors = "not checked: the profile gives no switching time"
     if result.min_switch_us:
         mirrors = f"at least {result.min_switch_us:g} us between two switches"
-    pulse = f"{result.shortest_pulse_us:.3g} us; --min-pulse-us is {result.min_pulse_us:g}"
+    pulse = f"{pulse_text(result.shortest_pulse_us)}; --min-pulse-us is {result.min_pulse_us:g}"
     rows = [
         (
             "slots",
@@ -58,11 +59,12 @@ def _print_summary(result: "Timeline") -> None:
         ("mirrors", mirrors),
     ]
     if result.holds_fit:
-        shift = f"{100 * result.max_duty_shift:.1f} points"
+        shift = f"could move it by up to {100 * result.max_duty_shift:.2g} points"
+        shift = shift if result.max_duty_shift else "does not move it"
         rows += [
             ("light", f"on for {result.light_share:.1%} of the time"),
             ("shortest pulse", pulse),
-            ("duty", f"holding could move it by up to {shift} from the data sheets' formula"),
+            ("duty", f"holding {shift} from the data sheets' formula"),
         ]
     if len(result.cycle) == 3:
         shares = zip(COLOR_NAMES, result.cycle, strict=True)

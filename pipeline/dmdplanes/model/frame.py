@@ -56,7 +56,7 @@ class Header:
 
     @property
     def shares(self) -> tuple[Fraction, ...]:
-        """Each color's share of the frame."""
+        """Each color's share of the lit time."""
         return color_shares(self.slots, self.colors)
 
     def repeats(self, duration_ns: int) -> int:

@@ -126,7 +126,7 @@ class Settings(OptionSet):
         "fast|best|off", "Pixel-shift devices only. best is sharpest, and slow.", PLANES
     )
     cycle: tuple[Fraction, ...] | None = option(
-        None, _cycle, "R,G,B", "Each color's share of the frame.  [default: 50,20,30]", SEQUENCE
+        None, _cycle, "R,G,B", "Each color's share of the lit time.  [default: 50,20,30]", SEQUENCE
     )
     lights: Lights | None = option(
         None,

@@ -11,7 +11,7 @@ from dmdplanes.model.frame import NS_PER_S, Frame, Header
 from dmdplanes.model.settings import DEFAULT_RATE_HZ, MAX_BITS, Settings
 
 from .build import build_sequence
-from .timing import Timing
+from .timing import Timing, pulse_text
 
 _LOWEST_RATE_HZ = 0.001
 
@@ -22,7 +22,7 @@ def infeasibility(settings: Settings, timing: Timing) -> str | None:
         return None
     if timing.holds_fit:
         cause = (
-            f"its shortest light pulse is {timing.shortest_pulse_us:.3g} us, under "
+            f"its shortest light pulse is {pulse_text(timing.shortest_pulse_us)}, under "
             f"the {timing.min_pulse_us:g} us of --min-pulse-us"
         )
     else:

@@ -9,7 +9,7 @@ from matplotlib.patches import Patch
 from dmdplanes.model.lights import COLOR_NAMES
 from dmdplanes.system.messages import count_text
 
-from .timing import Timing
+from .timing import Timing, pulse_text
 
 _INKS = ("#d1352b", "#2a9d4a", "#2f66d0")
 _MONO_INK = "#444444"
@@ -44,7 +44,7 @@ def draw_timing(
     axes.set_title(
         f"{timing.device.name} at {timing.rate_hz:.5g} Hz: {count_text(len(timed), 'slot')}, "
         f"lit {timing.light_share:.1%} of the time, shortest pulse "
-        f"{timing.shortest_pulse_us:.3g} us, {verdict}",
+        f"{pulse_text(timing.shortest_pulse_us)}, {verdict}",
         parse_math=False,
     )
     axes.set(xlabel="time in one run of the sequence, ms", ylabel="bit", yticks=range(bits))

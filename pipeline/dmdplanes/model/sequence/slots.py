@@ -11,7 +11,7 @@ MAX_SLOT_WEIGHT = 2**53
 
 
 class Slot(NamedTuple):
-    """It lasts weight / the sum of all weights of the frame."""
+    """Its share of the lit time is its weight over the sum of all weights."""
 
     subframe: int
     color: int

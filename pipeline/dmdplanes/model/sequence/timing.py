@@ -101,3 +101,7 @@ class Timing:
             plane = slot.subframe, slot.color, slot.bit
             excess[plane] += time.hold_us / self.period_us - slot.weight / total
         return round(math.fsum(max(0, share) for share in excess.values()), 12)
+
+
+def pulse_text(pulse_us: float) -> str:
+    return f"{pulse_us:.3g} us" if pulse_us < 100 else f"{pulse_us:,.0f} us"
