@@ -1,7 +1,8 @@
 // Table lookups for AVX2, whose byte shuffle picks from only 16 entries.
 //
 // Any table can be read with 16 shuffles for each byte of an entry. A table with an exact curve fit
-// (see rows.h) takes a third as many. A shuffle gives 0 where its index has the top bit set.
+// (see rows.h) takes 5 for a byte and 9 for a word. A shuffle gives 0 where its index has the top
+// bit set.
 #pragma once
 
 #include <immintrin.h>

@@ -1,7 +1,7 @@
 // The resampling kernels, over the same vector layer and under the same rules as vector_rows.h.
 //
-// Up to four pairs of taps are unrolled, which keeps rows and weights in registers. kPairs is 0 in
-// the loop for any other number.
+// Up to four pairs of taps are unrolled, which keeps rows and weights in registers. A kPairs of 0
+// stands for any number.
 #pragma once
 
 #include "rows.h"
