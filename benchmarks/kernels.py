@@ -15,7 +15,7 @@ import cv2
 import numpy as np
 
 from dmdplanes import Renderer, _native
-from dmdplanes.controllers.exports.dlpc900 import ImageEncoder
+from dmdplanes.controllers.dlpc900.images import ImageEncoder
 from dmdplanes.media.concatenation import Concatenation
 from dmdplanes.model.settings import Settings
 from dmdplanes.render.backends.base import Job

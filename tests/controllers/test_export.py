@@ -10,25 +10,11 @@ import tifffile
 from PIL import Image
 
 import dmdplanes
-from dmdplanes import _native
-from dmdplanes.controllers.exports.dlpc900 import ImageEncoder
+from dmdplanes.controllers.dlpc900.images import ImageEncoder
 from support.command import refusal, run
 from support.controllers import positions_of, read_lut, read_pattern_image
 from support.media import noise
-
-
-@pytest.fixture
-def make(tiny):
-    """Makes in.dmdp of noise, and returns its (frames, colors, bits, rows, columns) mirrors."""
-
-    def make(frames=3, bits=8, mono=False, **options):
-        levels = noise(frames, 24, 44, 1 if mono else 3) >> 8 - bits
-        np.save("in.npy", levels / (2**bits - 1))
-        options = {"device": tiny, "gamma": 1, "bits": bits, "mono": mono, "rate": 25, **options}
-        dmdplanes.convert("in.npy", "in.dmdp", force=True, **options)
-        return np.moveaxis(levels, 3, 1)[:, :, None] >> np.arange(bits)[:, None, None] & 1
-
-    return make
+from support.variants import each_variant
 
 
 def export(format_name, output, *options):
@@ -95,15 +81,26 @@ def test_tiff_is_an_imagej_stack(make):
             assert np.array_equal(stack, 255 * plane)
 
 
-def test_alp_rows_of_1920_take_256_bytes():
-    pattern = noise(1080, 1920) > 127
-    np.save("in.npy", pattern)
-    dmdplanes.convert("in.npy", "in.dmdp", bits=1, mono=True)
-    for options, stride in (([], 256), (["--stride=240"], 240)):
-        export("alp", "out.bin", "--force", *options)
-        bits = np.unpackbits(np.fromfile("out.bin", np.uint8).reshape(1080, stride), 1)
-        assert np.array_equal(bits, np.pad(pattern, ((0, 0), (0, 8 * stride - 1920))))
-    refusal("export", "in.dmdp", "--format=alp", "-o", "x.bin", "--stride=239", expect=2)
+@pytest.mark.parametrize(
+    ("columns", "options", "before", "stride", "is_quiet"),
+    [
+        (1920, [], 0, 256, True),
+        (1920, ["--stride=240"], 0, 240, True),
+        (1024, [], 0, 128, True),
+        (1400, [], 1, 176, True),
+        (1400, ["--stride=176"], 0, 176, False),
+        (1280, [], 0, 160, False),
+    ],
+)
+def test_alp_rows(columns, options, before, stride, is_quiet):
+    pattern, device = noise(4, columns) > 127, dmdplanes.Device("own", columns=columns, rows=4)
+    dmdplanes.convert(pattern, "in.dmdp", device=device, bits=1, mono=True)
+    assert (export("alp", "out.bin", *options).err == "") == is_quiet
+    bits = np.unpackbits(np.fromfile("out.bin", np.uint8).reshape(4, stride), 1)
+    spare_bits = 8 * before, 8 * (stride - before) - columns
+    assert np.array_equal(bits, np.pad(pattern, ((0, 0), spare_bits)))
+    assert dmdplanes.compare("in.dmdp", "out.bin")
+    refusal("export", "in.dmdp", "--format=alp", "-o", "x.bin", "--stride=127", expect=2)
 
 
 @pytest.mark.parametrize("output", ["out", "out.mkv", "out.mp4", "out.avi", "out.mov"])
@@ -143,6 +140,16 @@ def test_the_marker_and_the_contact_sheet():
     assert np.argwhere(tiles.any(2)).tolist() == [[0, 0], [1, 7]]
 
 
+def test_a_sheet_of_a_stack_shows_each_pattern_in_gray():
+    levels = np.arange(12, dtype=np.uint8) * 20
+    stack = np.broadcast_to(levels[:, None, None], (12, 480, 854))
+    dmdplanes.convert(stack, "in.dmdp", device="dlp2010", gamma=1, mono=True)
+    assert export("sheet", "sheet.png", "--first=1", "--frames=99", "--json").json["frames"] == 11
+    sheet = pixels("sheet.png")
+    tiles = sheet[len(sheet) // 4 :: len(sheet) // 2, 160 :: sheet.shape[1] // 8, 0]
+    assert tiles.ravel()[:11].tolist() == levels[1:].tolist()
+
+
 def encoded(image):
     image = np.array(image)
     planes = np.packbits(image >> np.arange(24)[:, None, None] & 1, -1)
@@ -163,7 +170,7 @@ def test_counts_in_each_kind_of_run(length, count):
     assert encoded([[0xFFFFFF] * length, ramp, ramp])[48:] == bytes.fromhex(payload)
 
 
-@pytest.mark.parametrize("variant", _native.variants())
+@each_variant
 def test_random_images_read_back(variant, monkeypatch):
     monkeypatch.setenv("DMDPLANES_ISA", variant)
     random, kinds = np.random.default_rng(0), set()
@@ -219,6 +226,7 @@ def test_the_table_entry_of_tis_example(make):
     ("options", "cause", "fix"),
     [
         ({"frames": 17}, "408 planes", "--frames 16"),
+        ({"frames": 80, "bits": 5, "mono": True}, "80 patterns in 20 images", "--frames 72"),
         ({"rate": 60}, "3333 us and the DLPC900 needs 4046", "--rate 49"),
         ({"rate": 0.01}, "longest exposure", "--rate 0.03"),
     ],

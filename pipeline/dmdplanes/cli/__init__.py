@@ -14,6 +14,7 @@ from dmdplanes.errors import Error, UsageError, log
 from dmdplanes.system.streams import is_closed_pipe
 
 from .backends_command import backends
+from .compare_command import compare
 from .convert_command import convert
 from .devices_command import devices
 from .duty_command import duty
@@ -23,6 +24,7 @@ from .sequence_command import sequence
 from .simulate_command import simulate
 from .stream_command import stream
 from .thermal_command import thermal
+from .upload_command import upload
 
 _INTERRUPTED = 130
 _ENVIRONMENT = {
@@ -35,7 +37,10 @@ _ENVIRONMENT = {
 
 
 @click.group(
-    commands=[convert, duty, info, simulate, export, stream, sequence, thermal, devices, backends],
+    commands=[
+        *(convert, duty, info, simulate, export, stream, upload, compare),
+        *(sequence, thermal, devices, backends),
+    ],
     invoke_without_command=True,
     subcommand_metavar="COMMAND ...",
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},

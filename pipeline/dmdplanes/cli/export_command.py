@@ -35,4 +35,5 @@ def export(
         print_json(asdict(result), text_stream(output))
         return
     held = f", {count_text(result.frames, 'frame')}" if result.frames else ""
-    print(f"wrote {output}: {result.format}{held}", file=text_stream(output))
+    timing = f"; its layout and timing are in {result.sidecar}" if result.sidecar else ""
+    print(f"wrote {output}: {result.format}{held}{timing}", file=text_stream(output))

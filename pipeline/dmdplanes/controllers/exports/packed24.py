@@ -1,82 +1,85 @@
 """24 planes in one RGB image."""
 
-from collections.abc import Iterable, Iterator
+import math
+from collections.abc import Iterable
 from fractions import Fraction
+from pathlib import Path
 from typing import Any, BinaryIO
 
 import numpy as np
 from PIL import Image, ImageDraw, ImageFont
 
-from dmdplanes.errors import UsageError
-from dmdplanes.model.frame import Planes
+from dmdplanes.controllers.positions import POSITIONS, Packer, pixels_of
+from dmdplanes.errors import UsageError, notice
+from dmdplanes.model.frame import NS_PER_S, Planes
 from dmdplanes.model.settings import DEFAULT_RATE_HZ
-from dmdplanes.render.packing import pack_pixels
 
 from .folder import export_folder
-from .selection import Selection
+from .job import ExportJob
+from .timing import write_sidecar
 
-POSITIONS = 24
 _LOSSLESS_RGB: dict[str, tuple[str, str, str, dict[str, str]]] = {
     ".mkv": ("matroska", "ffv1", "bgr0", {}),
     ".avi": ("avi", "ffv1", "bgr0", {}),
     ".mp4": ("mp4", "libx264rgb", "rgb24", {"qp": "0", "preset": "ultrafast"}),
     ".mov": ("mov", "png", "rgb24", {}),
 }
+_MAX_VIDEO_HZ = 1000
+_SAME_RATE = 5e-4  # Tells 59.94 from 60.
 _MARKER_GRID = (6, 4)
 
 
-class Packer:
-    """Gathers patterns into images. A pattern is one color's planes, and never spans two images."""
-
-    def __init__(self, bits: int) -> None:
-        self.patterns_per_image = POSITIONS // bits
-        self._patterns: list[Planes] = []
-
-    def add(self, planes: Planes) -> Iterator[Planes]:
-        """Takes (..., bits, rows, row bytes). Gives the planes of each image that this fills."""
-        for pattern in planes.reshape(-1, *planes.shape[-3:]):
-            self._patterns.append(pattern)
-            if len(self._patterns) == self.patterns_per_image:
-                yield from self.flush()
-        self._patterns = [own if own.base is None else own.copy() for own in self._patterns]
-
-    def flush(self) -> Iterator[Planes]:
-        patterns, self._patterns = self._patterns, []
-        if patterns:
-            yield np.concatenate(patterns)
-
-    def images(self, all_planes: Iterable[Planes]) -> Iterator[Planes]:
-        for planes in all_planes:
-            yield from self.add(planes)
-        yield from self.flush()
-
-
-def pixels_of(planes: Planes, columns: int, channel_order: str) -> Planes:
-    """(rows, columns, 3). The letters of `channel_order` name where positions 0, 8 and 16 go."""
-    firsts = [8 * channel_order.index(letter) for letter in "rgb"]
-    pixels = np.empty((planes.shape[1], 3 * columns), np.uint8)
-    pack_pixels(planes, columns, firsts, pixels)
-    return pixels.reshape(-1, columns, 3)
-
-
-def write_packed24(selection: Selection) -> None:
-    options, header, output = selection.settings, selection.header, selection.output
+def write_packed24(job: ExportJob) -> Path | None:
+    options, header, output = job.settings, job.header, job.output
     packer = Packer(header.bits)
     images = (
         pixels_of(planes, header.device.columns, options.channel_order)
-        for planes in packer.images(frame.planes for frame in selection.frames())
+        for planes in packer.images(frame.planes for frame in job.frames())
     )
-    if (suffix := output.suffix.lower()) in _LOSSLESS_RGB:
-        with selection.open_output() as file:
-            _write_video(images, file, suffix, options.rate or DEFAULT_RATE_HZ)
-        return
-    if suffix in (".png", ".webm", ".gif", ".mpg", ".ts") or options.rate:
+    rate_hz, is_video = options.rate or DEFAULT_RATE_HZ, output.suffix.lower() in _LOSSLESS_RGB
+    if is_video:
+        with job.open_output() as file:
+            _write_video(images, file, output.suffix.lower(), rate_hz)
+    elif output.suffix.lower() in (".png", ".webm", ".gif", ".mpg", ".ts") or options.rate:
         raise UsageError(
             f"{output}: name a folder for PNGs, or a video ending in {', '.join(_LOSSLESS_RGB)}; "
             "only a video takes --rate"
         )
-    digits = max(5, len(str(selection.plane_count)))
-    with export_folder(output, selection.force) as folder:
+    else:
+        _write_folder(images, job)
+    frames_per_image = Fraction(packer.patterns_per_image, header.subframes * header.colors)
+    _notice_other_pace(job, rate_hz, frames_per_image, is_video)
+    return write_sidecar(
+        job,
+        channel_order=options.channel_order,
+        patterns_per_image=packer.patterns_per_image,
+        image_rate_hz=float(rate_hz) if is_video else None,
+    )
+
+
+def _notice_other_pace(
+    job: ExportJob, image_rate_hz: Fraction, frames_per_image: Fraction, is_video: bool
+) -> None:
+    """The images' rate sets the frames' rate, whatever the dump says."""
+    played_hz, durations_ns = float(image_rate_hz * frames_per_image), job.durations_ns()
+    slowest_hz, fastest_hz = NS_PER_S / max(durations_ns), NS_PER_S / min(durations_ns)
+    if all(math.isclose(own, played_hz, rel_tol=_SAME_RATE) for own in (slowest_hz, fastest_hz)):
+        return
+    own, way_out = f"{slowest_hz:.6g} to {fastest_hz:.6g}", "convert with --rate to even them out"
+    if math.isclose(slowest_hz, fastest_hz, rel_tol=_SAME_RATE):
+        own_hz = NS_PER_S * len(durations_ns) / sum(durations_ns)
+        own, needed_hz = f"{own_hz:.6g}", own_hz / frames_per_image
+        way_out = f"that takes {needed_hz:.6g} images a second"
+        way_out += " (--rate)" * (is_video and 1 <= needed_hz <= _MAX_VIDEO_HZ)
+    notice(
+        f"{job.output}: at {float(image_rate_hz):.6g} images a second its frames play at "
+        f"{played_hz:.6g} Hz, not the dump's {own} Hz; {way_out}"
+    )
+
+
+def _write_folder(images: Iterable[Planes], job: ExportJob) -> None:
+    digits = max(5, len(str(job.plane_count)))
+    with export_folder(job.output, job.force) as folder:
         for index, image in enumerate(images):
             Image.fromarray(image).save(folder / f"image_{index:0{digits}}.png", compress_level=1)
 
@@ -85,8 +88,8 @@ def _write_video(images: Iterable[Planes], file: BinaryIO, suffix: str, rate_hz:
     import av
 
     container_format, codec, pixel_format, codec_options = _LOSSLESS_RGB[suffix]
-    if not 1 <= rate_hz <= 1000:
-        raise UsageError("--rate: a video takes 1 to 1000 images a second")
+    if not 1 <= rate_hz <= _MAX_VIDEO_HZ:
+        raise UsageError(f"--rate: a video takes 1 to {_MAX_VIDEO_HZ} images a second")
     with av.open(file, "w", format=container_format) as container:
         stream: Any = container.add_stream(codec, rate_hz.limit_denominator(1001), codec_options)
         for index, image in enumerate(images):
@@ -96,11 +99,11 @@ def _write_video(images: Iterable[Planes], file: BinaryIO, suffix: str, rate_hz:
         container.mux(stream.encode(None))
 
 
-def write_marker(selection: Selection) -> None:
+def write_marker(job: ExportJob) -> None:
     """Each position shows its own number, in a cell of its own."""
-    device = selection.header.device
-    if selection.output.suffix.lower() != ".png":
-        raise UsageError(f"{selection.output}: the marker frame is a .png file")
+    device = job.header.device
+    if job.output.suffix.lower() != ".png":
+        raise UsageError(f"{job.output}: the marker frame is a .png file")
     width, height = device.columns / _MARKER_GRID[0], device.rows / _MARKER_GRID[1]
     font = ImageFont.load_default(max(6, 0.7 * min(width, height)))
     planes = np.empty((POSITIONS, device.rows, device.row_bytes), np.uint8)
@@ -111,6 +114,6 @@ def write_marker(selection: Selection) -> None:
             (middle[0] * width, middle[1] * height), str(position), 1, font, "mm"
         )
         plane[:] = np.packbits(np.asarray(image), axis=1)
-    pixels = pixels_of(planes, device.columns, selection.settings.channel_order)
-    with selection.open_output() as file:
+    pixels = pixels_of(planes, device.columns, job.settings.channel_order)
+    with job.open_output() as file:
         Image.fromarray(pixels).save(file, "PNG")

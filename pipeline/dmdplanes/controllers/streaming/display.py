@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from dmdplanes.controllers.exports.packed24 import Packer, pixels_of
+from dmdplanes.controllers.positions import Packer, pixels_of
 from dmdplanes.dump.records import Record
 from dmdplanes.errors import Error, notice
 from dmdplanes.model.frame import Header, Planes

@@ -18,6 +18,7 @@ from .sinks import DumpSink, RawSink, Sink
 def send(source: str, to: str, own: StreamSettings, settings: Settings, delivery: Delivery) -> None:
     """Fills in `delivery` as it goes. A reader that leaves is no error."""
     _check_output(to, own)
+    settings.notice_unused(["min_pulse_us"], "on a stream")
     feed = Feed(source, settings, own.loop, own.compress)
     try:
         with closing(feed.records), _open_sink(to, feed, own) as sink:

@@ -1,0 +1,1 @@
+"""Checks planes from elsewhere, such as a test bench, against a dump."""

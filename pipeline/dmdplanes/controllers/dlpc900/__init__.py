@@ -1,0 +1,1 @@
+"""TI's DLPC900 pattern controller: its images, its look-up table and its USB protocol."""
