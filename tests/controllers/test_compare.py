@@ -151,6 +151,14 @@ def test_wrong_hex_names_the_cause(make, text, flags, cause):
     assert cause in refusal("compare", "in.dmdp", "other.hex", *flags)
 
 
+def test_raw_planes_that_look_like_text(tiny):
+    mirrors = np.unpackbits(np.frombuffer(b"33333\n" * 24, np.uint8)).reshape(24, 48)[:, :44]
+    dmdplanes.convert(mirrors == 1, "in.dmdp", device=tiny, mono=True, bits=1)
+    for name, flags in (("other.bin", []), ("other", ["--format=raw"])):
+        Path(name).write_bytes(b"33333\n" * 24)
+        assert compared(name, *flags)["same"]
+
+
 def test_what_cannot_be_compared(make):
     make(bits=2)
     run("export", "in.dmdp", "--format=raw", "-o", "out.raw")

@@ -11,6 +11,7 @@ from PIL import Image
 
 import dmdplanes
 from dmdplanes.controllers.dlpc900.images import ImageEncoder
+from dmdplanes.controllers.exports import images as image_formats
 from support.command import refusal, run
 from support.controllers import positions_of, read_lut, read_pattern_image
 from support.media import noise
@@ -79,6 +80,19 @@ def test_tiff_is_an_imagej_stack(make):
         for page, plane in enumerate(planes):
             stack.seek(page)
             assert np.array_equal(stack, 255 * plane)
+
+
+def test_a_tiff_too_large_for_its_list_of_pages_still_holds_them(make, monkeypatch):
+    planes = make().reshape(-1, 24, 44)
+    export("tiff", "listed.tif")
+    assert Path("listed.tif").stat().st_size < len(planes) * (
+        24 * 44 + image_formats._TIFF_PAGE_BYTES
+    )
+    monkeypatch.setattr(image_formats, "_TIFF_PAGE_BYTES", 2**32)
+    export("tiff", "out.tif")
+    with tifffile.TiffFile("out.tif") as tiff:
+        assert len(tiff.pages) == 1
+        assert np.array_equal(tiff.asarray(), 255 * planes)
 
 
 @pytest.mark.parametrize(

@@ -145,6 +145,8 @@ def test_each_dmd_has_its_own_shortest_exposures(dmd):
 def test_a_dlp500yx_holds_800_planes():
     patterns(101, 8, "dlp500yx")
     assert "808 planes and the DLPC900 holds 800; --frames 100" in refusal("upload", "in.dmdp")
+    said = run("upload", "in.dmdp", "--frames=55", "--capture=usb.bin").err
+    assert "19 images; whether a DLPC900 with a DLP500YX holds more than 18" in said
 
 
 @pytest.mark.parametrize(

@@ -1,9 +1,19 @@
+import numpy as np
 import pytest
 
+import dmdplanes
 from dmdplanes.model.settings import Settings
 from dmdplanes.render.uneven_scale import notice_uneven_scale
 
 PATTERNS = {"device": "dlp7000", "gamma": 1, "filter": "nearest"}
+
+
+def test_a_square_pattern_on_an_xga_array_needs_fit_none(caplog):
+    pattern = np.ones((512, 512), bool)
+    dmdplanes.convert(pattern, "exact.dmdp", fit="none", **PATTERNS)
+    assert "scaled" not in caplog.text
+    dmdplanes.convert([pattern] * 3, "enlarged.dmdp", **PATTERNS)
+    assert caplog.text.count("scaled by 1.5 to 768x768") == 1
 
 
 @pytest.mark.parametrize(

@@ -32,6 +32,7 @@ from dmdplanes.system.sockets import is_tcp
 from .settings import CompareSettings
 
 _HEX_SUFFIXES = (".hex", ".mem", ".memh", ".vmem")
+_RAW_SUFFIXES = (".raw", ".bin")
 _PICTURE_SUFFIXES = (".png", ".bmp", ".tif", ".tiff", ".jpg", ".mkv", ".mp4", ".avi", ".mov")
 _UTF16_MARKS = (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)
 _SNIFFED_BYTES = 4096
@@ -136,6 +137,8 @@ def _kind(path: Path, start: bytes, asked: str, sidecar: dict[str, Any]) -> str:
         return "npy"
     if sidecar:
         return "hex" if sidecar.get("format") == "hex" else "raw"
+    if path.suffix.lower() in _RAW_SUFFIXES:
+        return "raw"
     text = start.decode(_encoding(start), "replace")
     is_hex = "\n" in text and re.fullmatch(r"(?i)(?:[0-9a-fxz_@\s]|//.*+)++/?", text)
     return "hex" if is_hex or path.suffix.lower() in _HEX_SUFFIXES else "raw"

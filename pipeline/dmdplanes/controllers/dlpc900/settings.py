@@ -46,7 +46,7 @@ def _leds(value: object) -> int:
 @dataclass(frozen=True)
 class PatternSettings(SelectionSettings):
     rate: Fraction | None = option(
-        None, positive, "HZ", "Frames a second; for a packed24 video, images a second."
+        None, positive, "HZ", "Frames a second, in place of the dump's times."
     )
     exposure_us: tuple[int, ...] | None = option(
         None,
