@@ -14,7 +14,6 @@ from numpy.typing import NDArray
 from PIL import Image
 
 import dmdplanes
-from dmdplanes.model.sequence.summary import timeline
 
 SAMPLES = Path(__file__).parents[1] / "samples"
 STILL = SAMPLES / "still.png"
@@ -133,10 +132,10 @@ def overview(path: Path) -> None:
 
 
 def timing(path: Path) -> None:
-    timeline(output=path)
+    dmdplanes.timeline(output=path)
     for device in ("dlp2010", "dlp3310", "dlp4710", "dlp472np", "dlp650ne"):
         for rate in (60, 240) if device == "dlp472np" else (60,):
-            own = timeline(device, rate=rate)
+            own = dmdplanes.timeline(device, rate=rate)
             pulse, shift = f"{own.shortest_pulse_us:.1f} us", f"{100 * own.max_duty_shift:.1f}"
             print(f"{path.name}: {own}, shortest pulse {pulse}, duty shift {shift} points")
 
@@ -151,7 +150,7 @@ def white(path: Path) -> None:
     for title, options in choices.items():
         with converted(STILL, device="dlp2010", lights=LIGHTS, **options) as dump:
             light = dmdplanes.simulate(dump[0], lights=LIGHTS)
-        x, y = timeline(lights=LIGHTS, **options).white_xy or (0, 0)
+        x, y = dmdplanes.timeline(lights=LIGHTS, **options).white_xy or (0, 0)
         panels[f"{title}: x {x:.3f}, y {y:.3f}"] = light
     save_panels(path, panels, columns=3)
 

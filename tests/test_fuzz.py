@@ -16,9 +16,9 @@ import numpy as np
 import pytest
 
 import dmdplanes
+from dmdplanes import timeline
 from dmdplanes.duty.library.playlist import read_playlist
 from dmdplanes.model import devices
-from dmdplanes.model.sequence.summary import timeline
 from dmdplanes.model.thermal.derating import read_derating
 from support import dump_reader
 from support.media import counting_video, noise

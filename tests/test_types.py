@@ -9,6 +9,8 @@ from typing import Literal, get_args, get_origin, get_type_hints
 import pytest
 
 import dmdplanes
+from dmdplanes.controllers.comparison.settings import CompareSettings
+from dmdplanes.controllers.dlpc900.settings import UploadSettings
 from dmdplanes.controllers.exports.settings import ExportSettings
 from dmdplanes.duty.settings import DutySettings
 from dmdplanes.model.settings import Settings
@@ -23,6 +25,9 @@ OPTION_SETS = {
     "estimate_duty": [Settings, DutySettings, ThermalSettings],
     "check_thermal": [ThermalSettings],
     "export": [ExportSettings],
+    "upload": [UploadSettings],
+    "compare": [CompareSettings],
+    "timeline": [Settings],
 }
 
 
@@ -55,6 +60,7 @@ seconds: float = dump[0].time_s + dump[2:10][0].time_s
 dmdplanes.estimate_duty(["a.png"], device="dlp2010", within=0.75, bits=4).write_report("report")
 dmdplanes.export(dump, "out.raw", format="raw", bit_order="lsb")
 verdict: str = dmdplanes.check_thermal("dlp4710", ceramic_c=55, lumens=1500).verdict
+fits: bool = dmdplanes.timeline("dlp3310", bits=8, lights="leds.csv", white="d65").feasible
 
 dmdplanes.Renderer(gama=1)  # wrong
 dmdplanes.Renderer(fit="covr")  # wrong
@@ -62,6 +68,7 @@ dmdplanes.convert("a.png", "out.dmdp", dither="bleu")  # wrong
 dmdplanes.estimate_duty("a.png", lumen=5)  # wrong
 dmdplanes.export(dump, "out.raw", format="raw", flipx=True)  # wrong
 dmdplanes.Device("bench", colums=64, rows=48)  # wrong
+dmdplanes.timeline(bench, min_pulse=2)  # wrong
 text: str = renderer.render(np.zeros((4, 4), np.uint8))  # wrong
 """
 

@@ -5,7 +5,7 @@ import pytest
 from PIL import Image
 
 import dmdplanes
-from dmdplanes.model.sequence.summary import timeline
+from dmdplanes import timeline
 from support.command import refusal, run
 from support.media import flat_image, noise, write_image
 

@@ -11,7 +11,7 @@ import pytest
 from PIL import Image
 
 import dmdplanes
-from dmdplanes.model.sequence.summary import timeline
+from dmdplanes import timeline
 from support import DEVICES, ROOT, dump_reader
 from support.command import run
 from support.media import flat_image, noise_video

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import dmdplanes
-from dmdplanes.model.sequence.summary import timeline
+from dmdplanes import timeline
 from support.command import run
 from support.media import noise
 from support.planes import levels_in
