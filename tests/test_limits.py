@@ -4,10 +4,12 @@ import json
 import resource
 import struct
 import subprocess
+import zipfile
 import zlib
 from pathlib import Path
 
 import numpy as np
+import pillow_heif
 import pytest
 import tifffile
 import zstandard
@@ -15,7 +17,7 @@ import zstandard
 import dmdplanes
 from support import dump_reader
 from support.command import PROCESS
-from support.media import flat_image, frame_of, write_video
+from support.media import flat_image, frame_of, write_exr, write_video
 from support.planes import dump_levels
 
 MEMORY_CAP_BYTES = 10**9
@@ -55,13 +57,47 @@ def write_huge(name):
         path.write_bytes(data[:6] + struct.pack("<HH", SIDE, SIDE) + data[10:])
     elif name.endswith(".tif"):
         tifffile.imwrite(name, shape=(SIDE, SIDE), dtype=np.uint8)  # Sparse, as is the .npy.
+    elif name.endswith(".zip"):
+        with zipfile.ZipFile(name, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
+            if name == "png.zip":
+                archive.writestr("a.png", huge_png())
+                return
+            with archive.open("a.webp", "w") as member:
+                for _ in range(17):
+                    member.write(bytes(2**24))
+    elif name.endswith(".npz"):
+        with zipfile.ZipFile(name, "w") as archive, archive.open("a.npy", "w") as member:
+            header = {"shape": (SIDE, SIDE), "fortran_order": False, "descr": "|u1"}
+            np.lib.format.write_array_header_1_0(member, header)
+    elif name.endswith(".exr"):
+        data = write_exr(name, np.zeros((8, 8, 3))).read_bytes()
+        small, huge = (struct.pack("<4i", 0, 0, last, last) for last in (7, SIDE))
+        path.write_bytes(data.replace(small, huge))
+    elif name.endswith(".heic"):
+        pillow_heif.from_bytes("L", (64, 64), bytes(64 * 64)).save(name)
+        small, huge = (b"ispe" + struct.pack(">3I", 0, side, side) for side in (64, 20_000))
+        path.write_bytes(path.read_bytes().replace(small, huge))
     elif name.endswith(".npy"):
         np.lib.format.open_memmap(name, "w+", np.uint8, (SIDE, 4000))
     else:
         path.write_bytes(f"YUV4MPEG2 W{SIDE} H4000 F25:1 Ip A1:1 C420\nFRAME\n".encode())
 
 
-@pytest.mark.parametrize("name", ["in.png", "in.gif", "in.tif", "in.npy", "in.y4m"])
+@pytest.mark.parametrize(
+    "name",
+    [
+        "in.png",
+        "in.gif",
+        "in.tif",
+        "in.npy",
+        "in.y4m",
+        "in.npz",
+        "in.exr",
+        "in.heic",
+        "png.zip",
+        "bomb.zip",
+    ],
+)
 def test_a_huge_picture(name):
     write_huge(name)
     line = capped_refusal("convert", name, "-o", "out.dmdp")

@@ -50,8 +50,10 @@ def test_kinds_of_tiff(tiny, stored, options):
 
 def test_tiff_where_zero_is_white(tiny):
     tifffile.imwrite("a.tif", 255 - RGB[..., 0], photometric="miniswhite")
-    tifffile.imwrite("b.tif", RGB[..., 0] < 128, photometric="miniswhite")
-    gray, binary = shown(["a.tif", "b.tif"], tiny)[..., 0]
+    tifffile.imwrite("b.tif", RGB[..., 0] < 128, software="a scanner", metadata=None)
+    tifffile.imwrite("own.tif", RGB[..., 0] >= 128)
+    gray, binary, own = shown(["a.tif", "b.tif", "own.tif"], tiny)[..., 0]
+    assert np.array_equal(own, binary)
     assert np.array_equal(gray, RGB[..., 0])
     assert np.array_equal(binary, 255 * (RGB[..., 0] >= 128))
 
@@ -83,8 +85,10 @@ def test_npy_stacks(tiny, shape):
     ("array", "cause"),
     [
         (np.zeros(5), "shape"),
-        (np.zeros((9, 9), np.int64), "int64"),
-        (np.full((9, 9), 255.0), "0..1"),
+        (np.full((9, 9), -1), "int64"),
+        (np.full((9, 9), 65536), "65536"),
+        (np.full((9, 9), 256.0), "0..1"),
+        (np.full((9, 9), 254.5), "0..1"),
         (np.array([{}]), "cannot be read"),
     ],
 )
@@ -105,7 +109,7 @@ def test_exif_orientation(tiny, orientation, name):
 
 
 def test_palettes_transparency_and_cmyk(tiny):
-    indexed = Image.fromarray(RGB[..., 0] % 3, "P")
+    indexed = Image.fromarray(RGB[..., 0] % 3)
     indexed.putpalette([255, 255, 255, 0, 0, 0, 200, 60, 30])
     indexed.save("palette.bmp")
     indexed.save("clear.png", transparency=bytes([0, 255, 128]))

@@ -76,6 +76,18 @@ def write_video(
     return Path(name)
 
 
+def write_exr(name, light, codec="exr", **options):
+    """From (H, W, 3) floats."""
+    planes = [np.asarray(light, np.float32)[..., color] for color in (1, 2, 0)]
+    frame = frame_of(planes, "gbrpf32le")
+    encoder = av.CodecContext.create(codec, "w")
+    encoder.width, encoder.height, encoder.pix_fmt = frame.width, frame.height, "gbrpf32le"
+    encoder.time_base, encoder.options = Fraction(1), options
+    [packet] = encoder.encode(frame) + encoder.encode(None)
+    Path(name).write_bytes(bytes(packet))
+    return Path(name)
+
+
 def counting_video(name, frames=10, **options):
     """Frame n is flat gray n."""
     return write_video(name, [np.full((24, 44, 3), n, np.uint8) for n in range(frames)], **options)

@@ -10,12 +10,41 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dmdplanes.errors import Error
+from dmdplanes.model.devices import Device
 from dmdplanes.model.spans import Length, Span
 from dmdplanes.render.arrays import has_channels_last, host_array, picture_from_array, wrong_shape
 from dmdplanes.render.picture import Picture, check_size
 from dmdplanes.render.underrange import UnderrangeCheck
+from dmdplanes.system.messages import count_text
 
-from .source import Reading, Source
+from .scaling import Scaling
+from .source import Reading, Source, image_errors
+
+NPY_SIGNATURE = b"\x93NUMPY"
+_FAR_SHORTER = 4
+
+
+def picture_axis(shape: tuple[int, ...], device: Device, origin: object) -> int | None:
+    """The axis that counts an array's pictures; None if it is one. Refuses a wrong size."""
+    sides = list(shape[:-1] if has_channels_last(shape) else shape)
+    if len(sides) not in (2, 3) or 0 in shape:
+        raise wrong_shape(shape, "(H, W), (H, W, 3), (N, H, W) or (N, H, W, 3)", origin)
+    axis = None if len(sides) == 2 else 0
+    if may_count_last(shape, device):
+        is_far_shorter = shape[2] * _FAR_SHORTER <= min(shape[:2])
+        axis = 2 if is_far_shorter or shape[:2] == (device.rows, device.columns) else 0
+    if axis is not None:
+        del sides[axis]
+    check_size(sides[1], sides[0], origin)
+    return axis
+
+
+def may_count_last(shape: tuple[int, ...], device: Device) -> bool:
+    """Whether this could well be (H, W, N), as MATLAB orders a stack."""
+    own = device.rows, device.columns
+    if len(shape) != 3 or has_channels_last(shape) or shape[1:] == own:
+        return False
+    return shape[:2] == own or shape[2] < min(shape[:2])
 
 
 class ArraySource(Source):
@@ -26,21 +55,39 @@ class ArraySource(Source):
 
     def __init__(self, name: Path, reading: Reading, get_array: Callable[[], Any]) -> None:
         super().__init__(name, reading)
-        self._get_array, shape = get_array, tuple(get_array().shape)
-        sides = shape[:-1] if has_channels_last(shape) else shape
-        if len(sides) not in (2, 3) or 0 in shape:
-            raise wrong_shape(shape, "(H, W), (H, W, 3), (N, H, W) or (N, H, W, 3)", name)
-        check_size(sides[-1], sides[-2], name)
-        self._is_stack = len(sides) == 3
-        count = shape[0] if self._is_stack else 1
+        self._get_array, self._shape = get_array, tuple(get_array().shape)
+        self._axis = picture_axis(self._shape, reading.settings.device, name)
+        count = 1 if self._axis is None else self._shape[self._axis]
         self.length = Length(count, count * reading.still_s())
 
     def spans(self, skip_s: Fraction = Fraction(0)) -> Iterator[Span[Picture]]:
-        def image(index: int) -> NDArray[Any]:
-            array = self._get_array()
-            return np.array(host_array(array[index] if self._is_stack else array, self.path))
+        tell, indices = self.reading.teller(self.path), range(self.length.frames)
+        if may_count_last(self._shape, self.reading.settings.device):
+            order, way_out = "(N, H, W)", "if it is (H, W, N), save np.moveaxis(x, 2, 0)"
+            if self._axis:
+                order, way_out = "(H, W, N)", "if it is (N, H, W), save x[..., None]"
+            count = count_text(len(indices), "picture")
+            tell("shape", f"its shape {self._shape} is taken for {order}, so {count}; {way_out}")
+        scaling = Scaling(lambda: map(self._image, indices), self.path, tell)
 
-        return _still_spans(self, (partial(image, index) for index in range(self.length.frames)))
+        def load(index: int) -> NDArray[Any]:
+            return np.array(scaling.applied(self._image(index)))
+
+        return _still_spans(self, (partial(load, index) for index in indices))
+
+    def _image(self, index: int) -> Any:
+        array = self._get_array()
+        if self._axis is not None:
+            array = array[:, :, index] if self._axis else array[index]
+        return host_array(array, self.path)
+
+
+def npy_source(file: Path, name: Path, reading: Reading) -> ArraySource:
+    def mapped() -> Any:  # Anew for each picture, so that those already read leave memory.
+        with image_errors(name):
+            return np.load(file, mmap_mode="r", allow_pickle=False)
+
+    return ArraySource(name, reading, mapped)
 
 
 class IterableSource(Source):

@@ -6,18 +6,13 @@ import re
 from collections.abc import Iterable
 from pathlib import Path
 
-from dmdplanes.errors import Error, file_errors
+from dmdplanes.errors import Error, file_errors, notice
 
-PLAYLIST_SUFFIXES = (".csv", ".tsv", ".m3u", ".m3u8")
-# What lies beside media in a folder without being content. A playlist would count files twice.
-_PASSED_OVER_SUFFIXES = {
-    *PLAYLIST_SUFFIXES,
-    *(".srt", ".vtt", ".ass", ".ssa", ".sub", ".idx", ".sup", ".smi", ".sbv", ".ttml", ".lrc"),
-    *(".nfo", ".xmp", ".xml", ".json", ".yaml", ".yml", ".toml", ".ini", ".db", ".aae", ".thm"),
-    *(".txt", ".md", ".pdf", ".html", ".htm", ".log", ".cue", ".edl", ".lrv", ".url", ".lnk"),
-    *(".md5", ".sha1", ".sha256", ".sfv", ".partial", ".part", ".bak", ".tmp", ".py", ".sh"),
-}
-_PASSED_OVER_NAMES = ("__macosx", "@eadir", "$recycle.bin", "readme", "license", "__pycache__")
+from .names import PLAYLIST_SUFFIXES, is_named_as_media, is_named_as_other, natural_order
+from .recognize import may_hold_pictures
+from .source import passed_over_text
+
+__all__ = ["PLAYLIST_SUFFIXES", "expand"]
 
 
 def expand(path: Path, recursive: bool) -> list[Path]:
@@ -26,10 +21,26 @@ def expand(path: Path, recursive: bool) -> list[Path]:
         files = _folder_files(path, recursive, seen=set())
         if not files:
             raise Error(f"{path}: the folder holds no video or images; check the name")
+        files = _without_strays(files, path)
+        zips = [file.name for file in files if file.suffix.lower() == ".zip"]
+        if 0 < len(zips) < len(files):
+            notice(f"{path}: what {zips[0]} holds plays too; if it is a copy of the rest, move it")
         return files
     if os.path.lexists(path):
         return [path]
-    return _natural_order(_matches(path)) or [path]
+    return _without_strays(natural_order(_matches(path)), path) or [path]
+
+
+def _without_strays(files: list[Path], origin: Path) -> list[Path]:
+    """Looks into the files whose names say nothing, and leaves out those that hold no picture.
+
+    If those are all there is, they stay: as headerless frames, or to be refused with a cause.
+    """
+    strays = {file for file in files if not is_named_as_media(file) and not may_hold_pictures(file)}
+    if not strays or len(strays) == len(files):
+        return files
+    notice(f"{origin}: {passed_over_text([file.name for file in files if file in strays])}")
+    return [file for file in files if file not in strays]
 
 
 def _matches(pattern: Path) -> Iterable[Path]:
@@ -50,9 +61,7 @@ def _folder_files(folder: Path, recursive: bool, seen: set[str]) -> list[Path]:
         return []
     seen.add(real)
     with file_errors(folder, "read"):
-        entries = [
-            entry for entry in _natural_order(folder.iterdir()) if not _is_passed_over(entry)
-        ]
+        entries = [entry for entry in natural_order(folder.iterdir()) if not _is_passed_over(entry)]
     files = []
     for entry in entries:
         if not os.path.isdir(entry):
@@ -64,15 +73,6 @@ def _folder_files(folder: Path, recursive: bool, seen: set[str]) -> list[Path]:
 
 
 def _is_passed_over(path: Path) -> bool:
-    name = path.name.lower()
-    if name.startswith((".", "~$")) or name in _PASSED_OVER_NAMES:
-        return True
-    if name in ("duty.npy", "duty.png"):  # A report that was written into the library.
+    if path.name.lower() in ("duty.npy", "duty.png"):  # A report that was written into the library.
         return os.path.isfile(path.with_name("report.html"))
-    return path.suffix.lower() in _PASSED_OVER_SUFFIXES and not os.path.isdir(path)
-
-
-def _natural_order(paths: Iterable[Path]) -> list[Path]:
-    from natsort import natsorted, ns
-
-    return natsorted(sorted(paths), key=str, alg=ns.IGNORECASE)
+    return is_named_as_other(path, os.path.isdir(path))

@@ -1,25 +1,32 @@
 """Picks a reader by what a file holds, whatever its name says."""
 
 from collections.abc import Iterator
+from fractions import Fraction
 from pathlib import Path
-from typing import Any
-
-import numpy as np
 
 from dmdplanes.errors import Error, file_errors
+from dmdplanes.model.settings import Settings
 from dmdplanes.system.inputs import DUMP_SIGNATURE, is_pipe
 
-from .arrays import ArraySource, IterableSource
+from .arrays import NPY_SIGNATURE, ArraySource, IterableSource, npy_source
 from .inputs import InMemory
-from .source import Reading, Source
+from .source import NotMediaError, Reading, Source
 
-_TIFF_STARTS = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
-_VIDEO_STARTS = (b"\x1a\x45\xdf\xa3", b"\x47", b"YUV4MPEG2")
+READER_PACKAGES = (
+    *("av", "imagecodecs", "imageio", "numpy", "opencv-python-headless", "pillow", "pillow-heif"),
+    *("tifffile", "pillow-jxl-plugin"),
+)
+"""Another version of any of these may read a file differently. The last is optional."""
+
+_START_BYTES = 256
+_ZIP_STARTS = (b"PK\3\4", b"PK\5\6")
+_VIDEO_STARTS = (
+    *(b"\x1a\x45\xdf\xa3", b"YUV4MPEG2", b"FLV", b"OggS", b"nut/", b"DKIF", b"\x06\x0e\x2b\x34"),
+    *(b"\x30\x26\xb2\x75", b"\0\0\1\xba", b"\0\0\1\xb3", b"\0\0\1\xb0"),  # ASF; MPEG
+)
+_QUICKTIME_BOXES = (b"moov", b"mdat", b"wide", b"free")
+_STILL_BRANDS = (b"avi", b"mif", b"msf1", b"hei")
 _JPEG_VIDEO_SUFFIXES = (".mjpg", ".mjpeg")  # These start just as one JPEG does.
-
-
-READER_PACKAGES = ("av", "numpy", "opencv-python-headless", "pillow", "tifffile")
-"""Another version of any of these may read a file differently."""
 
 
 def open_source(given: Path | InMemory, reading: Reading) -> Source:
@@ -28,36 +35,73 @@ def open_source(given: Path | InMemory, reading: Reading) -> Source:
             return IterableSource(given.name, reading, given.pictures)
         return ArraySource(given.name, reading, lambda: given.pictures)
     path = given
-    if not is_pipe(path):
-        with file_errors(path, "read"), path.open("rb") as file:
-            start = file.read(16)
-        if not start:
-            raise Error(f"{path}: the file is empty; copy it again")
-        if not reading.settings.raw and (source := _open_stills(path, start, reading)):
-            return source
+    start = b"" if is_pipe(path) else _start_of(path, path)
+    if not start or reading.settings.raw or _is_plain_video(path, start):
+        return _open_video(path, reading)
+    if start.startswith(_ZIP_STARTS):
+        from .archive import ZipSource
+
+        return ZipSource(path, reading, _open_stills)
+    if source := _open_stills(path, path, reading):
+        return source
+    try:
+        return _open_video(path, reading)
+    except NotMediaError:
+        from .stills.plugins import refuse_if_plugin_is_missing
+
+        refuse_if_plugin_is_missing(path, start)
+        raise
+
+
+def may_hold_pictures(path: Path) -> bool:
+    """True too for a damaged picture, or one whose reader is not installed."""
+    try:
+        open_source(path, Reading(Settings.of({}), Fraction(1), tell=lambda *_: None))
+    except Error as error:
+        return not isinstance(error, NotMediaError)
+    return True
+
+
+def _start_of(file: Path, name: Path) -> bytes:
+    with file_errors(name, "read"), file.open("rb") as opened:
+        start = opened.read(_START_BYTES)
+    if not start:
+        raise NotMediaError(f"{name}: the file is empty; copy it again")
+    return start
+
+
+def _is_plain_video(path: Path, start: bytes) -> bool:
+    """Told apart first only to spare it the import of the image libraries."""
+    if start[4:8] == b"ftyp":
+        return not start[8:].startswith(_STILL_BRANDS)
+    if path.suffix.lower() in _JPEG_VIDEO_SUFFIXES:
+        return start.startswith(b"\xff\xd8")
+    is_transport_stream = start[:189:188] == b"GG" and not start.startswith(b"GIF")
+    is_transport_stream |= start[4:197:192] == b"GG" and start[5] == 0x40  # M2TS
+    is_avi = start.startswith(b"RIFF") and start[8:12] == b"AVI "
+    return (
+        start.startswith(_VIDEO_STARTS)
+        or start[4:8] in _QUICKTIME_BOXES
+        or is_transport_stream
+        or is_avi
+    )
+
+
+def _open_video(path: Path, reading: Reading) -> Source:
     from .video import VideoSource
 
     return VideoSource(path, reading)
 
 
-def _open_stills(path: Path, start: bytes, reading: Reading) -> Source | None:
+def _open_stills(file: Path, name: Path, reading: Reading) -> Source | None:
+    """`name` is for messages. It differs from `file` for what was unpacked from a zip."""
+    start = _start_of(file, name)
     if start.startswith(DUMP_SIGNATURE):
-        raise Error(f"{path}: it is a dump already; give the video or images that it came from")
-    # Plain video is told apart first only to spare it the import of the image libraries.
-    if start[4:8] == b"ftyp" and not start[8:].startswith((b"avi", b"mif1", b"msf1")):
-        return None
-    if start.startswith(_VIDEO_STARTS) and not start.startswith(b"GIF"):
-        return None
-    from .images import image_errors, open_image
-    from .stacks import TiffSource
+        raise Error(f"{name}: it is a dump already; give the video or images that it came from")
+    if start.startswith(b"%PDF"):  # In which FFmpeg would find any JPEG, and play it as a video.
+        raise NotMediaError(f"{name}: it is a PDF; export its pages as images")
+    if start.startswith(NPY_SIGNATURE):
+        return npy_source(file, name, reading)
+    from .stills.plugins import open_stills
 
-    if start.startswith(b"\x93NUMPY"):
-
-        def mapped() -> Any:  # Anew for each picture, so that those already read leave memory.
-            with image_errors(path):
-                return np.load(path, mmap_mode="r", allow_pickle=False)
-
-        return ArraySource(path, reading, mapped)
-    if start.startswith(_TIFF_STARTS):
-        return TiffSource(path, reading)
-    return None if path.suffix.lower() in _JPEG_VIDEO_SUFFIXES else open_image(path, reading)
+    return open_stills(file, name, start, reading)

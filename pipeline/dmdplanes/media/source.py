@@ -2,15 +2,17 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Container, Iterator
+from contextlib import contextmanager
 from fractions import Fraction
 from pathlib import Path
 from typing import Any
 
-from dmdplanes.errors import Error, notice
+from dmdplanes.errors import DamagedError, Error, notice
 from dmdplanes.model.settings import INPUT, Settings
 from dmdplanes.model.spans import Length, Span
 from dmdplanes.render.picture import Picture
 from dmdplanes.render.underrange import UnderrangeCheck
+from dmdplanes.system.messages import count_text
 
 _NOTICES_OF_A_KIND = 3
 Tell = Callable[[str, str], None]
@@ -19,6 +21,29 @@ Tell = Callable[[str, str], None]
 
 class NotMediaError(Error):
     """A file in which no reader finds any picture, as opposed to a damaged picture."""
+
+
+@contextmanager
+def image_errors(path: Path, pages_read: int = 0) -> Iterator[None]:
+    """Image libraries raise all sorts of exceptions for a bad file."""
+    try:
+        yield
+    except Error:
+        raise
+    except Exception as error:
+        cause = " ".join(str(error).split()) or type(error).__name__
+        if pages_read:
+            raise DamagedError(
+                f"{path}: it is damaged ({cause}), and could be read for only "
+                f"{count_text(pages_read, 'frame')}"
+            ) from error
+        raise Error(f"{path}: the image cannot be read ({cause}); save or copy it again") from error
+
+
+def passed_over_text(names: list[str]) -> str:
+    more = f" and {len(names) - _NOTICES_OF_A_KIND} more" if names[_NOTICES_OF_A_KIND:] else ""
+    listed = ", ".join(map(repr, names[:_NOTICES_OF_A_KIND]))
+    return f"passed over {listed}{more}, in which no picture was found"
 
 
 class Notices:

@@ -19,8 +19,11 @@ class UnderrangeCheck:
         if self.scaled or samples.dtype.kind != "u" or samples.itemsize > 2:
             return
         self._sample_bytes = samples.itemsize
-        self._largest = max(self._largest, int(samples.max()))
-        self.scaled = self._largest > _LOW_BITS_LIMIT[samples.itemsize]
+        for part in (samples[len(samples) // 2], samples):  # One row usually settles it.
+            self._largest = max(self._largest, int(part.max()))
+            self.scaled = self._largest > _LOW_BITS_LIMIT[samples.itemsize]
+            if self.scaled:
+                return
 
     def advice(self, settings: Settings) -> str | None:
         if self.scaled or self._largest == 0 or settings.gain != 1:

@@ -1,0 +1,144 @@
+"""A zip of slices, or the arrays of a .npz, played in turn."""
+
+import shutil
+import zipfile
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from fractions import Fraction
+from pathlib import Path, PurePosixPath
+from tempfile import TemporaryDirectory
+from typing import Any
+
+import numpy as np
+
+from dmdplanes.errors import Error
+from dmdplanes.model.spans import Length, Span, one_after_another
+from dmdplanes.render.picture import Picture
+from dmdplanes.system.messages import count_text
+
+from .arrays import picture_axis
+from .names import is_named_as_media, is_named_as_other, natural_order
+from .source import NotMediaError, Reading, Source, image_errors, passed_over_text
+
+OpenStills = Callable[[Path, Path, Reading], Source | None]
+"""Takes the file, its name for messages, and how to read it."""
+
+_MAX_IMAGE_BYTES = 2**28  # Several image readers take a whole file into memory.
+_STACK_SUFFIXES = (".npy", ".tif", ".tiff")  # Read a picture at a time, so they may be larger.
+# What slicers for resin printers put beside the slices, for the printer's screen.
+_PREVIEW_NAMES = ("thumbnail", "thumbnails", "preview.png", "preview_cropping.png")
+
+
+class ZipSource(Source):
+    """Each member is unpacked to a temporary file while it is read, under a name of our own."""
+
+    def __init__(self, path: Path, reading: Reading, open_stills: OpenStills) -> None:
+        super().__init__(path, reading)
+        self._open_stills, self._tell = open_stills, reading.teller(path)
+        self._members: list[zipfile.ZipInfo] = []
+        self._strays: list[str] = []
+        self._previews: list[str] = []
+        count = 0
+        with image_errors(path), zipfile.ZipFile(path) as archive:
+            for member in _content_in_order(archive):
+                if any(part.lower() in _PREVIEW_NAMES for part in _path_of(member).parts):
+                    self._previews.append(member.filename)
+                elif pictures := self._count_pictures(archive, member):
+                    self._members.append(member)
+                    count += pictures
+                else:
+                    self._strays.append(member.filename)
+        if not self._members:
+            raise NotMediaError(f"{path}: it holds no image, and no array of 2 or more axes")
+        self.length = Length(count, count * reading.still_s())
+
+    def spans(self, skip_s: Fraction = Fraction(0)) -> Iterator[Span[Picture]]:
+        if self._strays:
+            self._tell("passed over", passed_over_text(self._strays))
+        if self._previews:
+            self._tell("previews", f"passed over the previews {', '.join(self._previews)}")
+        if self.path.suffix.lower() == ".npz" and len(self._members) > 1:
+            self._tell("arrays", f"its {count_text(len(self._members), 'array')} play in turn")
+        with image_errors(self.path):
+            archive = zipfile.ZipFile(self.path)
+        with archive:
+            yield from one_after_another(self._spans_of(archive, each) for each in self._members)
+
+    def _spans_of(
+        self, archive: zipfile.ZipFile, member: zipfile.ZipInfo
+    ) -> Iterator[Span[Picture]]:
+        with self._unpacked(archive, member) as source:
+            if not source:
+                raise Error(
+                    f"{self._name_of(member)}: it cannot be read from inside a zip; unpack it first"
+                )
+            yield from source.spans()
+
+    def _count_pictures(self, archive: zipfile.ZipFile, member: zipfile.ZipInfo) -> int:
+        """Refuses what is over a limit. An image counts as one, however many pages it has."""
+        name, suffix = self._name_of(member), _path_of(member).suffix.lower()
+        if member.flag_bits & 1:
+            raise Error(f"{name}: it needs a password; unpack it first")
+        if suffix == ".npy":
+            with archive.open(member) as file:
+                shape = _npy_shape(file)
+            if len(shape) < 2:
+                return 0
+            axis = picture_axis(shape, self.reading.settings.device, name)
+            return 1 if axis is None else shape[axis]
+        is_too_large = member.file_size > _MAX_IMAGE_BYTES and suffix not in _STACK_SUFFIXES
+        if not is_named_as_media(name):
+            if is_too_large or not member.file_size:
+                return 0
+            with self._unpacked(archive, member) as source:
+                return int(source is not None)
+        if is_too_large:
+            raise Error(
+                f"{name}: it is over the limit of {_MAX_IMAGE_BYTES >> 20} MiB for an image in a "
+                "zip; unpack it first"
+            )
+        return 1
+
+    @contextmanager
+    def _unpacked(
+        self, archive: zipfile.ZipFile, member: zipfile.ZipInfo
+    ) -> Iterator[Source | None]:
+        name = self._name_of(member)
+        with ExitStack() as stack:
+            with image_errors(name):
+                folder = stack.enter_context(TemporaryDirectory(ignore_cleanup_errors=True))
+                if member.file_size > shutil.disk_usage(folder).free / 2:
+                    raise Error(
+                        f"{name}: it is too large for the temporary folder; unpack it first"
+                    )
+                file = Path(folder, "member")
+                with archive.open(member) as packed, file.open("wb") as unpacked:
+                    shutil.copyfileobj(packed, unpacked)
+            yield self._open_stills(file, name, self.reading)
+
+    def _name_of(self, member: zipfile.ZipInfo) -> Path:
+        return Path(f"{self.path}/{member.filename}")
+
+
+def _path_of(member: zipfile.ZipInfo) -> PurePosixPath:
+    return PurePosixPath(member.filename.replace("\\", "/"))
+
+
+def _content_in_order(archive: zipfile.ZipFile) -> list[zipfile.ZipInfo]:
+    """Files go by name, as in a folder. Arrays go in the order in which they were saved."""
+    members = {
+        path: member
+        for member in archive.infolist()
+        if not member.is_dir()
+        and not is_named_as_other(path := _path_of(member))
+        and not any(is_named_as_other(folder, is_folder=True) for folder in path.parents)
+    }
+    is_npz = str(archive.filename).lower().endswith(".npz")
+    return [members[path] for path in (members if is_npz else natural_order(members))]
+
+
+def _npy_shape(file: Any) -> tuple[int, ...]:
+    npy: Any = np.lib.format
+    is_first_version = npy.read_magic(file) == (1, 0)
+    read_header = npy.read_array_header_1_0 if is_first_version else npy.read_array_header_2_0
+    return tuple(read_header(file)[0])

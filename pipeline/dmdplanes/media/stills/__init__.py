@@ -1,0 +1,1 @@
+"""Stills, animations and stacks, through imageio and its plugins."""
