@@ -14,6 +14,7 @@ from imageio.core.v3_plugin_api import ImageProperties, PluginV3
 from PIL import Image, ImageFile
 
 import dmdplanes
+from dmdplanes.media.stills import writing
 from support.command import refusal
 from support.media import counting_video, noise, noise_video, write_exr, write_image
 from support.planes import shown
@@ -94,6 +95,16 @@ def test_a_missing_plugin_is_named(monkeypatch):
 def test_a_name_means_nothing_to_imageio(tiny, name):
     Path(name).write_bytes(write_image("a.png", RGB).read_bytes())
     assert np.array_equal(shown(name, tiny), [RGB])
+
+
+@pytest.mark.parametrize("image", [RGB, RGB[..., 0], RGB[..., 0] > 99])
+@pytest.mark.parametrize("suffix", [".png", ".bmp"])
+def test_images_are_written_exactly(image, suffix):
+    with Path("out").open("wb") as file:
+        writing.write_image(file, image, suffix)
+    with Image.open("out") as written:
+        assert written.format == suffix[1:].upper()
+        assert np.array_equal(written, image)
 
 
 def animation(name):

@@ -293,9 +293,12 @@ def test_more_containers_that_are_cut_short(tiny, name):
         assert name in run("duty", name, "--device", tiny, expect=1).err
 
 
-def test_threads_miss_no_damage_that_one_thread_finds(tiny):
-    options = {"codec": "libx264", "pixel_format": "yuv420p", "x264-params": "b-adapt=0:bframes=3"}
-    whole = noise_video("in.mp4", 24, size=(240, 320), **options).read_bytes()
+@pytest.mark.parametrize(
+    "options",
+    [{"codec": "libx264", "x264-params": "b-adapt=0:bframes=3"}, {"codec": "mpeg4", "bf": "2"}],
+)
+def test_threads_miss_no_damage_that_one_thread_finds(tiny, options):
+    whole = noise_video("in.mp4", 24, (240, 320), pixel_format="yuv420p", **options).read_bytes()
     with av.open("in.mp4") as container:
         packets = [(packet.pos, packet.size) for packet in container.demux(video=0) if packet.size]
 
@@ -308,11 +311,11 @@ def test_threads_miss_no_damage_that_one_thread_finds(tiny):
         return False
 
     found = 0
-    for offset, size in packets[1:]:
+    for offset, size in packets:
         data = bytearray(whole)
         data[offset + size // 2 : offset + size // 2 + 64] = noise(64).tobytes()
         Path("in.mp4").write_bytes(data)
         if is_refused(threads=1):
             found += 1
-            assert is_refused(threads=4), offset
+            assert all(is_refused(threads=4) for _ in range(2)), offset
     assert found > 5

@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from dmdplanes.model.curves import light_of
 from dmdplanes.model.settings import Settings
 
 _LOW_BITS_LIMIT = {1: 1, 2: 2**14 - 1}  # By sample size: 0 and 1; cameras of up to 14 bits.
@@ -35,7 +36,7 @@ class UnderrangeCheck:
             )
         bits = max(8, self._largest.bit_length() + self._largest.bit_length() % 2)
         scale = np.iinfo(np.uint16).max / (2**bits - 1)
-        gain = scale**settings.gamma_exponent
+        gain = 1 / max(1e-6, float(light_of(np.array(1 / scale), settings.gamma)))
         return (
             f"its largest value is {self._largest} out of 65535, which shows as dark; if it is "
             f"{bits}-bit data, scale it by {scale:.5g} or use --gain {gain:.6g}"

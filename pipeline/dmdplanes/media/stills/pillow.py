@@ -10,8 +10,6 @@ from typing import IO, Any
 
 import numpy as np
 from imageio.core.request import InitializationError
-from imageio.core.v3_plugin_api import PluginV3
-from imageio.plugins.pillow import PillowPlugin
 from numpy.typing import NDArray
 from PIL import ExifTags, Image, ImageFile, UnidentifiedImageError
 
@@ -23,6 +21,7 @@ from ..source import Reading
 from .color import ColorSpace
 from .heif import AvifHeader
 from .pages import ImageReader, Page, open_plugin
+from .writing import ContainedPillowPlugin
 
 USUAL_FORMATS = ("PNG", "JPEG", "GIF", "BMP", "WEBP", "PPM", "AVIF")
 # Stubs with no decoder; what would start Ghostscript; what FFmpeg reads with its depth or time.
@@ -40,13 +39,11 @@ def further_formats(suffix: str) -> list[str]:
     return [name for name in (*own, *added) if name and name not in USUAL_FORMATS]
 
 
-class _Plugin(PillowPlugin):
-    """imageio's, but it tries only some formats, and registers no opener with Pillow."""
+class _Plugin(ContainedPillowPlugin):
+    """Tries only some formats, and gives the image, for what imageio does not tell of it."""
 
     def __init__(self, request: Any, formats: list[str]) -> None:
-        PluginV3.__init__(self, request)
-        self.images_to_write = []
-        self._image: Any = None
+        super().__init__(request)
         try:
             self.image = self._image = Image.open(request.get_file(), formats=formats)
         except UnidentifiedImageError:

@@ -44,9 +44,12 @@ def create_decoder(track: Track, threads: int) -> Any:
         for tag in ("colorspace", "color_range", "color_trc", "color_primaries"):
             setattr(decoder, tag, getattr(stream.codec_context, tag))
     threads = decoder_threads(threads, is_live=not track.file)
+    # A reordered frame is handed out by a later frame's thread, which copies its damage flag
+    # without waiting for it.
+    if decoder.name == "mpeg4" and decoder.reorder_depth:
+        threads = 1
     if decoder.name == "h264" and decoder.reorder_depth and threads > 1:
-        # A reordered frame is handed out by a later frame's thread, which copies its damage flag
-        # without waiting for it. Held back once more for each thread, it is finished by then.
+        # Held back once more for each thread, it is finished by then.
         threads = max(1, min(threads, _MAX_H264_DELAY_FRAMES - decoder.reorder_depth))
         decoder.reorder_depth = min(decoder.reorder_depth + threads, _MAX_H264_DELAY_FRAMES)
     decoder.thread_type, decoder.thread_count = "AUTO", threads
@@ -107,6 +110,10 @@ def decoded_frames(packets: Iterator[Any], decoder: Any) -> Iterator[av.VideoFra
                 frames = []
             frames_owed += (not packet.is_discard) - len(frames)
             yield from _checked(frames)
+        if started and decoder.name == "h264":
+            frames = _finish_threads(decoder, packet)
+            frames_owed -= len(frames)
+            yield from _checked(frames)
         frames = decoder.decode(None)
         yield from _checked(frames)
         if frames_owed > len(frames):  # Not proof by itself: some packets never give a frame.
@@ -116,6 +123,16 @@ def decoded_frames(packets: Iterator[Any], decoder: Any) -> Iterator[av.VideoFra
         raise
     except av.FFmpegError as error:
         raise BrokenStreamError(error.strerror) from error
+
+
+def _finish_threads(decoder: Any, any_packet: Any) -> list[av.VideoFrame]:
+    """Gives each thread a packet to skip, since draining would not wait for their damage flags."""
+    skipped, decoder.skip_frame = decoder.skip_frame, "ALL"
+    frames = [
+        frame for _ in range(decoder.thread_count - 1) for frame in decoder.decode(any_packet)
+    ]
+    decoder.skip_frame = skipped
+    return frames
 
 
 def sound_packets(track: Track, tell: Tell) -> Iterator[Any]:
