@@ -1,8 +1,11 @@
 """What phones, cameras and renderers write: HEIC, AVIF, EXR, and color profiles."""
 
 import struct
+import subprocess
+from fractions import Fraction
 from pathlib import Path
 
+import av
 import cv2
 import imagecodecs
 import numpy as np
@@ -12,9 +15,9 @@ import tifffile
 from PIL import Image, ImageCms, PngImagePlugin
 
 import dmdplanes
-from support.command import refusal, run
+from support.command import PROCESS, refusal, run
 from support.media import noise, write_exr, write_image
-from support.planes import shown
+from support.planes import dump_levels, shown
 
 RGB = noise(24, 44, 3)
 LOSSLESS = {"quality": -1, "chroma": 444, "matrix_coefficients": 0}
@@ -158,6 +161,22 @@ def test_srgb_gray_and_damaged_profiles_change_no_bit(tiny, caplog):
             shown(write_image("a.png", image, icc_profile=icc), tiny, gamma=2.2), expected
         )
     assert "profile is damaged" in caplog.text
+
+
+def test_png_frames_with_a_profile_in_a_video(tiny):
+    """In a process of its own, since the fault that this guards against is a crash."""
+    data = write_image("a.png", RGB, icc_profile=adobe_rgb_profile()).read_bytes()
+    with av.open("in.mov", "w") as container:
+        stream = container.add_stream("png", 25, width=44, height=24, pix_fmt="rgb24")
+        stream.set_display_rotation(180)
+        for index in range(30):
+            packet = av.Packet(data)
+            packet.stream, packet.time_base = stream, Fraction(1, 25)
+            packet.pts = packet.dts = index
+            container.mux(packet)
+    options = ["--device", tiny, "--gamma=1"]
+    subprocess.run([*PROCESS, "convert", "in.mov", "-o", "out.dmdp", *options], check=True)
+    assert (np.moveaxis(dump_levels("out.dmdp")[:, 0], 1, 3) == RGB[::-1, ::-1]).all()
 
 
 def test_profile_ignore_is_noticed_where_it_has_no_effect(tiny):

@@ -18,9 +18,21 @@ from support.planes import dump_levels, shown
 
 RATE = 10
 CONTAINERS = {
-    "libx264": ("avi", "wmv", "mp4", "mov", "mkv", "ts", "mpg", "flv", "avi>mp4", "avi>mkv"),
+    "libx264": (
+        "avi",
+        "wmv",
+        "mp4",
+        "mov",
+        "mkv",
+        "ts",
+        "mpg",
+        "flv",
+        "avi>mp4",
+        "avi>mkv",
+        "wmv>mp4",
+    ),
     "libx265": ("mp4", "mkv", "ts"),
-    "mpeg4": ("avi", "wmv", "mp4", "mkv", "ts", "avi>mp4"),
+    "mpeg4": ("avi", "wmv", "mp4", "mkv", "ts", "avi>mp4", "wmv>mp4"),
     "mpeg2video": ("avi", "wmv", "mov", "mkv", "ts", "mpg", "avi>mp4"),
 }
 
@@ -108,6 +120,13 @@ def test_joined_recordings(tiny, container, codec, b_frames, starts_s, caplog):
     assert numbers == list(range(23 * len(parts)))
     assert lengths_s == pytest.approx([0.04] * len(numbers))
     assert "jump" in caplog.text
+
+
+@pytest.mark.parametrize("codec", ["mpeg1video", "mpeg2video", "mpeg4", "libx264", "libx265"])
+def test_joined_recordings_of_two_sizes(tiny, codec):
+    first = numbered("a.ts", range(23), codec, b_frames=2)
+    second = numbered("b.ts", range(23, 46), codec, b_frames=2, size=(64, 80))
+    assert read(joined("in.ts", first, second), tiny) == (list(range(46)), [0.04] * 46)
 
 
 def test_joined_recordings_whose_tracks_are_numbered_differently(tiny):

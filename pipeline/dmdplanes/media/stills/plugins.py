@@ -44,7 +44,7 @@ def open_stills(file: Path, name: Path, start: bytes, reading: Reading) -> Still
         for open_reader in _readers(name, start):
             with suppress(WrongReaderError):
                 return StillsSource(name, reading, partial(opened, open_reader))
-        if start.startswith(_TIFF_STARTS):
+        if start.startswith((*_TIFF_STARTS, b"\x89PNG")):  # FFmpeg would make do with less.
             refuse_if_plugin_is_missing(name, start)
             raise ValueError("its header is damaged")
     return None

@@ -1,5 +1,6 @@
 """Packets to frames, stopping at the first sign of damage."""
 
+import re
 from collections import deque
 from collections.abc import Iterable, Iterator
 from itertools import cycle, dropwhile, islice, pairwise
@@ -17,6 +18,10 @@ from .track import Track
 from .truncation import keeps_transport_sync
 
 _ALPHA_DECODERS = {"vp8": "libvpx", "vp9": "libvpx-vp9"}
+_SIZE_HEADERS = {
+    **dict.fromkeys(("mpeg1video", "mpeg2video"), rb"\0\0\x01\xb3(...)"),  # The sequence header
+    "mpeg4": rb"\0\0\x01\x20(.*?)\0\0\x01",  # The video object layer
+}
 _SPARE_THREADS = 4
 _MAX_THREADS = 16  # FFmpeg's own ceiling; each thread holds a frame.
 _MAX_H264_DELAY_FRAMES = 16
@@ -97,8 +102,16 @@ class _Tail:
 
 def decoded_frames(packets: Iterator[Any], decoder: Any) -> Iterator[av.VideoFrame]:
     started, frames_owed, tail = False, 0, _Tail(decoder)
+    last_size = None
     try:
         for packet in packets:
+            if size := _size_header(packet, decoder.name):
+                if last_size not in (None, size):
+                    frames = decoder.decode(None)
+                    decoder.flush_buffers()
+                    frames_owed -= len(frames)
+                    yield from _checked(frames)
+                last_size = size
             # A recording may begin between key frames, where nothing can be decoded yet.
             started = started or packet.is_keyframe
             tail.add(packet)
@@ -123,6 +136,14 @@ def decoded_frames(packets: Iterator[Any], decoder: Any) -> Iterator[av.VideoFra
         raise
     except av.FFmpegError as error:
         raise BrokenStreamError(error.strerror) from error
+
+
+def _size_header(packet: Any, codec: str) -> bytes | None:
+    """For codecs whose decoder drops the frame that it holds when the size changes."""
+    if not packet.is_keyframe or codec not in _SIZE_HEADERS:
+        return None
+    found = re.search(_SIZE_HEADERS[codec], memoryview(packet)[:256], re.DOTALL)
+    return found[1] if found else None
 
 
 def _finish_threads(decoder: Any, any_packet: Any) -> list[av.VideoFrame]:

@@ -8,7 +8,9 @@ from pathlib import Path
 from typing import Any
 
 import av
+import av.filter
 import numpy as np
+from av.sidedata.sidedata import SideDataContainer
 from numpy.typing import NDArray
 
 from dmdplanes.errors import Error
@@ -71,7 +73,7 @@ class FrameConverter:
             picture = Picture(
                 replace(form, layout=Layout.YUV_PLANAR), (planes[0], neutral, neutral)
             )
-        orientation = _orientation(frame)
+        orientation = _orientation(frame, self._codec)
         edges = self._crop(frame).oriented(orientation)
         picture = crop(orient(picture, orientation), edges)
         if frame.color_trc in HDR_TRANSFERS:
@@ -165,8 +167,24 @@ def _plane_arrays(frame: av.VideoFrame, form: PictureFormat) -> list[NDArray[Any
     return arrays
 
 
-def _orientation(frame: av.VideoFrame) -> Orientation:
-    matrix = frame.side_data.get("DISPLAYMATRIX")
+def _without_profile(frame: av.VideoFrame) -> Any:
+    """PyAV frees the name of a PNG's profile twice, and crashes, once side data is looked at."""
+    graph = av.filter.Graph()
+    size = f"{frame.width}x{frame.height}"
+    graph.link_nodes(
+        graph.add("buffer", video_size=size, pix_fmt=frame.format.name, time_base="1/1000"),
+        graph.add("sidedata", mode="delete", type="ICC_PROFILE"),
+        graph.add("buffersink"),
+    ).configure()
+    graph.vpush(frame)
+    return graph.vpull()
+
+
+def _orientation(frame: av.VideoFrame, codec: str) -> Orientation:
+    if codec in ("png", "apng"):
+        frame = _without_profile(frame)
+    # Not frame.side_data, whose cycle would keep each frame until the garbage collector runs.
+    matrix = SideDataContainer(frame).get("DISPLAYMATRIX")  # type: ignore[call-arg]
     if matrix is None:
         return Orientation()
     a, b, _, c, d = struct.unpack_from("5i", bytes(matrix))
