@@ -77,6 +77,11 @@ def test_a_colon_in_the_hours_column_parts_hours_from_minutes(library):
     assert library("lib/list.csv").duration_s == 16 * 3600
 
 
+def test_a_row_without_its_hours_gets_a_notice(library):
+    Path("lib/list.csv").write_text("path,hours\nwhite.mkv,8\nwhite.mkv,\n")
+    assert "no time is given on line 3" in run("duty", "lib/list.csv", "--device=tiny.toml").err
+
+
 def test_m3u(library):
     uri = Path("lib/deep/Schwarz é.png").absolute().as_uri()
     Path("lib/list.m3u").write_text(f"#EXTM3U\n#EXTINF:9,A\nwhite.mkv\n\n{uri}\n.\\white.mkv\n")

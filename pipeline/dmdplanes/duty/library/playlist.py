@@ -8,10 +8,11 @@ from fractions import Fraction
 from pathlib import Path
 from urllib.parse import unquote
 
-from dmdplanes.errors import Error
+from dmdplanes.errors import Error, notice
 from dmdplanes.parsing.numbers import parse_hours, parse_minutes, parse_seconds, parse_share, plain
 from dmdplanes.parsing.table import Row, read_table
 from dmdplanes.parsing.text import read_text
+from dmdplanes.system.messages import names_text
 
 from .entry import Entry
 
@@ -48,6 +49,10 @@ def _parse(path: Path, text: str, quiet: bool = False) -> list[Entry]:
         lines = (line.strip() for line in text.split("\n"))
         return [_entry(path, line) for line in lines if line and not line.startswith("#")]
     rows = read_table(path, text, ("path",), tuple(_AMOUNTS), quiet)
+    untimed = [row.line for row in rows if not any(map(row.cells.get, _AMOUNTS))]
+    if untimed and not quiet and any(row.cells.get("hours") for row in rows):
+        # Beside hours, one play counts for next to nothing, so the cell was likely forgotten.
+        notice(f"{path}: no time is given on line {names_text(untimed)}, so that plays just once")
     return [_table_entry(row) for row in rows]
 
 
