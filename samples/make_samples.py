@@ -71,20 +71,19 @@ def scene(background: Floats, letters: Floats, frame: int) -> NDArray[np.uint8]:
 
 def film(background: Floats) -> Image.Image:
     """The landscape by day, in cinema's 2.39:1, which leaves bars on a 16:9 array."""
-    daylight = 255 * (0.45 + 0.55 * background[100:904, ::-1] / background.max()) ** 0.55
+    daylight = 255 * (0.5 + 0.5 * background[100:904, ::-1] / background.max()) ** 0.55
     return Image.fromarray(np.rint(daylight).astype(np.uint8)).reduce(2)
 
 
 def menu() -> Image.Image:
-    """A kiosk's interface: white buttons that never move, under a dark header."""
-    image = Image.new("RGB", (WIDTH // 2, HEIGHT // 2), (128, 146, 170))
+    """A kiosk's interface: white buttons that never move."""
+    image = Image.new("RGB", (WIDTH // 2, HEIGHT // 2), (106, 122, 146))
     draw = ImageDraw.Draw(image)
-    draw.rectangle((0, 0, 960, 68), (16, 32, 64))
-    draw.text((40, 34), "Visitor center", "white", ImageFont.load_default(40), "lm")
+    draw.text((480, 120), "Visitor center", "white", ImageFont.load_default(48), "mm")
     for index, label in enumerate(("Trails", "Weather", "Tickets")):
         left = 90 + 280 * index
         draw.rounded_rectangle((left, 170, left + 220, 270), 16, "white")
-        draw.text((left + 110, 220), label, (16, 32, 64), ImageFont.load_default(36), "mm")
+        draw.text((left + 110, 220), label, (106, 122, 146), ImageFont.load_default(36), "mm")
     return image
 
 

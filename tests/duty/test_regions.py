@@ -52,8 +52,11 @@ def test_bars_under_other_content_and_what_removes_them(shape, bars):
     assert "--fit cover" in (advice := result.summary["advice"][-1])
     assert reported("day.csv", fit="cover").summary["regions"] == []
     assert "73% gray" in advice
-    write_image("film.png", np.full((480, 854), round(0.73 * 255), np.uint8))
-    assert dmdplanes.estimate_duty("film.png", device="dlp2010").on == pytest.approx(0.5, abs=0.01)
+    with_gray_bars = np.full((480, 854), round(0.73 * 255), np.uint8)
+    write_image("film.png", with_gray_bars)
+    on = dmdplanes.estimate_duty("day.csv", device="dlp2010").on
+    darkest = min(on[place].min() for place in bars.values())
+    assert result.summary["bars"]["min_on_if_gray"] == pytest.approx(darkest, abs=0.003)
 
 
 def test_a_fade_to_black_is_no_bar_and_a_soft_glow_no_overlay():

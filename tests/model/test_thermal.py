@@ -239,9 +239,9 @@ def test_an_option_without_effect_gets_a_notice(command, unused):
     assert "no effect" not in run(*command, *options).err
 
 
-def test_a_missing_figure_is_named(command, tiny):
-    assert "no array_to_ceramic_c_per_w" in refusal(*command, "--device", tiny, *WARM)
-    assert "no any_duty_max_array_c" in refusal(*command, "--device", tiny, "--array-c=30")
+def test_a_lab_profiles_missing_figure_is_named(command):
+    assert "no array_to_ceramic_c_per_w; add" in refusal(*command, "--device=dlp6500", *WARM)
+    assert "no any_duty_max_array_c" in refusal(*command, "--device=dlp6500", "--array-c=30")
 
 
 def test_a_dump_with_an_earlier_profile():

@@ -46,4 +46,4 @@ def _print_result(result: Thermal, options: dict[str, Any]) -> None:
     print()
     print_table([(own["name"], own["verdict"], own["detail"]) for own in result.checks[1:]])
     if result.power_densities and "overfill" not in options:
-        print("\nPower density assumes the sheets' example overfill; give yours with --overfill.")
+        print("\nThe overfill is the sheets' example; give yours with --overfill.")

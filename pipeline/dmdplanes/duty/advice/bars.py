@@ -21,7 +21,7 @@ class Bar:
     place: tuple[slice, slice]
     """Its rows and columns."""
     screen_share: float
-    """Of the content's time, in files that have it."""
+    """Of the content's time, in files that have at least this deep a bar."""
 
 
 def find_bars(duty: LibraryDuty, dark_on: float) -> list[Bar]:
@@ -47,7 +47,7 @@ def find_bars(duty: LibraryDuty, dark_on: float) -> list[Bar]:
             strip = slice(-depth, None) if is_far else slice(depth)
             if np.mean(lines[strip] < dark_on) > 0.25:
                 place = (slice(None), strip) if axis else (strip, slice(None))
-                bars.append(Bar(kind, place, min(1, float(at_least[1]))))
+                bars.append(Bar(kind, place, min(1, float(at_least[coarse_depth]))))
     return bars
 
 

@@ -83,11 +83,14 @@ def _bars(duty: LibraryDuty) -> dict[str, Any] | None:
     covered = np.zeros(duty.on.shape, bool)
     for bar in bars:
         covered[bar.place] = True
+    lows = [float(duty.on[bar.place].min()) for bar in bars]
+    lifts = [bar.screen_share * float(duty.context.duty.content_share) / 2 for bar in bars]
     return {
         "kinds": [bar.kind for bar in bars],
         "mirror_share": int(np.count_nonzero(covered)) / covered.size,
         "screen_share": max(bar.screen_share for bar in bars),
-        "min_on": min(float(duty.on[bar.place].min()) for bar in bars),
+        "min_on": min(lows),
+        "min_on_if_gray": min(low + lift for low, lift in zip(lows, lifts, strict=True)),
     }
 
 

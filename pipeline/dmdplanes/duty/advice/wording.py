@@ -44,7 +44,7 @@ def _marks(summary: Summary) -> list[str]:
         marks.append(
             f"{share_text(bright).capitalize()} of the mirrors are too bright, up to {most}."
         )
-    if off := summary["nearly_off_share"]:
+    if (off := summary["nearly_off_share"]) and not bars:
         marks.append(f"{share_text(off).capitalize()} of the mirrors are off over 95% of the time.")
     return marks
 
@@ -76,10 +76,12 @@ def advice(summary: Summary, device: Device, idle: IdleTime | None) -> list[str]
     has_curve = bool(heat) and heat["limit_c"] is not None
     if not _meets_goal(summary["remedies"][0]):
         goal = "meet the curve" if has_curve else f"keep every mirror within {band_text(summary)}"
-        steps += [_idle_advice(summary, idle, goal), *_compensation_advice(summary, goal)]
+        ways = [_idle_advice(summary, idle, goal), *_compensation_advice(summary, goal)]
+        steps += ways if idle and idle.fits else reversed(ways)  # What works comes first.
         steps += [_cooling_advice(summary)] if has_curve else []
         steps += [_bar_advice(summary)] if summary["bars"] else []
-    return steps or ["Nothing needs to change."]
+    hint = "" if heat else " For a verdict on the sheet's limits, give a temperature (--array-c)."
+    return steps or [f"Nothing needs to change.{hint}"]
 
 
 def _meets_goal(remedy: dict[str, Any]) -> bool:
@@ -124,7 +126,7 @@ def _idle_advice(summary: Summary, idle: IdleTime | None, goal: str) -> str:
         fewer = (
             ""
             if settings["black"]
-            else f". It would do for {math.floor(room * 10) / 10:g} h of content"
+            else f". It would do for {math.floor(room * 10) / 10:g} h of content a day"
         )
         return (
             f"Idling alone cannot {goal}: that takes {time_text(60 * minutes)} a day, more than "
@@ -183,6 +185,6 @@ def _bar_advice(summary: Summary) -> str:
     if settings.get("fit") in ("cover", "stretch"):
         cover = "They are part of the picture, so cropping the files removes them"
     return (
-        f"Black bars show for {share_text(bars['screen_share'])} of the content's time. {cover}; "
-        f"bars of {gray} would rest at 50/50."
+        f"Black bars show for {share_text(bars['screen_share'])} of the content's time. {cover}. "
+        f"Bars of {gray} would lift the darkest mirror there to {duty_text(bars['min_on_if_gray'])}."
     )

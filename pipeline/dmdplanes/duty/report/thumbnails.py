@@ -30,7 +30,7 @@ _LATEST_S = 30  # Past a fade from black, yet soon reached where a file cannot s
 def thumbnails(duty: LibraryDuty, paths: Collection[str]) -> dict[str, bytes]:
     """JPEGs in the array's shape. What cannot be read again, as a pipe, shows its mean light."""
     rows, columns = duty.on.shape
-    size = [max(1, _LONGEST_SIDE * side // max(rows, columns)) for side in (columns, rows)]
+    size = [max(1, round(_LONGEST_SIDE * side / max(rows, columns))) for side in (columns, rows)]
     context, found = duty.context, {}
     for file, coarse, path in zip(duty.files, context.file_maps, context.input_files, strict=False):
         if file.path not in paths or file.path in found or not coarse.size:

@@ -45,7 +45,7 @@ def check_light(device: Device, settings: ThermalSettings) -> tuple[list[Check],
         scale, unit = (1000, "mW/cm2") if limit < 0.1 else (1, "W/cm2")
         check = at_most(name, scale * density, scale * limit, unit, bound)
         is_example = _has_example_spectrum(device) and not {"spectrum", source} & {*settings.given}
-        check["detail"] += " (example --spectrum)" * is_example
+        check["detail"] += " (example spectrum; see --spectrum)" * is_example
         checks.append(check)
         densities.append(
             {
