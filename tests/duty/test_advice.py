@@ -154,6 +154,9 @@ def test_the_ends_of_the_curve(options, needed):
 def test_black_time_may_be_just_what_bright_content_needs():
     ramp(255, 255)
     assert duty("--black=60%")["idle_needed"] == 0
+    assert (
+        "(--idle 0min)" in duty("--hours=2", "--idle=4h", "--black=60%", "--within=62")["advice"][0]
+    )
 
 
 def test_check_without_a_temperature_and_with_skipped_files():

@@ -44,10 +44,14 @@ class IdleTime:
     """All idle time, with what --idle already gives."""
 
     share: float
-    hours: float | None
+    hours: float | None = None
     """A day, if --hours was given."""
-    fits: bool
-    """Into the day."""
+    spare_hours: float = 0
+    """What the day then has left."""
+
+    @property
+    def fits(self) -> bool:
+        return self.spare_hours >= -SLACK
 
 
 def worse_of(min_on: float, max_on: float) -> float:
@@ -137,9 +141,9 @@ def idle_needed(duty: LibraryDuty, distance: float | None) -> IdleTime | None:
     idle_time = least * (1 - black_share) - 1 - black_time
     idle_time = idle_time if idle_time > SLACK else 0.0
     if not settings.hours:
-        return IdleTime(idle_time / least, None, True)
+        return IdleTime(idle_time / least)
     hours = float(settings.hours)
-    return IdleTime(idle_time / least, idle_time * hours, least * hours <= HOURS_A_DAY + SLACK)
+    return IdleTime(idle_time / least, idle_time * hours, HOURS_A_DAY - least * hours)
 
 
 def check_time_to_compensate(settings: DutySettings) -> None:

@@ -6,6 +6,7 @@ A figure to act on is rounded toward safety, so that following it gives what it 
 import math
 from typing import Any
 
+from dmdplanes.duty.settings import HOURS_A_DAY
 from dmdplanes.model.devices import Device
 from dmdplanes.model.thermal.checks import NEEDS_CURVE, OVER, SLACK, UNDER, WITHIN
 from dmdplanes.system.messages import duty_text, limit_text, share_text, time_text
@@ -92,9 +93,7 @@ def _meets_goal(remedy: dict[str, Any]) -> bool:
 def _temperature_advice(summary: Summary, device: Device) -> list[str]:
     heat = summary["thermal"]
     broken = [own["name"] for own in heat["checks"][1:] if own["verdict"] == OVER]
-    steps = [f"Lower the {', and the '.join(broken)}: no change of duty helps there."] * bool(
-        broken
-    )
+    steps = [f"Lower the {name}: no change of duty helps there." for name in broken]
     worst, verdict = duty_text(summary["worst_on"]), heat["array_verdict"]
     any_duty = f"{device.any_duty_max_array_c:g} C, which allows any duty"
     if verdict == UNDER:
@@ -121,21 +120,14 @@ def _idle_advice(summary: Summary, idle: IdleTime | None, goal: str) -> str:
         return f"Idle at 50/50 for {percent} of the powered time (--idle {percent}) to {goal}."
     settings, minutes = summary["settings"], math.ceil(idle.hours * 60 - 1e-6)
     if not idle.fits:
-        # With black time in the day, the content's hours do not simply scale.
-        room = settings["hours"] * 24 / (settings["hours"] + idle.hours)
-        fewer = (
-            ""
-            if settings["black"]
-            else f". It would do for {math.floor(room * 10) / 10:g} h of content a day"
-        )
-        return (
-            f"Idling alone cannot {goal}: that takes {time_text(60 * minutes)} a day, more than "
-            f"the day has left{fewer}."
-        )
-    total_h, stretch = idle.hours / idle.share, 1 / (1 - settings["black"])
-    if (
-        total_h + (minutes / 60 - idle.hours) * stretch > 24 + SLACK
-    ):  # Rounding up overruns the day.
+        text = f"Idling alone cannot {goal}: that takes {time_text(60 * minutes)} a day, more "
+        text += "than the day has left."
+        if settings["black"]:  # The content's hours then do not simply scale.
+            return text
+        fewer_h = settings["hours"] * HOURS_A_DAY / (HOURS_A_DAY - idle.spare_hours)
+        return f"{text} It would do for {math.floor(fewer_h * 10) / 10:g} h of content a day."
+    rounding_h = (minutes / 60 - idle.hours) / (1 - settings["black"])
+    if rounding_h > idle.spare_hours + SLACK:
         return f"Idle at 50/50 for all the time that the day has left to {goal}."
     in_all = " in all" * bool(settings["idle"])
     flag = f"{minutes // 60}h{minutes % 60}min".removeprefix("0h").replace("h0min", "h")
@@ -178,7 +170,7 @@ def _cooling_advice(summary: Summary) -> str:
 
 def _bar_advice(summary: Summary) -> str:
     bars, settings = summary["bars"], summary["settings"]
-    gray = "gray at half of full light"
+    gray, lifted = "gray at half of full light", duty_text(bars["min_on_if_gray"])
     if isinstance(settings.get("gamma"), float | int) and settings.get("gain") == 1:
         gray = f"{0.5 ** (1 / settings['gamma']):.0%} gray"
     cover = "--fit cover removes them, unless they are part of the picture"
@@ -186,5 +178,5 @@ def _bar_advice(summary: Summary) -> str:
         cover = "They are part of the picture, so cropping the files removes them"
     return (
         f"Black bars show for {share_text(bars['screen_share'])} of the content's time. {cover}. "
-        f"Bars of {gray} would lift the darkest mirror there to {duty_text(bars['min_on_if_gray'])}."
+        f"Bars of {gray} would lift the darkest mirror there to {lifted}."
     )
