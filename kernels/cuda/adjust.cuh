@@ -8,8 +8,6 @@ namespace dmd {
 
 // backends/cuda/arguments.py has the same fields in the same order. What is absent is null.
 struct Adjustments {
-  const u8 *alpha, *gains;
-  i64 alpha_stride_bytes, gains_stride_bytes;
   const u64* alpha_scales;
   ToneMap tone_map;
   int alpha_depth, gain_rows;
@@ -31,10 +29,10 @@ __device__ __forceinline__ void tone_map(const ToneMap& map, Octet rgb[3]) {
 }
 
 template <class Sample>
-__device__ __forceinline__ void over_black(const Adjustments& adjustments, int width, int y, int x,
-                                           Octet rgb[3]) {
-  const u8* samples = adjustments.alpha + y * adjustments.alpha_stride_bytes;
-  const SourceRow<Sample> row = {reinterpret_cast<const Sample*>(samples), width, 0,
+__device__ __forceinline__ void over_black(const Adjustments& adjustments, const Source& source,
+                                           int y, int x, Octet rgb[3]) {
+  const u8* samples = source.planes[kAlphaPlane] + y * source.strides_bytes[kAlphaPlane];
+  const SourceRow<Sample> row = {reinterpret_cast<const Sample*>(samples), source.width, 0,
                                  (1 << adjustments.alpha_depth) - 1};
   Octet alpha;
   row.template many<8>(x, alpha.at);
@@ -53,8 +51,8 @@ __device__ __forceinline__ void apply_gains(const Adjustments& adjustments, cons
   const u32 widening = widening_factor(depth);
 #pragma unroll
   for (int color = 0; color < 3; ++color) {
-    const i64 stride = adjustments.gains_stride_bytes;
-    const u8* top = adjustments.gains + color * adjustments.gain_rows * stride;
+    const i64 stride = source.strides_bytes[kGainPlane];
+    const u8* top = source.planes[kGainPlane] + color * adjustments.gain_rows * stride;
     const int* upper = reinterpret_cast<const int*>(top + taps.upper * stride);
     const int* lower = reinterpret_cast<const int*>(top + taps.lower * stride);
 #pragma unroll
@@ -70,10 +68,11 @@ __device__ __forceinline__ void apply_gains(const Adjustments& adjustments, cons
 __device__ __forceinline__ void adjust(const Adjustments& adjustments, const Source& source, int y,
                                        int x, Octet rgb[3]) {
   if (adjustments.tone_map.light) tone_map(adjustments.tone_map, rgb);
-  if (adjustments.alpha_depth == 8) over_black<u8>(adjustments, source.width, y, x, rgb);
-  if (adjustments.alpha_depth > 8) over_black<u16>(adjustments, source.width, y, x, rgb);
-  const bool widened = adjustments.tone_map.light || adjustments.alpha;
-  if (adjustments.gains) apply_gains(adjustments, source, widened ? 16 : source.depth, y, x, rgb);
+  if (adjustments.alpha_depth == 8) over_black<u8>(adjustments, source, y, x, rgb);
+  if (adjustments.alpha_depth > 8) over_black<u16>(adjustments, source, y, x, rgb);
+  const bool widened = adjustments.tone_map.light || adjustments.alpha_depth;
+  if (adjustments.gain_rows)
+    apply_gains(adjustments, source, widened ? 16 : source.depth, y, x, rgb);
 }
 
 }  // namespace dmd

@@ -4,14 +4,14 @@
 // need no care of their own: a block's 256 bytes simply span several rows.
 #pragma once
 
-#include "octet.cuh"
+#include "batch.cuh"
 
 namespace dmd {
 
 // backends/cuda/arguments.py has the same fields in the same order.
 struct Mirrors {
   const u16* thresholds;
-  int rows, columns, row_bytes, colors, bits, dither_phase;
+  int rows, columns, row_bytes, subframes, colors, bits;
 
   __device__ __forceinline__ int plane_bytes() const { return rows * row_bytes; }
 };
@@ -27,13 +27,13 @@ __device__ __forceinline__ Place place_of_thread(const Mirrors& mirrors) {
   return {byte / mirrors.row_bytes, byte % mirrors.row_bytes * 8, byte < mirrors.plane_bytes()};
 }
 
-__device__ __forceinline__ Octet levels_of(const Octet& light, const Mirrors& mirrors, Place place,
-                                           int color) {
+__device__ __forceinline__ Octet levels_of(const Octet& light, int dither_phase,
+                                           const Mirrors& mirrors, Place place, int color) {
   const int tile_row = (blockIdx.y * mirrors.colors + color) * kDitherSide + place.y % kDitherSide;
   Octet levels = load_light(mirrors.thresholds + tile_row * kDitherSide + place.x % kDitherSide);
 #pragma unroll
   for (int x = 0; x < 8; ++x) {
-    const int level = quantize(light.at[x], levels.at[x], mirrors.dither_phase, mirrors.bits);
+    const int level = quantize(light.at[x], levels.at[x], dither_phase, mirrors.bits);
     levels.at[x] = place.inside && place.x + x < mirrors.columns ? level : 0;
   }
   return levels;
@@ -41,8 +41,9 @@ __device__ __forceinline__ Octet levels_of(const Octet& light, const Mirrors& mi
 
 // Every thread of the block must call this. Bits are transposed in registers and pass through
 // shared memory, so that they leave in 16-byte stores, 256 adjacent bytes to a plane.
-__device__ __forceinline__ void slice(const Octet light[3], const Mirrors& mirrors, Place place,
-                                      u8* planes, u64* level_totals) {
+__device__ __forceinline__ void slice(const Octet light[3], int dither_phase,
+                                      const Mirrors& mirrors, Place place, u8* planes,
+                                      u64* level_totals) {
   constexpr int kChunks = kThreads / 16;
   __shared__ uint4 staged[3 * 16][kChunks];
   __shared__ u32 block_totals[3];
@@ -51,7 +52,7 @@ __device__ __forceinline__ void slice(const Octet light[3], const Mirrors& mirro
 #pragma unroll
   for (int color = 0; color < 3; ++color) {
     if (color >= mirrors.colors) break;
-    const Octet levels = levels_of(light[color], mirrors, place, color);
+    const Octet levels = levels_of(light[color], dither_phase, mirrors, place, color);
     for (int first_bit = 0; first_bit < mirrors.bits; first_bit += 8) {
       u64 by_mirror = 0;
 #pragma unroll
@@ -88,34 +89,48 @@ __device__ __forceinline__ void slice(const Octet light[3], const Mirrors& mirro
 // backends/cuda/arguments.py has the same fields in the same order.
 struct Duty {
   // (colors, 8, plane bytes), so that a warp's adds are adjacent. They are atomic because
-  // subframes, and frames on other streams, share the sums.
+  // subframes share the sums.
   u64* sums;
-  // (subframes, 2, plane bytes): the mirrors that are fully off, then fully on, in all lit colors.
+  // (frames, subframes, 2, plane bytes): the mirrors that are fully off, then fully on, in all lit
+  // colors.
   u8* extremes;
-  u32 weight;
   int lit_colors;
 };
 
-__device__ __forceinline__ void accumulate(const Octet light[3], const Mirrors& mirrors,
-                                           Place place, const Duty& duty) {
-  if (!place.inside) return;
-  u32 off = 0xFF, on = 0xFF;
+// A batch's sums stay in registers, so that memory is visited once for all its frames.
+struct OctetSums {
+  u64 at[3][8];
+
+  __device__ __forceinline__ void add(const Octet light[3], const Frame& frame, int index,
+                                      const Mirrors& mirrors, Place place, const Duty& duty) {
+    u32 off = 0xFF, on = 0xFF;
 #pragma unroll
-  for (int color = 0; color < 3; ++color) {
-    if (color >= mirrors.colors) break;
-    const Octet levels = levels_of(light[color], mirrors, place, color);
+    for (int color = 0; color < 3; ++color) {
+      if (color >= mirrors.colors) break;
+      const Octet levels = levels_of(light[color], frame.dither_phase, mirrors, place, color);
 #pragma unroll
-    for (int x = 0; x < 8; ++x) {
-      atomicAdd(duty.sums + i64(8 * color + x) * mirrors.plane_bytes() + thread_number(),
-                u64(levels.at[x]) * duty.weight);
-      const u32 mirror = (duty.lit_colors >> color & 1) << (7 - x);
-      if (levels.at[x] != 0) off &= ~mirror;
-      if (levels.at[x] != (1 << mirrors.bits) - 1) on &= ~mirror;
+      for (int x = 0; x < 8; ++x) {
+        at[color][x] += u32(levels.at[x]) * frame.weight;
+        const u32 mirror = (duty.lit_colors >> color & 1) << (7 - x);
+        if (levels.at[x] != 0) off &= ~mirror;
+        if (levels.at[x] != (1 << mirrors.bits) - 1) on &= ~mirror;
+      }
     }
+    const i64 plane = 2 * (index * mirrors.subframes + blockIdx.y);
+    u8* own = duty.extremes + plane * mirrors.plane_bytes() + thread_number();
+    own[0] = u8(off);
+    own[mirrors.plane_bytes()] = u8(on);
   }
-  u8* own = duty.extremes + 2 * blockIdx.y * mirrors.plane_bytes() + thread_number();
-  own[0] = u8(off);
-  own[mirrors.plane_bytes()] = u8(on);
-}
+
+  __device__ __forceinline__ void flush(const Mirrors& mirrors, const Duty& duty) const {
+#pragma unroll
+    for (int color = 0; color < 3; ++color)
+#pragma unroll
+      for (int x = 0; x < 8; ++x)
+        if (color < mirrors.colors)
+          atomicAdd(duty.sums + i64(8 * color + x) * mirrors.plane_bytes() + thread_number(),
+                    at[color][x]);
+  }
+};
 
 }  // namespace dmd

@@ -3,7 +3,8 @@
 
 #include "../common/pixel_math.h"
 
-#define DMD_KERNEL extern "C" __global__ void __launch_bounds__(dmd::kThreads)
+// Without the 1, the compiler spills registers to fit one more block on a multiprocessor.
+#define DMD_KERNEL extern "C" __global__ void __launch_bounds__(dmd::kThreads, 1)
 
 namespace dmd {
 

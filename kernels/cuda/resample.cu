@@ -1,44 +1,62 @@
-// Filters and the pixel-shift solver, on light of shape (channels, rows, padded columns).
+// Filters and the pixel-shift solver, on light of shape (frames, filters, channels, rows, padded
+// columns). One launch serves all frames, and both subframes' filters.
 #include "octet.cuh"
 
 using namespace dmd;
 
-// backends/cuda/arguments.py has the same fields in the same order.
+// backends/cuda/arguments.py has the same fields in the same order, here and in Filters.
 struct Taps {
   const int* starts;
   const i16* weights;  // (taps, outputs), so that a warp's loads are adjacent
-  int inputs, outputs, count, ceiling;
+  int inputs, outputs, count;
+
+  __device__ __forceinline__ int weight(int tap, int output) const {
+    return __ldg(weights + tap * outputs + output);
+  }
 };
 
-// A thread makes an octet. blockIdx.y is the channel.
-DMD_KERNEL resample_vertical(const u16* __restrict__ in, Taps taps, int row_octets,
-                             u16* __restrict__ out) {
+struct Filters {
+  Taps vertical[2], horizontal[2];
+  int count, channels, ceiling;
+};
+
+__device__ __forceinline__ int padded(int columns) { return (columns + 7) & ~7; }
+
+// A thread makes an octet. `in` has no axis of filters, and blockIdx.y is a plane of `out`.
+DMD_KERNEL resample_vertical(const u16* __restrict__ in, Filters filters, u16* __restrict__ out) {
+  const int image = blockIdx.y / filters.channels, channel = blockIdx.y % filters.channels;
+  const Taps taps = filters.vertical[image % filters.count];
+  const int row_octets = padded(filters.horizontal[0].inputs) / 8;
   const int y = thread_number() / row_octets, octet = thread_number() % row_octets;
   if (y >= taps.outputs) return;
-  const i64 first_row = i64(blockIdx.y) * taps.inputs + __ldg(taps.starts + y);
+  const i64 in_plane = image / filters.count * filters.channels + channel;
+  const i64 first_row = in_plane * taps.inputs + __ldg(taps.starts + y);
   Octet sums = {};
   for (int tap = 0; tap < taps.count; ++tap) {
-    const int weight = __ldg(taps.weights + tap * taps.outputs + y);
+    const int weight = taps.weight(tap, y);
     const Octet light = load_light(in + 8 * ((first_row + tap) * row_octets + octet));
 #pragma unroll
     for (int x = 0; x < 8; ++x) sums.at[x] += light.at[x] * weight;
   }
 #pragma unroll
-  for (int x = 0; x < 8; ++x) sums.at[x] = finish_taps(sums.at[x], taps.ceiling);
+  for (int x = 0; x < 8; ++x) sums.at[x] = finish_taps(sums.at[x], filters.ceiling);
   store_light(out + 8 * (i64(blockIdx.y) * taps.outputs * row_octets + thread_number()), sums);
 }
 
 // A thread makes one pixel of every channel, so a warp reads one short run of each row.
-DMD_KERNEL resample_horizontal(const u16* __restrict__ in, Taps taps, int channels, int rows,
-                               u16* __restrict__ out) {
-  const int in_stride = (taps.inputs + 7) & ~7, out_stride = (taps.outputs + 7) & ~7;
+// blockIdx.y counts frames x filters.
+DMD_KERNEL resample_horizontal(const u16* __restrict__ in, Filters filters, u16* __restrict__ out) {
+  const Taps taps = filters.horizontal[blockIdx.y % filters.count];
+  const int rows = filters.vertical[0].outputs, channels = filters.channels;
+  const int in_stride = padded(taps.inputs), out_stride = padded(taps.outputs);
   const int y = thread_number() / out_stride, x = thread_number() % out_stride;
   if (y >= rows) return;
+  const i64 first_plane = blockIdx.y * channels;
   int sums[3] = {};
   if (x < taps.outputs) {
-    const u16* first = in + i64(y) * in_stride + __ldg(taps.starts + x);
+    const u16* first = in + (first_plane * rows + y) * in_stride + __ldg(taps.starts + x);
     for (int tap = 0; tap < taps.count; ++tap) {
-      const int weight = __ldg(taps.weights + tap * taps.outputs + x);
+      const int weight = taps.weight(tap, x);
 #pragma unroll
       for (int channel = 0; channel < 3; ++channel)
         if (channel < channels)
@@ -48,36 +66,68 @@ DMD_KERNEL resample_horizontal(const u16* __restrict__ in, Taps taps, int channe
 #pragma unroll
   for (int channel = 0; channel < 3; ++channel)
     if (channel < channels)
-      out[i64(channel) * rows * out_stride + thread_number()] =
-          u16(finish_taps(sums[channel], taps.ceiling));
+      out[(first_plane + channel) * rows * out_stride + thread_number()] =
+          u16(finish_taps(sums[channel], filters.ceiling));
 }
 
-// `shown` holds both subframes. The error is stored about kLightMiddle, so filters can take it.
-DMD_KERNEL measure_error(const u16* __restrict__ target, const u16* __restrict__ shown, int octets,
-                         u16* __restrict__ error) {
-  if (thread_number() >= octets) return;
-  const i64 at = 8 * i64(thread_number());
-  const Octet first = load_light(shown + at), second = load_light(shown + 8 * i64(octets) + at);
-  Octet own = load_light(target + at);
-#pragma unroll
-  for (int x = 0; x < 8; ++x)
-    own.at[x] = screen_error(own.at[x], first.at[x], second.at[x]) + kLightMiddle;
-  store_light(error + at, own);
-}
+// The solver's filters have two or three taps a side, so a thread does both passes for its pixel.
+struct SolverPixel {
+  int y, x;
+  bool inside;
+  i64 plane_size;
 
-DMD_KERNEL take_step(const u16* __restrict__ gradient, int momentum, int white, int octets,
-                     u16* __restrict__ light, u16* __restrict__ lookahead) {
-  if (thread_number() >= octets) return;
-  const i64 at = 8 * i64(thread_number());
-  const Octet slope = load_light(gradient + at);
-  Octet now = load_light(light + at), ahead = load_light(lookahead + at);
-#pragma unroll
-  for (int x = 0; x < 8; ++x) {
-    const Descent after =
-        descend({now.at[x], ahead.at[x]}, slope.at[x] - kLightMiddle, momentum, white);
-    now.at[x] = after.light;
-    ahead.at[x] = after.lookahead;
+  __device__ __forceinline__ explicit SolverPixel(const Filters& filters) {
+    const int rows = filters.vertical[0].outputs, columns = filters.horizontal[0].outputs;
+    y = thread_number() / padded(columns), x = thread_number() % padded(columns);
+    inside = y < rows && x < columns;
+    plane_size = i64(rows) * padded(columns);
   }
-  store_light(light + at, now);
-  store_light(lookahead + at, ahead);
+
+  __device__ __forceinline__ int filtered(const u16* in, int plane, Taps down, Taps across,
+                                          int ceiling) const {
+    const int stride = padded(across.inputs);
+    in += (i64(plane) * down.inputs + __ldg(down.starts + y)) * stride + __ldg(across.starts + x);
+    int sum = 0;
+    for (int column = 0; column < across.count; ++column) {
+      int column_sum = 0;
+      for (int row = 0; row < down.count; ++row)
+        column_sum += in[row * stride + column] * down.weight(row, y);
+      sum += finish_taps(column_sum, ceiling) * across.weight(column, x);
+    }
+    return finish_taps(sum, ceiling);
+  }
+};
+
+// What the screen lacks under both subframes of `lookahead`, stored about kLightMiddle so that
+// filters can take it. blockIdx.y counts frames x channels.
+DMD_KERNEL measure_error(const u16* __restrict__ target, const u16* __restrict__ lookahead,
+                         Filters to_screen, u16* __restrict__ error) {
+  const SolverPixel pixel(to_screen);
+  if (!pixel.inside) return;
+  const int channels = to_screen.channels;
+  int shown[2];
+#pragma unroll
+  for (int subframe = 0; subframe < 2; ++subframe) {
+    const int plane = (blockIdx.y / channels * 2 + subframe) * channels + blockIdx.y % channels;
+    shown[subframe] = pixel.filtered(lookahead, plane, to_screen.vertical[subframe],
+                                     to_screen.horizontal[subframe], to_screen.ceiling);
+  }
+  const i64 at = blockIdx.y * pixel.plane_size + thread_number();
+  error[at] = u16(screen_error(target[at], shown[0], shown[1]) + kLightMiddle);
+}
+
+// blockIdx.y counts frames x subframes x channels.
+DMD_KERNEL take_step(const u16* __restrict__ error, Filters to_mirrors, int momentum, int white,
+                     u16* __restrict__ light, u16* __restrict__ lookahead) {
+  const SolverPixel pixel(to_mirrors);
+  if (!pixel.inside) return;
+  const int channels = to_mirrors.channels, image = blockIdx.y / channels;
+  const int gradient = pixel.filtered(error, image / 2 * channels + blockIdx.y % channels,
+                                      to_mirrors.vertical[image % 2],
+                                      to_mirrors.horizontal[image % 2], to_mirrors.ceiling);
+  const i64 at = blockIdx.y * pixel.plane_size + thread_number();
+  const Descent after =
+      descend({light[at], lookahead[at]}, gradient - kLightMiddle, momentum, white);
+  light[at] = u16(after.light);
+  lookahead[at] = u16(after.lookahead);
 }

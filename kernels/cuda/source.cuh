@@ -1,20 +1,20 @@
 // Reads an octet of a picture as linear light.
 #pragma once
 
-#include "octet.cuh"
+#include "batch.cuh"
 
 namespace dmd {
 
 // backends/cuda/arguments.py has the same fields in the same order.
-struct Source {
-  const u8* planes[3];
-  i64 strides_bytes[3];
+struct SourceFormat {
   YuvMatrix matrix;
   const u16* light_tables;
   int layout, width, height, depth, sample_shift;
   int chroma_halved_x, chroma_halved_y, chroma_phase_x, chroma_phase_y;
   int channels, mixes_to_mono, white;
 };
+
+struct Source : SourceFormat, PicturePlanes {};
 
 template <class Sample>
 struct SourceRow {

@@ -2,63 +2,27 @@
 
 import shutil
 import sys
+import time
 from pathlib import Path
-from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
 import dmdplanes
-from dmdplanes.errors import NoGpuError
 from dmdplanes.model.settings import Settings
-from dmdplanes.render.backends.base import ExtremesCallback, Job
+from dmdplanes.render.backends.base import Job
 from dmdplanes.render.backends.check import first_mismatch, noise_picture, video_format
 from dmdplanes.render.backends.cuda import cuda_backend
-from dmdplanes.render.backends.cuda.gpu import open_gpu
+from dmdplanes.render.backends.cuda import gpu as gpu_module
+from dmdplanes.render.backends.cuda.work import Work
 from dmdplanes.render.backends.reference import ReferenceBackend
+from dmdplanes.render.packing import to_residuals
 from dmdplanes.render.plan import make_plan
 from support import ROOT
 from support.cases import SEEDS, assert_same, case, results
 from support.command import refusal, run
-from support.emulation import device, fake_cupy
+from support.emulation import device
 from support.media import flat_image, noise, noise_video
-from support.needs import missing
-
-
-@pytest.fixture(scope="session")
-def binary(tmp_path_factory):
-    if sys.platform != "linux":
-        missing("Linux")
-    return device.build(tmp_path_factory.mktemp("emulation"))
-
-
-@pytest.fixture
-def emulate(monkeypatch):
-    made = []
-
-    def start(binary, **options):
-        made.append(fake_cupy.Emulator(binary, **options))
-        monkeypatch.setitem(sys.modules, "cupy", made[-1])
-        return made[-1]
-
-    yield start
-    for emulator in made:
-        emulator.device.close()
-
-
-@pytest.fixture
-def emulated(emulate, binary):
-    return emulate(binary)
-
-
-@pytest.fixture(params=["emulated", "real"])
-def cupy(request):
-    if request.param == "emulated":
-        return request.getfixturevalue("emulated")
-    try:
-        return open_gpu(0).cupy
-    except NoGpuError:
-        return missing("an NVIDIA GPU and CuPy", switch="DMDPLANES_REQUIRE_GPU")
 
 
 def test_cuda_equals_the_reference(cupy):
@@ -79,14 +43,14 @@ def test_cuda_full_frames(cupy, name):
     assert outputs[0] == outputs[1]
 
 
-@pytest.mark.parametrize("compress", [None, "zstd"])
+@pytest.mark.parametrize("compress", [None, "zstd", "fast"])
 def test_cuda_convert_and_duty_equal_the_cpus(cupy, tiny_shifted, compress):
     clips = [
         noise_video("a.mkv", 14),
         noise_video("b.mkv", 9, size=(30, 70), pixel_format="yuv420p"),
     ]
     options = {"device": tiny_shifted, "dither": "blue"}
-    wrote = dmdplanes.convert(clips, "auto.dmdp", compress=compress, **options)
+    wrote = dmdplanes.convert(clips, "auto.dmdp", compress=compress, gpu=0, **options)
     expected = dmdplanes.convert(clips, "cpu.dmdp", compress=compress, backend="cpu", **options)
     assert (wrote.backend, wrote.mean_on) == ("cuda", expected.mean_on)
     assert Path("auto.dmdp").read_bytes() == Path("cpu.dmdp").read_bytes()
@@ -98,11 +62,11 @@ def test_cuda_convert_and_duty_equal_the_cpus(cupy, tiny_shifted, compress):
 
 
 class Foreign:
-    """Another library's array, known only through DLPack."""
+    """Another library's array, known only through DLPack as older PyTorch speaks it."""
 
     def __init__(self, array):
         self.__dlpack_device__ = array.__dlpack_device__
-        self.__dlpack__ = getattr(array, "__dlpack__", lambda: array)
+        self.__dlpack__ = lambda stream=None: array.__dlpack__(stream=stream)
 
 
 @pytest.mark.parametrize("dtype", [np.uint8, np.uint16, np.float32, bool])
@@ -141,41 +105,79 @@ def test_cuda_moves_no_more_than_it_must(emulated, tiny):
     renderer.render(image)
     emulated.log.clear()
     renderer.render(image)
-    assert emulated.log == ["fill", "render_source_8"]
+    assert emulated.log == ["fill", "render_source_any8"]
 
     backend, picture = cuda_backend(0), noise_picture(video_format(64, 32))
-    Path("own.toml").write_text("columns = 64\nrows = 32")
-    job = Job(make_plan(Settings.of({"device": "own.toml"}), picture.format), picture, 0)
-    accumulator = backend.accumulator(job.plan, ExtremesCallback(7, lambda *_: None))
-    accumulator.add(job, 1)
+    own = dmdplanes.Device("own", columns=64, rows=32)
+    job = Job(make_plan(Settings.of({"device": own}), picture.format), picture, 0)
+    backend.start(job, backend.new_planes(job.plan.planes_shape))()
     emulated.log.clear()
-    backend.start(job, backend.new_planes(job.plan.planes_shape))
-    accumulator.add(job, 1)
-    yuv = ("upload", 64 * 32 * 3 // 2)
-    assert emulated.log == [
-        *(yuv, "fill", "render_source_8", ("download", 64 * 32 * 3), ("download", 24)),
-        *(yuv, "accumulate_source_8", ("download", 64 * 32 * 2 // 8)),
-    ]
+    for _ in range(3):
+        backend.start(job, backend.new_planes(job.plan.planes_shape))
+    frame = [("upload", 64 * 32 * 3 // 2), "fill", "render_source_yuv420p", ("download", 24)]
+    assert emulated.log == [*frame, ("download", 64 * 32 * 3)] * 3
     # Nothing has waited for them: three frames are in flight.
-    assert sum(bool(lane.stream.queue) for lane in backend._lanes) == 3
+    assert sum(len(stream.queue) > 4 for stream in backend.gpu.streams) == 3
+
+
+def test_cuda_solves_pixel_shift_in_30_launches(emulated, tiny_shifted):
+    renderer = dmdplanes.Renderer(tiny_shifted, backend="cuda", shift="best")
+    emulated.counts.clear()
+    renderer.render(noise(28, 56, 3))
+    assert emulated.counts["launch"] == 30
+
+
+def test_cuda_makes_the_residuals_that_the_cpu_does(cupy):
+    backend = cuda_backend(0)
+    for seed in SEEDS[:120]:
+        job, _, (planes, *_) = case(seed)
+        residuals = backend.new_planes(planes.shape)
+        backend.start(job._replace(as_residuals=True), residuals)()
+        assert np.array_equal(residuals, to_residuals(planes, job.plan.columns)), seed
+
+
+def test_cuda_touches_only_the_gpu_that_it_is_given(emulate, binary, tiny):
+    emulated = emulate(binary, gpus=2)
+    dmdplanes.convert(noise_video("a.mkv"), "a.dmdp", device=tiny, gpu=1)
+    dmdplanes.estimate_duty("a.mkv", device=tiny, gpu=1)
+    assert (emulated.contexts, emulated.cuda.driver.ctxGetCurrent()) == ({1}, 0)
+
+
+def test_auto_takes_the_gpu_only_where_the_work_is_worth_it(
+    emulated, tiny, tiny_shifted, monkeypatch
+):
+    monkeypatch.setattr("dmdplanes.render.backends._EFFORT_WORTH_A_GPU", 100 * 44 * 24)
+    wrote = dmdplanes.convert(noise(20, 24, 44), "a.dmdp", device=tiny)
+    assert (wrote.backend, wrote.backend_note) == ("cpu", "too little work for a GPU")
+    assert (
+        dmdplanes.estimate_duty(flat_image("a.png", "red"), device=tiny).summary["backend"] == "cpu"
+    )
+    renderer = dmdplanes.Renderer(tiny)
+    assert (renderer.backend[:3], emulated.log) == ("cpu", [])
+    assert isinstance(renderer.render(emulated.asarray(noise(24, 44))), emulated.ndarray)
+    assert dmdplanes.convert(noise(101, 24, 44), "b.dmdp", device=tiny).backend == "cuda"
+    assert dmdplanes.convert(noise(20, 24, 44), "c.dmdp", device=tiny_shifted).backend == "cuda"
+    assert dmdplanes.Renderer(tiny_shifted).backend.startswith("cuda")
+
+
+@pytest.mark.parametrize("is_slow", [False, True])
+def test_cuda_says_when_it_is_compiling(emulated, monkeypatch, caplog, is_slow):
+    monkeypatch.setattr(gpu_module, "_PATIENCE_S", 0 if is_slow else 600)
+    module = emulated.RawModule
+    emulated.RawModule = lambda **given: time.sleep(0.2 * is_slow) or module(**given)
+    cuda_backend(0)
+    assert ("compiling the kernels" in caplog.text) == is_slow
 
 
 def test_cuda_compiles_once_for_each_gpu(emulate, binary, tiny):
     emulated = emulate(binary, gpus=2)
     names = [dmdplanes.Renderer(tiny, gpu=index).backend for index in (0, 1, 1, 0)]
     assert names == [f"cuda (Emulated GPU {index})" for index in (0, 1, 1, 0)]
-    assert emulated.log.count("compile") == 4
+    assert emulated.log.count("compile") == 2 * len(gpu_module.MODULES)
     with pytest.raises(dmdplanes.Error, match="gpu=0"):
         dmdplanes.Renderer(tiny, gpu=1).render(emulated.asarray(noise(4, 4)))
     with pytest.raises(dmdplanes.Error, match="no GPU 2"):
         dmdplanes.Renderer(tiny, gpu=2, backend="cuda")
-
-
-def test_cuda_is_checked_and_timed_by_the_backends_command(cupy):
-    [finding] = [row for row in run("backends", "--json").json if row["backend"] == "cuda"]
-    assert finding["matches_reference"]
-    assert finding["auto"]
-    assert min(finding["frame_ms"], finding["copy_ms"]) > 0
 
 
 def test_cuda_errors_name_the_fix(emulated, monkeypatch):
@@ -183,34 +185,33 @@ def test_cuda_errors_name_the_fix(emulated, monkeypatch):
     emulated.memory_limit_bytes = 1_000_000
     assert "out of memory; free some" in refusal(*command)
     monkeypatch.setitem(sys.modules, "cupy", None)
-    assert "CuPy is not installed; install the cuda12 or cuda13 extra" in refusal(*command)
+    assert "CuPy is not installed; install the cuda12 extra, or cuda13" in refusal(*command)
     assert not list(Path().glob("a.dmdp*"))
-    assert "CuPy is not installed" in run(*command[:-2]).out
+    assert "too little work for a GPU" in run(*command[:-2]).out
 
 
 def test_cuda_with_a_missing_wait_is_caught_and_auto_says_why(emulated, monkeypatch, tiny):
-    monkeypatch.setattr(
-        fake_cupy.Stream, "record", lambda _: SimpleNamespace(synchronize=lambda: None)
+    monkeypatch.setattr(Work, "wait", lambda _: None)
+    outcome = run(
+        "convert", flat_image("a.png", "red"), "-o", "a.dmdp", "--device", tiny, "--gpu=0"
     )
-    outcome = run("convert", flat_image("a.png", "red"), "-o", "a.dmdp", "--device", tiny)
     assert "backend cpu" in outcome.out
     assert "differs from the reference" in outcome.err
     assert "differs" in refusal("convert", "a.png", "-o", "b.dmdp", "--backend", "cuda")
 
 
-def test_cuda_reusing_an_upload_buffer_too_soon_is_caught(emulated, tiny):
-    backend, form = cuda_backend(0), video_format(44, 24)
-    plan = make_plan(Settings.of({"device": tiny}), form)
-    sums = []
-    for each in (ReferenceBackend(), backend, backend):
-        accumulator = each.accumulator(plan, ExtremesCallback(7, lambda *_: None))
-        with pytest.MonkeyPatch.context() as patch:
-            for lane in backend._lanes if len(sums) == 2 else ():
-                patch.setattr(lane.stream, "synchronize", lambda: None)
-            for seed in range(5):
-                accumulator.add(Job(plan, noise_picture(form, seed), 0), 1)
-        sums.append(accumulator.take())
-    assert [np.array_equal(each, sums[0]) for each in sums[1:]] == [True, False]
+def test_cuda_freeing_an_upload_buffer_too_soon_is_caught(emulated, tiny, monkeypatch):
+    backend, picture = cuda_backend(0), noise_picture(video_format(44, 24))
+    job, upload = (
+        Job(make_plan(Settings.of({"device": tiny}), picture.format), picture, 0),
+        Work.picture,
+    )
+    expected = results(ReferenceBackend(), job, 1)[2]
+    assert np.array_equal(results(backend, job, 1)[2], expected)
+    monkeypatch.setattr(
+        Work, "picture", lambda work, own: (upload(work, own), work.in_use.pop(-2))[0]
+    )
+    assert not np.array_equal(results(backend, job, 1)[2], expected)
 
 
 def broken(emulate, name, old, new):

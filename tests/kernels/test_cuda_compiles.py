@@ -48,6 +48,21 @@ def test_cuda_kernels_compile_without_spills(cupy, name, architecture):
     assert "warning" not in log
 
 
+def test_video_kernels_shed_the_code_of_other_layouts(cupy):
+    nvrtc = cupy.cuda.nvrtc
+    program = nvrtc.createProgram(module_source("frame.cu"), "frame.cu", [], [])
+    nvrtc.compileProgram(program, [*NVRTC_OPTIONS, *CUPY_OPTIONS, "-arch=compute_80"])
+    kernels = nvrtc.getPTX(program).decode().split(".entry ")[1:]
+    nvrtc.destroyProgram(program)
+    sizes = {
+        text.partition("(")[0]: len(re.findall(r"(?m)^\t[@a-z].*;$", text)) for text in kernels
+    }
+    print(sizes)
+    for action in ("render_source", "accumulate_source", "source_light"):
+        for special, general in (("yuv420p", "any8"), ("nv12", "any8"), ("p010", "any16")):
+            assert sizes[f"{action}_{special}"] < 0.7 * sizes[f"{action}_{general}"]
+
+
 def test_every_cuda_file_is_a_module():
     assert sorted(path.name for path in ROOT.glob("kernels/cuda/*.cu")) == sorted(MODULES)
 

@@ -44,7 +44,9 @@ def convert(
     if as_json:
         print_json(asdict(result), file)
         return
-    backend = backend_text(result.backend, result.backend_detail, result.backend_note)
+    backend = backend_text(
+        result.backend, result.backend_detail, result.backend_note, result.decode
+    )
     print(
         f"wrote {'standard output' if output == '-' else output}: {result.device}, "
         f"{count_text(result.frames, 'frame')} ({time_text(result.duration_s)}), "

@@ -82,7 +82,9 @@ def _print_summary(summary: dict[str, Any], report: Path | None, compensate: Pat
     content = (
         f"{count_text(summary['files'], 'file')}{cached}, {count_text(summary['frames'], 'frame')}"
     )
-    backend = backend_text(summary["backend"], summary["backend_detail"], summary["backend_note"])
+    backend = backend_text(
+        summary["backend"], summary["backend_detail"], summary["backend_note"], summary["decode"]
+    )
     rows = [
         ("content", f"{content}, {time_text(summary['duration_s'])} on screen"),
         ("device", f"{summary['device']}, through {backend}"),

@@ -20,8 +20,10 @@ def print_json(document: object, file: TextIO | None = None) -> None:
     print(json.dumps(document, indent=2, allow_nan=False), file=file)
 
 
-def backend_text(name: str, detail: str, note: str) -> str:
-    extras = "; ".join(filter(None, (detail, note)))
+def backend_text(name: str, detail: str, note: str, decode: str | None) -> str:
+    where = {"cpu": "the CPU", "gpu": "the GPU", "both": "the CPU and the GPU"}.get(decode or "")
+    decoding = f"decoded on {where}" if where and name != "cpu" else ""
+    extras = "; ".join(filter(None, (detail, note, decoding)))
     return f"{name} ({extras})" if extras else name
 
 

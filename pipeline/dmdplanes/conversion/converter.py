@@ -20,7 +20,6 @@ from dmdplanes.model.devices import DEFAULT_DEVICE, DeviceLike
 from dmdplanes.model.frame import NS_PER_S, Frame, Header
 from dmdplanes.model.sequence.advice import noticing_misfits
 from dmdplanes.model.settings import RenderOptions, Settings
-from dmdplanes.render.backends import choose_backend
 from dmdplanes.render.pipeline import Rendered, render_frames
 from dmdplanes.system.messages import count_text, size_text
 from dmdplanes.system.output import (
@@ -51,6 +50,8 @@ class Conversion:
     backend_note: str
     frames_per_s: float
     mean_on: float
+    decode: str | None
+    """Where video was decoded: cpu, gpu or both. None if there was no video."""
 
 
 def convert(
@@ -71,9 +72,9 @@ def convert(
     """
     began = time.perf_counter()
     path, settings = output_path(output), Settings.of({"device": device, **options})
-    header, encoder = Header.of(settings), FrameEncoder(compress, settings.thread_count)
-    backend = choose_backend(settings)
-    media = Concatenation(inputs, settings)
+    header, media = Header.of(settings), Concatenation(inputs, settings)
+    backend = media.choose_backend()
+    encoder = FrameEncoder(compress, settings.thread_count, backend.makes_residuals)
     check_output(path, force, [*media.paths, *settings.files])
     if not is_stream(path):
         _check_room(path, media, header, encoder.compresses)
@@ -81,7 +82,9 @@ def convert(
         raise UsageError("--resume needs a file as output, not a stream")
 
     mean_duty = _MeanDuty(header)
-    rendered = render_frames(media.frames(), settings, header, backend, encoder.frames_held)
+    rendered = render_frames(
+        media.frames(), settings, header, backend, encoder.frames_held, encoder.takes_residuals
+    )
     frames = mean_duty.counting(rendered, float(media.length().seconds))
     frames = noticing_misfits(frames, settings, header)
     with closing(rendered), closing(encoder.records(frames)) as records:
@@ -98,6 +101,7 @@ def convert(
         backend_detail=backend.detail,
         backend_note=backend.note,
         frames_per_s=writer.frames / (time.perf_counter() - began),
+        decode=media.decoded_on(),
         mean_on=mean_duty.on_share(writer.duration_ns),
     )
 

@@ -9,7 +9,7 @@ import numpy as np
 import zstandard
 
 from dmdplanes.model.frame import Header, Planes
-from dmdplanes.render.packing import from_residuals, to_residuals
+from dmdplanes.render.packing import from_residuals
 
 _ZSTD_LEVEL = 1  # Higher levels gain a few percent on planes, at several times the cost.
 _per_thread = threading.local()
@@ -55,9 +55,6 @@ class Compression(NamedTuple):
     """Whether it stores prediction residuals in place of the planes themselves."""
     pack: Callable[[memoryview], bytes]
     unpack: Callable[[memoryview, int], bytes]
-
-    def compress(self, planes: Planes, columns: int) -> bytes:
-        return self.pack((to_residuals(planes, columns) if self.predicts else planes).data)
 
     def expand(self, packed: memoryview, header: Header) -> Planes:
         """Raises ValueError with the cause."""

@@ -7,6 +7,7 @@ import numpy as np
 from dmdplanes.errors import DamagedError
 from dmdplanes.model.frame import Frame, Header, Planes
 from dmdplanes.parsing.options import Choice, parse_option
+from dmdplanes.render.packing import from_residuals, to_residuals
 from dmdplanes.render.repeats import same_array
 from dmdplanes.system.threads import map_in_order
 
@@ -20,10 +21,14 @@ _BY_ENCODING = {own.encoding: own for own in COMPRESSIONS.values()}
 class FrameEncoder:
     """Compresses, if asked to, on several threads."""
 
-    def __init__(self, compress: object, threads: int) -> None:
+    def __init__(self, compress: object, threads: int, is_offered_residuals: bool = False) -> None:
         name = parse_option("compress", compress or "none", Choice("none", *COMPRESSIONS))
         self._compression = COMPRESSIONS.get(name)
         self.compresses = self._compression is not None
+        self.takes_residuals = is_offered_residuals and bool(
+            self._compression and self._compression.predicts
+        )
+        """Whether the frames that it is given are to hold residual planes already."""
         self.format_version = self._compression.format_version if self._compression else 1
         self._threads = min(threads, _MOST_COMPRESSOR_THREADS) if self.compresses else 0
         self.frames_held = self._threads + 1
@@ -50,11 +55,17 @@ class FrameEncoder:
         head = Head(FRAME, PLAIN, frame.index, frame.time_ns, frame.duration_ns)
         if original != frame.index:
             return Record.of(head._replace(encoding=REPEAT, original=original), b"")
-        if self._compression:
-            packed = self._compression.compress(frame.planes, frame.header.device.columns)
-            if len(packed) < frame.planes.nbytes:
-                return Record.of(head._replace(encoding=self._compression.encoding), packed)
-        return Record.of(head, frame.planes.data)
+        planes, columns = frame.planes, frame.header.device.columns
+        if compression := self._compression:
+            must_predict = compression.predicts and not self.takes_residuals
+            packed = compression.pack(
+                (to_residuals(planes, columns) if must_predict else planes).data
+            )
+            if len(packed) < planes.nbytes:
+                return Record.of(head._replace(encoding=compression.encoding), packed)
+        return Record.of(
+            head, (from_residuals(planes, columns) if self.takes_residuals else planes).data
+        )
 
 
 def is_frame_head(head: Head, index: int, header: Header, format_version: int) -> bool:

@@ -1,5 +1,6 @@
 """Several inputs played one after another, as `convert` and `stream` take them."""
 
+import math
 from collections.abc import Callable, Iterator
 from fractions import Fraction
 from pathlib import Path
@@ -7,13 +8,15 @@ from pathlib import Path
 from dmdplanes.errors import Error
 from dmdplanes.model.settings import DEFAULT_RATE_HZ, Settings
 from dmdplanes.model.spans import Length, Timed, one_after_another, select, selected_length
+from dmdplanes.render.backends import choose_backend
+from dmdplanes.render.backends.base import Backend
 from dmdplanes.render.picture import Picture
 from dmdplanes.system.messages import time_text
 
 from .inputs import InMemory, Inputs, sort_inputs
 from .listing import PLAYLIST_SUFFIXES, expand
 from .recognize import open_source
-from .source import Reading, notice_unused_input_options
+from .source import Reading, decoders_text, notice_unused_input_options
 
 
 class Concatenation:
@@ -33,6 +36,17 @@ class Concatenation:
             if path.suffix.lower() in PLAYLIST_SUFFIXES and path.is_file():
                 raise Error(f"{path}: only `duty` reads playlists; name the files themselves here")
         self._sources = [open_source(path, self._reading) for path in self.paths]
+
+    def choose_backend(self, plays: float = 1) -> Backend:
+        """For this much work. Video is then decoded on that backend's GPU, if it has one."""
+        backend = choose_backend(
+            self._settings, plays * (self.length().frames or self._settings.frames or math.inf)
+        )
+        self._reading.gpu = backend.gpu
+        return backend
+
+    def decoded_on(self) -> str | None:
+        return decoders_text(self._reading.decoded_on)
 
     def length(self, counted: bool = False) -> Length:
         lengths = [item.counted_length() if counted else item.length for item in self._sources]

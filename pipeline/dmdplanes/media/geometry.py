@@ -3,6 +3,8 @@
 from dataclasses import replace
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from dmdplanes.render.picture import ChromaAxis, Layout, Picture
 
 
@@ -90,6 +92,9 @@ def _flipped(axis: ChromaAxis, luma_samples: int) -> ChromaAxis:
 def orient_plane(plane: Any, orientation: Orientation) -> Any:
     if not any(orientation):
         return plane
+    if not isinstance(plane, np.ndarray):  # On a GPU, the backend gathers the view.
+        plane = plane.swapaxes(0, 1) if orientation.transpose else plane
+        return plane[:: -1 if orientation.flip_y else 1, :: -1 if orientation.flip_x else 1]
     import cv2  # Many times faster at this than a strided copy.
 
     if orientation.transpose:

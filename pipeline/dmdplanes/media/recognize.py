@@ -30,6 +30,13 @@ _JPEG_VIDEO_SUFFIXES = (".mjpg", ".mjpeg")  # These start just as one JPEG does.
 
 
 def open_source(given: Path | InMemory, reading: Reading) -> Source:
+    source = _recognize(given, reading)
+    if reading.settings.decode == "gpu" and not source.is_video:
+        reading.fall_back_to_cpu(source.path, "it is no video")
+    return source
+
+
+def _recognize(given: Path | InMemory, reading: Reading) -> Source:
     if isinstance(given, InMemory):
         if isinstance(given.pictures, Iterator):
             return IterableSource(given.name, reading, given.pictures)

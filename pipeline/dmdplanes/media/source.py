@@ -1,7 +1,7 @@
 """What every kind of media file offers."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Container, Iterator
+from collections.abc import Callable, Collection, Container, Iterator
 from contextlib import contextmanager
 from fractions import Fraction
 from pathlib import Path
@@ -14,6 +14,7 @@ from dmdplanes.render.picture import Picture
 from dmdplanes.render.underrange import UnderrangeCheck
 from dmdplanes.system.messages import count_text
 
+DECODING_NOTICE = "decode"  # The one kind that is about this run, and not about the file.
 _NOTICES_OF_A_KIND = 3
 Tell = Callable[[str, str], None]
 """Gives a notice about one file. Takes its kind and the message."""
@@ -73,9 +74,17 @@ class Reading:
         self.tell = tell or Notices().tell
         """Gives a notice. Takes its kind, the file and the message."""
         self.used_options: set[str] = set()
+        self.gpu: Any = None
+        """Set it to a backend's GPU, if the pictures may stay there."""
+        self.decoded_on: set[str] = set()
 
     def teller(self, path: Path) -> Tell:
         return lambda kind, message: self.tell(kind, path, message)
+
+    def fall_back_to_cpu(self, path: Path, reason: str) -> None:
+        if self.settings.decode == "gpu":
+            raise Error(f"{path}: --decode gpu cannot read it, because {reason}; use --decode auto")
+        self.tell(DECODING_NOTICE, path, f"it is decoded on the CPU, because {reason}")
 
     def option(self, name: str) -> Any:
         """The value of an option of the INPUT group. Ask only where it decides something."""
@@ -86,6 +95,11 @@ class Reading:
         """How long a picture lasts that has no time of its own."""
         self.used_options.add("still_seconds")
         return self._still_s
+
+
+def decoders_text(decoded_on: Collection[str]) -> str | None:
+    """cpu, gpu or both; None if no video was decoded."""
+    return "both" if len(decoded_on) > 1 else next(iter(decoded_on), None)
 
 
 def notice_unused_input_options(settings: Settings, used_options: Container[str]) -> None:
@@ -106,6 +120,10 @@ class Source(ABC):
     @abstractmethod
     def spans(self, skip_s: Fraction = Fraction(0)) -> Iterator[Span[Picture]]:
         """Spans that end before `skip_s` may be left out. Load each before taking the next."""
+
+    @property
+    def is_video(self) -> bool:
+        return False
 
     def tell_if_underrange(self, check: UnderrangeCheck) -> None:
         if advice := check.advice(self.reading.settings):

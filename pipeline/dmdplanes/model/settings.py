@@ -202,6 +202,14 @@ class Settings(OptionSet):
         MACHINE,
         record_as="",
     )
+    decode: str = option(
+        "auto",
+        Choice("auto", "cpu", "gpu"),
+        "auto|cpu|gpu",
+        "Where video is decoded. auto uses the cuda backend's GPU where it can.",
+        MACHINE,
+        record_as="",
+    )
     threads: int | None = option(
         None,
         whole_number(1, 4096),
@@ -231,6 +239,8 @@ class Settings(OptionSet):
         if settings.bits == 16 and settings.dither != "none":
             settings.notice_unused(["dither"], "at 16 bits, where nothing is rounded")
         if settings.backend not in ("auto", "cuda"):
+            if settings.decode == "gpu":
+                raise UsageError(f"--decode gpu needs the cuda backend, not {settings.backend}")
             settings.notice_unused(["gpu"], f"with --backend {settings.backend}")
         return settings
 
@@ -296,5 +306,6 @@ class RenderOptions(TypedDict, total=False):
     profile: Literal["auto", "ignore"]
     raw: str | None
     backend: Literal["auto", "reference", "cpu", "cuda"]
+    decode: Literal["auto", "cpu", "gpu"]
     threads: int | None
     gpu: int

@@ -70,15 +70,6 @@ def picture_from_array(array: Any, origin: object = "the image") -> Picture:
     return Picture(PictureFormat(layout, width, height, depth), (codes,))
 
 
-def without_alpha(codes: Any) -> Any:
-    """Puts (H, W, channels) codes over black, where the last channel is straight alpha."""
-    colors, alpha, opaque = codes[..., :-1], codes[..., -1:], int(np.iinfo(codes.dtype).max)
-    if int(alpha.min()) == opaque:
-        return colors
-    scale = alpha.astype(np.float32) * np.float32(65535 / opaque / opaque)
-    return (colors * scale).round().astype(np.uint16)
-
-
 def as_codes(array: Any, origin: object) -> Any:
     """As uint8 or uint16 in this machine's byte order, with 1.0 and True at the largest code."""
     kind, size = array.dtype.kind, array.dtype.itemsize

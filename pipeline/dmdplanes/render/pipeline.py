@@ -31,10 +31,12 @@ def render_frames(
     header: Header,
     backend: Backend,
     frames_held: int,
+    as_residuals: bool,
 ) -> Generator[Rendered, None, None]:
     """Buffers are used again, so only the planes of the last `frames_held` frames are valid.
 
     A picture that is held or repeated is rendered once, unless dither moves with the frame.
+    `as_residuals` is `Job`'s.
     """
     plans = PlanCache(settings)
     # The queue is bounded, so a buffer is free by the time that its turn comes again.
@@ -48,7 +50,7 @@ def render_frames(
                 picture, plan = timed.content, plans.plan_for(timed.content.format)
                 if plan.dithers or not before or not same_picture(before, picture):
                     planes = next(buffers)
-                    finish = backend.start(Job(plan, picture, timed.index), planes)
+                    finish = backend.start(Job(plan, picture, timed.index, as_residuals), planes)
                 before = picture
                 yield timed.with_content((planes, finish))
 

@@ -1,6 +1,9 @@
 """The public `Renderer`: one image at a time to planes."""
 
+import math
 import threading
+from dataclasses import replace
+from functools import cached_property
 from numbers import Integral
 from typing import Any, Unpack, overload
 
@@ -14,7 +17,7 @@ from dmdplanes.model.settings import DEFAULT_RATE_HZ, INPUT, TIME, RenderOptions
 
 from .arrays import check_no_grad, host_array, is_on_gpu, picture_from_array
 from .backends import choose_backend
-from .backends.base import Job
+from .backends.base import Backend, Job
 from .picture import Picture
 from .plan import PlanCache
 from .underrange import UnderrangeCheck
@@ -37,7 +40,7 @@ class Renderer:
         self, device: DeviceLike = DEFAULT_DEVICE, **options: Unpack[RenderOptions]
     ) -> None:
         settings = Settings.of({"device": device, **options})
-        for_files = [name for name in Settings.declared(INPUT, TIME) if name != "rate"]
+        for_files = [name for name in Settings.declared(INPUT, TIME) if name != "rate"] + ["decode"]
         settings.notice_unused(for_files, "on a Renderer, which takes one image at a time")
         settings.notice_unused(["min_pulse_us"], "on a Renderer; timeline() checks the sequence")
         header: Header | str
@@ -46,7 +49,7 @@ class Renderer:
         except Error as error:  # The planes do not depend on the sequence, so `render` still works.
             header = str(error)
             notice(f"--sequence has no effect on render(), and frame() will fail: {error}")
-        self.__setstate__((settings, header))
+        self.__setstate__((replace(settings, decode="auto"), header))
 
     def __getstate__(self) -> tuple[Settings, Header | str]:
         return self._settings, self._header_or_problem
@@ -54,7 +57,10 @@ class Renderer:
     def __setstate__(self, state: tuple[Settings, Header | str]) -> None:
         """The backend is chosen anew, since a pickle may arrive on another machine."""
         self._settings, self._header_or_problem = state
-        self._backend = choose_backend(self._settings)
+        # A host array's trip to a GPU and back pays only under pixel shift.
+        self._backend = choose_backend(
+            self._settings, math.inf if self._settings.subframes > 1 else 0
+        )
         self._plans = PlanCache(self._settings)
         self._underrange: UnderrangeCheck | None = UnderrangeCheck()
         self._underrange_lock = threading.Lock()
@@ -69,7 +75,7 @@ class Renderer:
 
     @property
     def backend(self) -> str:
-        """What does the work, such as `cpu (avx2)`."""
+        """What renders an image on the host, such as `cpu (avx2)`."""
         return str(self._backend)
 
     @overload
@@ -116,6 +122,11 @@ class Renderer:
         time_ns, end_ns = round(int(index) * each_ns), round((int(index) + 1) * each_ns)
         return Frame(planes, int(index), time_ns, end_ns - time_ns, self._header_or_problem)
 
+    @cached_property
+    def _backend_for_gpu_arrays(self) -> Backend:
+        may_choose = self._settings.backend == "auto" and not self._backend.gpu
+        return choose_backend(self._settings) if may_choose else self._backend
+
     def _job(self, picture: Picture, index: int) -> Job:
         return Job(self._plans.plan_for(picture.format), picture, index)
 
@@ -123,7 +134,7 @@ class Renderer:
         from .backends.cuda.backend import CudaBackend
 
         check_no_grad(image, _IMAGE)
-        backend = self._backend
+        backend = self._backend_for_gpu_arrays
         if not isinstance(backend, CudaBackend):
             why = f" ({backend.note})" if backend.note else ""
             raise Error(

@@ -11,8 +11,8 @@ _SAMPLE_STEP = 37
 
 
 def same_array(first: NDArray[Any], second: NDArray[Any]) -> bool:
-    if first is second:
-        return True
+    if first is second or not isinstance(first, np.ndarray) or not isinstance(second, np.ndarray):
+        return first is second  # Those on a GPU are quicker to render than to compare.
     sample = (slice(None, None, _SAMPLE_STEP),) * 2
     return np.array_equal(first[sample], second[sample]) and np.array_equal(first, second)
 

@@ -4,15 +4,17 @@
 #include <sanitizer/common_interface_defs.h>
 #include <ucontext.h>
 
+#include <cmath>
 #include <cstdio>
 #include <cstdlib>
+#include <cstring>
 #include <functional>
 #include <vector>
 
 #define __global__
 #define __device__
 #define __forceinline__ inline
-#define __launch_bounds__(threads)
+#define __launch_bounds__(...)
 #define __shared__ static  // Blocks run one after another.
 
 // Aligned as on a GPU, so that UBSan catches a misaligned wide access.
@@ -39,6 +41,17 @@ T __ldg(const T* address) {
 template <class T>
 void atomicAdd(T* address, T value) {
   *address += value;
+}
+
+template <class T>
+void atomicMax(T* address, T value) {
+  if (value > *address) *address = value;
+}
+
+inline long long __double_as_longlong(double value) {
+  long long bits;
+  std::memcpy(&bits, &value, sizeof bits);
+  return bits;
 }
 
 namespace emulation {

@@ -18,6 +18,7 @@ template <class T>
 T unpack(const Bytes& bytes) {
   const char kind = std::is_pointer_v<T>    ? 'p'
                     : std::is_class_v<T>    ? 'V'
+                    : std::is_floating_point_v<T> ? 'f'
                     : std::is_unsigned_v<T> ? 'u'
                                             : 'i';
   if (bytes.size() != 1 + sizeof(T) || bytes[0] != kind) emulation::fail("wrong argument type");

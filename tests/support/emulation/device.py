@@ -18,8 +18,9 @@ class DeviceCrashed(AssertionError):
 
 def kernel_names(source):
     plain = re.findall(r"^DMD_KERNEL (\w+)\(", source, re.MULTILINE)
-    by_depth = re.findall(r"DMD_KERNEL (\w+)##BITS\(", source)
-    return plain + [f"{name}{bits}" for name in by_depth for bits in (8, 16)]
+    by_kind = re.findall(r"DMD_KERNEL (\w+)##KIND\(", source)
+    kinds = re.findall(r"^DMD_SOURCE_KERNELS\((\w+)\)", source, re.MULTILINE)
+    return plain + [name + kind for name in by_kind for kind in kinds]
 
 
 def build(folder, kernels=ROOT / "kernels", optimize="-O1"):
@@ -35,6 +36,7 @@ def build(folder, kernels=ROOT / "kernels", optimize="-O1"):
         program("g++"),
         "-std=c++17",
         optimize,
+        "-ffp-contract=off",  # As NVRTC is told with --fmad=false.
         *sanitize,
         f"-I{folder}",
         source,

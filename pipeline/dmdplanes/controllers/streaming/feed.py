@@ -1,5 +1,6 @@
 """What is streamed: a dump, media or a camera, as a header and records."""
 
+import math
 import os
 from collections.abc import Callable, Generator, Iterable, Iterator
 from contextlib import closing
@@ -46,25 +47,33 @@ class Feed:
                 raise UsageError(
                     f"{name}: a dump keeps its own settings, so drop {flag_name(unused)}"
                 )
-            settings.notice_unused(["backend", "gpu"], "on a dump, which is rendered already")
+            settings.notice_unused(
+                ["backend", "decode", "gpu"], "on a dump, which is rendered already"
+            )
             dump = open_dump(name)
             self.header, self.records = dump.header, self._dump_records(dump)
             return
-        self.header, self._backend = Header.of(settings), choose_backend(settings)
+        self.header = Header.of(settings)
         if number is None:
-            pictures = _looped(Concatenation(name, settings).frames, loop)
+            media = Concatenation(name, settings)
+            self._backend = media.choose_backend(plays=math.inf if loop else 1)
+            pictures = _looped(media.frames, loop)
         else:
+            self._backend = choose_backend(settings)
+            settings.notice_unused(["decode"], "on a camera")
             notice_unused_input_options(settings, used_options=())
             self.camera = Camera(number)
             pictures = select(self.camera.spans(), settings)
+        if self._backend.makes_residuals:
+            self._encoder = FrameEncoder(compress, settings.thread_count, is_offered_residuals=True)
         self.records = self._rendered_records(pictures)
 
     def _rendered_records(
         self, pictures: Iterable[Timed[Callable[[], Picture]]]
     ) -> Generator[Record, None, None]:
-        held = self._encoder.frames_held
+        held, as_residuals = self._encoder.frames_held, self._encoder.takes_residuals
         with closing(
-            render_frames(pictures, self._settings, self.header, self._backend, held)
+            render_frames(pictures, self._settings, self.header, self._backend, held, as_residuals)
         ) as rendered:
             yield from self._encoder.records(each.frame for each in rendered)
 

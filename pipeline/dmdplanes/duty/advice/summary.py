@@ -70,6 +70,7 @@ def summarize(duty: LibraryDuty) -> dict[str, Any]:
         "skipped": duty.skipped,
         "skipped_reasons": [file.problem for file in duty.files if file.problem],
         **dict(zip(("backend", "backend_detail", "backend_note"), context.backend, strict=True)),
+        "decode": context.decode,
         "settings": context.header.settings | context.duty.as_record(),
     }
     idle = for_curve if context.thermal.derating else for_aim

@@ -18,12 +18,14 @@ import zstandard
 from xxhash import xxh3_128
 
 from dmdplanes.duty.measuring.meter import Measurement
+from dmdplanes.duty.measuring.on_gpu import FileOnGpu
 from dmdplanes.duty.measuring.request import Request
 from dmdplanes.duty.measuring.runs import Runs
 from dmdplanes.duty.measuring.sums import FrameLevels, LevelSums
 from dmdplanes.duty.settings import MEASURING, DutySettings
 from dmdplanes.errors import notice
 from dmdplanes.media.recognize import READER_PACKAGES
+from dmdplanes.media.source import DECODING_NOTICE
 from dmdplanes.model.settings import MACHINE, SEQUENCE, Settings
 from dmdplanes.parsing.options import parse_option, whole_number
 from dmdplanes.render.backends.cpu import native_fingerprint
@@ -36,6 +38,7 @@ _ZSTD_LEVEL = -2
 _STILL_ZSTD_LEVEL = -100  # A photograph's levels hardly shrink, so only flat areas are looked for.
 _LOADING_FRAMES = 8  # Loading an entry takes about as long as measuring this many frames,
 _OPENING_MIRRORS = 10**6  # and opening a video as long as measuring this many mirrors.
+_FRAMES_WORTH_A_DOWNLOAD = 500  # For sums that would otherwise never leave the GPU.
 _ABANDONED_AFTER_S = 3600
 _ENTRY_NAME = re.compile(r"[0-9a-f]{32}\.(sums|\w+\.writing)")
 _CHECKSUM_BYTES = 16
@@ -70,6 +73,8 @@ class MeasurementCache:
         cap_mb = os.environ.get("DMDPLANES_CACHE_MB") or _DEFAULT_CAP_MB
         self._cap_bytes = 10**6 * parse_option("DMDPLANES_CACHE_MB", cap_mb, whole_number(0, 10**9))
         self._began_ns = time.time_ns()
+        self._mirrors = request.settings.device.rows * request.settings.device.columns
+        self._trusts_gpu_decoding = request.settings.decode != "cpu"
         self._room_bytes = 0
         self._full = False
         self._lock = threading.Lock()
@@ -108,13 +113,25 @@ class MeasurementCache:
         except (ValueError, zstandard.ZstdError):
             notice(f"{path}: this cache entry is damaged, so it is computed again")
             return None
+        if "gpu" in measured.decoded_on and not self._trusts_gpu_decoding:
+            return None  # The CPU's decoder may find damage that NVDEC hides.
         with suppress(OSError):
             _mark_used(path)
         return measured
 
+    def is_worth_keeping(self, measured: Measurement) -> bool:
+        """Sums and runs are many frames in size, so a few frames are quicker to read again."""
+        if self._full or not measured.is_self_contained:
+            return False
+        frames, mirrors = measured.sums.frames, self._mirrors
+        if isinstance(measured.runs, FileOnGpu):
+            return frames >= _FRAMES_WORTH_A_DOWNLOAD
+        is_still = isinstance(measured.sums, FrameLevels)
+        return is_still or _OPENING_MIRRORS + frames * mirrors >= _LOADING_FRAMES * mirrors
+
     def store(self, key: str, measured: Measurement) -> None:
         """Under a name of its own and then renamed, so that two runs cannot mix their bytes."""
-        if self._full or not measured.is_self_contained or not _is_slower_than_loading(measured):
+        if self._full:
             return
         try:
             self._folder.mkdir(parents=True, exist_ok=True)
@@ -161,14 +178,6 @@ class MeasurementCache:
                 self._room_bytes += size
 
 
-def _is_slower_than_loading(measured: Measurement) -> bool:
-    """Sums and runs are many times a frame's size, so a few frames are quicker to measure again."""
-    sums = measured.sums
-    mirrors = sums.parts[0][0].size
-    is_still = isinstance(sums, FrameLevels)
-    return is_still or _OPENING_MIRRORS + sums.frames * mirrors >= _LOADING_FRAMES * mirrors
-
-
 def _is_entry(path: Path) -> bool:
     """The folder may be one that the user keeps other files in, so a name alone is not enough."""
     if not _ENTRY_NAME.fullmatch(path.name) or not os.path.isfile(path):
@@ -187,11 +196,19 @@ def _mark_used(path: Path) -> None:
 def _write(file: BinaryIO, key: str, measured: Measurement) -> None:
     """A checksum of the rest, then zstd of a line of JSON and the arrays."""
     sums, runs, is_still = measured.sums, measured.runs, isinstance(measured.sums, FrameLevels)
+    assert not isinstance(runs, FileOnGpu)
+    notices = {kind: text for kind, text in measured.notices.items() if kind != DECODING_NOTICE}
     arrays = [*(vars(runs).values() if isinstance(runs, Runs) else [runs]), *sums.parts]
     facts = {
         "is_still": is_still,
         "sums": [sums.full_level, sums.frames, sums.duration_ns],
-        "rest": [measured.notices, measured.errors, measured.dump_shares, measured.used_options],
+        "rest": [
+            notices,
+            measured.errors,
+            measured.dump_shares,
+            measured.used_options,
+            measured.decoded_on,
+        ],
         "arrays": [[array.shape, array.dtype.str] for array in arrays],
     }
     packer = zstandard.ZstdCompressor(_STILL_ZSTD_LEVEL if is_still else _ZSTD_LEVEL).compressobj()

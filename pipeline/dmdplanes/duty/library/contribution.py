@@ -1,20 +1,22 @@
 """What one file of a library adds to the whole."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
+from typing import Any
 
 import numpy as np
 
 from dmdplanes.duty.measuring.meter import Measurement, Meter, Tick
+from dmdplanes.duty.measuring.on_gpu import FileOnGpu
 from dmdplanes.duty.measuring.request import Request
 from dmdplanes.duty.measuring.runs import Runs
-from dmdplanes.duty.measuring.sums import Floats
 from dmdplanes.errors import BackendError, Error, UsageError
 from dmdplanes.model.frame import NS_PER_S, Planes
 
 from .cache import MeasurementCache
 from .entry import Entry
-from .file_maps import coarse_map
+from .file_maps import coarse_map, coarse_step
 from .result import FileDuty
 
 
@@ -24,12 +26,14 @@ class Contribution:
 
     file: FileDuty
     own_s: Fraction = Fraction(0)
-    on: Floats | None = None
-    runs: Runs | Planes | None = None
+    on: Any = None
+    """Each mirror's share of time on. It is on the GPU if the runs are."""
+    runs: Runs | Planes | FileOnGpu | None = None
     notices: dict[str, str] = field(default_factory=dict)
     used_options: list[str] = field(default_factory=list)
     coarse_map: bytes = b""
     from_dump: bool = False
+    decoded_on: Sequence[str] = ()
 
     def screen_s(self, entry: Entry) -> Fraction:
         return entry.screen_s(self.own_s) if self.own_s else Fraction(0)
@@ -52,7 +56,11 @@ class CachingMeter:
         return bool(self._cache and self._cache.holds(key))
 
     def contribution(
-        self, entry: Entry, tick: Tick, ready: tuple[str | None, Measurement] | None = None
+        self,
+        entry: Entry,
+        tick: Tick,
+        ready: tuple[str | None, Measurement] | None = None,
+        may_stay_on_gpu: bool = False,
     ) -> Contribution:
         """`ready` is a measurement made in parts, with the cache key from before those began."""
         try:
@@ -62,7 +70,10 @@ class CachingMeter:
             if self._cache and key and (measured := self._cache.load(key)):
                 return self._under_cycle(entry, measured, "cached")
             key, measured = ready or (key, self.meter.measure(entry.in_memory or entry.path, tick))
-            if self._cache and key and key == self.cache_key(entry):  # Unchanged meanwhile.
+            is_kept = self._cache and key and self._cache.is_worth_keeping(measured)
+            if is_kept or not may_stay_on_gpu:
+                measured = measured.on_host()
+            if self._cache and key and is_kept and key == self.cache_key(entry):  # And unchanged.
                 self._cache.store(key, measured)
         except (UsageError, BackendError):
             raise
@@ -72,10 +83,15 @@ class CachingMeter:
 
     def _under_cycle(self, entry: Entry, measured: Measurement, status: str) -> Contribution:
         shares = [Fraction(share) for share in measured.dump_shares or self.request.shares]
-        on, own_s = measured.sums.on_share(shares), Fraction(measured.sums.duration_ns, NS_PER_S)
+        own_s, device = Fraction(measured.sums.duration_ns, NS_PER_S), self.request.settings.device
+        if isinstance(measured.runs, FileOnGpu):
+            step = coarse_step(device.rows * device.columns)
+            on, spread, coarse = measured.runs.on_share(measured.sums, shares, step)
+        else:
+            on = measured.sums.on_share(shares)
+            spread, coarse = (float(on.mean()), float(on.min()), float(on.max())), coarse_map(on)
         error = measured.errors and float(np.dot(measured.errors, np.array(shares, float)))
         times = measured.sums.frames, float(own_s), float(own_s)
-        spread = float(on.mean()), float(on.min()), float(on.max())
         return Contribution(
             FileDuty(str(entry.path), status, *times, *spread, error or None),
             own_s,
@@ -83,6 +99,7 @@ class CachingMeter:
             measured.runs,
             measured.notices,
             measured.used_options,
-            coarse_map(on),
+            coarse,
             from_dump=bool(measured.dump_shares),
+            decoded_on=measured.decoded_on if status == "measured" else (),
         )

@@ -13,9 +13,13 @@ from dmdplanes.system.spool import Spool
 _MOST_MIRRORS = 250_000
 
 
+def coarse_step(mirrors: int) -> int:
+    return math.ceil(math.sqrt(mirrors / _MOST_MIRRORS))
+
+
 def thinned(mirrors: NDArray[Any]) -> NDArray[Any]:
     """Every n-th row and column of a map, as a coarse map has them."""
-    step = math.ceil(math.sqrt(mirrors.size / _MOST_MIRRORS))
+    step = coarse_step(mirrors.size)
     return mirrors[::step, ::step]
 
 

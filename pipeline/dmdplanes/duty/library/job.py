@@ -11,7 +11,7 @@ from dmdplanes.duty.measuring.request import Request
 from dmdplanes.duty.settings import DutySettings
 from dmdplanes.errors import Error, UsageError, notice
 from dmdplanes.media.inputs import Inputs
-from dmdplanes.media.source import Notices, notice_unused_input_options
+from dmdplanes.media.source import Notices, decoders_text, notice_unused_input_options
 from dmdplanes.model.frame import Header
 from dmdplanes.model.settings import PICTURE, PLANES, SEQUENCE, Settings
 from dmdplanes.model.thermal.limits import check_thermal_settings
@@ -24,7 +24,7 @@ from .contribution import CachingMeter, Contribution
 from .entry import Entry, by_file
 from .file_maps import FileMaps
 from .listing import list_library
-from .local import measure_here
+from .local import expected_video_frames, measure_here
 from .result import Context, LibraryDuty
 from .totals import Totals
 
@@ -49,6 +49,10 @@ class LibraryJob:
             check_thermal_settings(self._settings.device, self._thermal)
         if self._duty.quick and self._settings.frames:
             raise UsageError("--quick does not count frames; use --duration in place of --frames")
+        if self._settings.decode == "gpu" and (
+            self._duty.caic or self._duty.labb or self._duty.quick
+        ):
+            raise UsageError("--caic, --labb and --quick decode on the CPU; drop --decode gpu")
         named = [*playlists, *self._settings.files, *self._thermal.files]
         self.input_files = [entry.path for entry in self._entries] + named
 
@@ -69,8 +73,9 @@ class LibraryJob:
             file_maps.indices.append(map_index if screen_s else None)
             dumps += each.from_dump
             used_options.update(each.used_options)
+        decoded_on = {where for each, _ in measured.values() for where in each.decoded_on}
         problems = [file.problem for file in files if file.problem]
-        if not (runs := totals.runs.finish()):
+        if not (runs := totals.finish()):
             others = f" (nor could {len(problems) - 1} more be read)" * (len(problems) > 1)
             raise Error(problems[0] + others if problems else "no input has any time on screen")
         for problem in dict.fromkeys(problems):
@@ -91,13 +96,23 @@ class LibraryJob:
             duration_s=duration_s,
             mean_on_error=sum(errors) / duration_s * shown if self._duty.quick else None,
             files=files,
-            context=Context(header, self._duty, self._thermal, backend, file_maps, protected),
+            context=Context(
+                header,
+                self._duty,
+                self._thermal,
+                backend,
+                decoders_text(decoded_on),
+                file_maps,
+                protected,
+            ),
         )
 
     def _start(
         self, totals: Totals
     ) -> tuple[Generator[Contribution, None, None], tuple[str, str, str]]:
-        request = Request(self._settings, self._duty, self._header.shares)
+        request = Request(
+            self._settings, self._duty, self._header.shares, expected_video_frames(self._entries)
+        )
         if address := self._duty.scheduler:
             from .cluster import measure_on_cluster
 

@@ -1,5 +1,6 @@
 """Measures a library on this machine."""
 
+import math
 import os
 import pickle
 import threading
@@ -8,6 +9,7 @@ from contextlib import closing
 from dataclasses import replace
 from itertools import groupby
 
+from dmdplanes.system.inputs import is_pipe
 from dmdplanes.system.progress import progress_callback
 from dmdplanes.system.spool import Spool
 from dmdplanes.system.threads import map_in_order
@@ -20,11 +22,24 @@ _MOST_FILES_AT_ONCE = 8
 _THREADS_FOR_A_VIDEO = (
     2  # Its decoder keeps several cores busy, and it holds far more than a still.
 )
+_BYTES_A_FRAME = 25_000  # 6 Mbit/s at 30 frames a second.
 _LIKELY_STILLS = (".avif", ".bmp", ".heic", ".jpeg", ".jpg", ".png", ".tif", ".tiff", ".webp")
 
 
 class _StoppedError(Exception):
     pass
+
+
+def expected_video_frames(entries: list[Entry]) -> float:
+    """Roughly, from the files' sizes. Stills gain nothing from a GPU."""
+    videos = [own[0] for own in by_file(entries).values() if not _is_likely_still(own[0])]
+    if any(entry.in_memory or is_pipe(entry.path) for entry in videos):
+        return math.inf
+    return sum(map(effort_of, videos)) / _BYTES_A_FRAME
+
+
+def _is_likely_still(entry: Entry) -> bool:
+    return entry.path.suffix.lower() in _LIKELY_STILLS
 
 
 def effort_of(entry: Entry) -> int:
@@ -38,7 +53,7 @@ def measure_here(
     """Fills `totals`, and gives a contribution without maps for each file of `by_file`."""
     files, spool = by_file(entries), Spool()
     spooled: dict[object, int] = {}
-    with closing(_contributions(meter, [own[0] for own in files.values()])) as contributions:
+    with closing(_contributions(meter, files)) as contributions:
         for entry in entries:
             if entry.identity in spooled:
                 totals.add_runs(pickle.loads(spool[spooled[entry.identity]]), entry)
@@ -53,7 +68,10 @@ def measure_here(
             yield file
 
 
-def _contributions(meter: CachingMeter, files: list[Entry]) -> Generator[Contribution, None, None]:
+def _contributions(
+    meter: CachingMeter, entries: dict[object, list[Entry]]
+) -> Generator[Contribution, None, None]:
+    files = [own[0] for own in entries.values()]
     total, done, frames = sum(map(effort_of, files)), 0.0, 0
     progress, stopping, lock = progress_callback(), threading.Event(), threading.Lock()
 
@@ -73,12 +91,14 @@ def _contributions(meter: CachingMeter, files: list[Entry]) -> Generator[Contrib
             advance(effort * min(share, left), 1)
             left -= min(share, left)
 
-        contribution = meter.contribution(entry, tick)
+        contribution = meter.contribution(
+            entry, tick, may_stay_on_gpu=len(entries[entry.identity]) == 1
+        )
         advance(effort * left, 0)
         return contribution
 
     threads = meter.request.settings.thread_count
-    for are_stills, group in groupby(files, lambda own: own.path.suffix.lower() in _LIKELY_STILLS):
+    for are_stills, group in groupby(files, _is_likely_still):
         workers = min(
             threads if are_stills else threads // _THREADS_FOR_A_VIDEO, _MOST_FILES_AT_ONCE
         )

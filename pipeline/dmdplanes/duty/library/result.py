@@ -40,6 +40,8 @@ class Context:
     thermal: ThermalSettings
     backend: tuple[str, str, str]
     """Its name, detail and note."""
+    decode: str | None
+    """Where video was decoded: cpu, gpu or both."""
     file_maps: FileMaps
     """In the order of the result's `files`."""
     input_files: list[Path]

@@ -1,10 +1,11 @@
-"""Frames of any length, added up through an accumulator that takes 32-bit weights."""
+"""Frames of any length, added up through an accumulator whose weights are limited."""
+
+from collections.abc import Callable
 
 import numpy as np
 
 from dmdplanes.model.frame import NS_PER_S, Planes
-from dmdplanes.render.backends.base import MAX_WEIGHT, Backend, ExtremesCallback, Job
-from dmdplanes.render.plan import Plan
+from dmdplanes.render.backends.base import Accumulator, ExtremesCallback, Job
 
 from .sums import LevelSums
 
@@ -28,43 +29,49 @@ class _ScaledCallback:
 
 class FrameAdder:
     def __init__(
-        self, backend: Backend, plan: Plan, callback: ExtremesCallback, full_level: int
+        self,
+        new_accumulator: Callable[[ExtremesCallback], Accumulator],
+        callback: ExtremesCallback,
+        full_level: int,
     ) -> None:
-        self._callback, self._sums = _ScaledCallback(callback), LevelSums(full_level)
-        self._accumulator = backend.accumulator(plan, callback._replace(call=self._callback.call))
+        self._callback = _ScaledCallback(callback)
+        self.accumulator = new_accumulator(callback._replace(call=self._callback.call))
+        self.sums = LevelSums(full_level)
+        """Until `finish`, its parts lack what the accumulator still holds."""
         self._held_ns = self._last_part_ns = 0
 
     def add(self, jobs: list[Job], duration_ns: int, frames: int) -> None:
         """`jobs` make one picture, which this many frames show for this long in all."""
-        self._sums.frames += frames
-        self._sums.duration_ns += duration_ns
+        self.sums.frames += frames
+        self.sums.duration_ns += duration_ns
         for begun_ns in range(0, duration_ns, _DAY_NS):
             self._add_stretch(jobs, min(_DAY_NS, duration_ns - begun_ns))
 
     def _add_stretch(self, jobs: list[Job], duration_ns: int) -> None:
-        scaled = duration_ns > _MOST_PASSES * MAX_WEIGHT
-        if scaled or not self._sums.fits(self._held_ns + duration_ns):
+        max_weight = self.accumulator.max_weight
+        scaled = duration_ns > _MOST_PASSES * max_weight
+        if scaled or not self.sums.fits(self._held_ns + duration_ns):
             self._collect()
         self._callback.ns_per_weight = duration_ns if scaled else 1
         total_weight = duration_ns // self._callback.ns_per_weight
-        for begun in range(0, total_weight, MAX_WEIGHT):
+        for begun in range(0, total_weight, max_weight):
             for job in jobs:
-                self._accumulator.add(job, min(MAX_WEIGHT, total_weight - begun))
+                self.accumulator.add(job, min(max_weight, total_weight - begun))
         self._held_ns += duration_ns
         if scaled:
             self._collect()
 
     def finish(self) -> LevelSums:
         self._collect()
-        return self._sums
+        return self.sums
 
     def _collect(self) -> None:
         if not self._held_ns:
             return
-        part, parts = self._accumulator.take(), self._sums.parts
+        part, parts = self.accumulator.take(), self.sums.parts
         if self._callback.ns_per_weight > 1:
             part = part * np.uint64(self._callback.ns_per_weight)
-        if parts and self._sums.fits(self._last_part_ns + self._held_ns):
+        if parts and self.sums.fits(self._last_part_ns + self._held_ns):
             parts[-1] += part
         else:
             parts.append(part)

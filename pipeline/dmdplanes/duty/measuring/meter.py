@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import closing
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
+from functools import partial
 from itertools import islice
 from pathlib import Path
 from typing import TypeVar
@@ -19,10 +20,12 @@ from dmdplanes.model.frame import NS_PER_S, Frame, Planes
 from dmdplanes.model.settings import Settings
 from dmdplanes.model.spans import Timed, frame_spans, loaded, select, selected_length
 from dmdplanes.render.backends import choose_backend
-from dmdplanes.render.backends.base import ExtremesCallback, Job
+from dmdplanes.render.backends.base import Accumulator, ExtremesCallback, Job
+from dmdplanes.render.backends.cuda.backend import CudaBackend
+from dmdplanes.render.backends.cuda.duty import CudaAccumulator
 from dmdplanes.render.packing import unslice
 from dmdplanes.render.picture import Layout, Picture, PictureFormat
-from dmdplanes.render.plan import PlanCache
+from dmdplanes.render.plan import Plan, PlanCache
 from dmdplanes.render.repeats import same_picture
 from dmdplanes.system.inputs import is_dump
 from dmdplanes.system.memory import release_freed_memory
@@ -30,6 +33,7 @@ from dmdplanes.system.messages import time_text
 from dmdplanes.system.threads import read_ahead
 
 from .adder import MAX_FRAME_NS, FrameAdder
+from .on_gpu import FileOnGpu
 from .request import Request
 from .runs import Runs, RunTracker
 from .sampling import KeySamples, is_worth_sampling
@@ -45,8 +49,8 @@ Tick = Callable[[float], None]
 @dataclass
 class Measurement:
     sums: LevelSums
-    runs: Runs | Planes
-    """Of a single frame, just its extremes."""
+    runs: Runs | Planes | FileOnGpu
+    """Of a single frame, just its extremes. While they are on the GPU, `sums` has no parts."""
     notices: dict[str, str] = field(default_factory=dict)
     errors: list[float] | None = None
     """If sampled: by how much each color's mean may be off."""
@@ -54,14 +58,24 @@ class Measurement:
     """A dump's own color cycle, as fractions."""
     used_options: list[str] = field(default_factory=list)
     """Those that `Reading` notes."""
+    decoded_on: list[str] = field(default_factory=list)
     is_self_contained: bool = True
+
+    def on_host(self) -> "Measurement":
+        if not isinstance(file := self.runs, FileOnGpu):
+            return self
+        sums = replace(self.sums, parts=[*self.sums.parts, file.accumulator.take()])
+        return replace(self, sums=sums, runs=file.download_runs())
 
 
 class Meter:
     """Measures files, sharing plans between them. Several threads may use it at once."""
 
     def __init__(self, request: Request) -> None:
-        self.request, self.backend = request, choose_backend(request.settings)
+        self.request, self.backend = (
+            request,
+            choose_backend(request.settings, request.expected_frames),
+        )
         self._plans = PlanCache(request.settings)
         self._full_level = request.settings.subframes * (2**request.settings.bits - 1)
 
@@ -81,7 +95,9 @@ class Meter:
         settings = self.request.settings
         notices: dict[str, str] = {}
         source = self.open(given, notices)
-        samples = None
+        samples, duty = None, self.request.duty
+        if not (duty.caic or duty.labb or duty.quick):  # Each of these works on the host's pixels.
+            source.reading.gpu = self.backend.gpu
         if self.request.duty.quick and is_worth_sampling(source):
             samples = KeySamples(self.backend)
             frames = select(source.key_spans(), replace(settings, rate=None))
@@ -99,6 +115,7 @@ class Meter:
             notices=notices,
             errors=samples.errors() if samples else None,
             used_options=sorted(source.reading.used_options),
+            decoded_on=sorted(source.reading.decoded_on),
             is_self_contained=source.is_self_contained,
         )
 
@@ -114,10 +131,31 @@ class Meter:
     def add_up(
         self, frames: Iterable[Timed[list[Job]]], origin: object, expected_s: Fraction, tick: Tick
     ) -> Measurement:
-        device = self.request.settings.device
+        backend, device, lit_colors = (
+            self.backend,
+            self.request.settings.device,
+            self.request.lit_colors,
+        )
+        if isinstance(backend, CudaBackend):
+
+            def on_gpu(plan: Plan, _: ExtremesCallback) -> Accumulator:
+                return backend.file_on_gpu(plan, lit_colors)
+
+            unused = ExtremesCallback(lit_colors, lambda *_: None)
+            adder = self._add_frames(
+                frames, self._full_level, on_gpu, unused, origin, expected_s, tick
+            )
+            assert isinstance(adder.accumulator, CudaAccumulator)
+            measured = Measurement(
+                adder.sums, FileOnGpu(adder.accumulator, adder.accumulator.finish_runs())
+            )
+            return measured.on_host() if adder.sums.parts else measured  # As after days at 16 bits.
         tracker = RunTracker(device.rows, device.columns)
-        callback = ExtremesCallback(self.request.lit_colors, tracker.add)
-        sums = self._level_sums(frames, self._full_level, callback, origin, expected_s, tick)
+        callback = ExtremesCallback(lit_colors, tracker.add)
+        sums = self._add_frames(
+            frames, self._full_level, backend.accumulator, callback, origin, expected_s, tick
+        ).finish()
+        release_freed_memory()
         return Measurement(sums, tracker.finish())
 
     def _measure_still(self, frame: Timed[list[Job]], origin: object) -> Measurement:
@@ -159,20 +197,23 @@ class Meter:
             full_level = header.subframes * (2**header.bits - 1)
             no_callback = ExtremesCallback(1, lambda *_: None)
             expected_s = Fraction(dump.duration_s)
-            sums = self._level_sums(jobs(), full_level, no_callback, path, expected_s, tick)
+            sums = self._add_frames(
+                jobs(), full_level, self.backend.accumulator, no_callback, path, expected_s, tick
+            ).finish()
         problem = f"it is incomplete: {dump.problem}; only its whole frames count"
         notices = {} if dump.complete else {"incomplete": problem}
         return Measurement(sums, tracker.finish(), notices, None, list(map(str, shares)))
 
-    def _level_sums(
+    def _add_frames(
         self,
         frames: Iterable[Timed[list[Job]]],
         full_level: int,
+        new_accumulator: Callable[[Plan, ExtremesCallback], Accumulator],
         callback: ExtremesCallback,
         origin: object,
         expected_s: Fraction,
         tick: Tick,
-    ) -> LevelSums:
+    ) -> FrameAdder:
         def checked() -> Iterator[Timed[list[Job]]]:
             for frame in frames:
                 _check_duration(frame, origin)
@@ -182,15 +223,15 @@ class Meter:
         adder = None
         with closing(read_ahead(_merge_repeats(checked()), _DECODED_AHEAD)) as decoded:
             for jobs, duration_ns, count in decoded:
-                adder = adder or FrameAdder(self.backend, jobs[0].plan, callback, full_level)
+                adder = adder or FrameAdder(
+                    partial(new_accumulator, jobs[0].plan), callback, full_level
+                )
                 adder.add(jobs, duration_ns, count)
         if not adder:
             start_s = float(self.request.settings.start)
             cause = f"ends before --start {time_text(start_s)}" if start_s else "has no frames"
             raise Error(f"{origin}: it {cause}")
-        sums = adder.finish()
-        release_freed_memory()
-        return sums
+        return adder
 
 
 def _check_duration(frame: Timed[list[Job]], origin: object) -> None:

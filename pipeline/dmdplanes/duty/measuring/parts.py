@@ -45,7 +45,13 @@ def split(meter: Meter, path: Path) -> list[Part]:
     request, settings = meter.request, meter.request.settings
     chosen = settings.rate or settings.start or settings.duration or settings.frames
     try:
-        if chosen or request.duty.caic or request.duty.quick or is_dump(path):
+        if (
+            chosen
+            or settings.decode == "gpu"
+            or request.duty.caic
+            or request.duty.quick
+            or is_dump(path)
+        ):
             return []
         source = meter.open(path, {})
         keys = source.key_frames() if isinstance(source, VideoSource) and source.can_seek() else []
@@ -80,9 +86,12 @@ def measure_part(meter: Meter, path: Path, part: Part) -> PartMeasurement | None
 
     try:
         source = meter.open(path, notices)
-        measured = meter.add_up(meter.jobs(frames(source)), path, Fraction(0), lambda _: None)
+        measured = meter.add_up(
+            meter.jobs(frames(source)), path, Fraction(0), lambda _: None
+        ).on_host()
     except Error:
         return None
+    measured.decoded_on = ["cpu"]
     measured.notices, measured.used_options = notices, sorted(source.reading.used_options)
     return PartMeasurement(measured, seams[0], seams[1] if len(seams) > 1 else None)
 
@@ -99,6 +108,7 @@ def join_parts(*parts: PartMeasurement | None) -> PartMeasurement | None:
         assert isinstance(first.runs, Runs)
         assert isinstance(second.runs, Runs)
         measured = Measurement(first.sums + second.sums, first.runs.then(second.runs))
+        measured.decoded_on = first.decoded_on
         measured.notices = first.notices | second.notices
         measured.used_options = sorted({*first.used_options, *second.used_options})
         return PartMeasurement(measured, earlier.first, later.following)

@@ -1,5 +1,6 @@
 """How files are to be measured."""
 
+import math
 from dataclasses import dataclass
 from fractions import Fraction
 
@@ -13,6 +14,9 @@ class Request:
     duty: DutySettings
     shares: tuple[Fraction, ...]
     """Each color's share of the frame, for media. A dump has its own."""
+
+    expected_frames: float = math.inf
+    """Roughly, of video in the whole library. It decides whether a GPU is worth starting."""
 
     @property
     def lit_colors(self) -> int:

@@ -105,23 +105,23 @@ class RunChain:
         """Takes a file's runs, which it may change, or a still's extremes."""
         if isinstance(file, Runs):
             file.loop(float(own_s), float(screen_s))
-            self._append(file)
+            self.append(file)
         else:
             self._stills = self._stills or RunTracker(*self._size)
             self._stills.add(file, math.ceil(screen_s * NS_PER_S))
 
     def extend(self, later: "RunChain") -> None:
         if runs := later.finish():
-            self._append(runs)
+            self.append(runs)
 
     def finish(self) -> Runs | None:
         """None if nothing was added."""
         if stills := self._stills:
             self._stills = None
-            self._append(stills.finish())
+            self.append(stills.finish())
         return self._runs
 
-    def _append(self, later: Runs) -> None:
+    def append(self, later: Runs) -> None:
         if earlier := self.finish():
             earlier.extend(later)
         else:

@@ -76,6 +76,10 @@ class FrameLevels(LevelSums):
         return on
 
 
+def steps_in(seconds: Fraction) -> float:
+    return float(seconds) * float(_FINE_STEPS)
+
+
 class OnTime:
     """A library's time on, for each mirror, in steps of 2^-40 s.
 
@@ -88,19 +92,23 @@ class OnTime:
 
     def add(self, on_share: Floats, seconds: Fraction) -> None:
         # The total is rounded as a mirror that is always on is, so that its share is exactly 1.
-        steps = round(float(seconds) * _FINE_STEPS)
+        steps = round(steps_in(seconds))
         is_long = steps > 2**61
         self._make_room(_FINE_STEPS if is_long else steps)
         self._total_steps += steps
         for rows in bands(on_share.shape):
-            on_steps = on_share[rows] * (float(seconds) * _FINE_STEPS)
+            on_steps = on_share[rows] * steps_in(seconds)
             if is_long:
                 whole_s, on_steps = np.divmod(on_steps, _FINE_STEPS)
                 self._whole_s[rows] += whole_s.astype(np.int64)
             self._fine[rows] += np.rint(on_steps, out=on_steps).astype(np.int64)
 
     def merge(self, other: "OnTime") -> None:
-        fine, whole_s, total_steps = other.parts()
+        self.add_parts(*other.parts())
+
+    def add_parts(
+        self, fine: NDArray[np.int64], whole_s: NDArray[np.int64], total_steps: int
+    ) -> None:
         self._make_room(_FINE_STEPS)
         self._fine += fine
         self._whole_s += whole_s

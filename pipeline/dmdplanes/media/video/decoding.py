@@ -123,7 +123,7 @@ def decoded_frames(packets: Iterator[Any], decoder: Any) -> Iterator[av.VideoFra
                 frames = []
             frames_owed += (not packet.is_discard) - len(frames)
             yield from _checked(frames)
-        if started and decoder.name == "h264":
+        if started and decoder.name == "h264" and decoder.thread_count > 1:
             frames = _finish_threads(decoder, packet)
             frames_owed -= len(frames)
             yield from _checked(frames)

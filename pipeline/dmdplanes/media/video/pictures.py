@@ -47,18 +47,29 @@ class FrameConverter:
         self._path, self._reading = path, reading
         self._tell = reading.teller(path)
         self._codec, self._edges = codec, edges
+        self.orientation = Orientation()
+        """For frames that state none."""
         self.underrange = UnderrangeCheck()
         self._latest: tuple[object, PictureFormat] | None = None
 
     def picture(self, frame: av.VideoFrame, pixel_aspect: Fraction) -> Picture:
         check_size(frame.width, frame.height, self._path)
-        usable = _in_usable_format(frame)
-        traits = frame.format.name, frame.width, frame.height, frame.colorspace, frame.color_range
+        usable = frame if frame.sw_format else _in_usable_format(frame)
+        traits = (
+            _pixels_of(frame).name,
+            frame.width,
+            frame.height,
+            frame.colorspace,
+            frame.color_range,
+        )
         if not self._latest or self._latest[0] != (traits, pixel_aspect):
-            form = replace(self._format(frame, usable.format), pixel_aspect=pixel_aspect)
+            form = replace(self._format(frame, _pixels_of(usable)), pixel_aspect=pixel_aspect)
             self._latest = (traits, pixel_aspect), form
         form = self._latest[1]
-        planes = _plane_arrays(usable, form)
+        if frame.sw_format:
+            planes = [self._reading.gpu.decoded_plane(plane) for plane in frame.planes]
+        else:
+            planes = _plane_arrays(usable, form)
         alpha = planes.pop() if len(planes) > len(form.plane_shapes) else None
         if form.layout == Layout.RGB_PLANAR:
             planes = [planes[2], planes[0], planes[1]]  # FFmpeg stores G, B, R.
@@ -73,7 +84,7 @@ class FrameConverter:
             picture = Picture(
                 replace(form, layout=Layout.YUV_PLANAR), (planes[0], neutral, neutral)
             )
-        orientation = _orientation(frame, self._codec)
+        orientation = orientation_of(frame, self._codec, self.orientation)
         edges = self._crop(frame).oriented(orientation)
         picture = crop(orient(picture, orientation), edges)
         if frame.color_trc in HDR_TRANSFERS:
@@ -102,7 +113,8 @@ class FrameConverter:
         elif frame.color_range in (_LIMITED, _FULL):
             full_range = frame.color_range == _FULL
         else:
-            full_range = len(frame.format.components) < 3 or frame.format.name.startswith("yuvj")
+            own = _pixels_of(frame)
+            full_range = len(own.components) < 3 or own.name.startswith("yuvj")
         if gray:
             return replace(form, full_range=full_range)
         semiplanar = bool(_SEMIPLANAR.fullmatch(pixels.name))
@@ -128,6 +140,11 @@ class FrameConverter:
                 "convert it to BT.709, or name a matrix with --matrix"
             )
         return "bt709" if frame.width >= 1280 or frame.height > 576 else "bt601"
+
+
+def _pixels_of(frame: av.VideoFrame) -> av.VideoFormat:
+    """A frame on the GPU has the format `cuda`, and its pixels' format beside that."""
+    return frame.sw_format or frame.format
 
 
 def _in_usable_format(frame: av.VideoFrame) -> av.VideoFrame:
@@ -180,12 +197,12 @@ def _without_profile(frame: av.VideoFrame) -> Any:
     return graph.vpull()
 
 
-def _orientation(frame: av.VideoFrame, codec: str) -> Orientation:
+def orientation_of(frame: av.VideoFrame, codec: str, default: Orientation) -> Orientation:
     if codec in ("png", "apng"):
         frame = _without_profile(frame)
     # Not frame.side_data, whose cycle would keep each frame until the garbage collector runs.
     matrix = SideDataContainer(frame).get("DISPLAYMATRIX")  # type: ignore[call-arg]
     if matrix is None:
-        return Orientation()
+        return default
     a, b, _, c, d = struct.unpack_from("5i", bytes(matrix))
     return from_display_matrix(a, b, c, d)

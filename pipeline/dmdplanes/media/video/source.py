@@ -5,6 +5,7 @@ from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import partial
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
@@ -21,6 +22,7 @@ from ..source import Reading, Source
 from .aspect import PixelAspects
 from .decoding import BrokenStreamError, create_decoder, decoded_frames, sound_packets
 from .deinterlace import deinterlaced
+from .gpu_decoding import GpuDecoder, GpuDecoding, GpuDecodingError, try_gpu
 from .pictures import FrameConverter
 from .timestamps import JOINABLE_FORMATS, DisplayOrder, Stamped, is_clock_break, without_jumps
 from .track import Track, main_track_index, open_track
@@ -78,6 +80,10 @@ class VideoSource(Source):
             frames = stream.frames or round(seconds * (stream.average_rate or 0))
         self.length = Length(1, reading.still_s()) if self._is_still else Length(frames, seconds)
 
+    @property
+    def is_video(self) -> bool:
+        return not self._is_still
+
     def counted_length(self) -> Length:
         if self._is_pipe or self._is_still:
             return self.length
@@ -90,15 +96,32 @@ class VideoSource(Source):
         return Length(frames, seconds or frames / DEFAULT_RATE_HZ)
 
     def spans(self, skip_s: Fraction = Fraction(0)) -> Iterator[Span[Picture]]:
+        """Where the GPU gives up, the CPU starts over and takes on from the same frame."""
+        done = 0
+        if self.reading.gpu and self.reading.settings.decode != "cpu" and self.is_video:
+            try:
+                if self._is_pipe:
+                    raise GpuDecodingError("a pipe cannot be read twice, for a trial")
+                for span in self._spans(skip_s, try_gpu(self._open, self.reading.gpu)):
+                    done += 1
+                    yield span
+                return
+            except GpuDecodingError as error:
+                self.reading.fall_back_to_cpu(self.path, str(error))
+        yield from islice(self._spans(skip_s, None), done, None)
+
+    def _spans(self, skip_s: Fraction, on_gpu: GpuDecoding | None) -> Iterator[Span[Picture]]:
         seek_s = self._seekable_start(skip_s)
         with self._open() as track:
-            converter, first_s = self._converter(track), None
+            converter, first_s = self._converter(track, on_gpu), None
             if seek_s:
                 first_s, key_s = seek_s
                 track.seek(key_s)
             stamps = (
                 (partial(converter.picture, frame, pixel_aspect), time_s, stated_s)
-                for frame, time_s, stated_s, pixel_aspect in self._decode(track, first_s)
+                for frame, time_s, stated_s, pixel_aspect in self._decode(
+                    track, first_s, on_gpu=on_gpu
+                )
             )
             if self._is_still:
                 yield Span(next(stamps)[0], Fraction(0), self.reading.still_s())
@@ -173,10 +196,11 @@ class VideoSource(Source):
     def _open(self, **options: str) -> AbstractContextManager[Track]:
         return open_track(self.path, self.reading, self._track_index, **options)
 
-    def _converter(self, track: Track) -> FrameConverter:
-        return FrameConverter(
-            self.path, self.reading, track.stream.codec_context.name, track.crop()
-        )
+    def _converter(self, track: Track, on_gpu: GpuDecoding | None = None) -> FrameConverter:
+        codec = track.stream.codec_context.name
+        converter = FrameConverter(self.path, self.reading, codec, track.crop())
+        converter.orientation = on_gpu.orientation if on_gpu else converter.orientation
+        return converter
 
     def _seekable_start(self, skip_s: Fraction) -> tuple[Fraction, Fraction] | None:
         """The first frame's timestamp and a time to seek to, if a trial shows that it works."""
@@ -202,12 +226,17 @@ class VideoSource(Source):
             return first.time_s if first else None
 
     def _decode(
-        self, track: Track, first_s: Fraction | None, keys_only: _Extent | None = None
+        self,
+        track: Track,
+        first_s: Fraction | None,
+        keys_only: _Extent | None = None,
+        on_gpu: GpuDecoding | None = None,
     ) -> Iterator[Stamped]:
         """Stops with DamagedError at the first frame that is not as it was encoded."""
         count, end_s, cause = 0, None, None
         aspects, order = PixelAspects(track.stream), DisplayOrder()
-        decoder = create_decoder(track, self.reading.settings.thread_count)
+        threads = self.reading.settings.thread_count
+        decoder: Any = GpuDecoder(track, on_gpu.gpu) if on_gpu else create_decoder(track, threads)
         packets = sound_packets(track, self._tell)
         if keys_only:
             decoder.skip_frame = "NONKEY"
@@ -232,6 +261,8 @@ class VideoSource(Source):
             first_s = stamped.time_s if first_s is None else first_s
             end_s = end_s if stamped.time_s is None else stamped.time_s + stamped.stated_s
             count += 1
+            if self.is_video:
+                self.reading.decoded_on.add("gpu" if on_gpu else "cpu")
             yield stamped
         if not self._is_pipe and is_cut_short(self.path, track.format):
             cause = "cut short"

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -22,6 +22,8 @@ class Job(NamedTuple):
     plan: Plan
     picture: Picture
     frame_index: int
+    as_residuals: bool = False
+    """Only for a backend that `makes_residuals`: gives those planes in place of the levels'."""
 
 
 class ExtremesCallback(NamedTuple):
@@ -38,9 +40,11 @@ class ExtremesCallback(NamedTuple):
 class Accumulator(ABC):
     """Sums weight x level for each color and mirror, over pictures and subframes."""
 
+    max_weight = MAX_WEIGHT
+
     @abstractmethod
     def add(self, job: Job, weight: int) -> None:
-        """`weight` is at most MAX_WEIGHT. The picture must stay unchanged until `take`."""
+        """`weight` is at most `max_weight`. The picture must stay unchanged until `take`."""
 
     @abstractmethod
     def take(self) -> NDArray[np.uint64]:
@@ -54,6 +58,10 @@ class Backend(ABC):
 
     note: str = ""
     """Why `auto` did not take a GPU."""
+
+    makes_residuals = False
+    gpu: Any = None
+    """The GPU that it works on, where video may be decoded too."""
 
     def __str__(self) -> str:
         return f"{self.name} ({self.detail})" if self.detail else self.name

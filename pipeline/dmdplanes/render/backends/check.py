@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from dmdplanes.model.devices import device_from
 from dmdplanes.model.settings import Settings
+from dmdplanes.render.packing import to_residuals
 from dmdplanes.render.picture import ChromaAxis, Layout, Picture, PictureFormat
 from dmdplanes.render.plan import make_plan
 
@@ -45,6 +46,9 @@ def _cases() -> Iterator[tuple[str, dict[str, Any], PictureFormat]]:
     """Small, and between them they reach every stage."""
     yield "RGB at the array's size", {}, PictureFormat(Layout.RGB_PACKED, 150, 20)
     yield "YUV at the array's size", {}, video_format(150, 20)
+    yield "NV12 at the array's size", {}, video_format(150, 20, Layout.YUV_SEMIPLANAR)
+    p010 = replace(video_format(150, 20, Layout.YUV_SEMIPLANAR, 10), sample_shift=6)
+    yield "P010 at the array's size", {}, p010
     yield "NV12, shrunk", {"bits": 5}, video_format(341, 51, Layout.YUV_SEMIPLANAR)
     yield "10-bit YUV, enlarged", {"bits": 12}, video_format(64, 12, depth=10)
     yield "12-bit YUV, mono", {"mono": True}, video_format(150, 20, depth=12)
@@ -69,7 +73,13 @@ def _results(backend: Backend, job: Job) -> list[Any]:
         job.plan, ExtremesCallback(7, lambda extremes, _: seen.append(extremes))
     )
     accumulator.add(job, _WEIGHT)
-    return [planes, totals, accumulator.take(), seen]
+    residuals = backend.new_planes(planes.shape)
+    if backend.makes_residuals:
+        backend.start(job._replace(as_residuals=True), residuals)()
+    are_sound = not backend.makes_residuals or np.array_equal(
+        residuals, to_residuals(planes, job.plan.columns)
+    )
+    return [planes, totals, accumulator.take(), seen, are_sound]
 
 
 @cache

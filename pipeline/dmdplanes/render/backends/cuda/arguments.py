@@ -1,33 +1,49 @@
 """A plan's tables on the GPU, and the structs that kernels take by value."""
 
-from typing import Any
+from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from dmdplanes.render.picture import Layout
+from dmdplanes.render.picture import ChromaAxis, Layout
 from dmdplanes.render.plan import Plan
-from dmdplanes.render.plan.resample import TAP_BITS, Taps
+from dmdplanes.render.plan.resample import TAP_BITS, Filter, Taps
 
 from .gpu import Gpu
 
 Struct = NDArray[np.void]
+
+MAX_FRAMES = 8  # kMaxFrames in kernels/cuda/batch.cuh
+_ALPHA_PLANE, _GAIN_PLANE = 3, 4
+_LIGHT_MAX = 65535
+# The kinds of source in kernels/cuda/frame.cu, by layout, depth and sample shift.
+_VIDEO_KINDS = {
+    (Layout.YUV_PLANAR, 8, 0): "yuv420p",
+    (Layout.YUV_SEMIPLANAR, 8, 0): "nv12",
+    (Layout.YUV_SEMIPLANAR, 10, 6): "p010",
+}
 
 
 def _struct_type(wide: list[tuple[Any, ...]], ints: str) -> np.dtype[np.void]:
     return np.dtype([*wide, *((name, np.int32) for name in ints.split())], align=True)
 
 
-_SOURCE = _struct_type(
-    [
-        ("planes", np.uint64, 3),
-        ("strides_bytes", np.int64, 3),
-        ("matrix", np.int64, 6),
-        ("light_tables", np.uint64),
-    ],
+_SOURCE_FORMAT = _struct_type(
+    [("matrix", np.int64, 6), ("light_tables", np.uint64)],
     "layout width height depth sample_shift chroma_halved_x chroma_halved_y chroma_phase_x "
     "chroma_phase_y channels mixes_to_mono white",
 )
+_FRAME = _struct_type(
+    [
+        ("planes", np.uint64, 5),
+        ("strides_bytes", np.int64, 5),
+        ("weight", np.uint64),
+        ("start_s", np.float64),
+    ],
+    "dither_phase",
+)
+_BATCH = _struct_type([("frames", _FRAME, MAX_FRAMES)], "count")
 _TONE_TABLES = ("light", "hlg_gains", "roll_offs", "signal")
 _TONE_MAP = _struct_type(
     [
@@ -38,108 +54,128 @@ _TONE_MAP = _struct_type(
     "",
 )
 _ADJUSTMENTS = _struct_type(
-    [
-        ("alpha_and_gains", np.uint64, 2),
-        ("strides_bytes", np.int64, 2),
-        ("alpha_scales", np.uint64),
-        ("tone_map", _TONE_MAP),
-    ],
-    "alpha_depth gain_rows",
+    [("alpha_scales", np.uint64), ("tone_map", _TONE_MAP)], "alpha_depth gain_rows"
 )
-_MIRRORS = _struct_type(
-    [("thresholds", np.uint64)], "rows columns row_bytes colors bits dither_phase"
-)
-_TAPS = _struct_type(
-    [("starts", np.uint64), ("weights", np.uint64)], "inputs outputs count ceiling"
-)
-_DUTY = _struct_type(
-    [("sums", np.uint64), ("extremes", np.uint64), ("weight", np.uint32)], "lit_colors"
+_MIRRORS = _struct_type([("thresholds", np.uint64)], "rows columns row_bytes subframes colors bits")
+_TAPS = _struct_type([("starts", np.uint64), ("weights", np.uint64)], "inputs outputs count")
+_FILTERS = _struct_type(
+    [("vertical", _TAPS, 2), ("horizontal", _TAPS, 2)], "count channels ceiling"
 )
 _PLACEMENT = _struct_type([], "first_row first_lit end_lit")
+DUTY = _struct_type([("sums", np.uint64), ("extremes", np.uint64)], "lit_colors")
+ON_SHARE_RULE = _struct_type(
+    [("color_weights", np.float64, 3), ("weight_sum", np.float64), ("full_sum", np.float64)],
+    "colors rows columns coarse_step",
+)
 
 
-def _struct(dtype: np.dtype[np.void], *values: object) -> Struct:
+def struct(dtype: np.dtype[np.void], *values: object) -> Struct:
     return np.array([values], dtype)
 
 
-def duty_struct(sums: Any, extremes: Any, weight: int, lit_colors: int) -> Struct:
-    return _struct(_DUTY, sums.data.ptr, extremes.data.ptr, weight, lit_colors)
+class FrameOnGpu(NamedTuple):
+    planes: list[tuple[int, int]]
+    """The address and row stride of each of the picture's planes."""
+    dither_phase: int
+    weight: int = 0
+    start_s: float = 0
+
+
+def batch_struct(plan: Plan, frames: Sequence[FrameOnGpu]) -> Struct:
+    form = plan.format
+    places = [
+        *range(form.color_planes),
+        *[_ALPHA_PLANE] * bool(form.alpha_depth),
+        *[_GAIN_PLANE] * bool(form.gain_rows),
+    ]
+    batch = np.zeros(1, _BATCH)
+    batch["count"] = len(frames)
+    for own, frame in zip(batch["frames"][0], frames, strict=False):
+        own["planes"][places], own["strides_bytes"][places] = zip(*frame.planes, strict=True)
+        own["weight"], own["start_s"], own["dither_phase"] = (
+            frame.weight,
+            frame.start_s,
+            frame.dither_phase,
+        )
+    return batch
 
 
 class PlanOnGpu:
     """It does not refer to the plan, so that it can be cached for just as long as that lives."""
 
     def __init__(self, gpu: Gpu, plan: Plan) -> None:
-        solver = plan.solver
-        filters = [*plan.subframes]
-        filters += [solver.target, *solver.to_screen, *solver.to_mirrors] if solver else []
-        stream = gpu.cupy.cuda.get_current_stream()
-
-        def upload(table: NDArray[Any]) -> Any:
-            host = np.ascontiguousarray(table)
-            array = gpu.cupy.empty(host.shape, host.dtype)
-            array.data.copy_from_host_async(host.ctypes.data, host.nbytes)
-            stream.synchronize()  # `host` may be a temporary.
-            return array
-
-        self._light, self._thresholds = upload(plan.light), upload(plan.thresholds)
-        optional: dict[str, NDArray[Any]] = {"alpha_scales": plan.alpha_scales}
-        if plan.tone_map:
-            optional |= {name: getattr(plan.tone_map, name) for name in _TONE_TABLES}
-        self._optional = {name: upload(table) for name, table in optional.items() if table.size}
-        self._taps = {
-            taps: (upload(taps.starts), upload(taps.weights.T))
-            for member in filters
-            for taps in (member.vertical, member.horizontal)
-        }
-        self.channels = 1 if plan.format.layout == Layout.GRAY else plan.colors
+        self._gpu, self._tables = gpu, list[Any]()
+        form, solver = plan.format, plan.solver
+        self.channels = 1 if form.layout == Layout.GRAY else plan.colors
+        self.kind = _kind_of_source(plan)
         self.placement = _placement(plan)
-
-    def picture(self, plan: Plan, addresses: list[int], strides_bytes: list[int]) -> list[Struct]:
-        """The Source of a picture whose planes lie there, and its Adjustments if it has any."""
-        count = plan.format.color_planes
-        source = self._source(plan, addresses[:count], strides_bytes[:count])
-        if not plan.format.is_adjusted:
-            return [source]
-        return [source, self._adjustments(plan, addresses, strides_bytes)]
-
-    def _adjustments(self, plan: Plan, addresses: list[int], strides_bytes: list[int]) -> Struct:
-        form, tone_map = plan.format, plan.tone_map
-
-        def of_alpha_and_gains(by_plane: list[int]) -> list[int]:
-            alpha = by_plane[form.color_planes] if form.alpha_depth else 0
-            return [alpha, by_plane[-1] if form.gain_rows else 0]
-
-        def address(name: str) -> int:
-            return self._optional[name].data.ptr if name in self._optional else 0
-
-        factors = (tone_map.luminance, tone_map.gamut) if tone_map else (0, 0)
-        return _struct(
-            _ADJUSTMENTS,
-            *(of_alpha_and_gains(addresses), of_alpha_and_gains(strides_bytes)),
-            *(address("alpha_scales"), ([address(name) for name in _TONE_TABLES], *factors)),
-            *(form.alpha_depth, form.gain_rows),
+        subframes, colors, bits, rows, row_bytes = plan.planes_shape
+        self.mirrors = struct(
+            _MIRRORS,
+            self._upload(plan.thresholds),
+            rows,
+            plan.columns,
+            row_bytes,
+            subframes,
+            colors,
+            bits,
         )
-
-    def _source(self, plan: Plan, addresses: list[int], strides_bytes: list[int]) -> Struct:
-        form, unused = plan.format, [0] * (3 - len(addresses))
-        return _struct(
-            _SOURCE,
-            *(addresses + unused, strides_bytes + unused, list(plan.yuv), self._light.data.ptr),
+        self.source_format = struct(
+            _SOURCE_FORMAT,
+            *(list(plan.yuv), self._upload(plan.light)),
             *(form.layout, form.width, form.height, form.depth, form.sample_shift),
             *(form.chroma_x.halved, form.chroma_y.halved, form.chroma_x.phase, form.chroma_y.phase),
             *(self.channels, len(plan.light) == 3, plan.white),
         )
+        self.adjustments = [self._adjustments(plan)] if form.is_adjusted else []
+        self.subframes = self._filters(plan.subframes, plan.white)
+        if solver:
+            self.target = self._filters([solver.target], plan.white)
+            self.to_screen = self._filters(solver.to_screen, _LIGHT_MAX)
+            self.to_mirrors = self._filters(solver.to_mirrors, _LIGHT_MAX)
 
-    def mirrors(self, plan: Plan, frame_index: int) -> Struct:
-        _, colors, bits, rows, row_bytes = plan.planes_shape
-        fields = rows, plan.columns, row_bytes, colors, bits, plan.dither_phase(frame_index)
-        return _struct(_MIRRORS, self._thresholds.data.ptr, *fields)
+    def _upload(self, table: NDArray[Any]) -> int:
+        """Its address, or null if it is empty."""
+        if not table.size:
+            return 0
+        self._tables.append(self._gpu.upload_now(table))
+        return int(self._tables[-1].data.ptr)
 
-    def taps(self, taps: Taps, ceiling: int) -> Struct:
-        starts, weights = self._taps[taps]
-        counts = taps.inputs, taps.outputs, taps.weights.shape[1]
-        return _struct(_TAPS, starts.data.ptr, weights.data.ptr, *counts, ceiling)
+    def _adjustments(self, plan: Plan) -> Struct:
+        tone_map: tuple[Any, ...] = 0, 0, 0
+        if plan.tone_map:
+            tables = [self._upload(getattr(plan.tone_map, name)) for name in _TONE_TABLES]
+            tone_map = tables, plan.tone_map.luminance, plan.tone_map.gamut
+        sizes = plan.format.alpha_depth, plan.format.gain_rows
+        return struct(_ADJUSTMENTS, self._upload(plan.alpha_scales), tone_map, *sizes)
+
+    def _filters(self, filters: Sequence[Filter], ceiling: int) -> Struct:
+        def axis(all_taps: list[Taps]) -> list[tuple[int, ...]]:
+            structs = [
+                (
+                    self._upload(taps.starts),
+                    self._upload(taps.weights.T),
+                    taps.inputs,
+                    *taps.weights.shape,
+                )
+                for taps in all_taps
+            ]
+            return [structs[0], structs[-1]]
+
+        vertical, horizontal = (
+            axis([own.vertical for own in filters]),
+            axis([own.horizontal for own in filters]),
+        )
+        return struct(_FILTERS, vertical, horizontal, len(filters), self.channels, ceiling)
+
+
+def _kind_of_source(plan: Plan) -> str:
+    form = plan.format
+    is_usual = (form.chroma_x, form.chroma_y) == (ChromaAxis(True, 0), ChromaAxis(True, 1))
+    kind = _VIDEO_KINDS.get((form.layout, form.depth, form.sample_shift))
+    if kind and is_usual and (plan.colors, plan.bits) == (3, 8):
+        return kind
+    return "any8" if form.depth == 8 else "any16"
 
 
 def _copied_run(taps: Taps) -> tuple[int, int, int] | None:
@@ -159,4 +195,4 @@ def _placement(plan: Plan) -> Struct | None:
         return None
     down, across = (_copied_run(taps) for taps in vars(plan.subframes[0]).values())
     whole_width = across == (0, 0, plan.columns) and plan.format.width == plan.columns
-    return _struct(_PLACEMENT, *down) if down and whole_width and len(plan.subframes) == 1 else None
+    return struct(_PLACEMENT, *down) if down and whole_width and len(plan.subframes) == 1 else None

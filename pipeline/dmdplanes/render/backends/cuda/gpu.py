@@ -2,6 +2,7 @@
 
 import math
 import re
+import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cache
@@ -13,13 +14,15 @@ import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
 from dmdplanes import _native
-from dmdplanes.errors import BackendError, Error, NoGpuError
+from dmdplanes.errors import BackendError, Error, NoGpuError, notice
 
-NVRTC_OPTIONS = ("--std=c++17",)
-MODULES = ("frame.cu", "resample.cu")
+NVRTC_OPTIONS = ("--std=c++17", "--fmad=false")  # A fused multiply-add rounds unlike NumPy.
+MODULES = ("frame.cu", "resample.cu", "duty.cu")
 THREADS = 256  # kThreads in kernels/cuda/octet.cuh
 _SOURCES = Path(_native.__file__).parent / "kernels"
-_INSTALL = "install the cuda12 or cuda13 extra, whichever matches your driver"
+_INSTALL = "install the cuda12 extra, or cuda13 for a card and a driver that CUDA 13 supports"
+_STREAMS = 3
+_PATIENCE_S = 0.7  # Kernels that CuPy has on disk load sooner than this.
 
 
 def module_source(name: str) -> str:
@@ -66,14 +69,29 @@ def _gist(error: BaseException) -> str:
     return lines[0] if lines else type(error).__name__
 
 
+@contextmanager
+def _notice_if_slow(message: str) -> Iterator[None]:
+    timer = threading.Timer(_PATIENCE_S, notice, [message])
+    timer.start()
+    try:
+        yield
+    finally:
+        timer.cancel()
+
+
 class Gpu:
     def __init__(self, cupy: Any, index: int) -> None:
         self.cupy, self.index = cupy, index
         self.name = f"GPU {index}"
         with self.active():
             self.name = cupy.cuda.runtime.getDeviceProperties(index)["name"].decode()
-            self._modules = {name: self._compile(name) for name in MODULES}
-            self._shared_stream = cupy.cuda.Stream(non_blocking=True)
+            with _notice_if_slow(f"compiling the kernels for {self.name}, which is done only once"):
+                self._modules = {name: self._compile(name) for name in MODULES}
+            # Made once, since CuPy's pool keeps the memory of every stream that it has seen.
+            self.streams = [cupy.cuda.Stream(non_blocking=True) for _ in range(_STREAMS)]
+            self._table_stream = cupy.cuda.Stream(non_blocking=True)
+        self.proven_decoders: set[object] = set()
+        """The codecs and pixel formats for which its decoder has given the CPU's frames."""
         self._kernels: dict[str, Any] = {}
 
     def _compile(self, name: str) -> Any:
@@ -91,8 +109,15 @@ class Gpu:
         """Makes this the current device of the calling thread, and explains CUDA's errors."""
         cuda = self.cupy.cuda
         try:
-            with cuda.Device(self.index):
+            # Not `with Device`: leaving that selects GPU 0, which would create a context there.
+            context_before = cuda.driver.ctxGetCurrent()
+            cuda.Device(self.index).use()
+            if cuda.driver.ctxGetCurrent() == 0:
+                cuda.runtime.free(0)  # Makes the context current, as NVDEC needs it.
+            try:
                 yield
+            finally:
+                cuda.driver.ctxSetCurrent(context_before)
         except (
             cuda.memory.OutOfMemoryError,
             cuda.runtime.CUDARuntimeError,
@@ -104,17 +129,39 @@ class Gpu:
                 cause = f"failed ({_gist(error)}); update the driver"
             raise BackendError(f"{self.name} {cause} or use --backend cpu") from error
 
-    @contextmanager
-    def alone(self) -> Iterator[None]:
-        """For arrays that every stream uses: waits for all work before, and for its own after.
+    def new_event(self) -> Any:
+        """One that sleeps while it is waited for. The default kind spins."""
+        return self.cupy.cuda.Event(block=True, disable_timing=True)
 
-        They come from a stream of their own, so the pool gives a dropped one out again only here,
-        when no kernel can still be using it.
-        """
-        with self.active(), self._shared_stream:
-            self.cupy.cuda.Device(self.index).synchronize()
-            yield
-            self._shared_stream.synchronize()
+    def upload_now(self, table: NDArray[Any]) -> Any:
+        """An array that any stream may read. Keep it until they have."""
+        host = self.pinned(table.shape, table.dtype)
+        host[...] = table
+        with self._table_stream as stream:
+            array = self.cupy.empty(host.shape, host.dtype)
+            array.data.copy_from_host_async(host.ctypes.data, host.nbytes)
+            stream.record(self.new_event()).synchronize()
+        return array
+
+    def decoded_plane(self, plane: Any) -> Any:
+        """A plane of a frame from NVDEC, as an array on the same memory that keeps it alive."""
+        with self.active():
+            return self.cupy.from_dlpack(plane.__dlpack__())  # Which refuses to be given a stream.
+
+    def download_now(self, plane: Any) -> NDArray[Any]:
+        """A decoded plane, by the same ordering that the kernels rely on."""
+        with self.active(), self._table_stream as stream:
+            self.wait_for_decoder(plane)
+            dense, host = self.cupy.ascontiguousarray(plane), self.pinned(plane.shape, plane.dtype)
+            dense.data.copy_to_host_async(host.ctypes.data, host.nbytes)
+            stream.record(self.new_event()).synchronize()
+        return host
+
+    def wait_for_decoder(self, *planes: Any) -> None:
+        """Orders the current stream after the default one, on which FFmpeg finishes its frames."""
+        if not all(isinstance(plane, np.ndarray) for plane in planes):
+            cuda = self.cupy.cuda
+            cuda.get_current_stream().wait_event(cuda.Stream.null.record(self.new_event()))
 
     def launch(self, module: str, name: str, threads: int, layers: int, *arguments: Any) -> None:
         """On the current stream, with at least `threads` threads in each of `layers`."""

@@ -1,98 +1,106 @@
-"""The launches that take one picture to planes or duty sums, all on the current stream.
+"""The launches that take a batch of pictures to planes or duty sums, all on the current stream.
 
 CuPy's memory pool keeps each stream's blocks apart, so scratch arrays may be dropped while their
 kernels are still queued.
 """
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
-from dmdplanes.render.backends.base import Job
+from dmdplanes.render.plan import Plan
 from dmdplanes.render.plan.geometry import ShiftSolver
 from dmdplanes.render.plan.resample import Filter
 
-from .arguments import PlanOnGpu, Struct
+from .arguments import FrameOnGpu, PlanOnGpu, Struct, batch_struct
 from .gpu import Gpu
-
-_LIGHT_MAX = 65535
-
-
-def _octets(pixels: int) -> int:
-    return (pixels + 7) // 8
 
 
 class Launches:
-    def __init__(self, gpu: Gpu, job: Job, tables: PlanOnGpu, picture: list[Struct]) -> None:
-        self._gpu, self._job, self._tables, self._picture = gpu, job, tables, picture
-        self._sample_bits = 8 if job.plan.format.depth == 8 else 16
+    def __init__(
+        self, gpu: Gpu, plan: Plan, tables: PlanOnGpu, frames: Sequence[FrameOnGpu]
+    ) -> None:
+        self._gpu, self._plan, self._tables, self._frames = gpu, plan, tables, len(frames)
+        self._plane_bytes = plan.rows * plan.planes_shape[-1]
+        self.batch = batch_struct(plan, frames)
 
     def render(self, planes: Any, level_totals: Any) -> None:
+        """Of a batch of one."""
         self._finish("render", planes, level_totals)
 
     def accumulate(self, duty: Struct) -> None:
         self._finish("accumulate", duty)
 
+    def residuals_of(self, planes: Any) -> Any:
+        out, layers = (
+            self._gpu.cupy.empty(planes.shape, np.uint8),
+            planes.shape[0] * planes.shape[1],
+        )
+        self._gpu.launch(
+            "frame.cu",
+            "residual_planes",
+            self._plane_bytes,
+            layers,
+            planes,
+            self._tables.mirrors,
+            out,
+        )
+        return out
+
     def _finish(self, action: str, *outputs: Any) -> None:
-        plan, tables = self._job.plan, self._tables
+        tables = self._tables
         inputs: tuple[Any, ...]
         if tables.placement is not None:
             name, inputs = (
-                f"{action}_source_{self._sample_bits}",
-                (*self._picture, tables.placement),
+                f"{action}_source_{tables.kind}",
+                (tables.source_format, tables.placement),
             )
         else:
             name, inputs = f"{action}_light", (self._subframe_light(), np.int32(tables.channels))
-        threads = plan.rows * _octets(plan.columns)
-        mirrors = tables.mirrors(plan, self._job.frame_index)
-        self._gpu.launch("frame.cu", name, threads, len(plan.subframes), *inputs, mirrors, *outputs)
+        grid = self._plane_bytes, len(self._plan.subframes)
+        self._gpu.launch("frame.cu", name, *grid, *inputs, self.batch, tables.mirrors, *outputs)
 
     def _new_light(self, count: int, rows: int, columns: int) -> Any:
-        shape = count, self._tables.channels, rows, 8 * _octets(columns)
+        shape = self._frames * count, self._tables.channels, rows, columns + -columns % 8
         return self._gpu.cupy.empty(shape, np.uint16)
 
+    def _launch_for(self, light: Any, name: str, *arguments: Any, pixels: int = 1) -> None:
+        """With a layer for each plane of `light`, and a thread for every so many pixels."""
+        images, channels, rows, columns = light.shape
+        self._gpu.launch(
+            "resample.cu", name, rows * columns // pixels, images * channels, *arguments
+        )
+
     def _subframe_light(self) -> Any:
-        plan, form = self._job.plan, self._job.plan.format
+        plan, form, tables = self._plan, self._plan.format, self._tables
         source = self._new_light(1, form.height, form.width)
-        name = f"{'adjusted' if form.is_adjusted else 'source'}_light_{self._sample_bits}"
-        threads = form.height * _octets(form.width)
-        self._gpu.launch("frame.cu", name, threads, 1, *self._picture, source)
-        light = self._resample(source, plan.subframes, plan.white)
+        self._gpu.launch(
+            *("frame.cu", f"{'adjusted' if form.is_adjusted else 'source'}_light_{tables.kind}"),
+            *(form.height * source.shape[-1] // 8, self._frames),
+            *(tables.source_format, *tables.adjustments, self.batch, source),
+        )
+        light = self._resample(source, plan.subframes, tables.subframes)
         if plan.solver:
             self._solve_shift(source, light, plan.solver)
         return light
 
-    def _resample(self, light: Any, filters: tuple[Filter, ...], ceiling: int) -> Any:
-        """Filter n reads light[n], or the only one there is."""
+    def _resample(self, light: Any, filters: Sequence[Filter], on_gpu: Struct) -> Any:
         rows, across = filters[0].vertical.outputs, filters[0].horizontal
-        channels, row_octets = self._tables.channels, _octets(across.inputs)
-        between = self._new_light(1, rows, across.inputs)
+        between = self._new_light(len(filters), rows, across.inputs)
         out = self._new_light(len(filters), rows, across.outputs)
-        for index, member in enumerate(filters):
-            down_taps, across_taps = (self._tables.taps(t, ceiling) for t in vars(member).values())
-            self._gpu.launch(
-                *("resample.cu", "resample_vertical", rows * row_octets, channels),
-                *(light[index % len(light)], down_taps, np.int32(row_octets), between),
-            )
-            self._gpu.launch(
-                *("resample.cu", "resample_horizontal", rows * out.shape[-1], 1),
-                *(between, across_taps, np.int32(channels), np.int32(rows), out[index]),
-            )
+        self._launch_for(between, "resample_vertical", light, on_gpu, between, pixels=8)
+        grid = rows * out.shape[-1], len(out)
+        self._gpu.launch("resample.cu", "resample_horizontal", *grid, between, on_gpu, out)
         return out
 
     def _solve_shift(self, source: Any, light: Any, solver: ShiftSolver) -> None:
-        cupy, white = self._gpu.cupy, self._job.plan.white
-        target = self._resample(source, (solver.target,), white)
+        cupy, tables, white = self._gpu.cupy, self._tables, np.int32(self._plan.white)
+        target = self._resample(source, [solver.target], tables.target)
         error, lookahead = cupy.empty(target.shape, np.uint16), cupy.empty(light.shape, np.uint16)
         lookahead.data.copy_from_device_async(light.data, light.nbytes)
-        for momentum in solver.momentums:
-            shown = self._resample(lookahead, solver.to_screen, _LIGHT_MAX)
-            self._gpu.launch(
-                *("resample.cu", "measure_error", target.size // 8, 1),
-                *(target, shown, np.int32(target.size // 8), error),
-            )
-            gradient = self._resample(error, solver.to_mirrors, _LIGHT_MAX)
-            self._gpu.launch(
-                *("resample.cu", "take_step", light.size // 8, 1),
-                *(gradient, *map(np.int32, (momentum, white, light.size // 8)), light, lookahead),
+        for momentum in map(np.int32, solver.momentums):
+            self._launch_for(error, "measure_error", target, lookahead, tables.to_screen, error)
+            self._launch_for(
+                light, "take_step", error, tables.to_mirrors, momentum, white, light, lookahead
             )
