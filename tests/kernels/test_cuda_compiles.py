@@ -57,7 +57,6 @@ def test_video_kernels_shed_the_code_of_other_layouts(cupy):
     sizes = {
         text.partition("(")[0]: len(re.findall(r"(?m)^\t[@a-z].*;$", text)) for text in kernels
     }
-    print(sizes)
     for action in ("render_source", "accumulate_source", "source_light"):
         for special, general in (("yuv420p", "any8"), ("nv12", "any8"), ("p010", "any16")):
             assert sizes[f"{action}_{special}"] < 0.7 * sizes[f"{action}_{general}"]

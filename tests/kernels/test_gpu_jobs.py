@@ -10,6 +10,7 @@ import pytest
 import dmdplanes
 from dmdplanes.cli import end_to_end
 from dmdplanes.media.video import gpu_decoding, pictures
+from dmdplanes.render.backends.cuda.duty import CudaAccumulator
 from dmdplanes.render.backends.cuda.gpu import Gpu
 from support.command import refusal, run
 from support.emulation import fake_cupy, fake_nvdec
@@ -277,3 +278,46 @@ def test_the_backends_command_checks_and_times_it_all(nvdec, monkeypatch):
     for row in cuda["end_to_end"]:
         assert row["same_bits"], row
         assert min(row["convert_frames_per_s"], row["duty_frames_per_s"]) > 0
+
+
+def without_vui(sps):
+    """An H.264 High profile header, less the part that says how far frames are reordered."""
+    bits, at = "".join(f"{byte:08b}" for byte in sps.replace(b"\0\0\3", b"\0\0")), 32
+    for field in ("v", "v", "v", "v", 2, "v", "v", "v", "v", 1, "v", "v", 3):
+        at += 2 * (bits.index("1", at) - at) + 1 if field == "v" else field
+    kept = (bits[:at] + "01").ljust(8 * len(sps), "0")
+    return int(kept, 2).to_bytes(len(sps))
+
+
+def test_no_frame_is_lost_where_b_frames_start_unannounced(nvdec):
+    base = noise(64, 96, 3)
+    frames = [av.VideoFrame.from_ndarray(np.roll(base, step, 1), "rgb24") for step in range(30)]
+    for frame in frames[1:12]:
+        frame.pict_type = av.video.frame.PictureType.P
+    path = write_video("in.mp4", frames, **H264, **{"x264-params": "b-adapt=0:scenecut=0"})
+    with av.open(path) as container:
+        record = container.streams.video[0].codec_context.extradata
+    sps = record[8 : 8 + int.from_bytes(record[6:8])]
+    path.write_bytes(path.read_bytes().replace(sps, without_vui(sps)))
+    assert_as_on_the_cpu(path, "gpu")
+
+
+def test_decode_gpu_does_not_take_the_cpus_work_from_the_cache(nvdec):
+    still = flat_image("a.png", "red")
+    dmdplanes.estimate_duty(still, device=BENCH)
+    with pytest.raises(dmdplanes.Error, match="it is no video"):
+        dmdplanes.estimate_duty(still, device=BENCH, decode="gpu")
+
+
+def test_the_self_check_covers_the_runs(emulated, monkeypatch):
+    monkeypatch.setattr(CudaAccumulator, "finish_runs", lambda own: own.maps.zeros(5, np.float32))
+    with pytest.raises(dmdplanes.Error, match="a file's sums and runs"):
+        dmdplanes.Renderer(BENCH, backend="cuda")
+
+
+@only_emulated
+def test_backends_fails_a_decoder_that_gives_other_pixels(nvdec, tampering, monkeypatch):
+    monkeypatch.setattr(end_to_end, "CLIP_SIZE", (96, 64))
+    tampering.append(lambda _, planes: planes[0].fill(7))
+    rows = end_to_end.run_end_to_end([clip()], None, 6)
+    assert [row["same_bits"] for row in rows] == [True, True, False]

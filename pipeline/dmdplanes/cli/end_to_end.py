@@ -11,7 +11,8 @@ import numpy as np
 from xxhash import xxh3_64
 
 import dmdplanes
-from dmdplanes.errors import Error
+from dmdplanes.errors import BackendError, Error
+from dmdplanes.media.video.gpu_decoding import FAILED_PROOF
 
 CLIP_SIZE = 1920, 1080
 _ENCODERS = {  # By label: the encoder, its pixel format and its quickest settings.
@@ -50,7 +51,7 @@ def _rows(label: str, clip: Path, gpu: object, folder: Path) -> list[dict[str, A
             "gpu": gpu if backend == "cuda" else None,
         }
         options["device"] = dmdplanes.Device("check", columns=CLIP_SIZE[0], rows=CLIP_SIZE[1])
-        row = {"clip": label, "backend": backend, "decode": decode, "note": ""}
+        row: dict[str, Any] = {"clip": label, "backend": backend, "decode": decode, "note": ""}
         try:
             # Untimed, and compressed so as to fit the disk. It also proves the decoder.
             dmdplanes.convert(
@@ -68,8 +69,10 @@ def _rows(label: str, clip: Path, gpu: object, folder: Path) -> list[dict[str, A
         except Error as error:
             if backend == "cpu":
                 raise
-            unknown = dict.fromkeys(("same_bits", "convert_frames_per_s", "duty_frames_per_s"))
-            rows.append(row | unknown | {"note": str(error).removeprefix(f"{clip}: ")})
+            is_broken = isinstance(error, BackendError) or FAILED_PROOF in str(error)
+            row |= {"same_bits": False if is_broken else None}
+            row |= dict.fromkeys(("convert_frames_per_s", "duty_frames_per_s"))
+            rows.append(row | {"note": str(error).removeprefix(f"{clip}: ")})
             continue
         maps = (duty.on, duty.longest_on_s, duty.longest_off_s)
         results = [(folder / "out.dmdp").read_bytes(), *(np.abs(own).tobytes() for own in maps)]

@@ -25,6 +25,7 @@ _CODECS = ("h264", "hevc", "vp9", "av1")
 # What NVDEC makes of each. PyAV hands out no other format's planes.
 _GPU_FORMATS = {"yuv420p": "nv12", "yuvj420p": "nv12", "yuv420p10le": "p010le"}
 _COLOR_TAGS = ("colorspace", "color_range", "color_trc", "color_primaries")
+FAILED_PROOF = "NVDEC's frames differ from the CPU's"
 _PROOF_FRAMES = 6  # Enough for predicted and reordered frames, as a rule.
 
 
@@ -57,7 +58,8 @@ class GpuDecoder:
                 self._decoder = nvdec_decoder(self.name, gpu.index)
         except (av.FFmpegError, RuntimeError, ValueError) as error:
             raise GpuDecodingError(f"NVDEC does not start ({_cause(error)})") from error
-        self._decoder.extradata = stated.extradata
+        self._decoder.extradata, self._decoder.thread_count = stated.extradata, self.thread_count
+        self._decoder.reorder_depth = stated.reorder_depth  # Or H.264 may drop its first B-frame.
         self._decoder.options = {"max_pixels": str(MAX_PIXELS)}
         for tag in (*_COLOR_TAGS, *["sample_aspect_ratio"] * bool(self.sample_aspect_ratio)):
             setattr(self._decoder, tag, getattr(stated, tag))
@@ -112,15 +114,13 @@ def try_gpu(open_track: Callable[[], AbstractContextManager[Track]], gpu: Any) -
     if not is_proven and not all(
         _same_pixels(gpu, *pair) for pair in zip(actual, expected, strict=True)
     ):
-        raise GpuDecodingError("NVDEC's frames differ from the CPU's")
+        raise GpuDecodingError(FAILED_PROOF)
     # A frame or two, or flat ones as in a fade from black, prove too little for other files.
     if len(expected) == _PROOF_FRAMES and any(np.ptp(_samples(own)[0]) for own in expected):
         gpu.proven_decoders.add((codec, pixel_format))
-    is_in_the_frames = "DISPLAYMATRIX" in actual[0].side_data
-    return GpuDecoding(
-        gpu,
-        Orientation() if is_in_the_frames else orientation_of(expected[0], codec, Orientation()),
-    )
+    if "DISPLAYMATRIX" in actual[0].side_data:  # It would hide the container's from this trial.
+        raise GpuDecodingError("its frames carry their own rotation")
+    return GpuDecoding(gpu, orientation_of(expected[0], codec, Orientation()))
 
 
 def _first_frames(track: Track, decoder: Any) -> Iterator[av.VideoFrame]:

@@ -8,6 +8,7 @@ from dmdplanes.render.backends.base import Backend
 from dmdplanes.render.backends.check import first_mismatch
 
 from .backend import CudaBackend
+from .check import adds_up_a_file
 from .gpu import Gpu, open_gpu
 
 
@@ -29,4 +30,7 @@ def cuda_backend(gpu_index: int) -> CudaBackend:
 
 @cache
 def _self_check(gpu: Gpu) -> str | None:
-    return first_mismatch(CudaBackend(gpu))
+    backend = CudaBackend(gpu)
+    return first_mismatch(backend) or (
+        None if adds_up_a_file(backend) else "a file's sums and runs"
+    )
