@@ -204,3 +204,14 @@ def test_memory_does_not_grow_with_the_file(name):
 
     dmdplanes.convert(np.zeros((20, 2, 2)), "in.dmdp", device="dlp2010", bits=2)
     assert peak_bytes(4) * 1.5 > peak_bytes(20)
+
+
+def test_a_difference_comes_with_what_was_assumed(tiny):
+    dmdplanes.convert(np.ones((24, 44), bool), "own.dmdp", device=tiny)
+    dmdplanes.export("own.dmdp", "own.hex", format="hex", invert=True, word_bits=10)
+    assert run("compare", "own.dmdp", "own.hex").err == ""
+    Path("own.hex.json").rename("kept.json")
+    assert "gave --word-bits 12" in run("compare", "own.dmdp", "own.hex", expect=1).err
+    dmdplanes.export("own.dmdp", "own.hex", format="hex", word_bits=10, force=True)
+    Path("kept.json").replace("own.hex.json")
+    assert "invert True" in run("compare", "own.dmdp", "own.hex", expect=1).err

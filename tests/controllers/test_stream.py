@@ -183,3 +183,11 @@ def test_a_screenshot_equals_the_frame(screen):
         finally:
             shower.terminate()
     assert np.array_equal(shot, image[..., [1, 0, 2]])  # The first pattern, red's, goes in green.
+
+
+@pytest.mark.filterwarnings("ignore:no fast renderer")
+def test_the_display_says_when_it_changes_the_pace(monkeypatch):
+    monkeypatch.setenv("SDL_VIDEODRIVER", "dummy")
+    patterns = np.zeros((2, 768, 1024), bool)
+    dmdplanes.convert(patterns, "a.dmdp", device="dlp7000", mono=True, bits=1)
+    assert "play at 1440 Hz, not at their own 60 Hz" in run("stream", "a.dmdp", "--to=display").err

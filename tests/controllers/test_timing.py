@@ -114,3 +114,28 @@ def test_dlpc900_says_what_it_changes(options, flags, words):
     dmdplanes.convert(np.ones((2, 2)), "in.dmdp", device="dlp6500", bits=1, **options)
     said = export("dlpc900", "out", *flags).err
     assert words in said if words else not said
+
+
+@pytest.mark.parametrize("order", ["planes", "slots"])
+def test_each_written_plane_has_its_lit_time(tiny, order):
+    dmdplanes.convert(np.zeros((24, 44), np.uint8), "a.dmdp", device=tiny, mono=True)
+    dmdplanes.export("a.dmdp", "a.alp", format="alp", order=order)
+    own, by_bit = sidecar("a.alp"), np.zeros(8)
+    for (_, _, bit), lit_us in zip(own["planes"], own["plane_lit_us"], strict=True):
+        by_bit[bit] += lit_us
+    assert by_bit / by_bit[0] == pytest.approx(2.0 ** np.arange(8))
+
+
+def test_a_replaced_export_takes_its_sidecar_along():
+    dmdplanes.convert(np.zeros((24, 44), bool), "a.dmdp", device="dlp6500", mono=True, bits=1)
+    dmdplanes.export("a.dmdp", "out", format="png")
+    assert Path("out.json").exists()
+    dmdplanes.export("a.dmdp", "out", format="dlpc900", force=True)
+    assert not Path("out.json").exists()
+
+
+def test_the_dlpc900_says_that_it_drops_the_repeats(tiny, caplog):
+    clip = noise_video("in.mkv", 2, rate=1)
+    dmdplanes.convert(clip, "a.dmdp", device=tiny)
+    dmdplanes.export("a.dmdp", "out", format="dlpc900")
+    assert "not 60 times" in caplog.text

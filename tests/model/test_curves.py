@@ -204,3 +204,8 @@ def test_a_wrong_gamma_is_refused(tiny):
     assert "gone.csv: cannot read it" in refusal("sequence", "--gamma", "gone.csv")
     command = "convert", flat_image("in.png", "red"), "--device", tiny, "--force"
     assert "both input" in refusal(*command, "--gamma", saved(KNEE), "-o", "curve.csv")
+
+
+def test_a_curve_in_watts_gets_a_notice(caplog):
+    curve_in("signal,light\n0,0\n0.5,0.002\n1,0.01\n")
+    assert "its light ends at 0.01" in caplog.text

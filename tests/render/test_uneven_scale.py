@@ -45,3 +45,11 @@ def test_an_uneven_scale_gets_a_notice(caplog, options, size, fitted, words):
 def test_whole_scales_and_photographs_get_none(caplog, options, size, fitted):
     notice_uneven_scale(Settings.of(PATTERNS | options), size, fitted)
     assert caplog.messages == []
+
+
+def test_a_cropped_pattern_gets_a_notice(tiny, caplog):
+    renderer = dmdplanes.Renderer(tiny, gamma=1, filter="nearest", fit="none")
+    renderer.render(np.ones((24, 44), bool))
+    assert not caplog.text
+    renderer.render(np.ones((44, 24), bool))
+    assert "24x44 pattern is cropped to 44x24 mirrors; transposed, it would fit" in caplog.text

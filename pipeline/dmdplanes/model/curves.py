@@ -21,6 +21,7 @@ if TYPE_CHECKING:  # NumPy is loaded on first use, since --help imports this mod
 
 _MAX_POWER = 10
 _MAX_POINTS = 2**16  # One for each 16-bit code. They must fit in a dump's header.
+_DIMMEST_WHITE = 0.9
 _FULL_SIGNALS = (1, 100, *(2**bits - 1 for bits in range(8, 17)))
 _COLUMNS = ("signal", "light")
 
@@ -156,6 +157,11 @@ def _curve_through(given: Iterable[tuple[Fraction, Fraction, str]], origin: str)
     scales = zip(_COLUMNS, (full_signal, full_light), strict=True)
     if scaled := [f"a {name} of {float(full):g}" for name, full in scales if full != 1]:
         notice(f"{origin}: white is taken to be {' and '.join(scaled)}")
+    if brightest < _DIMMEST_WHITE:
+        notice(
+            f"{origin}: its light ends at {float(brightest):g}, so white is on for just that share "
+            "of the time; for full white, scale it to end at 1"
+        )
     return MeasuredCurve(
         tuple(float(signal / full_signal) for signal in light_at),
         tuple(float(light / full_light) for light in light_at.values()),

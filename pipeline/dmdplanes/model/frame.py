@@ -59,6 +59,10 @@ class Header:
         """Each color's share of the lit time."""
         return color_shares(self.slots, self.colors)
 
+    @property
+    def lit_colors(self) -> list[int]:
+        return [color for color, share in enumerate(self.shares) if share]
+
     def repeats(self, duration_ns: int) -> int:
         """How often the sequence runs in a frame of this length."""
         runs = Fraction(self.refresh_hz or 0) * duration_ns / NS_PER_S

@@ -1,4 +1,4 @@
-"""Notices patterns that are scaled so that their pixels no longer cover equal mirrors."""
+"""Notices patterns that are cropped, or scaled so that their pixels cover unequal mirrors."""
 
 from fractions import Fraction
 
@@ -18,12 +18,18 @@ def notice_uneven_scale(
         width *= Fraction(device.columns, device.screen_columns)
         height *= Fraction(device.rows, device.screen_rows)
     scales = width / size_px[0], height / size_px[1]
+    crops = size_px[0] > device.columns or size_px[1] > device.rows
     if all(scale.denominator == 1 for scale in scales):
+        if crops:
+            is_turned = size_px == (device.rows, device.columns)
+            notice(
+                f"a {size_px[0]}x{size_px[1]} pattern is cropped to {device.columns}x{device.rows} "
+                f"mirrors{'; transposed, it would fit' * is_turned}"
+            )
         return
     factor = " x ".join(dict.fromkeys(f"{float(scale):.5g}" for scale in scales))
     effect = "some pixels are lost" if min(scales) < 1 else "its pixels come out unequal"
     fixes = ["--fit none"] * (settings.fit != "none") + ["--shift off"] * shifted
-    crops = size_px[0] > device.columns or size_px[1] > device.rows
     way_out = "its pixels are not square"
     if fixes:
         way_out = f"{' '.join(fixes)} gives each pixel one mirror{', and crops' * crops}"

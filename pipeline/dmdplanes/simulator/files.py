@@ -21,9 +21,9 @@ def for_monitor(light: Light) -> NDArray[np.uint8]:
 
 
 def write_png(light: Light, file: BinaryIO) -> None:
-    from PIL import Image
+    from dmdplanes.media.stills.writing import write_image
 
-    Image.fromarray(for_monitor(light)).save(file, "PNG")
+    write_image(file, for_monitor(light), ".png")
 
 
 def write_mp4(frames: Iterable[tuple[Light, float]], file: BinaryIO) -> None:

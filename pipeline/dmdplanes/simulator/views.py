@@ -96,6 +96,8 @@ def _check_view(view: View, kind: str, output: Path, originals: list[str]) -> No
     by_slot = view.slow or view.slot is not None
     if by_slot and (originals or view.exposure != (0, 1) or view.track != (0, 0)):
         raise UsageError("--slow and --slot do not go with --exposure, --track or --source")
+    if originals and view.exposure != (0, 1):
+        notice("--exposure gathers only part of the light, which lowers the PSNR against --source")
 
 
 def _frame_at(dump: Dump, index: int) -> Frame:

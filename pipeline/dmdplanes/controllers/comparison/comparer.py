@@ -61,6 +61,8 @@ def compare(
         raise UsageError("only one of DUMP and OTHER can be standard input")
     with opened(dump) as own, open_planes(other, own.header, settings) as source:
         comparison = _compare(own, source)
+        if comparison.first_difference and source.assumptions:
+            notice(f"{source.origin}: {'; '.join(source.assumptions)}")
         if isinstance(own, MappedDump):
             ranged_by_sidecar = not settings.given.keys() & {"first", "frames"}
             if ranged_by_sidecar and not comparison.length_problem and comparison.frames < len(own):

@@ -7,7 +7,7 @@ import os
 import re
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import islice
 from pathlib import Path
 from tokenize import TokenError
@@ -49,6 +49,8 @@ class PlaneSource:
     """Each is (rows, row bytes), and its padding bits may hold anything."""
     has_leftover: bool = False
     """Whether it ended inside a plane. It is known once `planes` is used up."""
+    assumptions: list[str] = field(default_factory=list)
+    """What was taken for its layout without being asked for."""
 
 
 def frames_in_range(dump: Dump, settings: CompareSettings) -> Iterator[Frame]:
@@ -121,6 +123,13 @@ def _file_source(
             cause = f"it does not fit the dump ({error})"
             raise Error(f"{sidecar_path(path)}: {cause}; export again, or remove it") from error
     source = PlaneSource(origin, settings, iter(()))
+    if sidecar:
+        stated = (
+            f"{name} {sidecar[name]}"
+            for name in ("first_frame", *_SIDECAR_OPTIONS)
+            if sidecar.get(name)
+        )
+        source.assumptions.append(f"{sidecar_path(path)} gave the defaults: {', '.join(stated)}")
     if kind == "npy":
         source.planes = _npy_planes(file, source, header)
     elif kind == "hex":
@@ -190,7 +199,10 @@ def _hex_planes(
     reader = HexReader(text, source.origin, source.settings.word_bits)
     try:
         with file_errors(source.origin, "read"):
-            yield from reader.planes(device, source.settings.bit_order)
+            for number, plane in enumerate(reader.planes(device, source.settings.bit_order)):
+                if not number and not source.settings.word_bits:
+                    source.assumptions.append(f"its digits gave --word-bits {reader.word_bits}")
+                yield plane
     finally:
         if not file.closed:
             text.detach()  # Or it would close standard input.

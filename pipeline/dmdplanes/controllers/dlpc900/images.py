@@ -10,8 +10,6 @@ from dmdplanes.controllers.selection import Selection
 from dmdplanes.model.frame import Planes
 from dmdplanes.render.packing import pack_pixels, run_length_encode, run_length_slack_bytes
 
-from .table import lit_colors
-
 _UNCOMPRESSED, _ENHANCED_RLE = 0, 2
 _IMAGE_HEAD = struct.Struct("<4sHHI8s4xBB4s18x")
 _BIG_ENDIAN = (16, 8, 0)
@@ -38,7 +36,7 @@ class ImageEncoder:
 
 def pattern_images(selection: Selection, controllers: int) -> Iterator[list[bytes]]:
     """Each image in turn, as one part for each controller, from the left."""
-    header, lit = selection.header, lit_colors(selection.header)
+    header, lit = selection.header, selection.header.lit_colors
     encoder = ImageEncoder(header.device.rows, header.device.columns // controllers)
     for planes in Packer(header.bits).images(frame.planes[:, lit] for frame in selection.frames()):
         parts = [planes] if controllers == 1 else _halves(planes, header.device.columns // 2)

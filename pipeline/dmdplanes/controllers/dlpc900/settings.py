@@ -7,7 +7,7 @@ from fractions import Fraction
 from typing import Literal
 
 from dmdplanes.controllers.settings import SelectionOptions, SelectionSettings
-from dmdplanes.model.sequence.slots import COLOR_NAMES
+from dmdplanes.model.lights import COLOR_NAMES
 from dmdplanes.parsing.numbers import parse_whole, plain
 from dmdplanes.parsing.options import choice_option, option, positive, whole_number
 

@@ -10,10 +10,9 @@ from typing import NamedTuple
 from dmdplanes.controllers.positions import Packer
 from dmdplanes.controllers.selection import Selection
 from dmdplanes.errors import Error, UsageError, notice
-from dmdplanes.model.frame import Header
-from dmdplanes.model.sequence.slots import COLOR_NAMES
+from dmdplanes.model.lights import COLOR_NAMES
 from dmdplanes.parsing.options import flag_name
-from dmdplanes.system.messages import count_text
+from dmdplanes.system.messages import count_text, time_text
 
 from .dmds import DOCUMENTED_IMAGES, MAX_BITS, PatternDmd
 from .settings import ALL_LEDS, MAX_TIME_US, PatternSettings
@@ -47,10 +46,6 @@ class Entry(NamedTuple):
         return struct.pack("<H3sB3sxH", self.pattern, exposure, flags, dark, place)
 
 
-def lit_colors(header: Header) -> list[int]:
-    return [color for color, share in enumerate(header.shares) if share]
-
-
 def look_up_table(selection: Selection, settings: PatternSettings, dmd: PatternDmd) -> list[Entry]:
     """Raises, with what would fit, unless a DLPC900 with this DMD can play it."""
     if settings.rate and settings.exposure_us:
@@ -58,7 +53,7 @@ def look_up_table(selection: Selection, settings: PatternSettings, dmd: PatternD
     _check_size(selection, dmd)
     entries = _with_options(list(_entries(selection, settings.rate)), settings, selection)
     _check_exposures(entries, selection, settings, dmd)
-    _notice_changes(selection.header, settings)
+    _notice_changes(selection, settings)
     if (images := max(entry.image for entry in entries) + 1) > DOCUMENTED_IMAGES:
         notice(
             f"this takes {images} images; whether a DLPC900 with a {dmd} holds more than "
@@ -69,7 +64,7 @@ def look_up_table(selection: Selection, settings: PatternSettings, dmd: PatternD
 
 def _entries(selection: Selection, rate_hz: Fraction | None) -> Iterator[Entry]:
     """Images hold patterns in the dump's order; entries play them in the sequence's color order."""
-    header, lit = selection.header, lit_colors(selection.header)
+    header, lit = selection.header, selection.header.lit_colors
     played = list(dict.fromkeys(slot[:2] for slot in header.slots))
     per_image, shares = Packer(header.bits).patterns_per_image, header.shares
     for count, duration_ns in enumerate(selection.durations_ns()):
@@ -114,8 +109,9 @@ def _with_options(
     ]
 
 
-def _notice_changes(header: Header, settings: PatternSettings) -> None:
+def _notice_changes(selection: Selection, settings: PatternSettings) -> None:
     """Of what the dump says and the table will not do, unless that is just what was asked for."""
+    header, longest_ns = selection.header, max(selection.durations_ns())
     shares = [share for share in header.shares if share]
     if any(settings.dark_us) and not settings.exposure_us:
         notice("--dark-us is added to each exposure, so frames last longer; see --exposure-us")
@@ -126,6 +122,12 @@ def _notice_changes(header: Header, settings: PatternSettings) -> None:
     turns = [color for color, _ in groupby(slot[:2] for slot in header.slots)]
     if len(turns) > len(set(turns)):
         notice("the DLPC900 shows each color once a frame, so the dump's color cycles are dropped")
+    keeps_times = not settings.rate and not settings.exposure_us
+    if keeps_times and len(shares) > 1 and (runs := header.repeats(longest_ns)) > 1:
+        notice(
+            f"the DLPC900 shows each color once in a frame of {time_text(longest_ns / 1e9)}, not "
+            f"{runs} times as the dump does, so colors may be seen apart; convert with --rate 60"
+        )
 
 
 def _check_size(selection: Selection, dmd: PatternDmd) -> None:
@@ -134,7 +136,7 @@ def _check_size(selection: Selection, dmd: PatternDmd) -> None:
         raise Error(
             f"{origin}: it has {header.bits} bits and the DLPC900 takes 8; convert with --bits 8"
         )
-    per_frame = header.subframes * len(lit_colors(header))
+    per_frame = header.subframes * len(header.lit_colors)
     per_image = Packer(header.bits).patterns_per_image
     patterns, most_patterns = per_frame * len(selection.indices), dmd.max_planes // header.bits
     excess = f"{patterns * header.bits} planes and the DLPC900 holds {dmd.max_planes}"

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 from typing import Unpack
 
 from dmdplanes.controllers.selection import DumpLike, select_frames
-from dmdplanes.errors import UsageError
+from dmdplanes.controllers.sidecar import read_sidecar, sidecar_path
+from dmdplanes.errors import UsageError, file_errors
 from dmdplanes.parsing.options import Choice, flag_name, parse_option
 from dmdplanes.system.output import output_path
 
@@ -47,4 +48,7 @@ def export(
     with select_frames(dump, settings, "export") as selection:
         indices = selection.indices[: settings.frames or FORMATS[name].default_frames]
         sidecar = writer_of(name)(ExportJob(selection.dump, indices, settings, name, path, force))
+    if not sidecar and read_sidecar(path):  # It would describe the export that was replaced.
+        with file_errors(sidecar_path(path), "remove"):
+            sidecar_path(path).unlink()
     return Export(str(path), name, len(indices), str(sidecar) if sidecar else None)

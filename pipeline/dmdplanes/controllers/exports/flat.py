@@ -12,7 +12,7 @@ from dmdplanes.errors import UsageError, notice
 from dmdplanes.system.streams import is_stream
 
 from .job import ExportJob
-from .timing import sidecar_bytes, write_sidecar
+from .sidecar_writing import sidecar_bytes, write_sidecar
 
 # By columns: a row's bytes, and how many at its start are spare. From the vendor's header.
 _ALP_ROWS = {1024: (128, 0), 1400: (176, 1), 1920: (256, 0)}
@@ -67,7 +67,7 @@ def write_alp(job: ExportJob) -> Path | None:
     with job.open_output() as file:
         _write_rows(job, stride, file, spare_bytes)
     sidecar = write_sidecar(job, **_row_layout(job, stride), row_offset_bytes=spare_bytes)
-    times = f"; {sidecar} has each plane's time" if sidecar else ""
+    times = f"; {sidecar} has each plane's time, as plane_lit_us" if sidecar else ""
     weights = {slot.weight for slot in job.header.slots}
     if job.header.bits > 1 and (job.settings.order != "slots" or len(weights) > 1):
         notice(f"{job.output}: one picture time for all its planes gives wrong grays{times}")

@@ -3,21 +3,16 @@
 from pathlib import Path
 
 import numpy as np
-from PIL import Image
 
 from dmdplanes.errors import UsageError
-from dmdplanes.model.frame import Planes
+from dmdplanes.media.stills.writing import write_image
 from dmdplanes.system.streams import is_stream
 
 from .folder import export_folder
 from .job import ExportJob
-from .timing import write_sidecar
+from .sidecar_writing import write_sidecar
 
 _TIFF_PAGE_BYTES = 512  # More than the tags of a page take.
-
-
-def _image(plane: Planes, columns: int) -> Image.Image:
-    return Image.frombytes("1", (columns, len(plane)), plane.tobytes())
 
 
 def write_png(job: ExportJob) -> Path | None:
@@ -38,8 +33,9 @@ def _write_images(job: ExportJob, suffix: str) -> Path | None:
             for number, (subframe, color, bit) in enumerate(order):
                 slot = f"_slot{number:0{slot_digits}}" if job.settings.order == "slots" else ""
                 name = f"frame{frame.index:0{digits}}{slot}_sub{subframe}_color{color}_bit{bit:02}"
-                image = _image(frame.planes[subframe, color, bit], device.columns)
-                image.save(folder / f"{name}.{suffix}", compress_level=1)
+                mirrors = np.unpackbits(frame.planes[subframe, color, bit], 1, count=device.columns)
+                with (folder / f"{name}.{suffix}").open("wb") as file:
+                    write_image(file, mirrors.view(bool), f".{suffix}", compress_level=1)
     return write_sidecar(job)
 
 

@@ -11,12 +11,13 @@ from PIL import Image, ImageDraw, ImageFont
 
 from dmdplanes.controllers.positions import POSITIONS, Packer, pixels_of
 from dmdplanes.errors import UsageError, notice
+from dmdplanes.media.stills.writing import write_image
 from dmdplanes.model.frame import NS_PER_S, Planes
 from dmdplanes.model.settings import DEFAULT_RATE_HZ
 
 from .folder import export_folder
 from .job import ExportJob
-from .timing import write_sidecar
+from .sidecar_writing import write_sidecar
 
 _LOSSLESS_RGB: dict[str, tuple[str, str, str, dict[str, str]]] = {
     ".mkv": ("matroska", "ffv1", "bgr0", {}),
@@ -81,7 +82,8 @@ def _write_folder(images: Iterable[Planes], job: ExportJob) -> None:
     digits = max(5, len(str(job.plane_count)))
     with export_folder(job.output, job.force) as folder:
         for index, image in enumerate(images):
-            Image.fromarray(image).save(folder / f"image_{index:0{digits}}.png", compress_level=1)
+            with (folder / f"image_{index:0{digits}}.png").open("wb") as file:
+                write_image(file, image, ".png", compress_level=1)
 
 
 def _write_video(images: Iterable[Planes], file: BinaryIO, suffix: str, rate_hz: Fraction) -> None:
@@ -116,4 +118,4 @@ def write_marker(job: ExportJob) -> None:
         plane[:] = np.packbits(np.asarray(image), axis=1)
     pixels = pixels_of(planes, device.columns, job.settings.channel_order)
     with job.open_output() as file:
-        Image.fromarray(pixels).save(file, "PNG")
+        write_image(file, pixels, ".png")

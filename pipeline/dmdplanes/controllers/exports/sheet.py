@@ -8,7 +8,7 @@ from PIL import Image, ImageDraw, ImageFont, ImageOps
 
 from dmdplanes.errors import UsageError
 from dmdplanes.model.frame import Header, Planes
-from dmdplanes.model.sequence.slots import COLOR_NAMES
+from dmdplanes.model.lights import COLOR_NAMES
 from dmdplanes.render.packing import unslice
 
 from .job import ExportJob

@@ -7,6 +7,7 @@ from pathlib import Path
 from dmdplanes.controllers.sidecar import read_sidecar, sidecar_path
 from dmdplanes.errors import Error, notice
 from dmdplanes.model.frame import NS_PER_S
+from dmdplanes.model.sequence.timing import Timing
 from dmdplanes.system.output import open_output
 from dmdplanes.system.streams import is_stream
 
@@ -69,7 +70,16 @@ def _timelines(job: ExportJob, durations_ns: list[int]) -> dict[str, object]:
         "repeats": repeats,
         "timeline": first["timeline"],
         "other_timelines": others,
+        "plane_lit_us": _plane_lit_us(job, timings[durations_ns[0]]),
     }
+
+
+def _plane_lit_us(job: ExportJob, timing: Timing) -> list[float]:
+    """For each plane as it is written. Unless that is by slots, it stands for all of its slots."""
+    if job.settings.order == "slots":
+        return [time.lit_us for time in timing.times]
+    lit = list(zip(job.header.slots, timing.times, strict=True))
+    return [sum(time.lit_us for slot, time in lit if slot[:3] == own) for own in job.plane_order]
 
 
 def write_sidecar(job: ExportJob, **layout: object) -> Path | None:

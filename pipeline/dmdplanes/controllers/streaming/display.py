@@ -1,5 +1,6 @@
 """packed24 images in a borderless, vsynced, unscaled window that covers one monitor."""
 
+import math
 import os
 import time
 from collections.abc import Iterator
@@ -11,7 +12,8 @@ import numpy as np
 from dmdplanes.controllers.positions import Packer, pixels_of
 from dmdplanes.dump.records import Record
 from dmdplanes.errors import Error, notice
-from dmdplanes.model.frame import Header, Planes
+from dmdplanes.model.frame import NS_PER_S, Header, Planes
+from dmdplanes.model.settings import DEFAULT_RATE_HZ
 
 from .sinks import Sink
 
@@ -64,9 +66,21 @@ class _DisplaySink(Sink):
             )
 
     def send(self, record: Record) -> None:
+        if not record.head.number:
+            self._notice_other_pace(NS_PER_S / record.head.duration_ns)
         planes = np.frombuffer(record.payload, np.uint8).reshape(self._header.planes_shape)
         for image in self._packer.add(planes):
             self._show(image)
+
+    def _notice_other_pace(self, own_hz: float) -> None:
+        """Frames that share an image are all shown within one refresh of the monitor."""
+        frames = self._packer.patterns_per_image / (self._header.subframes * self._header.colors)
+        played_hz = frames * (self._pygame.display.get_current_refresh_rate() or DEFAULT_RATE_HZ)
+        if frames > 1 and not math.isclose(own_hz, played_hz, rel_tol=0.02):
+            notice(
+                f"an image holds {frames:g} frames, so they play at {played_hz:g} Hz, not at their "
+                f"own {own_hz:.6g} Hz, and each image repeats until the next is due"
+            )
 
     def wait_until(self, due_s: float) -> None:
         while (left_s := due_s - time.perf_counter()) > 0:

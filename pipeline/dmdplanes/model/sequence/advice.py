@@ -32,8 +32,14 @@ def infeasibility(settings: Settings, timing: Timing) -> str | None:
             f"and the period is {timing.period_us:.5g} us"
         )
     fixes = " or ".join(filter(None, (_fix_at_rate(settings, timing), _fix_rate(settings, timing))))
+    built_for_hz = float(settings.rate or DEFAULT_RATE_HZ)
+    is_faster = (
+        round(timing.rate_hz) > built_for_hz and settings.sequence == "split" and not settings.rate
+    )
+    built = f", built for {built_for_hz:g} Hz," * is_faster
     return (
-        f"this sequence does not fit the {timing.device.name} at {timing.rate_hz:.5g} Hz: {cause}"
+        f"this sequence{built} does not fit the {timing.device.name} at {timing.rate_hz:.5g} Hz: "
+        + cause
         + (f"; {fixes} would fit" if fixes else "")
     )
 

@@ -4,7 +4,7 @@ from collections import Counter
 from fractions import Fraction
 from typing import NamedTuple
 
-from dmdplanes.model.lights import COLOR_NAMES as COLOR_NAMES
+from dmdplanes.model.lights import COLOR_NAMES
 
 MAX_SLOTS = 65536
 MAX_SLOT_WEIGHT = 2**53
