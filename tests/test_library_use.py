@@ -243,3 +243,18 @@ def test_the_library_changes_nothing_global():
     command = [sys.executable, "-c", GLOBAL_STATE, SAMPLES / "still.png", SAMPLES / "clip.mp4"]
     before, after = json.loads(subprocess.check_output(command))
     assert after == before
+
+
+def test_odd_arguments_work_or_raise_our_own_error(tiny):
+    image = np.ones((24, 44), bool)
+    pickle.dumps(dmdplanes.Renderer(tiny, cycle={"red": 50, "green": 30, "blue": 20}.values()))
+    dmdplanes.convert(image, "a.dmdp", device=tiny)
+    with dmdplanes.open("a.dmdp") as dump:
+        for call in (
+            lambda: dmdplanes.open("a\0b"),
+            lambda: dmdplanes.convert(image, "x" * 300, device=tiny),
+            lambda: dmdplanes.estimate_duty(image, idle=np.array([0.1, 0.2])),
+            lambda: dmdplanes.estimate_duty(dump),
+        ):
+            with pytest.raises(dmdplanes.Error):
+                call()

@@ -1,7 +1,6 @@
 """Absurd inputs are refused before they take memory, and real ones pass."""
 
 import json
-import resource
 import struct
 import subprocess
 import zipfile
@@ -20,6 +19,7 @@ from support.command import PROCESS
 from support.media import flat_image, frame_of, write_exr, write_video
 from support.planes import dump_levels
 
+resource = pytest.importorskip("resource")
 MEMORY_CAP_BYTES = 10**9
 SIDE = 40_000
 

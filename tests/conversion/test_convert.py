@@ -1,5 +1,4 @@
 import os
-import pty
 import shutil
 import subprocess
 import threading
@@ -174,7 +173,7 @@ def test_progress_shows_on_a_terminal_only(tiny):
         tiny,
     ]
     assert subprocess.run(command, capture_output=True, check=True).stderr == b""
-    screen, terminal = pty.openpty()
+    screen, terminal = pytest.importorskip("pty").openpty()
     environment = {**os.environ, "TERM": "xterm", "COLUMNS": "100"}
     subprocess.run(command, stdout=subprocess.DEVNULL, stderr=terminal, env=environment, check=True)
     shown = os.read(screen, 65536)

@@ -1,7 +1,6 @@
 """Real processes meet real signals, limits and pipes."""
 
 import os
-import resource
 import signal
 import subprocess
 import threading
@@ -15,6 +14,8 @@ import dmdplanes
 from support import SAMPLES, dump_reader
 from support.command import PROCESS, refusal, run
 from support.media import counting_video, noise, noise_video
+
+resource = pytest.importorskip("resource")
 
 FRAMES = noise(30, 24, 44, 3)
 PATIENCE_S = 120

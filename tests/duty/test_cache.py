@@ -176,9 +176,12 @@ def test_making_room_removes_only_entries(tiny, monkeypatch):
     for path in own:
         path.write_text("precious" * 9)
         os.utime(path, (0, 0))
-    monkeypatch.setenv("DMDPLANES_CACHE_MB", "0")
+    [earlier] = set(entries()) - set(own)
+    os.truncate(earlier, 10**6)
+    monkeypatch.setenv("DMDPLANES_CACHE_MB", "1")
     dmdplanes.estimate_duty(noise_video("b.mkv"), device=tiny)
-    assert entries() == own
+    assert earlier not in entries()
+    assert set(own) < set(entries())
 
 
 def test_a_few_large_frames_are_not_kept_but_a_still_is_kept_small():
@@ -202,3 +205,27 @@ def test_a_file_is_measured_once_however_often_it_is_named(tiny, opened, threads
         ("link.png", 2),
         ("white.png", 5),
     ]
+
+
+def test_an_edit_through_a_memory_map_is_seen(tiny, monkeypatch):
+    monkeypatch.setattr(cache, "_SAMPLE_BYTES", 200)
+    stack = np.lib.format.open_memmap("in.npy", "w+", np.uint8, (10, 24, 44))
+    stack[:] = 0
+    assert dmdplanes.estimate_duty("in.npy", device=tiny).mean_on == 0
+    stack[1:3] = 255  # Its pages are dirty already, so the file's times stay.
+    assert dmdplanes.estimate_duty("in.npy", device=tiny).mean_on == pytest.approx(0.2)
+
+
+def test_one_file_under_two_suffixes_is_read_as_each_says(tiny):
+    Path("film.mjpeg").write_bytes(flat_image("a.jpg", "white").read_bytes() * 4)
+    Path("still.jpg").symlink_to("film.mjpeg")
+    for names in (["still.jpg", "film.mjpeg"], ["film.mjpeg"]):
+        assert dmdplanes.estimate_duty(names, device=tiny).files[-1].frames == 4
+
+
+def test_an_entry_larger_than_the_cap_pushes_out_no_other(monkeypatch):
+    monkeypatch.setenv("DMDPLANES_CACHE_MB", "1")
+    dmdplanes.estimate_duty(flat_image("flat.png", "red"), device="dlp2010")
+    [kept] = entries()
+    dmdplanes.estimate_duty(write_image("noise.png", noise(480, 854, 3)), device="dlp2010")
+    assert entries() == [kept]

@@ -59,3 +59,10 @@ def test_a_file_with_few_key_frames_is_read_in_full(tiny):
         counting_video("a.mp4", 30, **KEY_EVERY_10), device=tiny, quick=True
     )
     assert (result.frames, result.mean_on_error) == (30, 0)
+
+
+def test_quick_says_what_it_ignores_and_what_it_may_miss(tiny):
+    clip = counting_video("in.mp4", 60, codec="libx264", pixel_format="yuv420p", g="2")
+    outcome = run("duty", clip, "--device", tiny, "--quick", "--rate", "1")
+    assert "--rate has no effect" in outcome.err
+    assert "key frames may miss the worst mirror" in outcome.out.split("\n\n")[0]

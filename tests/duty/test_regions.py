@@ -113,3 +113,12 @@ def test_noise_on_small_arrays_is_all_accounted_for(size):
     device = dmdplanes.Device("odd", rows=size[0], columns=size[1])
     result = reported([np.dstack([pixels[0]] * 3)], device=device)
     assert sum(own["mirrors"] for own in result.summary["regions"]) == result.on.size
+
+
+@pytest.mark.parametrize("other_shape", [(460, 854), (480, 640)])
+def test_gray_bars_are_worked_out_for_each_files_own(other_shape):
+    write_image("wide.png", np.full((356, 854), MID_GRAY, np.uint8))
+    write_image("other.png", np.full(other_shape, MID_GRAY, np.uint8))
+    Path("day.csv").write_text("path,hours\nwide.png,2\nother.png,14\n")
+    bars = dmdplanes.estimate_duty("day.csv", device="dlp2010").summary["bars"]
+    assert (bars["screen_share"], bars["min_on_if_gray"]) == pytest.approx((1, 0.5), abs=0.005)

@@ -179,3 +179,12 @@ def test_a_thumbnail_shows_the_middle_frame_or_else_the_mean_light(tiny, kind):
     expected = [255 * result.mean_on ** (1 / 2.2)] * 3 if kind == "gone" else colors[1]
     with Image.open(io.BytesIO(base64.b64decode(jpeg))) as image:
         assert image.convert("RGB").getpixel((99, 60)) == pytest.approx(expected, abs=4)
+
+
+@pytest.mark.parametrize("name", ["duty.png", "duty.npy"])
+def test_a_users_file_in_the_place_of_a_map_is_kept(tiny, name):
+    command = ["duty", flat_image("a.png", "red"), "--device", tiny, "-o", "report"]
+    run(*command), run(*command)
+    Path("report", name).write_bytes(b"mine")
+    assert "not part of a report" in refusal(*command)
+    assert Path("report", name).read_bytes() == b"mine"

@@ -338,3 +338,27 @@ def test_threads_miss_no_damage_that_one_thread_finds(tiny, options):
             found += 1
             assert all(is_refused(threads=4) for _ in range(2)), offset
     assert found > 5
+
+
+@pytest.mark.parametrize(
+    "muxing", [{"mpegts_service_id": "7"}, {"mpegts_pmt_start_pid": "4352"}], ids=str
+)
+def test_a_short_recording_on_another_track_is_not_lost_in_silence(tiny, muxing):
+    first = numbered("a.ts", [*range(50)] * 5, "libx264")
+    second = numbered("b.ts", range(20), "libx264", muxing={"mpegts_start_pid": "512", **muxing})
+    assert run("convert", first, "-o", "a.dmdp", "--device", tiny).err == ""
+    outcome = run("convert", joined("in.ts", first, second), "-o", "b.dmdp", "--device", tiny)
+    assert "another track goes on" in outcome.err
+
+
+@pytest.mark.parametrize(("name", "codec"), [("in.flv", "libx264"), ("in.ivf", "libvpx")])
+def test_a_cut_inside_any_packet_is_reported(tiny, name, codec):
+    whole = noise_video(name, 12, codec=codec, pixel_format="yuv420p").read_bytes()
+    with av.open(name) as container:
+        packets = [packet for packet in container.demux() if packet.size]
+        middles = [packet.pos + packet.size // 2 for packet in packets[4:]]
+    assert dmdplanes.convert(name, "whole.dmdp", device=tiny).frames == 12
+    for middle in middles:
+        Path(name).write_bytes(whole[:middle])
+        with pytest.raises(dmdplanes.Error):
+            dmdplanes.convert(name, "cut.dmdp", device=tiny)

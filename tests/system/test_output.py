@@ -153,3 +153,31 @@ def test_a_report_replaces_only_a_report():
     for idle in (0, 1):
         run("duty", "in.dmdp", "-o", "report", "--idle", idle, "--cycle", "50,20,30")
     assert (np.load("report/duty.npy") == 0.5).all()
+
+
+def test_an_open_dump_and_a_mapped_array_are_known_as_inputs(tiny, monkeypatch):
+    np.save("in.npy", np.ones((24, 44), bool))
+    with pytest.raises(dmdplanes.Error, match="both input and output"):
+        dmdplanes.convert(np.load("in.npy", mmap_mode="r"), "in.npy", device=tiny, force=True)
+    dmdplanes.convert("in.npy", "keep.dmdp", device=tiny)
+    Path("below").mkdir()
+    with dmdplanes.open("keep.dmdp") as dump:
+        monkeypatch.chdir("below")
+        with pytest.raises(dmdplanes.Error, match="both input and output"):
+            dmdplanes.export(dump, "../keep.dmdp", format="npy", force=True)
+
+
+def test_a_folders_name_is_no_file_to_write(tiny):
+    with pytest.raises(dmdplanes.Error, match="names a folder"):
+        dmdplanes.convert(np.ones((24, 44), bool), "out/", device=tiny)
+
+
+def test_frames_of_a_partial_dump_outlive_the_next_run(tiny):
+    dmdplanes.convert(np.ones((9, 24, 44), bool), "whole.dmdp", device=tiny)
+    Path("out.dmdp.partial").write_bytes(Path("whole.dmdp").read_bytes()[:-300])
+    with dmdplanes.open("out.dmdp.partial") as partial:
+        frames = partial[0], partial[-1]
+        dmdplanes.convert(np.zeros((24, 44), bool), "out.dmdp", device=tiny)
+        assert all((frame.planes[..., 0] == 255).all() for frame in frames)
+        with pytest.raises(dmdplanes.Error, match="cut while it was open"):
+            partial[5]

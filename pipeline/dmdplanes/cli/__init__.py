@@ -73,11 +73,16 @@ def main() -> NoReturn:
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     exit_code = run(sys.argv[1:])
     try:
-        sys.stdout.flush()
+        _flush_output()
     except OSError:  # `run` has told of it, and the flush at exit would only fail again.
         os.dup2(os.open(os.devnull, os.O_WRONLY), 1)
     gc.freeze()  # Spares the interpreter its last passes over every object.
     sys.exit(exit_code)
+
+
+def _flush_output() -> None:
+    if sys.stdout:  # None if the shell has closed it.
+        sys.stdout.flush()
 
 
 class _Notices(logging.Handler):
@@ -93,7 +98,7 @@ def run(arguments: list[str]) -> int:
     try:
         with app.make_context("dmdplanes", list(arguments)) as context:
             app.invoke(context)
-        sys.stdout.flush()
+        _flush_output()
     except click.exceptions.Exit as leaving:
         return leaving.exit_code
     except click.ClickException as error:

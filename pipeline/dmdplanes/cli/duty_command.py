@@ -41,7 +41,8 @@ def duty(
     Example:
       dmdplanes duty library/ --device dlp2010 --hours 16 --array-c 55 -o report
     """
-    from dmdplanes.duty.advice.remedies import check_time_to_compensate, write_compensation
+    from dmdplanes.duty.advice.compensation import write_compensation
+    from dmdplanes.duty.advice.remedies import check_time_to_compensate
     from dmdplanes.duty.estimate import Duty
     from dmdplanes.duty.library.job import LibraryJob
     from dmdplanes.duty.report.folder import check_file_beside_report, check_report_folder

@@ -27,7 +27,7 @@ from dmdplanes.system.output import (
     check_room,
     free_bytes,
     open_output,
-    output_path,
+    output_file_path,
     partial_path,
 )
 from dmdplanes.system.progress import progress_callback
@@ -71,7 +71,7 @@ def convert(
     OUTPUT.partial of a broken run. The other keywords are the render options.
     """
     began = time.perf_counter()
-    path, settings = output_path(output), Settings.of({"device": device, **options})
+    path, settings = output_file_path(output), Settings.of({"device": device, **options})
     header, media = Header.of(settings), Concatenation(inputs, settings)
     backend = media.choose_backend()
     encoder = FrameEncoder(compress, settings.thread_count, backend.makes_residuals)
@@ -161,7 +161,7 @@ class _MeanDuty:
 
 def _check_room(output: Path, media: Concatenation, header: Header, compresses: bool) -> None:
     partial = partial_path(output)
-    left_bytes = partial.stat().st_size if partial.is_file() else 0
+    left_bytes = os.path.getsize(partial) if os.path.isfile(partial) else 0
     free = free_bytes(output) + left_bytes
     needed = media.length().frames * header.frame_bytes
     if needed > free or not needed:

@@ -10,6 +10,7 @@ from dmdplanes.dump.mapped import MappedDump
 from dmdplanes.dump.records import Record
 from dmdplanes.dump.writer import DumpWriter
 from dmdplanes.errors import DamagedError, Error, notice
+from dmdplanes.model.devices import up_to_date
 from dmdplanes.model.frame import Header
 from dmdplanes.system.inputs import DUMP_SIGNATURE
 
@@ -76,5 +77,5 @@ def _same_settings(earlier: Header, now: Header) -> bool:
     return (
         (earlier.planes_shape, earlier.slots) == (now.planes_shape, now.slots)
         and earlier.settings.items() <= now.settings.items()
-        and earlier.device.as_dict().items() <= now.device.as_dict().items()
+        and up_to_date(earlier.device).as_dict().items() <= now.device.as_dict().items()
     )

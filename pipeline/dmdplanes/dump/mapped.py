@@ -17,7 +17,7 @@ from .records import ALIGNMENT, DONE, INDEX, REPEAT, Head, unpack_head
 
 class MappedDump(Dump):
     def __init__(self, path: Path) -> None:
-        self.path = path
+        self.path = path.absolute()
         with path.open("rb") as file:
             super().__init__(str(path), file.read)
             self._map: mmap.mmap | None = mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ)
@@ -50,6 +50,8 @@ class MappedDump(Dump):
             planes = latest[1]
         else:
             padded = self._bytes(offset + ALIGNMENT, stored.padded_bytes)
+            if not self.complete:  # A later run may write over what a broken one left.
+                padded = memoryview(bytes(padded))
             planes = decode_planes(stored, padded, self.header, self.origin)
             self._latest = stored.number, planes
         return Frame(planes, index, head.time_ns, head.duration_ns, self.header)
@@ -59,6 +61,8 @@ class MappedDump(Dump):
 
     def locate(self, index: int) -> tuple[int, Head]:
         """The file offset and head of a frame's record, without reading its planes."""
+        if self._map is not None and self._map.size() < self.size_bytes:
+            raise Error(f"{self.origin}: it was cut while it was open; open it again")
         offset = int(self._offsets[index])
         head = self._head_at(offset)
         if not head or not is_frame_head(head, index, self.header, self.format_version):

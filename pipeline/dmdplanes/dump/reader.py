@@ -29,7 +29,8 @@ def open_dump(source: str | os.PathLike[str] | BinaryIO) -> Dump:
         return StreamedDump(source, str(getattr(source, "name", "the stream")), owned=False)
     if isinstance(source, str) and is_tcp(source):
         return _own_stream(BufferedReader(open_connection(source)), source)
-    path = Path(source)
+    if "\0" in str(path := Path(source)):
+        raise UsageError(f"expected the path of a dump, not {source!r}")
     if path == STANDARD_INPUT:
         return _dump_on_standard_input()
     with file_errors(path, "read"):

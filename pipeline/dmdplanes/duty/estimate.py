@@ -87,6 +87,10 @@ def estimate_duty(
     own = {
         name: value
         for name, value in arguments.items()
-        if name in declared and value != declared[name].default
+        if name in declared and not _is_default(value, declared[name].default)
     }
     return Duty.of(LibraryJob(inputs, {**own, **options}))
+
+
+def _is_default(value: object, default: object) -> bool:
+    return isinstance(value, str | int | float | None) and value == default

@@ -17,7 +17,7 @@ from dmdplanes.render.picture import Picture
 from dmdplanes.system.messages import count_text
 
 from .arrays import picture_axis
-from .names import is_named_as_media, is_named_as_other, natural_order
+from .names import PREVIEW_NAMES, is_named_as_media, is_named_as_other, natural_order
 from .source import NotMediaError, Reading, Source, image_errors, passed_over_text
 
 OpenStills = Callable[[Path, Path, Reading], Source | None]
@@ -25,8 +25,6 @@ OpenStills = Callable[[Path, Path, Reading], Source | None]
 
 _MAX_IMAGE_BYTES = 2**28  # Several image readers take a whole file into memory.
 _STACK_SUFFIXES = (".npy", ".tif", ".tiff")  # Read a picture at a time, so they may be larger.
-# What slicers for resin printers put beside the slices, for the printer's screen.
-_PREVIEW_NAMES = ("thumbnail", "thumbnails", "preview.png", "preview_cropping.png")
 
 
 class ZipSource(Source):
@@ -41,7 +39,7 @@ class ZipSource(Source):
         count = 0
         with image_errors(path), zipfile.ZipFile(path) as archive:
             for member in _content_in_order(archive):
-                if any(part.lower() in _PREVIEW_NAMES for part in _path_of(member).parts):
+                if any(part.lower() in PREVIEW_NAMES for part in _path_of(member).parts):
                     self._previews.append(member.filename)
                 elif pictures := self._count_pictures(archive, member):
                     self._members.append(member)
@@ -58,7 +56,8 @@ class ZipSource(Source):
         if self._previews:
             self._tell("previews", f"passed over the previews {', '.join(self._previews)}")
         if self.path.suffix.lower() == ".npz" and len(self._members) > 1:
-            self._tell("arrays", f"its {count_text(len(self._members), 'array')} play in turn")
+            arrays = count_text(len(self._members), "array")
+            self._tell("arrays", f"its {arrays} play in turn, each scaled by itself")
         with image_errors(self.path):
             archive = zipfile.ZipFile(self.path)
         with archive:

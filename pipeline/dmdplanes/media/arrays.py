@@ -68,6 +68,9 @@ class ArraySource(Source):
                 order, way_out = "(H, W, N)", "if it is (N, H, W), save x[..., None]"
             count = count_text(len(indices), "picture")
             tell("shape", f"its shape {self._shape} is taken for {order}, so {count}; {way_out}")
+        elif len(self._shape) == 3 and self._axis is None and self._image(0).dtype == bool:
+            way_out = "if it is a stack of patterns, save np.moveaxis(x, 2, 0)"
+            tell("shape", f"its shape {self._shape} is taken for one color picture; {way_out}")
         scaling = Scaling(lambda: map(self._image, indices), self.path, tell)
 
         def load(index: int) -> NDArray[Any]:

@@ -5,7 +5,9 @@ from collections.abc import Callable, Iterator
 from fractions import Fraction
 from pathlib import Path
 
-from dmdplanes.errors import Error
+import numpy as np
+
+from dmdplanes.errors import Error, notice
 from dmdplanes.model.settings import DEFAULT_RATE_HZ, Settings
 from dmdplanes.model.spans import Length, Timed, one_after_another, select, selected_length
 from dmdplanes.render.backends import choose_backend
@@ -15,6 +17,7 @@ from dmdplanes.system.messages import time_text
 
 from .inputs import InMemory, Inputs, sort_inputs
 from .listing import PLAYLIST_SUFFIXES, expand
+from .names import PREVIEW_NAMES
 from .recognize import open_source
 from .source import Reading, decoders_text, notice_unused_input_options
 
@@ -30,11 +33,15 @@ class Concatenation:
         self.paths: list[Path] = []
         if isinstance(given, InMemory):
             self._sources = [open_source(given, self._reading)]
+            if isinstance(given.pictures, np.memmap) and given.pictures.filename:
+                self.paths = [Path(given.pictures.filename)]
             return
         self.paths = [file for path in given for file in expand(path, recursive=False)]
         for path in self.paths:
             if path.suffix.lower() in PLAYLIST_SUFFIXES and path.is_file():
                 raise Error(f"{path}: only `duty` reads playlists; name the files themselves here")
+            if path.name.lower() in PREVIEW_NAMES and path not in given:
+                notice(f"{path}: it is played too; if it is a slicer's preview, move it away")
         self._sources = [open_source(path, self._reading) for path in self.paths]
 
     def choose_backend(self, plays: float = 1) -> Backend:

@@ -35,6 +35,8 @@ def sort_inputs(inputs: Inputs) -> list[Path] | InMemory:
     holds_numbers = getattr(getattr(inputs, "dtype", None), "kind", "") not in ("O", "U", "T")
     if len(getattr(inputs, "shape", ())) > 1 and holds_numbers:
         return InMemory(Path("<array>"), inputs)
+    if hasattr(inputs, "header") and hasattr(inputs, "complete"):
+        raise UsageError("expected media or paths, not an open dump; give its path")
     if isinstance(inputs, bytes) or hasattr(inputs, "read") or not _is_iterable(inputs):
         raise UsageError(
             f"expected paths, an array or an iterable of images, not {type(inputs).__name__}"

@@ -7,6 +7,8 @@ from typing import TypeVar
 AnyPath = TypeVar("AnyPath", bound=PurePath)
 
 PLAYLIST_SUFFIXES = (".csv", ".tsv", ".m3u", ".m3u8")
+# What slicers for resin printers put beside the slices, for the printer's screen.
+PREVIEW_NAMES = ("thumbnail", "thumbnails", "preview.png", "preview_cropping.png")
 _MEDIA_SUFFIXES = {
     *(".png", ".apng", ".jpg", ".jpeg", ".jfif", ".gif", ".bmp", ".webp", ".tif", ".tiff", ".tga"),
     *(".heic", ".heif", ".hif", ".avif", ".jxl", ".jp2", ".exr", ".hdr", ".dpx", ".dcm", ".psd"),

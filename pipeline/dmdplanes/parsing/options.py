@@ -79,7 +79,8 @@ class OptionSet:
             values[name] = None if value is None else parse_option(name, value, own.parse)
             is_switch_at_rest = own.parse is flag and values[name] == own.default
             if options.get(name) is not None and not is_switch_at_rest:
-                given[name] = value
+                is_series = isinstance(value, Iterable) and not isinstance(value, str)
+                given[name] = values[name] if is_series else value  # A generator would not pickle.
         return cls(given, **values)
 
     @classmethod

@@ -21,6 +21,12 @@ def output_path(name: object) -> Path:
     return Path(name)
 
 
+def output_file_path(name: object) -> Path:
+    if str(name).endswith(("/", os.sep)):
+        raise UsageError(f"{name}: that names a folder; name a file to write")
+    return output_path(name)
+
+
 def link_target(path: Path) -> Path:
     """Where writing to `path` ends up, whether or not that exists yet."""
     return Path(os.path.realpath(path)) if os.path.islink(path) else path

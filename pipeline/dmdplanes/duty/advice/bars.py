@@ -20,8 +20,6 @@ class Bar:
     kind: str
     place: tuple[slice, slice]
     """Its rows and columns."""
-    screen_share: float
-    """Of the content's time, in files that have at least this deep a bar."""
 
 
 def find_bars(duty: LibraryDuty, dark_on: float) -> list[Bar]:
@@ -39,16 +37,32 @@ def find_bars(duty: LibraryDuty, dark_on: float) -> list[Bar]:
     bars = []
     for axis, (shares, lines) in enumerate(zip(shares_by_depth, _both_ways(duty.on), strict=True)):
         at_least = np.cumsum(shares[::-1])[::-1]
-        if not (coarse_depth := int(np.count_nonzero(at_least[1:] >= _LEAST_SCREEN_SHARE))):
-            continue
+        often = np.flatnonzero((at_least >= _LEAST_SCREEN_SHARE) & (shares > 0))
         step = -(-len(lines) // shape[axis])
         for kind, is_far in zip(_KINDS[axis], (False, True), strict=True):
-            depth = _edge_near(lines[::-1] if is_far else lines, coarse_depth * step, 2 * step)
-            strip = slice(-depth, None) if is_far else slice(depth)
-            if np.mean(lines[strip] < dark_on) > 0.25:
-                place = (slice(None), strip) if axis else (strip, slice(None))
-                bars.append(Bar(kind, place, min(1, float(at_least[coarse_depth]))))
+            for coarse_depth in map(int, often[often > 0][::-1]):  # The deepest that is dark.
+                depth = _edge_near(lines[::-1] if is_far else lines, coarse_depth * step, 2 * step)
+                strip = slice(-depth, None) if is_far else slice(depth)
+                if np.mean(lines[strip] < dark_on) > 0.25:
+                    bars.append(Bar(kind, (slice(None), strip) if axis else (strip, slice(None))))
+                    break
     return bars
+
+
+def bar_shares(duty: LibraryDuty) -> tuple[float, NDArray[np.float64]]:
+    """The share of the content's time with any bar, and that for each mirror of a coarse map."""
+    in_all, by_mirror = 0.0, np.zeros(thinned(duty.on).shape)
+    for file, coarse in zip(duty.files, duty.context.file_maps, strict=True):
+        if not coarse.size:
+            continue
+        levels, in_bar = coarse.reshape(by_mirror.shape), np.zeros(by_mirror.shape, bool)
+        for lines, marks in zip(_both_ways(levels), _both_ways(in_bar), strict=True):
+            if depth := _bar_depth(lines):  # The bar at one end may hold one coarse line more.
+                marks[: depth + 1] = marks[-depth - 1 :] = True
+        share = file.screen_s / duty.duration_s
+        in_all += share * in_bar.any()
+        by_mirror += share * (in_bar & (levels == 0))
+    return min(1, float(in_all)), by_mirror
 
 
 def _both_ways(mirrors: NDArray[Any]) -> tuple[NDArray[Any], NDArray[Any]]:

@@ -2,22 +2,15 @@
 
 import math
 from dataclasses import dataclass
-from typing import Any, BinaryIO
+from typing import Any
 
 import numpy as np
 
-from dmdplanes.dump.encoding import FrameEncoder
-from dmdplanes.dump.writer import DumpWriter
 from dmdplanes.duty.library.result import LibraryDuty
 from dmdplanes.duty.settings import HOURS_A_DAY, DutySettings
 from dmdplanes.errors import UsageError
-from dmdplanes.model.frame import NS_PER_S, Frame, Header
-from dmdplanes.model.settings import DEFAULT_RATE_HZ, Settings
 from dmdplanes.model.thermal.checks import SLACK
 from dmdplanes.model.thermal.limits import judge
-from dmdplanes.render.backends.reference import slice_levels
-
-_COMPENSATION_FRAMES = 16  # Of 8 bits each, which resolves 1 part in 4080.
 
 
 @dataclass(frozen=True)
@@ -156,30 +149,11 @@ def compensation_s(duty: LibraryDuty) -> float | None:
     settings = duty.context.duty
     if not settings.content_share or (settings.hours and not settings.spare_hours):
         return None
-    return _compensation_ratio(duty) * duty.duration_s / float(settings.content_share)
+    return compensation_ratio(duty) * duty.duration_s / float(settings.content_share)
 
 
-def _compensation_ratio(duty: LibraryDuty) -> float:
+def compensation_ratio(duty: LibraryDuty) -> float:
     """Its time over the powered time: all spare hours, or else just enough to reach 50/50."""
     if spare := duty.context.duty.spare_hours:
         return float(spare / (HOURS_A_DAY - spare))
     return 2 * abs(worse_of(duty.min_on, duty.max_on) - 0.5)
-
-
-def write_compensation(duty: LibraryDuty, file: BinaryIO) -> None:
-    """A short dump, to be looped with the light off."""
-    wanted_on = np.clip(0.5 - (duty.on - 0.5) / (_compensation_ratio(duty) or 1), 0, 1)
-    total = np.rint(wanted_on * 255 * _COMPENSATION_FRAMES).astype(np.int32)
-    settings = Settings.of(
-        {"device": duty.context.header.device, "mono": True, "gamma": 1, "shift": "off"}
-    )
-    header, frame_ns = Header.of(settings), round(NS_PER_S / DEFAULT_RATE_HZ)
-
-    def frame(index: int) -> Frame:
-        levels = ((total + index) // _COMPENSATION_FRAMES).astype(np.uint8)  # They sum to `total`.
-        return Frame(slice_levels(levels[None, None], 8), index, index * frame_ns, frame_ns, header)
-
-    writer = DumpWriter(file, header)
-    for record in FrameEncoder("zstd", threads=1).records(map(frame, range(_COMPENSATION_FRAMES))):
-        writer.write_frame(record)
-    writer.finish()

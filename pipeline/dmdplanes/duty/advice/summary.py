@@ -5,11 +5,12 @@ from typing import Any
 
 import numpy as np
 
+from dmdplanes.duty.library.file_maps import thinned
 from dmdplanes.duty.library.result import LibraryDuty
 from dmdplanes.model.thermal.checks import SLACK, WITHIN
 from dmdplanes.model.thermal.limits import judge
 
-from .bars import find_bars
+from .bars import bar_shares, find_bars
 from .remedies import (
     aim_distance,
     compare_remedies,
@@ -84,14 +85,14 @@ def _bars(duty: LibraryDuty) -> dict[str, Any] | None:
     covered = np.zeros(duty.on.shape, bool)
     for bar in bars:
         covered[bar.place] = True
-    lows = [float(duty.on[bar.place].min()) for bar in bars]
-    lifts = [bar.screen_share * float(duty.context.duty.content_share) / 2 for bar in bars]
+    screen_share, shares = bar_shares(duty)
+    if_gray = thinned(duty.on) + shares * float(duty.context.duty.content_share) / 2
     return {
         "kinds": [bar.kind for bar in bars],
         "mirror_share": int(np.count_nonzero(covered)) / covered.size,
-        "screen_share": max(bar.screen_share for bar in bars),
-        "min_on": min(lows),
-        "min_on_if_gray": min(low + lift for low, lift in zip(lows, lifts, strict=True)),
+        "screen_share": screen_share,
+        "min_on": float(duty.on[covered].min()),
+        "min_on_if_gray": float(if_gray[thinned(covered)].min(initial=1)),
     }
 
 

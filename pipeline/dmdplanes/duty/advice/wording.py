@@ -23,9 +23,12 @@ def band_text(summary: Summary) -> str:
 
 def finding(summary: Summary) -> list[str]:
     """The headline first: the verdict if there is one, and else what marks this content."""
-    if not (heat := summary["thermal"]):
-        return _marks(summary)
-    return [f"{heat['verdict'].capitalize()}: {heat['reason']}.", *_marks(summary)]
+    heat = summary["thermal"]
+    verdict = [f"{heat['verdict'].capitalize()}: {heat['reason']}."] if heat else []
+    caveat = (
+        "This is an estimate: key frames may miss the worst mirror. Confirm it without --quick."
+    )
+    return [*verdict, *_marks(summary), *[caveat] * summary["estimate"]]
 
 
 def _marks(summary: Summary) -> list[str]:

@@ -1,7 +1,5 @@
 """Each file's sums, kept between runs. They do not depend on the cycle or on any weight."""
 
-import io
-import json
 import os
 import re
 import tempfile
@@ -11,37 +9,35 @@ from contextlib import suppress
 from functools import cache
 from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
-from typing import Any, BinaryIO
 
-import numpy as np
 import zstandard
 from xxhash import xxh3_128
 
 from dmdplanes.duty.measuring.meter import Measurement
 from dmdplanes.duty.measuring.on_gpu import FileOnGpu
 from dmdplanes.duty.measuring.request import Request
-from dmdplanes.duty.measuring.runs import Runs
-from dmdplanes.duty.measuring.sums import FrameLevels, LevelSums
+from dmdplanes.duty.measuring.sums import FrameLevels
 from dmdplanes.duty.settings import MEASURING, DutySettings
 from dmdplanes.errors import notice
 from dmdplanes.media.recognize import READER_PACKAGES
-from dmdplanes.media.source import DECODING_NOTICE
 from dmdplanes.model.settings import MACHINE, SEQUENCE, Settings
 from dmdplanes.parsing.options import parse_option, whole_number
 from dmdplanes.render.backends.cpu import native_fingerprint
 from dmdplanes.system.fingerprint import source_fingerprint
 from dmdplanes.system.messages import size_text
 
+from .cache_entry import read_entry, starts_as_entry, write_entry
+
 _DEFAULT_CAP_MB = 4000
 _SAMPLE_BYTES = 2**22
-_ZSTD_LEVEL = -2
-_STILL_ZSTD_LEVEL = -100  # A photograph's levels hardly shrink, so only flat areas are looked for.
+# How NumPy, TIFF, BMP, Netpbm and Y4M files start. Programs edit these in place, and a write
+# through a memory map may change none of a file's times.
+_UNPACKED_STARTS = (b"\x93NUMPY", b"II", b"MM", b"BM", b"P5", b"P6", b"YUV4MPEG")
 _LOADING_FRAMES = 8  # Loading an entry takes about as long as measuring this many frames,
 _OPENING_MIRRORS = 10**6  # and opening a video as long as measuring this many mirrors.
-_FRAMES_WORTH_A_DOWNLOAD = 500  # For sums that would otherwise never leave the GPU.
+_FRAMES_WORTH_A_DOWNLOAD = 12_000  # From a GPU. At 1080p, that is then under 8 KB a frame.
 _ABANDONED_AFTER_S = 3600
 _ENTRY_NAME = re.compile(r"[0-9a-f]{32}\.(sums|\w+\.writing)")
-_CHECKSUM_BYTES = 16
 
 
 def cache_folder() -> Path:
@@ -75,6 +71,8 @@ class MeasurementCache:
         self._began_ns = time.time_ns()
         self._mirrors = request.settings.device.rows * request.settings.device.columns
         self._trusts_gpu_decoding = request.settings.decode != "cpu"
+        self._needs_gpu_decoding = request.settings.decode == "gpu"
+        self._is_raw = bool(request.settings.raw)
         self._room_bytes = 0
         self._full = False
         self._lock = threading.Lock()
@@ -84,16 +82,20 @@ class MeasurementCache:
         self._recipe = repr([_code_identity(), options, request.lit_colors])
 
     def key(self, path: Path) -> str | None:
-        """From the recipe, the file's status, and its content: all of it, if it is short."""
+        """From the recipe, the file's status, and its content: all of it, if short or unpacked."""
         try:
             if not path.is_file():
                 return None
             with path.open("rb") as file:
                 status = os.fstat(file.fileno())
                 stamps = status.st_size, status.st_mtime_ns, status.st_ctime_ns, status.st_ino
-                digest = xxh3_128(ascii([self._recipe, os.path.realpath(path), stamps]).encode())
+                name = os.path.realpath(path), path.suffix.lower()
+                digest = xxh3_128(ascii([self._recipe, name, stamps]).encode())
                 last = max(0, status.st_size - _SAMPLE_BYTES)
-                for offset in sorted({0, last // 2, last}):
+                offsets = sorted({0, last // 2, last})
+                if self._is_raw or file.read(8).startswith(_UNPACKED_STARTS):
+                    offsets = list(range(0, status.st_size, _SAMPLE_BYTES))
+                for offset in offsets:
                     file.seek(offset)
                     digest.update(file.read(_SAMPLE_BYTES))
         except OSError:
@@ -107,7 +109,7 @@ class MeasurementCache:
         path = self._folder / f"{key}.sums"
         try:
             with path.open("rb") as file:
-                measured = _read(file, key)
+                measured = read_entry(file, key)
         except OSError:
             return None
         except (ValueError, zstandard.ZstdError):
@@ -115,6 +117,8 @@ class MeasurementCache:
             return None
         if "gpu" in measured.decoded_on and not self._trusts_gpu_decoding:
             return None  # The CPU's decoder may find damage that NVDEC hides.
+        if self._needs_gpu_decoding and measured.decoded_on != ["gpu"]:
+            return None  # Or a file that NVDEC cannot read would count only when it is cached.
         with suppress(OSError):
             _mark_used(path)
         return measured
@@ -138,7 +142,7 @@ class MeasurementCache:
             handle, name = tempfile.mkstemp(".writing", f"{key}.", dir=self._folder)
             try:
                 with open(handle, "wb") as file:
-                    _write(file, key, measured)
+                    write_entry(file, key, measured)
                 if self._make_room(os.path.getsize(name)):
                     _mark_used(Path(name))
                     os.replace(name, self._folder / f"{key}.sums")
@@ -172,8 +176,13 @@ class MeasurementCache:
                 if path.suffix == ".writing" and time.time() - status.st_mtime > _ABANDONED_AFTER_S:
                     path.unlink()
         self._room_bytes = self._cap_bytes - sum(size for _, size, _ in entries)
-        for used_ns, size, path in sorted(entries):
-            if self._room_bytes < wanted_bytes and used_ns < self._began_ns:
+        unused = [
+            (size, path) for used_ns, size, path in sorted(entries) if used_ns < self._began_ns
+        ]
+        if self._room_bytes + sum(size for size, _ in unused) < wanted_bytes:
+            return
+        for size, path in unused:
+            if self._room_bytes < wanted_bytes:
                 path.unlink(missing_ok=True)
                 self._room_bytes += size
 
@@ -183,66 +192,10 @@ def _is_entry(path: Path) -> bool:
     if not _ENTRY_NAME.fullmatch(path.name) or not os.path.isfile(path):
         return False
     with suppress(OSError), path.open("rb") as file:
-        file.seek(_CHECKSUM_BYTES)
-        return file.read(len(zstandard.FRAME_HEADER)) == zstandard.FRAME_HEADER
+        return starts_as_entry(file)
     return False
 
 
 def _mark_used(path: Path) -> None:
     """With our own clock, since the file system's may lag behind it."""
     os.utime(path, ns=(time.time_ns(),) * 2)
-
-
-def _write(file: BinaryIO, key: str, measured: Measurement) -> None:
-    """A checksum of the rest, then zstd of a line of JSON and the arrays."""
-    sums, runs, is_still = measured.sums, measured.runs, isinstance(measured.sums, FrameLevels)
-    assert not isinstance(runs, FileOnGpu)
-    notices = {kind: text for kind, text in measured.notices.items() if kind != DECODING_NOTICE}
-    arrays = [*(vars(runs).values() if isinstance(runs, Runs) else [runs]), *sums.parts]
-    facts = {
-        "is_still": is_still,
-        "sums": [sums.full_level, sums.frames, sums.duration_ns],
-        "rest": [
-            notices,
-            measured.errors,
-            measured.dump_shares,
-            measured.used_options,
-            measured.decoded_on,
-        ],
-        "arrays": [[array.shape, array.dtype.str] for array in arrays],
-    }
-    packer = zstandard.ZstdCompressor(_STILL_ZSTD_LEVEL if is_still else _ZSTD_LEVEL).compressobj()
-    digest = xxh3_128(key.encode())
-    file.seek(_CHECKSUM_BYTES)
-
-    def put(packed: bytes) -> None:
-        digest.update(packed)
-        file.write(packed)
-
-    put(packer.compress(json.dumps(facts).encode() + b"\n"))
-    for array in arrays:
-        for plane in array if array.ndim == 3 else [array]:
-            put(packer.compress(np.ascontiguousarray(plane).data))
-    put(packer.flush())
-    file.seek(0)
-    file.write(digest.digest())
-
-
-def _read(file: BinaryIO, key: str) -> Measurement:
-    digest = xxh3_128(key.encode())
-    stated, packed = file.read(_CHECKSUM_BYTES), file.read()
-    digest.update(packed)
-    if digest.digest() != stated:
-        raise ValueError("wrong checksum")
-    reader: Any = zstandard.ZstdDecompressor().stream_reader(packed)
-    stream = io.BufferedReader(reader)
-    facts = json.loads(stream.readline())
-    arrays = [np.empty(shape, dtype) for shape, dtype in facts["arrays"]]
-    for array in arrays:
-        stream.readinto(array.data)
-    full_level, frames, duration_ns = facts["sums"]
-    if facts["is_still"]:
-        levels = FrameLevels(full_level, frames, duration_ns, arrays[1:])
-        return Measurement(levels, arrays[0], *facts["rest"])
-    sums = LevelSums(full_level, frames, duration_ns, arrays[5:])
-    return Measurement(sums, Runs(*arrays[:5]), *facts["rest"])

@@ -68,7 +68,7 @@ class CachingMeter:
                 raise Error(entry.problem)
             key = self.cache_key(entry)
             if self._cache and key and (measured := self._cache.load(key)):
-                return self._under_cycle(entry, measured, "cached")
+                return self._weighted_by_cycle(entry, measured, "cached")
             key, measured = ready or (key, self.meter.measure(entry.in_memory or entry.path, tick))
             is_kept = self._cache and key and self._cache.is_worth_keeping(measured)
             if is_kept or not may_stay_on_gpu:
@@ -79,9 +79,9 @@ class CachingMeter:
             raise
         except Error as error:
             return Contribution(FileDuty(str(entry.path), "skipped", problem=str(error)))
-        return self._under_cycle(entry, measured, "measured")
+        return self._weighted_by_cycle(entry, measured, "measured")
 
-    def _under_cycle(self, entry: Entry, measured: Measurement, status: str) -> Contribution:
+    def _weighted_by_cycle(self, entry: Entry, measured: Measurement, status: str) -> Contribution:
         shares = [Fraction(share) for share in measured.dump_shares or self.request.shares]
         own_s, device = Fraction(measured.sums.duration_ns, NS_PER_S), self.request.settings.device
         if isinstance(measured.runs, FileOnGpu):

@@ -22,9 +22,9 @@ class Entry:
     """Pictures that stand in for a file. `path` is then only their name."""
 
     @cached_property
-    def identity(self) -> tuple[str, str | None]:
-        """Equal for entries that name one file."""
-        return os.path.realpath(self.path), self.problem
+    def identity(self) -> tuple[str, str, str | None]:
+        """Equal for entries that name one file. Its suffix may decide how it is read."""
+        return os.path.realpath(self.path), self.path.suffix.lower(), self.problem
 
     def screen_s(self, own_s: Fraction) -> Fraction:
         return own_s * self.plays if self.seconds is None else self.seconds

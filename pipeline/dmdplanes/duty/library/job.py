@@ -24,8 +24,8 @@ from .contribution import CachingMeter, Contribution
 from .entry import Entry, by_file
 from .file_maps import FileMaps
 from .listing import list_library
-from .local import expected_video_frames, measure_here
-from .result import Context, LibraryDuty
+from .local import expected_frames, measure_here
+from .result import BackendUsed, Context, LibraryDuty
 from .totals import Totals
 
 OPTION_SETS = (DutySettings, ThermalSettings, Settings)
@@ -49,6 +49,12 @@ class LibraryJob:
             check_thermal_settings(self._settings.device, self._thermal)
         if self._duty.quick and self._settings.frames:
             raise UsageError("--quick does not count frames; use --duration in place of --frames")
+        if self._duty.quick:
+            self._settings.notice_unused(["rate"], "on the key frames that --quick samples")
+        if self._entries[0].in_memory and "still_seconds" not in self._duty.given:
+            self._settings.notice_unused(
+                ["rate"], "on how long each image lasts; set still_seconds"
+            )
         if self._settings.decode == "gpu" and (
             self._duty.caic or self._duty.labb or self._duty.quick
         ):
@@ -107,34 +113,32 @@ class LibraryJob:
             ),
         )
 
-    def _start(
-        self, totals: Totals
-    ) -> tuple[Generator[Contribution, None, None], tuple[str, str, str]]:
+    def _start(self, totals: Totals) -> tuple[Generator[Contribution, None, None], BackendUsed]:
         request = Request(
-            self._settings, self._duty, self._header.shares, expected_video_frames(self._entries)
+            self._settings,
+            self._duty,
+            self._header.shares,
+            expected_frames(self._entries, self._settings.subframes > 1),
         )
         if address := self._duty.scheduler:
             from .cluster import measure_on_cluster
 
             self._settings.notice_unused(["threads"], "on a cluster, whose workers have their own")
-            return measure_on_cluster(address, request, self._entries, totals), (
-                "dask",
-                address,
-                "",
-            )
+            cluster = BackendUsed("dask", address)
+            return measure_on_cluster(address, request, self._entries, totals), cluster
         meter = CachingMeter(request)
-        backend = meter.meter.backend
-        return measure_here(meter, self._entries, totals), (
-            backend.name,
-            backend.detail,
-            backend.note,
+        own = meter.meter.backend
+        return measure_here(meter, self._entries, totals), BackendUsed(
+            own.name, own.detail, own.note
         )
 
     def _notice_unused_options(self, used: set[str], any_dump: bool, only_dumps: bool) -> None:
         settings, duty = self._settings, self._duty
         if any_dump:
             reason = "on dumps, which keep their own settings"
-            settings.notice_unused([*Settings.declared(PICTURE, PLANES, SEQUENCE), "rate"], reason)
+            settings.notice_unused(
+                [*Settings.declared(PICTURE, PLANES, SEQUENCE), "rate", "decode"], reason
+            )
             duty.notice_unused(["caic", "labb", "labb_strength", "quick"], reason)
         if not only_dumps:
             order = ["color_order", "color_cycles"]

@@ -19,9 +19,8 @@ from .entry import Entry, by_file
 from .totals import Totals
 
 _MOST_FILES_AT_ONCE = 8
-_THREADS_FOR_A_VIDEO = (
-    2  # Its decoder keeps several cores busy, and it holds far more than a still.
-)
+# Its decoder keeps several cores busy, and it holds far more than a still.
+_THREADS_FOR_A_VIDEO = 2
 _BYTES_A_FRAME = 25_000  # 6 Mbit/s at 30 frames a second.
 _LIKELY_STILLS = (".avif", ".bmp", ".heic", ".jpeg", ".jpg", ".png", ".tif", ".tiff", ".webp")
 
@@ -30,12 +29,13 @@ class _StoppedError(Exception):
     pass
 
 
-def expected_video_frames(entries: list[Entry]) -> float:
-    """Roughly, from the files' sizes. Stills gain nothing from a GPU."""
-    videos = [own[0] for own in by_file(entries).values() if not _is_likely_still(own[0])]
+def expected_frames(entries: list[Entry], counts_stills: bool) -> float:
+    """Roughly, from the files' sizes. Stills gain from a GPU only under pixel shift."""
+    files = [own[0] for own in by_file(entries).values()]
+    videos = [entry for entry in files if not _is_likely_still(entry)]
     if any(entry.in_memory or is_pipe(entry.path) for entry in videos):
         return math.inf
-    return sum(map(effort_of, videos)) / _BYTES_A_FRAME
+    return sum(map(effort_of, videos)) / _BYTES_A_FRAME + counts_stills * (len(files) - len(videos))
 
 
 def _is_likely_still(entry: Entry) -> bool:
@@ -60,11 +60,12 @@ def measure_here(
                 continue
             file, own_entries = next(contributions), files[entry.identity]
             if own_entries[1:]:
-                again = replace(file, on=None, coarse_map=b"")
-                spooled[entry.identity] = spool.append(pickle.dumps(again))
+                spooled[entry.identity] = spool.append(
+                    pickle.dumps(replace(file, on=None, coarse_map=b""))
+                )
             totals.add_on_time(file, own_entries)
             totals.add_runs(file, entry)
-            file = again = file.without_maps()  # Or they would stay while the next file is read.
+            file = file.without_maps()  # Or they would stay while the next file is read.
             yield file
 
 

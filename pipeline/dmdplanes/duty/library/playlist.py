@@ -50,8 +50,12 @@ def _parse(path: Path, text: str, quiet: bool = False) -> list[Entry]:
         return [_entry(path, line) for line in lines if line and not line.startswith("#")]
     rows = read_table(path, text, ("path",), tuple(_AMOUNTS), quiet)
     untimed = [row.line for row in rows if not any(map(row.cells.get, _AMOUNTS))]
-    if untimed and not quiet and any(row.cells.get("hours") for row in rows):
-        # Beside hours, one play counts for next to nothing, so the cell was likely forgotten.
+    if (
+        untimed
+        and not quiet
+        and any(row.cells.get(unit) for row in rows for unit in ("hours", "minutes"))
+    ):
+        # Beside such times, one play counts for next to nothing, so the cell was likely forgotten.
         notice(f"{path}: no time is given on line {names_text(untimed)}, so that plays just once")
     return [_table_entry(row) for row in rows]
 

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
+from typing import NamedTuple
 
 from dmdplanes.duty.measuring.runs import Seconds
 from dmdplanes.duty.measuring.sums import Floats
@@ -11,6 +12,12 @@ from dmdplanes.model.frame import Header
 from dmdplanes.model.thermal.settings import ThermalSettings
 
 from .file_maps import FileMaps
+
+
+class BackendUsed(NamedTuple):
+    name: str
+    detail: str
+    note: str = ""
 
 
 @dataclass(frozen=True)
@@ -38,7 +45,7 @@ class Context:
     header: Header
     duty: DutySettings
     thermal: ThermalSettings
-    backend: tuple[str, str, str]
+    backend: BackendUsed
     """Its name, detail and note."""
     decode: str | None
     """Where video was decoded: cpu, gpu or both."""

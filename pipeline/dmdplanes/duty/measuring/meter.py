@@ -1,6 +1,6 @@
 """What one file does to the mirrors."""
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import closing
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
@@ -16,7 +16,7 @@ from dmdplanes.errors import Error
 from dmdplanes.media.inputs import InMemory
 from dmdplanes.media.recognize import open_source
 from dmdplanes.media.source import Reading, Source
-from dmdplanes.model.frame import NS_PER_S, Frame, Planes
+from dmdplanes.model.frame import NS_PER_S, Planes
 from dmdplanes.model.settings import Settings
 from dmdplanes.model.spans import Timed, frame_spans, loaded, select, selected_length
 from dmdplanes.render.backends import choose_backend
@@ -24,7 +24,7 @@ from dmdplanes.render.backends.base import Accumulator, ExtremesCallback, Job
 from dmdplanes.render.backends.cuda.backend import CudaBackend
 from dmdplanes.render.backends.cuda.duty import CudaAccumulator
 from dmdplanes.render.packing import unslice
-from dmdplanes.render.picture import Layout, Picture, PictureFormat
+from dmdplanes.render.picture import Picture
 from dmdplanes.render.plan import Plan, PlanCache
 from dmdplanes.render.repeats import same_picture
 from dmdplanes.system.inputs import is_dump
@@ -33,6 +33,7 @@ from dmdplanes.system.messages import time_text
 from dmdplanes.system.threads import read_ahead
 
 from .adder import MAX_FRAME_NS, FrameAdder
+from .from_planes import extremes_in, level_pictures
 from .on_gpu import FileOnGpu
 from .request import Request
 from .runs import Runs, RunTracker
@@ -72,10 +73,8 @@ class Meter:
     """Measures files, sharing plans between them. Several threads may use it at once."""
 
     def __init__(self, request: Request) -> None:
-        self.request, self.backend = (
-            request,
-            choose_backend(request.settings, request.expected_frames),
-        )
+        self.request = request
+        self.backend = choose_backend(request.settings, request.expected_frames)
         self._plans = PlanCache(request.settings)
         self._full_level = request.settings.subframes * (2**request.settings.bits - 1)
 
@@ -109,7 +108,7 @@ class Meter:
             measured = self._measure_still(first_two[0], source.path)
             tick(1)
         else:
-            measured = self.add_up(_handed_on(first_two, jobs), source.path, expected_s, tick)
+            measured = self.add_up(_draining_chain(first_two, jobs), source.path, expected_s, tick)
         return replace(
             measured,
             notices=notices,
@@ -131,11 +130,8 @@ class Meter:
     def add_up(
         self, frames: Iterable[Timed[list[Job]]], origin: object, expected_s: Fraction, tick: Tick
     ) -> Measurement:
-        backend, device, lit_colors = (
-            self.backend,
-            self.request.settings.device,
-            self.request.lit_colors,
-        )
+        backend, device = self.backend, self.request.settings.device
+        lit_colors = self.request.lit_colors
         if isinstance(backend, CudaBackend):
 
             def on_gpu(plan: Plan, _: ExtremesCallback) -> Accumulator:
@@ -169,7 +165,7 @@ class Meter:
         for subframe, color in np.ndindex(planes.shape[:2]):
             levels[color] += unslice(planes[subframe, color], job.plan.columns)
         sums = FrameLevels(self._full_level, 1, frame.duration_ns, [levels])
-        return Measurement(sums, _extremes_in(planes, self.request.shares))
+        return Measurement(sums, extremes_in(planes, self.request.shares))
 
     def _measure_dump(self, path: Path, tick: Tick) -> Measurement:
         chosen = replace(self.request.settings, rate=None)
@@ -188,8 +184,8 @@ class Meter:
 
             def jobs() -> Iterator[Timed[list[Job]]]:
                 for timed in loaded(select(frame_spans(dump), chosen)):
-                    tracker.add(_extremes_in(timed.content.planes, shares), timed.duration_ns)
-                    pictures = _level_pictures(timed.content)
+                    tracker.add(extremes_in(timed.content.planes, shares), timed.duration_ns)
+                    pictures = level_pictures(timed.content)
                     yield timed.with_content(
                         [Job(plans.plan_for(own.format), own, 0) for own in pictures]
                     )
@@ -242,7 +238,7 @@ def _check_duration(frame: Timed[list[Job]], origin: object) -> None:
         )
 
 
-def _handed_on(taken: list[T], rest: Iterable[T]) -> Iterator[T]:
+def _draining_chain(taken: list[T], rest: Iterable[T]) -> Iterator[T]:
     """Empties `taken` as it goes, so that those frames can leave memory."""
     while taken:
         yield taken.pop(0)
@@ -275,22 +271,3 @@ def _brightened(
 
     model = AdaptiveBrightness(request, settles_at_once)
     return (frame.with_content(model.adjust(frame.content)) for frame in frames)
-
-
-def _extremes_in(planes: Planes, shares: Sequence[Fraction]) -> Planes:
-    lit = [color for color, share in enumerate(shares) if share]
-    planes = planes if len(lit) == len(shares) else planes[:, lit]
-    off, on = ~np.bitwise_or.reduce(planes, (1, 2)), np.bitwise_and.reduce(planes, (1, 2))
-    return np.stack([off, on], axis=1)
-
-
-def _level_pictures(frame: Frame) -> list[Picture]:
-    """One for each subframe."""
-    header = frame.header
-    layout = Layout.GRAY if header.colors == 1 else Layout.RGB_PLANAR
-    columns, rows = header.device.columns, header.device.rows
-    form = PictureFormat(layout, columns, rows, depth=8 if header.bits <= 8 else 16)
-    return [
-        Picture(form, tuple(unslice(planes, columns) for planes in subframe))
-        for subframe in frame.planes
-    ]

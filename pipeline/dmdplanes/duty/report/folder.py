@@ -4,14 +4,15 @@ import csv
 import io
 import json
 import os
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from contextlib import ExitStack
 from dataclasses import astuple, fields
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+from xxhash import xxh3_128_hexdigest
 
 from dmdplanes.duty.library.result import FileDuty, LibraryDuty
 from dmdplanes.errors import Error, UsageError, file_errors
@@ -26,27 +27,41 @@ _MARKS = {
     "summary.json": ("summary.json", b'"cached_files": '),
     "files.csv": ("files.csv", b"path,status,frames,duration_s,screen_s,"),
 }
+_CHECKSUM_LINE = b"\n<!-- written beside this page: xxh3 "
+_MOST_BYTES = 2**30
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 
 def check_report_folder(folder: Path, force: bool, inputs: Sequence[Path]) -> None:
     """Raises unless a report may be written there. Call it before long work."""
     check_folder(folder)
-    for name, (witness, mark) in _MARKS.items():
+    for name in _MARKS:
         if os.path.lexists(path := folder / name):
             check_output(path, True, inputs)
-            if not force and os.path.exists(path) and mark not in _start_of(folder / witness):
+            if not force and os.path.exists(path) and not _is_from_a_report(path):
                 raise Error(
                     f"{path}: it is not part of a report; choose another folder, "
                     "or use --force to overwrite it"
                 )
 
 
-def _start_of(path: Path) -> bytes:
+def _is_from_a_report(path: Path) -> bool:
+    witness, mark = _MARKS[path.name]
+    content = _content_of(path.with_name(witness))
+    if witness != path.name and _CHECKSUM_LINE in content:  # A report of version 0.1 has none.
+        return _checksum_line(_content_of(path)) in content
+    return mark in content[:1024]
+
+
+def _checksum_line(content: bytes) -> bytes:
+    return _CHECKSUM_LINE + xxh3_128_hexdigest(content).encode() + b" -->"
+
+
+def _content_of(path: Path) -> bytes:
     if not os.path.isfile(path):
         return b""
     with file_errors(path, "read"), path.open("rb") as file:
-        return file.read(1024)
+        return file.read(_MOST_BYTES)
 
 
 def check_file_beside_report(
@@ -78,19 +93,23 @@ def write_report(
     def text(content: str) -> bytes:
         return content.encode("utf-8", "backslashreplace")  # A file's name may not be Unicode.
 
-    writers: dict[str, Callable[[BinaryIO], object]] = {
-        "duty.npy": lambda file: np.save(file, duty.on),
-        "summary.json": lambda file: file.write(text(json.dumps(summary, indent=2) + "\n")),
-        "files.csv": lambda file: file.write(text(_files_csv(duty.files))),
-        "duty.png": lambda file: draw_duty(duty.on, summary, file),
-        "report.html": lambda file: file.write(text(render_page(duty, summary, region_numbers))),
+    array, picture = io.BytesIO(), io.BytesIO()
+    draw_duty(duty.on, summary, picture)
+    page = text(render_page(duty, summary, region_numbers))
+    np.save(array, duty.on)
+    maps = {"duty.npy": array.getvalue(), "duty.png": picture.getvalue()}
+    contents = {
+        **maps,
+        "summary.json": text(json.dumps(summary, indent=2) + "\n"),
+        "files.csv": text(_files_csv(duty.files)),
+        "report.html": b"".join([page, *map(_checksum_line, maps.values())]),
     }
     with file_errors(folder, "create"):
         link_target(folder).mkdir(parents=True, exist_ok=True)
     with ExitStack() as outputs:  # A failure leaves the earlier report whole.
-        for name, write in writers.items():
+        for name, content in contents.items():
             file = outputs.enter_context(open_output(folder / name, force=True))
-            write(file)
+            file.write(content)
             file.flush()
     return folder / "report.html"
 

@@ -15,7 +15,7 @@ from ..source import Tell
 from .matroska import ElementChain
 from .timestamps import JOINABLE_FORMATS, is_clock_break
 from .track import Track
-from .truncation import keeps_transport_sync
+from .truncation import keeps_transport_sync, other_track_goes_on
 
 _ALPHA_DECODERS = {"vp8": "libvpx", "vp9": "libvpx-vp9"}
 _SIZE_HEADERS = {
@@ -25,7 +25,6 @@ _SIZE_HEADERS = {
 _SPARE_THREADS = 4
 _MAX_THREADS = 16  # FFmpeg's own ceiling; each thread holds a frame.
 _MAX_H264_DELAY_FRAMES = 16
-_UNREAD_BYTES = 20_000  # More than the padding and sound that follow a short clip.
 _TAIL_BYTES = 32_000_000
 _JOIN_LOOKAHEAD_PACKETS = 2  # The parser hands a flag to a packet this much too early.
 
@@ -165,8 +164,9 @@ def sound_packets(track: Track, tell: Tell) -> Iterator[Any]:
 
 
 def _unflagged(track: Track, tell: Tell) -> Iterator[Any]:
-    packets, end_offset = track.packets(), 0
+    packets, own_offset, end_offset = track.packets(), 0, 0
     while (packet := next(packets, None)) is not None:
+        own_offset = own_offset if packet.pos is None else packet.pos
         end_offset = (end_offset if packet.pos is None else packet.pos) + packet.size
         if not packet.is_corrupt:
             yield packet
@@ -181,11 +181,15 @@ def _unflagged(track: Track, tell: Tell) -> Iterator[Any]:
     size = track.container.size or 0
     if track.format == "yuv4mpegpipe" and end_offset < size:
         raise _MissingDataError("its last frame is cut short")
-    if track.format in JOINABLE_FORMATS and size - end_offset > max(size / 4, _UNREAD_BYTES):
+    if (
+        track.format in JOINABLE_FORMATS
+        and track.file
+        and other_track_goes_on(track.file, track.format == "mpegts", own_offset, end_offset)
+    ):
         tell(
             "unread",
-            f"its video ends {end_offset / size:.0%} into the file; if another recording follows "
-            "on another track, that is not read, so give it as a file of its own",
+            f"its video ends {end_offset / size:.0%} into the file, and another track goes on, "
+            "which is not read; give that recording as a file of its own",
         )
 
 

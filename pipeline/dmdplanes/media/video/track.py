@@ -4,7 +4,7 @@ import io
 import os
 from collections import Counter, deque
 from collections.abc import Callable, Iterator
-from contextlib import AbstractContextManager, ExitStack, contextmanager
+from contextlib import AbstractContextManager, ExitStack, contextmanager, suppress
 from fractions import Fraction
 from itertools import islice
 from pathlib import Path
@@ -74,7 +74,10 @@ class Track:
         self._read_ahead: deque[Any] = deque()
         chosen = [stream for stream in self.candidates if index in (None, stream.index)]
         if not chosen:
-            raise Error(f"{path}: it changed while it was being read; run this again")
+            raise Error(
+                f"{path}: its tracks changed while it was being read; run this again, or if it is "
+                "joined from several recordings, give each as a file of its own"
+            )
         self.stream = self._first_that_moves() if pipe and len(chosen) > 1 else chosen[0]
         self.time_base = self.stream.time_base or Fraction(1, av.time_base)
         if self.stream.width and self.stream.height:
@@ -87,11 +90,13 @@ class Track:
         while self._read_ahead:
             if (packet := self._read_ahead.popleft()).stream is self.stream:
                 yield packet
-        for packet in self.container.demux(self.stream):
-            if self.format == "asf" and packet.dts is not None:
-                packet.pts = packet.dts  # The file's only stamp. The other is FFmpeg's guess.
-            if packet.size:  # An empty packet would end the decoder's input.
-                yield packet
+        # PyAV ends in an IndexError, after the last packet, if a track was added on the way.
+        with suppress(IndexError):
+            for packet in self.container.demux(self.stream):
+                if self.format == "asf" and packet.dts is not None:
+                    packet.pts = packet.dts  # The file's only stamp. The other is FFmpeg's guess.
+                if packet.size:  # An empty packet would end the decoder's input.
+                    yield packet
 
     def seek(self, time_s: Fraction) -> None:
         self.container.seek(round(time_s / self.time_base), stream=self.stream)

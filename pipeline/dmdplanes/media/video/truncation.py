@@ -5,6 +5,7 @@ since sound files have wrong ones; sizes in bytes can.
 """
 
 import os
+import re
 from collections import deque
 from itertools import chain
 from pathlib import Path
@@ -14,12 +15,17 @@ from ..boxes import Box, boxes
 from .matroska import SEGMENT, element_at
 
 _TS_SYNC = 0x47
+# The header of a video packet with a time stamp, in MPEG-2's form or MPEG-1's.
+_STAMPED_VIDEO = re.compile(
+    rb"\0\0\x01[\xe0-\xef]..(?:[\x80-\xbf][\x80-\xff]|\xff*(?:[\x40-\x7f].)?[\x20-\x3f])", re.DOTALL
+)
+_FLV_TAGS = (8, 9, 18)  # Sound, video and script.
 _MP4_BOXES = (b"ftyp", b"moov", b"mdat", b"moof")
 
 
 def is_cut_short(path: Path, container_format: str) -> bool:
     checks = {"mov": _mp4, "matroska": _matroska, "avi": _riff, "asf": _asf}
-    checks |= {"mpegts": _transport_stream, "mpeg": _program_stream}
+    checks |= {"mpegts": _transport_stream, "mpeg": _program_stream, "flv": _flv, "ivf": _ivf}
     check = checks.get(container_format.split(",")[0])
     if not check or not path.is_file():
         return False
@@ -39,6 +45,27 @@ def keeps_transport_sync(path: Path, start: int, end: int) -> bool:
     with path.open("rb") as file:
         file.seek(start)
         return _transport_packet_bytes(file.read(min(end - start, 2**26))) is not None
+
+
+def other_track_goes_on(path: Path, is_transport: bool, own_offset: int, end_offset: int) -> bool:
+    """In a TS or PS file: whether another track has a frame soon after one track's end.
+
+    `own_offset` is where one of that track's last packets starts.
+    """
+    with path.open("rb") as file:
+        file.seek(own_offset)
+        data = file.read(end_offset - own_offset + 2**22)
+    extra_bytes = next((at for at in (0, 4, 16) if data[at : at + 1] == bytes([_TS_SYNC])), 0)
+
+    def track_of(header: re.Match[bytes]) -> int:
+        if not is_transport:
+            return header[0][3]
+        sync = header.start() - (header.start() - extra_bytes) % (188 + extra_bytes)
+        return int.from_bytes(data[sync + 1 : sync + 3]) % 2**13
+
+    headers = list(_STAMPED_VIDEO.finditer(data))
+    later = (header for header in headers if header.start() >= end_offset - own_offset)
+    return any(track_of(header) != track_of(headers[0]) for header in later)
 
 
 def _last_box(file: BinaryIO) -> Box:
@@ -72,6 +99,23 @@ def _riff(file: BinaryIO, size: int) -> bool:
         offset += 8 + stated
         file.seek(offset + offset % 2)
     return offset > size
+
+
+def _flv(file: BinaryIO, size: int) -> bool:
+    end = int.from_bytes(file.read(9)[5:])
+    while file.seek(end + 4) < size:  # Four bytes after each tag repeat its size.
+        head = file.read(4)
+        if head[0] not in _FLV_TAGS:
+            return False
+        end += 4 + 11 + int.from_bytes(head[1:])
+    return end > size
+
+
+def _ivf(file: BinaryIO, size: int) -> bool:
+    end = int.from_bytes(file.read(8)[6:], "little")
+    while file.seek(end) < size:
+        end += 12 + int.from_bytes(file.read(4), "little")
+    return end > size
 
 
 def _asf(file: BinaryIO, size: int) -> bool:
