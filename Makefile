@@ -22,7 +22,8 @@ test: $(FOR_TESTS)
 test-builds: $(FOR_TESTS)
 	$(PYTEST) -m builds
 
-lint: .venv/extra-lint
+# mypy reads the types of the optional packages, which the tests' extra brings.
+lint: .venv/extra-lint .venv/extra-test
 	$(BIN)/ruff check
 	$(BIN)/ruff format --check
 	$(BIN)/mypy
