@@ -16,11 +16,11 @@ std::map<std::string, Launcher> launchers;
 // Arguments arrive as bytes, as in cuLaunchKernel, with a letter in front for their kind.
 template <class T>
 T unpack(const Bytes& bytes) {
-  const char kind = std::is_pointer_v<T>    ? 'p'
-                    : std::is_class_v<T>    ? 'V'
+  const char kind = std::is_pointer_v<T>          ? 'p'
+                    : std::is_class_v<T>          ? 'V'
                     : std::is_floating_point_v<T> ? 'f'
-                    : std::is_unsigned_v<T> ? 'u'
-                                            : 'i';
+                    : std::is_unsigned_v<T>       ? 'u'
+                                                  : 'i';
   if (bytes.size() != 1 + sizeof(T) || bytes[0] != kind) emulation::fail("wrong argument type");
   T value;
   std::memcpy(&value, bytes.data() + 1, sizeof value);
