@@ -117,7 +117,7 @@ def test_wide_rows_slice_and_unslice_at_every_depth(variant, monkeypatch):
 def test_unslice_and_rgb_codes_equal_plain_numpy(variant, monkeypatch):
     monkeypatch.setenv("DMDPLANES_ISA", variant)
     for seed in SEEDS[::4]:
-        (plan, picture, _), _, (planes, *_) = case(seed)
+        (plan, picture, *_), _, (planes, *_) = case(seed)
         assert np.array_equal(
             unslice(planes[0, 0], plan.columns), levels_in(planes, plan.columns)[0, 0]
         )
