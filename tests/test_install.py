@@ -89,6 +89,7 @@ def test_the_tests_pass_at_the_lowest_declared_versions(repository):
     declared = [*project["dependencies"], *extras["cluster"], *extras["display"], *extras["usb"]]
     assert all(">=" in requirement for requirement in declared)
     lowest = [requirement.replace(">=", "==") for requirement in declared]
+    lowest.append("pyparsing<3.2")  # Later ones warn of how the oldest Matplotlib calls them.
     installed = install(repository, *lowest, "pytest", "pytest-xdist", "scipy")
     assert installed.returncode == 0, installed.stdout + installed.stderr
     # These test the compilers, the type checker and the browser, not the libraries.

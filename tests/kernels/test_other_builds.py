@@ -97,7 +97,7 @@ def check(command, variant, case_bytes):
         return np.frombuffer(output.read(size), dtype).reshape(shape)
 
     for seed in SEEDS:
-        (plan, _, _), _, expected = case(seed)
+        (plan, *_), _, expected = case(seed)
         levels = take((plan.rows, plan.columns, 3), np.uint8) @ [1, 256, 65536]
         assert np.array_equal(levels, levels_in(expected[0], plan.columns)[0, 0])
         planes, totals = take(plan.planes_shape, np.uint8), take(plan.colors, np.int64)
