@@ -82,3 +82,12 @@ def test_the_json_keys_are_those_in_the_manual(tiny):
 def test_the_pictures_can_be_drawn_again():
     subprocess.run([sys.executable, ROOT / "docs/make_pictures.py", "."], check=True)
     assert sorted(os.listdir()) == sorted(os.listdir(ROOT / "docs/pictures"))
+
+
+def test_the_readmes_figures_are_those_of_the_performance_page():
+    def figures(text):
+        return set(re.findall(r"\d[\d.,]*\d|\d", text))
+
+    copied = figures(re.search(r"(?s)## Speed(.*?)\n## ", TEXT[PAGES[0]])[1])
+    assert len(copied) > 5
+    assert copied <= figures(TEXT[ROOT / "docs/performance.md"])
