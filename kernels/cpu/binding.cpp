@@ -44,11 +44,12 @@ Picture to_picture(const Plan& plan, const std::vector<PlaneBytes>& planes, int 
 }
 
 std::array<u64, 3> render_checked(const Plan& plan, const std::vector<PlaneBytes>& planes,
-                                  int dither_phase, Dense<u8, 5> out, int threads) {
+                                  int dither_phase, bool as_residuals, Dense<u8, 5> out,
+                                  int threads) {
   const Picture picture = to_picture(plan, planes, dither_phase);
   require(out.size() == plan.frame_bytes(), "the output does not match the plan");
   nb::gil_scoped_release released;
-  return render(plan, picture, out.data(), threads);
+  return render(plan, picture, as_residuals, out.data(), threads);
 }
 
 void accumulate_checked(const Plan& plan, const std::vector<BatchEntry>& entries, int lit_colors,
@@ -170,8 +171,8 @@ NB_MODULE(_native, module) {
            })
       .def_prop_ro("kernel_origins", [](const Plan& plan) { return kernel_origins(plan.kernels); })
       .def_prop_ro("tables_are_fitted", &Plan::tables_are_fitted)
-      .def("render", render_checked, "planes"_a.noconvert(), "dither_phase"_a, "out"_a.noconvert(),
-           "threads"_a)
+      .def("render", render_checked, "planes"_a.noconvert(), "dither_phase"_a, "as_residuals"_a,
+           "out"_a.noconvert(), "threads"_a)
       .def("read_rgb", read_rgb_checked, "planes"_a.noconvert(), "row_step"_a, "out"_a.noconvert())
       .def("accumulate", accumulate_checked, "batch"_a.noconvert(), "lit_colors"_a,
            "sums"_a.noconvert(), "extremes"_a.noconvert(), "threads"_a);

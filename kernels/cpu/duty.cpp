@@ -39,7 +39,7 @@ class RowSums {
       }
     }
     plan_.kernels.mark_extremes(lit_rows, fulls, lit_count, count_, marks_[0]);
-    slice_row(plan_, marks_[0], 2, extremes);
+    slice_row(plan_.kernels, marks_[0], 2, plan_.row_bytes(), plan_.plane_bytes(), extremes);
   }
 
   void flush(u32 weight, int y) {

@@ -4,6 +4,7 @@
 
 #include "bands.h"
 #include "levels.h"
+#include "residuals.h"
 
 namespace dmd {
 namespace {
@@ -25,37 +26,57 @@ void render_from_codes(const Plan& plan, CodeRows& codes, int y, u8* out, u64 to
                                  plan.columns(), out, plan.plane_bytes(), codes.upcoming(y, color));
 }
 
-void render_from_levels(const Plan& plan, LevelRows& level_rows, int y, u8* out, u64 totals[3]) {
+// `predictors` has one for each subframe, or none for the planes of the levels themselves.
+void render_from_levels(const Plan& plan, LevelRows& level_rows, std::vector<Predictor>& predictors,
+                        int y, u8* out, u64 totals[3]) {
   const int count = whole_blocks(plan.columns());
   for (int subframe = 0; subframe < plan.subframes(); ++subframe) {
     const LevelRow* levels = level_rows.make(subframe, y);
     for (int color = 0; color < plan.colors; ++color, out += plan.bits * plan.plane_bytes()) {
-      slice_row(plan, levels[color].low, std::min(plan.bits, 8), out);
-      totals[color] += plan.kernels.sum_bytes(levels[color].low, count);
-      if (!levels[color].high) continue;
-      slice_row(plan, levels[color].high, plan.bits - 8, out + 8 * plan.plane_bytes());
-      totals[color] += plan.kernels.sum_bytes(levels[color].high, count) << 8;
+      const LevelRow own = levels[color];
+      slice_row(plan.kernels,
+                predictors.empty() ? own : predictors[subframe].residuals_of(levels, color),
+                plan.bits, plan.row_bytes(), plan.plane_bytes(), out);
+      totals[color] += plan.kernels.sum_bytes(own.low, count);
+      if (own.high) totals[color] += plan.kernels.sum_bytes(own.high, count) << 8;
     }
+  }
+}
+
+// For the row above a band, which another thread renders.
+void prime_predictors(const Plan& plan, LevelRows& level_rows, std::vector<Predictor>& predictors,
+                      int y) {
+  for (int subframe = 0; subframe < int(predictors.size()); ++subframe) {
+    const LevelRow* levels = level_rows.make(subframe, y);
+    for (int color = 0; color < plan.colors; ++color)
+      predictors[subframe].residuals_of(levels, color);
   }
 }
 
 }  // namespace
 
-std::array<u64, 3> render(const Plan& plan, const Picture& picture, u8* planes, int threads) {
+std::array<u64, 3> render(const Plan& plan, const Picture& picture, bool as_residuals, u8* planes,
+                          int threads) {
   const SolvedLight solved = solve_shift(plan, picture, threads);
   const Axis& down = plan.subframe_filters[0].vertical;
-  const bool fused = can_slice_codes(plan);
+  const bool fused = can_slice_codes(plan) && !as_residuals;
   const auto row_of = [&](int y) { return planes + std::size_t(y) * plan.row_bytes(); };
   std::atomic<u64> totals[3] = {{0}, {0}, {0}};
   run_in_bands(plan.rows(), threads, [&](Bands& bands) {
     CodeRows codes(plan, picture);
     LevelRows level_rows(plan, picture, solved);
+    std::vector<Predictor> predictors;
+    for (int subframe = 0; as_residuals && subframe < plan.subframes(); ++subframe)
+      predictors.emplace_back(plan.colors, plan.bits, plan.columns());
     u64 own_totals[3] = {};
+    int next_y = 0;
     bands.for_each_row([&](int y) {
+      if (y != next_y) prime_predictors(plan, level_rows, predictors, y - 1);
+      next_y = y + 1;
       if (fused && y >= down.first_lit && y < down.end_lit)
         render_from_codes(plan, codes, down.starts[y], row_of(y), own_totals);
       else
-        render_from_levels(plan, level_rows, y, row_of(y), own_totals);
+        render_from_levels(plan, level_rows, predictors, y, row_of(y), own_totals);
     });
     for (int color = 0; color < 3; ++color) totals[color] += own_totals[color];
   });

@@ -8,7 +8,9 @@
 namespace dmd {
 
 // Fills plan.frame_bytes() of planes, and returns the sum of all levels for each color.
-std::array<u64, 3> render(const Plan& plan, const Picture& picture, u8* planes, int threads);
+// `as_residuals` gives the planes that to_residuals() would make of those.
+std::array<u64, 3> render(const Plan& plan, const Picture& picture, bool as_residuals, u8* planes,
+                          int threads);
 
 // Rows 0, row_step, 2 row_step and so on, as the RGB codes that gamma is applied to, in three
 // planes without padding.

@@ -14,8 +14,11 @@ struct LevelRow {
 // Writes one row of each of `bits` planes, which lie `plane_bytes` apart.
 void slice_row(const RowKernels& kernels, const u8* levels, int bits, std::size_t row_bytes,
                std::size_t plane_bytes, u8* planes);
-inline void slice_row(const Plan& plan, const u8* levels, int bits, u8* planes) {
-  slice_row(plan.kernels, levels, bits, plan.row_bytes(), plan.plane_bytes(), planes);
+inline void slice_row(const RowKernels& kernels, LevelRow levels, int bits, std::size_t row_bytes,
+                      std::size_t plane_bytes, u8* planes) {
+  slice_row(kernels, levels.low, std::min(bits, 8), row_bytes, plane_bytes, planes);
+  if (bits > 8)
+    slice_row(kernels, levels.high, bits - 8, row_bytes, plane_bytes, planes + 8 * plane_bytes);
 }
 
 class LevelRows {

@@ -2,116 +2,127 @@
 
 #include <numeric>
 
-#include "levels.h"
-
 namespace dmd {
 namespace {
 
 constexpr int kGreen = 1;
 
-// Reads and writes one color's planes as rows of numbers. Level is u8 up to 8 bits, else u16.
-// Only the low `bits` of a number are written, so arithmetic may overflow into the others.
+// Level is u8 up to 8 bits, else u16. Only the low `bits` of a number are ever sliced, so
+// arithmetic may overflow into the others.
 template <class Level>
-class LevelCodec {
- public:
-  LevelCodec(const RowKernels& kernels, const PlaneStack& in, int colors, u8* out)
-      : bits(in.count / colors), kernels_(kernels), in_(in), out_(out), halves_(2, in.columns) {}
+Level level_at(LevelRow row, int x) {
+  return Level(sizeof(Level) == 1 ? row.low[x] : row.low[x] | row.high[x] << 8);
+}
 
-  void read(int color, int y, Level* levels) {
+template <class Level>
+void set_level(LevelRow row, int x, Level level) {
+  row.low[x] = u8(level);
+  if (sizeof(Level) == 2) row.high[x] = u8(level >> 8);
+}
+
+bool subtracts_green(int color, int colors) { return colors == 3 && color != kGreen; }
+
+// steps[-1] must be 0.
+template <class Level>
+void predict_row(LevelRow own, LevelRow green, int bits, int columns, Level* above, Level* steps,
+                 LevelRow residuals) {
+  const Level sign = Level(1 << (bits - 1));
+  for (int x = 0; x < columns; ++x) {
+    const Level difference = Level(level_at<Level>(own, x) - level_at<Level>(green, x));
+    steps[x] = Level(difference - above[x]);
+    above[x] = difference;
+  }
+  for (int x = 0; x < columns; ++x) {
+    const Level residual = Level(steps[x] - steps[x - 1]);
+    set_level(residuals, x, Level((residual + residual) ^ (Level(residual & sign) ? -1 : 0)));
+  }
+}
+
+// Reads a subframe's planes, and writes as many, a row of one color at a time.
+class PlaneRows {
+ public:
+  PlaneRows(const RowKernels& kernels, const PlaneStack& in, int colors, u8* out)
+      : bits(in.count / colors), kernels_(kernels), in_(in), out_(out), bytes_(6, in.columns) {}
+
+  LevelRow read(int color, int y) {
     const PlaneStack own = {in_.row(color * bits, 0), bits, in_.rows, in_.columns};
-    if constexpr (sizeof(Level) == 1) {
-      unslice_row(kernels_, own, 0, y, levels);
-    } else {
-      u8 *const low = halves_[0], *const high = halves_[1];
-      unslice_row(kernels_, own, 0, y, low);
-      unslice_row(kernels_, own, 8, y, high);
-      for (int x = 0; x < own.columns; ++x) levels[x] = Level(low[x] | high[x] << 8);
-    }
+    const LevelRow levels = {bytes_[2 * color], bytes_[2 * color + 1]};
+    unslice_row(kernels_, own, 0, y, levels.low);
+    if (bits > 8) unslice_row(kernels_, own, 8, y, levels.high);
+    return levels;
   }
 
-  // `levels` must be 0 past the last column, where the padding bits come from.
-  void write(int color, int y, const Level* levels) {
-    if constexpr (sizeof(Level) == 1) {
-      slice(levels, color * bits, bits, y);
-    } else {
-      for (int half = 0; half < 2; ++half) {
-        u8* const bytes = halves_[half];
-        const int count = whole_blocks(in_.columns);
-        for (int x = 0; x < count; ++x) bytes[x] = u8(levels[x] >> 8 * half);
-        slice(bytes, color * bits + 8 * half, half ? bits - 8 : 8, y);
-      }
-    }
+  void write(int color, int y, LevelRow levels) {
+    slice_row(kernels_, levels, bits, in_.row_bytes(), in_.rows * in_.row_bytes(),
+              out_ + (in_.row(color * bits, y) - in_.data));
   }
 
   const int bits;
 
  private:
-  void slice(const u8* bytes, int first_plane, int planes, int y) {
-    slice_row(kernels_, bytes, planes, in_.row_bytes(), in_.rows * in_.row_bytes(),
-              out_ + (in_.row(first_plane, y) - in_.data));
-  }
-
   const RowKernels& kernels_;
   const PlaneStack in_;
   u8* const out_;
-  Rows<u8> halves_;
+  Rows<u8> bytes_;
 };
-
-// Green comes first, since the other two are predicted from it.
-int color_in_turn(int turn, int colors) { return colors == 1 ? 0 : (kGreen + turn) % 3; }
-
-template <class Level>
-void predict(const RowKernels& kernels, const PlaneStack& planes, int colors, u8* out) {
-  LevelCodec<Level> codec(kernels, planes, colors, out);
-  const int columns = planes.columns;
-  const Level sign = Level(1 << (codec.bits - 1));
-  Rows<Level> levels(2, columns), above(3, columns), scratch(3, columns);
-  Level *const steps = scratch[0] + 1, *const residuals = scratch[1];
-  for (int y = 0; y < planes.rows; ++y) {
-    for (int turn = 0; turn < colors; ++turn) {
-      const int color = color_in_turn(turn, colors);
-      Level *const own = levels[turn > 0], *const last = above[turn];
-      const Level* const green = turn ? levels[0] : scratch[2];  // Or zeros.
-      codec.read(color, y, own);
-      for (int x = 0; x < columns; ++x) {
-        const Level difference = Level(own[x] - green[x]);
-        steps[x] = Level(difference - last[x]);
-        last[x] = difference;
-      }
-      for (int x = 0; x < columns; ++x) {
-        const Level residual = Level(steps[x] - steps[x - 1]);
-        residuals[x] = Level((residual + residual) ^ (Level(residual & sign) ? -1 : 0));
-      }
-      codec.write(color, y, residuals);
-    }
-  }
-}
 
 template <class Level>
 void restore(const RowKernels& kernels, const PlaneStack& residuals, int colors, u8* out) {
-  LevelCodec<Level> codec(kernels, residuals, colors, out);
+  PlaneRows planes(kernels, residuals, colors, out);
   const int columns = residuals.columns;
-  Rows<Level> above(3, columns), scratch(3, columns);
-  Level *const steps = scratch[0], *const levels = scratch[1];
+  Rows<Level> above(3, columns), scratch(2, columns);
+  Rows<u8> bytes(2, columns);
+  Level* const steps = scratch[0];
+  const LevelRow levels = {bytes[0], bytes[1]};
   for (int y = 0; y < residuals.rows; ++y) {
     for (int turn = 0; turn < colors; ++turn) {
-      const int color = color_in_turn(turn, colors);
-      Level* const last = above[turn];
-      const Level* const green = turn ? above[0] : scratch[2];  // Or zeros.
-      codec.read(color, y, steps);
-      for (int x = 0; x < columns; ++x) steps[x] = Level(steps[x] >> 1 ^ -(steps[x] & 1));
+      const int color = (kGreen + turn) % colors;  // Green first, since the others need it.
+      Level* const last = above[color];
+      const Level* const green = subtracts_green(color, colors) ? above[kGreen] : scratch[1];
+      const LevelRow zigzags = planes.read(color, y);
+      for (int x = 0; x < columns; ++x) {
+        const Level zigzag = level_at<Level>(zigzags, x);
+        steps[x] = Level(zigzag >> 1 ^ -(zigzag & 1));
+      }
       std::partial_sum(steps, steps + columns, steps);
       for (int x = 0; x < columns; ++x) last[x] = Level(last[x] + steps[x]);
-      for (int x = 0; x < columns; ++x) levels[x] = Level(last[x] + green[x]);
-      codec.write(color, y, levels);
+      for (int x = 0; x < columns; ++x) set_level(levels, x, Level(last[x] + green[x]));
+      planes.write(color, y, levels);
     }
   }
 }
 
 }  // namespace
 
+Predictor::Predictor(int colors, int bits, int columns)
+    : colors_(colors),
+      bits_(bits),
+      columns_(columns),
+      above_(colors, columns),
+      steps_(1, columns),
+      residuals_(2, columns),
+      zeros_(1, columns) {}
+
+LevelRow Predictor::residuals_of(const LevelRow* levels, int color) {
+  const LevelRow residuals = {residuals_[0], residuals_[1]}, zeros = {zeros_[0], zeros_[0]};
+  const LevelRow green = subtracts_green(color, colors_) ? levels[kGreen] : zeros;
+  if (bits_ > 8)
+    predict_row(levels[color], green, bits_, columns_, above_[color], steps_[0], residuals);
+  else
+    predict_row(levels[color], green, bits_, columns_, reinterpret_cast<u8*>(above_[color]),
+                reinterpret_cast<u8*>(steps_[0]), residuals);
+  return residuals;
+}
+
 void to_residuals(const RowKernels& kernels, const PlaneStack& planes, int colors, u8* out) {
-  (planes.count <= 8 * colors ? predict<u8> : predict<u16>)(kernels, planes, colors, out);
+  PlaneRows rows(kernels, planes, colors, out);
+  Predictor predictor(colors, rows.bits, planes.columns);
+  for (int y = 0; y < planes.rows; ++y) {
+    LevelRow levels[3];
+    for (int color = 0; color < colors; ++color) levels[color] = rows.read(color, y);
+    for (int color = 0; color < colors; ++color)
+      rows.write(color, y, predictor.residuals_of(levels, color));
+  }
 }
 
 void from_residuals(const RowKernels& kernels, const PlaneStack& residuals, int colors, u8* out) {

@@ -45,6 +45,7 @@ class Plan:
         self,
         planes: Sequence[NDArray[np.uint8]],
         dither_phase: int,
+        as_residuals: bool,
         out: NDArray[np.uint8],
         threads: int,
     ) -> list[int]: ...

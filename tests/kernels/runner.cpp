@@ -50,7 +50,7 @@ int main(int argument_count, char** arguments) {
 
     std::vector<u8> planes(plan.frame_bytes());
     std::vector<u64> sums(std::size_t(plan.colors) * plan.rows() * whole_blocks(plan.columns()));
-    const auto totals = render(plan, batch[0].picture, planes.data(), 2);
+    const auto totals = render(plan, batch[0].picture, false, planes.data(), 2);
     std::vector<u8> extremes(batch.size() * plan.subframes() * 2 * plan.plane_bytes());
     accumulate(plan, batch, int(tables.at("lit_colors")[0]), sums.data(), extremes.data(), 2);
 
@@ -75,6 +75,12 @@ int main(int argument_count, char** arguments) {
     to_residuals(plan.kernels, subframe, plan.colors, residuals.data());
     from_residuals(plan.kernels, {residuals.data(), subframe.count, plan.rows(), plan.columns()},
                    plan.colors, restored.data());
+    std::vector<u8> rendered_residuals(planes.size());
+    render(plan, batch[0].picture, true, rendered_residuals.data(), 2);
+    if (!std::equal(residuals.begin(), residuals.end(), rendered_residuals.begin())) {
+      std::fputs("rendered residuals differ from those of the planes\n", stderr);
+      return 1;
+    }
     if (!std::equal(restored.begin(), restored.end(), planes.begin())) {
       std::fputs("the residuals do not restore the planes\n", stderr);
       return 1;

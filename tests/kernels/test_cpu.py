@@ -145,8 +145,8 @@ def test_the_binding_refuses_arrays_that_do_not_match_its_plan():
     job, _, (planes, *_) = case(0)
     native, source = CpuBackend(1).prepared(job.plan), plane_bytes(job.picture)
     with pytest.raises(ValueError, match="picture plane"):
-        native.render([noise(3, 1001)] * len(source), 0, planes.copy(), 1)
+        native.render([noise(3, 1001)] * len(source), 0, False, planes.copy(), 1)
     with pytest.raises(ValueError, match="output"):
-        native.render(source, 0, np.concatenate([planes, planes]), 1)
+        native.render(source, 0, False, np.concatenate([planes, planes]), 1)
     with pytest.raises(ValueError, match="sums"):
         native.accumulate([(source, 0, 1)], 1, np.zeros((1, 1, 1), np.uint64), planes.copy(), 1)

@@ -74,7 +74,7 @@ def convert(
     path, settings = output_file_path(output), Settings.of({"device": device, **options})
     header, media = Header.of(settings), Concatenation(inputs, settings)
     backend = media.choose_backend()
-    encoder = FrameEncoder(compress, settings.thread_count, backend.makes_residuals)
+    encoder = FrameEncoder(compress, settings.thread_count, is_offered_residuals=True)
     check_output(path, force, [*media.paths, *settings.files])
     if not is_stream(path):
         _check_room(path, media, header, encoder.compresses)

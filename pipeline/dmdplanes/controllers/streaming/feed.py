@@ -36,13 +36,16 @@ class Feed:
 
     def __init__(self, name: str, settings: Settings, loop: bool, compress: str) -> None:
         self._settings, self._loop = settings, loop
-        self._encoder = FrameEncoder(compress, settings.thread_count)
+        is_rendered = is_dump(Path(name))
+        self._encoder = FrameEncoder(
+            compress, settings.thread_count, is_offered_residuals=not is_rendered
+        )
         self.format_version = self._encoder.format_version
         self.camera: Camera | None = None
         number = None if os.path.exists(name) else camera_number(name)
         if loop and (is_pipe(Path(name)) or number is not None):
             raise UsageError(f"{name}: it can be read only once, so drop --loop")
-        if is_dump(Path(name)):
+        if is_rendered:
             for unused in sorted(settings.given.keys() - Settings.declared(TIME, MACHINE).keys()):
                 raise UsageError(
                     f"{name}: a dump keeps its own settings, so drop {flag_name(unused)}"
@@ -64,8 +67,6 @@ class Feed:
             notice_unused_input_options(settings, used_options=())
             self.camera = Camera(number)
             pictures = select(self.camera.spans(), settings)
-        if self._backend.makes_residuals:
-            self._encoder = FrameEncoder(compress, settings.thread_count, is_offered_residuals=True)
         self.records = self._rendered_records(pictures)
 
     def _rendered_records(

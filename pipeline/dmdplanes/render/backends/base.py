@@ -23,7 +23,7 @@ class Job(NamedTuple):
     picture: Picture
     frame_index: int
     as_residuals: bool = False
-    """Only for a backend that `makes_residuals`: gives those planes in place of the levels'."""
+    """Asks for the planes of prediction residuals, which compress better than those of levels."""
 
 
 class ExtremesCallback(NamedTuple):
@@ -59,7 +59,6 @@ class Backend(ABC):
     note: str = ""
     """Why `auto` did not take a GPU."""
 
-    makes_residuals = False
     gpu: Any = None
     """The GPU that it works on, where video may be decoded too."""
 

@@ -10,7 +10,6 @@ from numpy.typing import NDArray
 
 from dmdplanes.model.devices import device_from
 from dmdplanes.model.settings import Settings
-from dmdplanes.render.packing import to_residuals
 from dmdplanes.render.picture import ChromaAxis, Layout, Picture, PictureFormat
 from dmdplanes.render.plan import make_plan
 
@@ -74,12 +73,8 @@ def _results(backend: Backend, job: Job) -> list[Any]:
     )
     accumulator.add(job, _WEIGHT)
     residuals = backend.new_planes(planes.shape)
-    if backend.makes_residuals:
-        backend.start(job._replace(as_residuals=True), residuals)()
-    are_sound = not backend.makes_residuals or np.array_equal(
-        residuals, to_residuals(planes, job.plan.columns)
-    )
-    return [planes, totals, accumulator.take(), seen, are_sound]
+    backend.start(job._replace(as_residuals=True), residuals)()
+    return [planes, totals, accumulator.take(), seen, residuals]
 
 
 @cache

@@ -103,7 +103,7 @@ class CpuBackend(Backend):
     def start(self, job: Job, out: Planes) -> Finish:
         phase = job.plan.dither_phase(job.frame_index)
         source = plane_bytes(job.picture)
-        totals = self.prepared(job.plan).render(source, phase, out, self.threads)
+        totals = self.prepared(job.plan).render(source, phase, job.as_residuals, out, self.threads)
         return lambda: totals[: job.plan.colors]
 
     def accumulator(self, plan: Plan, callback: ExtremesCallback) -> Accumulator:

@@ -127,25 +127,31 @@ def levels_of(job: Job) -> Ints:
     return quantize(light, plan, job.frame_index)
 
 
+def residuals_of(levels: Ints, bits: int) -> Ints:
+    """As docs/dump-format.md gives them."""
+    differences = levels.copy()
+    if levels.shape[1] == 3:
+        differences[:, ::2] -= levels[:, 1:2]
+    steps = np.diff(np.diff(differences, axis=2, prepend=0), axis=3, prepend=0)
+    signed = (steps + 2 ** (bits - 1)) % 2**bits - 2 ** (bits - 1)
+    return np.where(signed < 0, -2 * signed - 1, 2 * signed)
+
+
 def slice_levels(levels: Ints, bits: int) -> Planes:
     return np.stack([np.packbits(levels & (1 << bit) != 0, axis=-1) for bit in range(bits)], axis=2)
 
 
 def extremes_of(levels: Ints, bits: int, lit_colors: int) -> Planes:
     lit = levels[:, [color for color in range(levels.shape[1]) if lit_colors >> color & 1]]
-    off, on = (
-        ~np.packbits(lit.any(axis=1), axis=-1),
-        np.packbits(lit.min(axis=1) == 2**bits - 1, -1),
-    )
+    off = ~np.packbits(lit.any(axis=1), axis=-1)
+    on = np.packbits(lit.min(axis=1) == 2**bits - 1, axis=-1)
     return np.stack([off, on], axis=1)
 
 
 class ReferenceAccumulator(Accumulator):
     def __init__(self, plan: Plan, callback: ExtremesCallback) -> None:
-        self._sums, self._callback = (
-            np.zeros((plan.colors, plan.rows, plan.columns), np.uint64),
-            callback,
-        )
+        self._sums = np.zeros((plan.colors, plan.rows, plan.columns), np.uint64)
+        self._callback = callback
 
     def add(self, job: Job, weight: int) -> None:
         levels = levels_of(job)
@@ -161,8 +167,8 @@ class ReferenceBackend(Backend):
     name = "reference"
 
     def start(self, job: Job, out: Planes) -> Finish:
-        levels = levels_of(job)
-        out[...] = slice_levels(levels, job.plan.bits)
+        levels, bits = levels_of(job), job.plan.bits
+        out[...] = slice_levels(residuals_of(levels, bits) if job.as_residuals else levels, bits)
         totals: list[int] = levels.sum(axis=(0, 2, 3), dtype=np.int64).tolist()
         return lambda: totals
 

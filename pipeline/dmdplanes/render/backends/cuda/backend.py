@@ -22,7 +22,6 @@ _FRAMES_IN_FLIGHT = 3
 
 class CudaBackend(Backend):
     name = "cuda"
-    makes_residuals = True
 
     def __init__(self, gpu: Gpu) -> None:
         self.gpu: Gpu = gpu
