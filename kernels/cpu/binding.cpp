@@ -79,6 +79,13 @@ void track_runs_checked(Dense<const u8, 3> extremes, double now_s, Dense<u8, 3> 
              extremes.data(), now_s);
 }
 
+void add_by_table_checked(Dense<const i64, 1> table, Dense<const u16, 2> indices,
+                          Dense<i64, 2> sums) {
+  require(table.size() > 0 && indices.size() == sums.size(), "the sums do not match the indices");
+  nb::gil_scoped_release released;
+  add_by_table(table.data(), table.size(), indices.data(), sums.size(), sums.data());
+}
+
 void read_rgb_checked(const Plan& plan, const std::vector<PlaneBytes>& planes, int row_step,
                       Dense<u8, 3> out) {
   const Picture picture = to_picture(plan, planes, 0);
@@ -164,6 +171,7 @@ NB_MODULE(_native, module) {
   module.def("track_runs", track_runs_checked, "extremes"_a, "now_s"_a,
              "last_extremes"_a.noconvert(), "since_s"_a.noconvert(), "longest_s"_a.noconvert(),
              "head_s"_a.noconvert());
+  module.def("add_by_table", add_by_table_checked, "table"_a, "indices"_a, "sums"_a.noconvert());
   nb::class_<Plan>(module, "Plan")
       .def("__init__",
            [](Plan* self, const std::string& variant, const Tables& tables) {

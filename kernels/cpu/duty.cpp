@@ -133,4 +133,10 @@ void track_runs(const RunState& state, const u8* extremes, double now_s) {
   std::memcpy(state.extremes, extremes, 2 * bytes);
 }
 
+void add_by_table(const i64* table, std::size_t entries, const u16* indices, std::size_t count,
+                  i64* sums) {
+  for (std::size_t at = 0; at < count; ++at)
+    sums[at] += table[std::min<std::size_t>(indices[at], entries - 1)];
+}
+
 }  // namespace dmd

@@ -32,4 +32,8 @@ struct RunState {
 // Notes that mirrors are at these (2, plane bytes) extremes from `now_s` on.
 void track_runs(const RunState& state, const u8* extremes, double now_s);
 
+// sums += table[indices]. An index past the table's end takes its last entry.
+void add_by_table(const i64* table, std::size_t entries, const u16* indices, std::size_t count,
+                  i64* sums);
+
 }  // namespace dmd

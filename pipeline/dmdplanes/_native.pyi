@@ -26,6 +26,9 @@ def pack_pixels(
     firsts: Sequence[int],
     out: NDArray[np.uint8],
 ) -> None: ...
+def add_by_table(
+    table: NDArray[np.int64], indices: NDArray[np.uint16], sums: NDArray[np.int64]
+) -> None: ...
 def track_runs(
     extremes: NDArray[np.uint8],
     now_s: float,

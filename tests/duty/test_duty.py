@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import dmdplanes
-from dmdplanes.duty.measuring.sums import LevelSums, OnTime
+from dmdplanes.duty.measuring.sums import LevelSums, OnMap, OnTime
 from support import DEVICES
 from support.command import run
 from support.media import flat_image, noise, noise_video, write_video
@@ -75,13 +75,13 @@ def test_days_at_16_bits_do_not_overflow(tiny_shifted):
 def test_sums_do_not_depend_on_how_they_were_split():
     parts = [noise(1, 4, 4, seed=seed, dtype=np.uint64) >> 3 for seed in range(4)]
     whole, split = (LevelSums(255, 1, 2**56, each) for each in ([sum(parts)], parts))
-    assert np.array_equal(whole.on_share([Fraction(1)]), split.on_share([Fraction(1)]))
+    assert np.array_equal(*(own.on_share([Fraction(1)]).parts for own in (whole, split)))
 
 
 def test_a_mirror_that_is_always_on_comes_to_exactly_one():
     total = OnTime((2,))
     for n in range(1, 500):
-        total.add(np.array([0.0, 1.0]), Fraction(n**3, 7))
+        total.add(OnMap(np.array([0.0, 1.0])), Fraction(n**3, 7))
     assert total.on_share().tolist() == [0, 1]
 
 
@@ -124,6 +124,16 @@ def test_repeated_frames_count_for_their_time(tiny):
     assert (duty.frames, duty.longest_on_s.max()) == (7, pytest.approx(duty.duration_s))
 
 
+@pytest.mark.parametrize("seconds", [Fraction(1, 60), Fraction(5), Fraction(10**8)])
+def test_whole_numbers_add_the_same_time_as_their_quotients(seconds):
+    parts = noise(5, 7).astype(np.uint16) * 20
+    as_parts, as_floats = OnTime(parts.shape), OnTime(parts.shape)
+    as_parts.add(OnMap(parts, 5100), seconds)
+    as_floats.add(OnMap(parts / 5100), seconds)
+    assert np.array_equal(as_parts.on_share(), as_floats.on_share())
+    assert OnMap(parts, 5100).spread() == pytest.approx(OnMap(parts / 5100).spread())
+
+
 def test_years_on_screen_add_up_exactly_in_any_order():
     shares = noise(40, 3, 5) / 255
     seconds = [Fraction(int(n) ** 4, 3) for n in noise(40, seed=1)]
@@ -131,7 +141,7 @@ def test_years_on_screen_add_up_exactly_in_any_order():
     for order in (range(40), range(39, -1, -1)):
         halves = OnTime((3, 5)), OnTime((3, 5))
         for turn, index in enumerate(order):
-            halves[turn > 10].add(shares[index], seconds[index])
+            halves[turn > 10].add(OnMap(shares[index]), seconds[index])
         halves[0].merge(halves[1])
         results.append(halves[0].on_share())
     assert np.array_equal(*results)

@@ -13,12 +13,15 @@ from .backends.cpu import chosen_variant
 
 
 def unslice(planes: Planes, columns: int) -> NDArray[Any]:
-    """(bits, rows, row bytes) planes back to (rows, columns) levels: uint16 above 8 bits."""
+    """(..., bits, rows, row bytes) planes to (..., rows, columns) levels: uint16 above 8 bits."""
+    *leading, bits, rows, _ = planes.shape
     halves = []
-    for first_bit in range(0, len(planes), 8):
-        levels = np.empty((planes.shape[1], columns + -columns % _native.BLOCK), np.uint8)
-        _native.unslice(chosen_variant(), planes[first_bit : first_bit + 8], columns, levels)
-        halves.append(levels[:, :columns])
+    for first_bit in range(0, bits, 8):
+        levels = np.empty((*leading, rows, columns + -columns % _native.BLOCK), np.uint8)
+        for at in np.ndindex(*leading):
+            own = planes[at][first_bit : first_bit + 8]
+            _native.unslice(chosen_variant(), own, columns, levels[at])
+        halves.append(levels[..., :columns])
     return halves[0] if len(halves) == 1 else halves[0] | halves[1].astype(np.uint16) << 8
 
 

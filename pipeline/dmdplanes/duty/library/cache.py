@@ -13,7 +13,7 @@ from pathlib import Path
 import zstandard
 from xxhash import xxh3_128
 
-from dmdplanes.duty.measuring.meter import Measurement
+from dmdplanes.duty.measuring.measurement import Measurement
 from dmdplanes.duty.measuring.on_gpu import FileOnGpu
 from dmdplanes.duty.measuring.request import Request
 from dmdplanes.duty.measuring.sums import FrameLevels

@@ -8,7 +8,8 @@ import numpy as np
 import zstandard
 from xxhash import xxh3_128
 
-from dmdplanes.duty.measuring.meter import Measurement
+from dmdplanes.duty.measuring.bands import bands
+from dmdplanes.duty.measuring.measurement import Measurement
 from dmdplanes.duty.measuring.on_gpu import FileOnGpu
 from dmdplanes.duty.measuring.runs import Runs
 from dmdplanes.duty.measuring.sums import FrameLevels, LevelSums
@@ -53,7 +54,8 @@ def write_entry(file: BinaryIO, key: str, measured: Measurement) -> None:
     put(packer.compress(json.dumps(facts).encode() + b"\n"))
     for array in arrays:
         for plane in array if array.ndim == 3 else [array]:
-            put(packer.compress(np.ascontiguousarray(plane).data))
+            for rows in bands((len(plane), plane[0].size)):
+                put(packer.compress(np.ascontiguousarray(plane[rows]).data))
     put(packer.flush())
     file.seek(0)
     file.write(digest.digest())

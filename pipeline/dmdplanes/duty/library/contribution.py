@@ -7,7 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from dmdplanes.duty.measuring.meter import Measurement, Meter, Tick
+from dmdplanes.duty.measuring.measurement import Measurement, Tick
+from dmdplanes.duty.measuring.meter import Meter
 from dmdplanes.duty.measuring.on_gpu import FileOnGpu
 from dmdplanes.duty.measuring.request import Request
 from dmdplanes.duty.measuring.runs import Runs
@@ -27,7 +28,7 @@ class Contribution:
     file: FileDuty
     own_s: Fraction = Fraction(0)
     on: Any = None
-    """Each mirror's share of time on. It is on the GPU if the runs are."""
+    """An `OnMap`, or an array on the GPU if the runs are there."""
     runs: Runs | Planes | FileOnGpu | None = None
     notices: dict[str, str] = field(default_factory=dict)
     used_options: list[str] = field(default_factory=list)
@@ -89,7 +90,7 @@ class CachingMeter:
             on, spread, coarse = measured.runs.on_share(measured.sums, shares, step)
         else:
             on = measured.sums.on_share(shares)
-            spread, coarse = (float(on.mean()), float(on.min()), float(on.max())), coarse_map(on)
+            spread, coarse = on.spread(), coarse_map(on)
         error = measured.errors and float(np.dot(measured.errors, np.array(shares, float)))
         times = measured.sums.frames, float(own_s), float(own_s)
         return Contribution(

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from dmdplanes.duty.measuring.sums import OnMap
 from dmdplanes.system.spool import Spool
 
 _MOST_MIRRORS = 250_000
@@ -23,8 +24,8 @@ def thinned(mirrors: NDArray[Any]) -> NDArray[Any]:
     return mirrors[::step, ::step]
 
 
-def coarse_map(on: NDArray[Any]) -> bytes:
-    return bytes(np.rint(thinned(on) * 255).astype(np.uint8, order="C"))
+def coarse_map(on: OnMap) -> bytes:
+    return bytes(np.rint(thinned(on.parts) / on.whole * 255).astype(np.uint8, order="C"))
 
 
 @dataclass(frozen=True)

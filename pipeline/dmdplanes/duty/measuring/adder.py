@@ -1,17 +1,39 @@
 """Frames of any length, added up through an accumulator whose weights are limited."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import closing
+from fractions import Fraction
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
+from dmdplanes.errors import Error
 from dmdplanes.model.frame import NS_PER_S, Planes
+from dmdplanes.model.spans import Timed
 from dmdplanes.render.backends.base import Accumulator, ExtremesCallback, Job
+from dmdplanes.render.plan import Plan
+from dmdplanes.render.repeats import same_picture
+from dmdplanes.system.messages import time_text
+from dmdplanes.system.threads import read_ahead
 
+from .measurement import Tick
 from .sums import LevelSums
 
 _DAY_NS = 86_400 * NS_PER_S  # It fits 64-bit sums, even at 16 bits and two subframes.
-MAX_FRAME_NS = 30 * _DAY_NS
+_MAX_FRAME_NS = 30 * _DAY_NS
 _MOST_PASSES = 16  # Past this, scaling the sums of one pass is quicker.
+_DECODED_AHEAD = 2
+_IGNORING_EXTREMES = ExtremesCallback(1, lambda *_: None)
+
+
+class FileReading(NamedTuple):
+    """What errors and progress say of the file that some frames come from."""
+
+    origin: object
+    start_s: Fraction = Fraction(0)
+    expected_s: Fraction = Fraction(0)
+    tick: Tick = lambda _: None
 
 
 class _ScaledCallback:
@@ -78,3 +100,54 @@ class FrameAdder:
             self._last_part_ns = 0
         self._last_part_ns += self._held_ns
         self._held_ns = 0
+
+
+def add_frames(
+    frames: Iterable[Timed[list[Job]]],
+    full_level: int,
+    new_accumulator: Callable[[Plan, ExtremesCallback], Accumulator],
+    file: FileReading,
+    callback: ExtremesCallback = _IGNORING_EXTREMES,
+) -> FrameAdder:
+    def checked() -> Iterator[Timed[list[Job]]]:
+        for frame in frames:
+            check_duration(frame, file.origin)
+            file.tick(frame.duration_ns / NS_PER_S / file.expected_s if file.expected_s else 0)
+            yield frame
+
+    adder = None
+    with closing(read_ahead(_merge_repeats(checked()), _DECODED_AHEAD)) as decoded:
+        for jobs, duration_ns, count in decoded:
+            adder = adder or FrameAdder(
+                partial(new_accumulator, jobs[0].plan), callback, full_level
+            )
+            adder.add(jobs, duration_ns, count)
+    if not adder:
+        start = f"ends before --start {time_text(float(file.start_s))}"
+        raise Error(f"{file.origin}: it {start if file.start_s else 'has no frames'}")
+    return adder
+
+
+def check_duration(frame: Timed[list[Job]], origin: object) -> None:
+    if frame.duration_ns > _MAX_FRAME_NS:
+        raise Error(
+            f"{origin}: frame {frame.index} lasts over 30 days; shorten it, and give its time on "
+            "screen as `seconds` in a playlist"
+        )
+
+
+def _merge_repeats(frames: Iterable[Timed[list[Job]]]) -> Iterator[tuple[list[Job], int, int]]:
+    """Each picture once, with how long it stays and how many frames show it."""
+
+    def repeats(first: Job, second: Job) -> bool:
+        return not first.plan.dithers and same_picture(first.picture, second.picture)
+
+    held: list[Job] = []
+    duration_ns = count = 0
+    for frame in frames:
+        if held and not all(map(repeats, held, frame.content)):
+            yield held, duration_ns, count
+            duration_ns = count = 0
+        held, duration_ns, count = frame.content, duration_ns + frame.duration_ns, count + 1
+    if held:
+        yield held, duration_ns, count

@@ -3,8 +3,9 @@
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
-import numpy as np
 from numpy.typing import NDArray
+
+from dmdplanes.system.memory import new_map
 
 Map = NDArray[Any]
 _BAND_MIRRORS = 2**15
@@ -20,7 +21,7 @@ def by_bands(shape: tuple[int, ...], work: Callable[[slice], Sequence[Map]]) -> 
     maps: list[Map] = []
     for rows in bands(shape):
         pieces = work(rows)
-        maps = maps or [np.empty(shape, piece.dtype) for piece in pieces]
+        maps = maps or [new_map(shape, piece.dtype) for piece in pieces]
         for whole, piece in zip(maps, pieces, strict=True):
             whole[rows] = piece
     return maps

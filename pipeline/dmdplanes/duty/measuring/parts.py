@@ -17,7 +17,9 @@ from dmdplanes.model.spans import Timed
 from dmdplanes.render.picture import Picture
 from dmdplanes.system.inputs import is_dump
 
-from .meter import Measurement, Meter
+from .adder import FileReading
+from .measurement import Measurement
+from .meter import Meter
 from .runs import Runs
 
 # Each part also decodes up to one key interval before its start, and sends its sums across.
@@ -86,9 +88,7 @@ def measure_part(meter: Meter, path: Path, part: Part) -> PartMeasurement | None
 
     try:
         source = meter.open(path, notices)
-        measured = meter.add_up(
-            meter.jobs(frames(source)), path, Fraction(0), lambda _: None
-        ).on_host()
+        measured = meter.add_up(meter.jobs(frames(source)), FileReading(path)).on_host()
     except Error:
         return None
     measured.decoded_on = ["cpu"]

@@ -1,6 +1,7 @@
 """Each mirror's longest unbroken time fully on or fully off."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from typing import Any
@@ -9,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dmdplanes.model.frame import NS_PER_S, Planes
-from dmdplanes.render.run_state import RunState
+from dmdplanes.render.duty_kernels import RunState
 
 from .bands import Map, bands, by_bands
 
@@ -64,6 +65,14 @@ class Runs:
     def assign(self, other: "Runs") -> None:
         for own, new in zip(vars(self).values(), vars(other).values(), strict=True):
             own[...] = new
+
+
+def extremes_in(planes: Planes, shares: Sequence[Fraction]) -> Planes:
+    """Of a frame's planes, as `ExtremesCallback` describes them."""
+    lit = [color for color, share in enumerate(shares) if share]
+    planes = planes if len(lit) == len(shares) else planes[:, lit]
+    off, on = ~np.bitwise_or.reduce(planes, (1, 2)), np.bitwise_and.reduce(planes, (1, 2))
+    return np.stack([off, on], axis=1)
 
 
 class RunTracker:

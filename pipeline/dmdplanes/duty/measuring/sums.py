@@ -4,10 +4,13 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from fractions import Fraction
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
+
+from dmdplanes.render.duty_kernels import add_by_table
+from dmdplanes.system.memory import new_map
 
 from .bands import bands, by_bands
 
@@ -15,6 +18,25 @@ Floats = NDArray[np.float64]
 _FINE_BITS = 40
 _FINE_STEPS = 2**_FINE_BITS
 _LOW_BITS = np.uint64(2**32 - 1)
+
+
+class OnMap(NamedTuple):
+    """Each mirror's share of time on is its entry of `parts`, over `whole`.
+
+    A still's parts are small integers, which are several times quicker to work on than floats.
+    """
+
+    parts: NDArray[Any]
+    whole: int = 1
+
+    def spread(self) -> tuple[float, float, float]:
+        """The mean, the lowest and the highest."""
+        parts, whole = self
+        total = (
+            parts.sum(axis=0, dtype=np.uint32).sum() if parts.dtype == np.uint16 else parts.sum()
+        )
+        mean = total / parts.size
+        return float(mean) / whole, float(parts.min()) / whole, float(parts.max()) / whole
 
 
 @dataclass
@@ -37,7 +59,7 @@ class LevelSums:
             parts = [sum(parts[1:], parts[0])]
         return LevelSums(self.full_level, self.frames + other.frames, duration_ns, parts)
 
-    def on_share(self, shares: Sequence[Fraction]) -> Floats:
+    def on_share(self, shares: Sequence[Fraction]) -> OnMap:
         """(rows, columns), under a color cycle."""
         scale = math.lcm(*(share.denominator for share in shares))
         full = float(self.full_level * self.duration_ns)
@@ -49,7 +71,7 @@ class LevelSums:
             )
             return [np.minimum(on / scale, 1)]
 
-        return by_bands(self.parts[0].shape[1:], band)[0]
+        return OnMap(by_bands(self.parts[0].shape[1:], band)[0])
 
     def _total(self, color: int, rows: slice) -> Floats:
         if len(self.parts) == 1:
@@ -62,18 +84,16 @@ class LevelSums:
 class FrameLevels(LevelSums):
     """A single frame. Its one part holds just the levels, summed over subframes, in few bits."""
 
-    def on_share(self, shares: Sequence[Fraction]) -> Floats:
+    def on_share(self, shares: Sequence[Fraction]) -> OnMap:
         scale = math.lcm(*(share.denominator for share in shares))
-        full = scale * self.full_level
-        exact_type = np.min_scalar_type(full) if full < 2**64 else np.dtype(float)
+        whole = scale * self.full_level
+        exact_type = np.uint16 if whole < 2**16 else np.uint32 if whole < 2**32 else np.float64
         weights = np.array([int(share * scale) for share in shares], exact_type)
-        on = np.empty(self.parts[0].shape[1:])
-        for rows in bands(on.shape):
-            terms = (
-                levels[rows] * weight for levels, weight in zip(self.parts[0], weights, strict=True)
-            )
-            np.divide(sum(terms), float(full), out=on[rows])
-        return on
+        first, *others = zip(self.parts[0], weights, strict=True)
+        parts = np.multiply(*first, dtype=exact_type)
+        for levels, weight in others:
+            parts += levels * weight
+        return OnMap(parts, whole)
 
 
 def steps_in(seconds: Fraction) -> float:
@@ -87,17 +107,21 @@ class OnTime:
     """
 
     def __init__(self, shape: tuple[int, ...]) -> None:
-        self._fine, self._whole_s = np.zeros(shape, np.int64), np.zeros(shape, np.int64)
+        self._fine, self._whole_s = new_map(shape, np.int64), new_map(shape, np.int64)
         self._total_steps = self._most_fine = 0
 
-    def add(self, on_share: Floats, seconds: Fraction) -> None:
+    def add(self, on: OnMap, seconds: Fraction) -> None:
         # The total is rounded as a mirror that is always on is, so that its share is exactly 1.
         steps = round(steps_in(seconds))
         is_long = steps > 2**61
         self._make_room(_FINE_STEPS if is_long else steps)
         self._total_steps += steps
-        for rows in bands(on_share.shape):
-            on_steps = on_share[rows] * steps_in(seconds)
+        if on.parts.dtype == np.uint16 and not is_long:
+            by_part = np.arange(on.whole + 1) / on.whole * steps_in(seconds)
+            add_by_table(np.rint(by_part).astype(np.int64), on.parts, self._fine)
+            return
+        for rows in bands(on.parts.shape):
+            on_steps = on.parts[rows] / float(on.whole) * steps_in(seconds)
             if is_long:
                 whole_s, on_steps = np.divmod(on_steps, _FINE_STEPS)
                 self._whole_s[rows] += whole_s.astype(np.int64)

@@ -53,9 +53,9 @@ def _frame_of(path: Path, time_s: float, still_s: Fraction) -> Image.Image | Non
     if is_dump(path):
         with open_dump(path) as dump:
             colors = dump[len(dump) // 2].planes[0]
-            levels = np.dstack([unslice(planes, dump.columns) for planes in colors])
+            levels = np.moveaxis(unslice(colors, dump.columns), 0, 2)
             return _from_light(thinned(levels) / (2**dump.header.bits - 1))
-    source = open_source(path, Reading(Settings.of({}), still_s, tell=lambda *_: None))
+    source = open_source(path, Reading(Settings.of({"threads": 1}), still_s, tell=lambda *_: None))
     spans = source.spans(Fraction(time_s))
     if not (picture := next((span.load() for span in spans if span.end_s > time_s), None)):
         return None

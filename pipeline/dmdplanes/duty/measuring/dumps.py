@@ -1,0 +1,60 @@
+"""Measures a dump, from the planes that it holds."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from fractions import Fraction
+from pathlib import Path
+
+from dmdplanes.dump.reader import open_dump
+from dmdplanes.errors import Error
+from dmdplanes.model.frame import Frame
+from dmdplanes.model.settings import Settings
+from dmdplanes.model.spans import Timed, frame_spans, loaded, select
+from dmdplanes.render.backends.base import Backend, Job
+from dmdplanes.render.packing import unslice
+from dmdplanes.render.picture import Layout, Picture, PictureFormat
+from dmdplanes.render.plan import PlanCache
+
+from .adder import FileReading, add_frames
+from .measurement import Measurement, Tick
+from .runs import RunTracker, extremes_in
+
+
+def measure_dump(path: Path, settings: Settings, backend: Backend, tick: Tick) -> Measurement:
+    chosen, device = replace(settings, rate=None), settings.device
+    with open_dump(path) as dump:
+        header, shares = dump.header, dump.header.shares
+        if (dump.rows, dump.columns) != (device.rows, device.columns):
+            raise Error(
+                f"{path}: it is for the {dump.device} ({dump.columns}x{dump.rows}), not the "
+                f"{device.name}; run it alone, or convert it again"
+            )
+        # The levels, read back from the planes, go through a plan that changes nothing.
+        unchanged = {"gamma": 1, "fit": "stretch", "shift": "off", "device": header.device}
+        layout = {"bits": 8 if header.bits <= 8 else 16, "mono": header.colors == 1}
+        plans = PlanCache(Settings.of(unchanged | layout))
+        tracker = RunTracker(dump.rows, dump.columns)
+
+        def jobs() -> Iterator[Timed[list[Job]]]:
+            for timed in loaded(select(frame_spans(dump), chosen)):
+                tracker.add(extremes_in(timed.content.planes, shares), timed.duration_ns)
+                pictures = _level_pictures(timed.content)
+                yield timed.with_content(
+                    [Job(plans.plan_for(own.format), own, 0) for own in pictures]
+                )
+
+        full_level = header.subframes * (2**header.bits - 1)
+        file = FileReading(path, settings.start, Fraction(dump.duration_s), tick)
+        sums = add_frames(jobs(), full_level, backend.accumulator, file).finish()
+    problem = f"it is incomplete: {dump.problem}; only its whole frames count"
+    notices = {} if dump.complete else {"incomplete": problem}
+    return Measurement(sums, tracker.finish(), notices, dump_shares=list(map(str, shares)))
+
+
+def _level_pictures(frame: Frame) -> list[Picture]:
+    """One for each subframe."""
+    header = frame.header
+    layout = Layout.GRAY if header.colors == 1 else Layout.RGB_PLANAR
+    columns, rows = header.device.columns, header.device.rows
+    form = PictureFormat(layout, columns, rows, depth=8 if header.bits <= 8 else 16)
+    return [Picture(form, tuple(unslice(subframe, columns))) for subframe in frame.planes]
