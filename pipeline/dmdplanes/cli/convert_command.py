@@ -15,7 +15,12 @@ from .printing import backend_text, print_json, progress_bar, text_stream
 @command
 @click.argument("inputs", metavar="INPUT...", nargs=-1, required=True)
 @option("-o --output", "OUT.dmdp", "The dump, or - for standard output.", required=True)
-@option("--compress", "fast|small|zstd", "Compress each frame. Only zstd opens in dmdplanes 0.1.")
+@option(
+    "--compress",
+    "fast|small|zstd",
+    "Lossless, but slower to write and read. Only zstd opens in dmdplanes 0.1.",
+    default="none",
+)
 @force_switch
 @switch("--resume", "Finish the OUT.partial of a broken run.")
 @json_switch

@@ -20,7 +20,7 @@ _SOME_SKIPPED = 3
 @click.argument("inputs", metavar="INPUT...", nargs=-1, required=True)
 @option("-o --output", "DIR", "Write the report and the map here.", type=Path)
 @option("--compensate", "OUT.dmdp", "Write a pattern that evens out the duty.", type=Path)
-@switch("--check", "Exit 1 unless the verdict is `within`, or with none, every mirror is --within.")
+@switch("--check", "Exit 1 if a limit is not met. With no temperature, the limit is --within.")
 @force_switch
 @json_switch
 @with_options(DutySettings.declared(), ThermalSettings.declared(), Settings.declared())
@@ -77,7 +77,7 @@ def _print_summary(summary: dict[str, Any], report: Path | None, compensate: Pat
     from dmdplanes.duty.advice.wording import remedy_table
 
     mean = f"{duty_text(summary['mean_on'])} on/off"
-    if summary["estimate"]:
+    if summary["mean_on_error"]:
         mean += f", an estimate from key frames, within {100 * summary['mean_on_error']:.1f} points"
     cached = f" ({summary['cached_files']:,} from the cache)" * bool(summary["cached_files"])
     content = (
@@ -101,10 +101,8 @@ def _print_summary(summary: dict[str, Any], report: Path | None, compensate: Pat
         rows.append(("not checked", ", ".join(heat["not_checked"])))
     rows += [("skipped", path) for path in summary["skipped"]]
     if compensate:
-        spare_h, each = (
-            summary["spare_h"],
-            f"for each {time_text(summary['duration_s'])} of content",
-        )
+        spare_h = summary["spare_h"]
+        each = f"for each {time_text(summary['duration_s'])} of content"
         seconds = 3600 * spare_h if spare_h else summary["compensation_s"] or 0
         rows.append(
             (

@@ -1,6 +1,6 @@
 """Turns declared options into flags. Values stay text, so that Python gets the same checks."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Container, Mapping
 from functools import wraps
 from typing import Any
 
@@ -28,8 +28,11 @@ json_switch = switch("--json as_json", "Print the result as JSON.")
 force_switch = switch("--force", "Overwrite the output if it exists.")
 
 
-def with_options(*tables: Mapping[str, Option]) -> Decorator:
-    """Adds declared options to a command, which gets those that were given as `options`."""
+def with_options(*tables: Mapping[str, Option], listed: Container[str] | None = None) -> Decorator:
+    """Adds declared options to a command, which gets those that were given as `options`.
+
+    Its help shows those that are `listed`, or else all.
+    """
     declared = {name: own for table in tables for name, own in table.items()}
 
     def decorate(callback: Callback) -> Callback:
@@ -42,14 +45,18 @@ def with_options(*tables: Mapping[str, Option]) -> Decorator:
 
         extended: Callback = gathering
         for name, own in reversed(declared.items()):
-            extended = _flag(name, own)(extended)
+            extended = _flag(name, own, listed is None or name in listed)(extended)
         return extended
 
     return decorate
 
 
-def _flag(name: str, own: Option) -> Decorator:
-    shared: dict[str, Any] = {"cls": _OptionUnderHeading, "heading": own.group}
+def _flag(name: str, own: Option, is_listed: bool) -> Decorator:
+    shared: dict[str, Any] = {
+        "cls": _OptionUnderHeading,
+        "heading": own.group,
+        "hidden": not is_listed,
+    }
     if isinstance(own.default, bool):
         word = flag_name(f"no_{name}" if own.default else name)
         return click.option(word, name, is_flag=True, help=own.help, **shared)

@@ -19,7 +19,7 @@ from .printing import print_json, print_table
 @json_switch
 @with_options(Settings.declared(DEVICE), ThermalSettings.declared())
 def thermal(duty: str | None, check: bool, as_json: bool, options: dict[str, Any]) -> None:
-    """Check the temperatures and the light against the device's limits.
+    """Check temperature and light against the data sheet's limits.
 
     \b
     Example:

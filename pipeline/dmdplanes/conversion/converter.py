@@ -16,6 +16,7 @@ from dmdplanes.dump.writer import DumpWriter
 from dmdplanes.errors import DamagedError, Error, UsageError, notice
 from dmdplanes.media.concatenation import Concatenation
 from dmdplanes.media.inputs import Inputs
+from dmdplanes.media.names import is_named_as_picture
 from dmdplanes.model.devices import DEFAULT_DEVICE, DeviceLike
 from dmdplanes.model.frame import NS_PER_S, Frame, Header
 from dmdplanes.model.sequence.advice import noticing_misfits
@@ -76,6 +77,8 @@ def convert(
     backend = media.choose_backend()
     encoder = FrameEncoder(compress, settings.thread_count, is_offered_residuals=True)
     check_output(path, force, [*media.paths, *settings.files])
+    if is_named_as_picture(path):
+        notice(f"{path}: it will be a dump, despite its name; simulate and export make pictures")
     if not is_stream(path):
         _check_room(path, media, header, encoder.compresses)
     elif resume:

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from contextlib import suppress
 from typing import BinaryIO
 
-from dmdplanes.errors import file_errors
+from dmdplanes.errors import Error, file_errors
 from dmdplanes.model.frame import Frame
 from dmdplanes.system.messages import time_text
 
@@ -41,6 +41,8 @@ class StreamedDump(Dump):
 
     def _read(self, count: int) -> bytes:
         """In pieces, so that memory is taken only for bytes that do arrive."""
+        if getattr(self._stream, "closed", False):
+            raise Error(f"{self.origin}: it was closed before its end was read")
         pieces = []
         with file_errors(self.origin, "read"), suppress(ConnectionError):  # Just an early end.
             while count and (piece := self._stream.read(min(count, _PIECE_BYTES))):

@@ -55,8 +55,8 @@ class DutySettings(OptionSet):
     still_seconds: Fraction = option(
         5, positive_seconds, "TIME", "How long a still lasts.", MEASURING
     )
-    caic: bool = option(False, flag, "", "Apply a model of CAIC.", MEASURING)
-    labb: bool = option(False, flag, "", "Apply a model of LABB.", MEASURING)
+    caic: bool = option(False, flag, "", "Model content-adaptive illumination control.", MEASURING)
+    labb: bool = option(False, flag, "", "Model local area brightness boost.", MEASURING)
     labb_strength: int = option(
         None,
         whole_number(0, 255),

@@ -7,16 +7,13 @@ from contextlib import ExitStack, contextmanager
 from fractions import Fraction
 from pathlib import Path, PurePosixPath
 from tempfile import TemporaryDirectory
-from typing import Any
-
-import numpy as np
 
 from dmdplanes.errors import Error
 from dmdplanes.model.spans import Length, Span, one_after_another
 from dmdplanes.render.picture import Picture
 from dmdplanes.system.messages import count_text
 
-from .arrays import picture_axis
+from .arrays import picture_axis, read_npy_header
 from .names import PREVIEW_NAMES, is_named_as_media, is_named_as_other, natural_order
 from .source import NotMediaError, Reading, Source, image_errors, passed_over_text
 
@@ -80,7 +77,7 @@ class ZipSource(Source):
             raise Error(f"{name}: it needs a password; unpack it first")
         if suffix == ".npy":
             with archive.open(member) as file:
-                shape = _npy_shape(file)
+                shape = read_npy_header(file)[0]
             if len(shape) < 2:
                 return 0
             axis = picture_axis(shape, self.reading.settings.device, name)
@@ -134,10 +131,3 @@ def _content_in_order(archive: zipfile.ZipFile) -> list[zipfile.ZipInfo]:
     }
     is_npz = str(archive.filename).lower().endswith(".npz")
     return [members[path] for path in (members if is_npz else natural_order(members))]
-
-
-def _npy_shape(file: Any) -> tuple[int, ...]:
-    npy: Any = np.lib.format
-    is_first_version = npy.read_magic(file) == (1, 0)
-    read_header = npy.read_array_header_1_0 if is_first_version else npy.read_array_header_2_0
-    return tuple(read_header(file)[0])

@@ -130,3 +130,10 @@ def _still_spans(
     for index, load in enumerate(loaders):
         yield Span(partial(picture, load, index), index * still_s, (index + 1) * still_s)
     source.tell_if_underrange(underrange)
+
+
+def read_npy_header(file: Any) -> tuple[tuple[int, ...], bool, np.dtype[Any]]:
+    """The shape, whether it is in column-major order, and the type."""
+    npy = np.lib.format
+    is_first_version = npy.read_magic(file) == (1, 0)
+    return (npy.read_array_header_1_0 if is_first_version else npy.read_array_header_2_0)(file)

@@ -16,8 +16,8 @@ from dmdplanes.render.picture import Picture
 from dmdplanes.system.messages import time_text
 
 from .inputs import InMemory, Inputs, sort_inputs
-from .listing import PLAYLIST_SUFFIXES, expand
-from .names import PREVIEW_NAMES
+from .listing import expand
+from .names import PLAYLIST_SUFFIXES, PREVIEW_NAMES
 from .recognize import open_source
 from .source import Reading, decoders_text, notice_unused_input_options
 

@@ -8,11 +8,9 @@ from pathlib import Path
 
 from dmdplanes.errors import Error, file_errors, notice
 
-from .names import PLAYLIST_SUFFIXES, is_named_as_media, is_named_as_other, natural_order
+from .names import is_named_as_media, is_named_as_other, natural_order
 from .recognize import may_hold_pictures
 from .source import passed_over_text
-
-__all__ = ["PLAYLIST_SUFFIXES", "expand"]
 
 
 def expand(path: Path, recursive: bool) -> list[Path]:

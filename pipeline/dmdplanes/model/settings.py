@@ -309,3 +309,6 @@ class RenderOptions(TypedDict, total=False):
     decode: Literal["auto", "cpu", "gpu"]
     threads: int | None
     gpu: int
+
+
+SHAPING_THE_SEQUENCE = {"device", "mono", "bits", "shift", "rate", *Settings.declared(SEQUENCE)}

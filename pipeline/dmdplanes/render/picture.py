@@ -55,7 +55,8 @@ class PictureFormat:
     # Adjustments, which the kernels apply in this order before gamma.
     transfer: str = ""
     """PQ or HLG, if the picture is to be tone-mapped."""
-    wide_gamut: bool = False
+    gamut: str = "BT.709"
+    """Of HDR: BT.709, P3 or BT.2020."""
     """Whether tone mapping converts from BT.2020's primaries."""
     alpha_depth: int = 0
     """If not 0, a plane of straight alpha follows the colors."""

@@ -10,7 +10,8 @@ def notice_uneven_scale(
     settings: Settings, size_px: tuple[int, int], fitted_px: tuple[int, int]
 ) -> None:
     """Sizes are (width, height): the picture's own, and what `--fit` made of it."""
-    if settings.gamma != 1 or settings.filter != "nearest":
+    is_pattern = settings.gamma == 1 and (settings.filter == "nearest" or settings.bits == 1)
+    if not is_pattern:
         return
     device, shifted = settings.device, settings.subframes > 1
     width, height = map(Fraction, fitted_px)

@@ -23,6 +23,8 @@ from dmdplanes.dump.base import Dump
 from dmdplanes.dump.mapped import MappedDump
 from dmdplanes.dump.reader import notice_if_incomplete, open_dump
 from dmdplanes.errors import Error, UsageError, file_errors, notice
+from dmdplanes.media.arrays import read_npy_header
+from dmdplanes.media.names import is_named_as_picture
 from dmdplanes.model.devices import Device
 from dmdplanes.model.frame import Frame, Header, Planes, planes_text
 from dmdplanes.parsing.numbers import parse_whole
@@ -33,7 +35,6 @@ from .settings import CompareSettings
 
 _HEX_SUFFIXES = (".hex", ".mem", ".memh", ".vmem")
 _RAW_SUFFIXES = (".raw", ".bin")
-_PICTURE_SUFFIXES = (".png", ".bmp", ".tif", ".tiff", ".jpg", ".mkv", ".mp4", ".avi", ".mov")
 _UTF16_MARKS = (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)
 _SNIFFED_BYTES = 4096
 _SIDECAR_OPTIONS = ("frames", "order", "flip_x", "flip_y", "invert", "bit_order", "word_bits")
@@ -99,9 +100,7 @@ def _file_source(
     path: Path, header: Header, settings: CompareSettings, stack: ExitStack
 ) -> PlaneSource:
     origin = "standard input" if path == STANDARD_INPUT else str(path)
-    if os.path.isdir(path) or (
-        path.suffix.lower() in _PICTURE_SUFFIXES and settings.format == "auto"
-    ):
+    if os.path.isdir(path) or (is_named_as_picture(path) and settings.format == "auto"):
         raise Error(f"{path}: not a dump, npy, raw or hex file; convert it to a dump first")
     with file_errors(origin, "read"):
         file = standard_input() if path == STANDARD_INPUT else stack.enter_context(path.open("rb"))
@@ -210,11 +209,8 @@ def _hex_planes(
 
 
 def _npy_planes(file: io.BufferedReader, source: PlaneSource, header: Header) -> Iterator[Planes]:
-    npy = np.lib.format
     try:
-        is_old = npy.read_magic(file) == (1, 0)
-        read_header = npy.read_array_header_1_0 if is_old else npy.read_array_header_2_0
-        shape, is_column_major, dtype = read_header(file)
+        shape, is_column_major, dtype = read_npy_header(file)
     except (ValueError, SyntaxError, TokenError) as error:
         raise Error(f"{source.origin}: its .npy header is damaged; save it again") from error
     _check_array(shape, dtype, header, source.origin)

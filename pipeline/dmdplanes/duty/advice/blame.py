@@ -15,10 +15,8 @@ class Blame:
     """From the files' coarse maps, read once. `patch_numbers` gives each mirror's patch, or 0."""
 
     def __init__(self, duty: LibraryDuty, patch_numbers: NDArray[Any]) -> None:
-        numbers, count = (
-            thinned(patch_numbers).ravel().astype(np.intp),
-            int(patch_numbers.max()) + 1,
-        )
+        numbers = thinned(patch_numbers).ravel().astype(np.intp)
+        count = int(patch_numbers.max()) + 1
         self._settings, self._samples = duty.context.duty, np.bincount(numbers, minlength=count)
         totals: dict[str, NDArray[Any]] = {}  # A file may be listed more than once.
         for file, coarse in zip(duty.files, duty.context.file_maps, strict=True):

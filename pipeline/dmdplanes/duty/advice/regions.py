@@ -86,39 +86,39 @@ def _patches(duty: LibraryDuty) -> Iterator[tuple[str, int, Mask]]:
     """Each one's kind, side and mirrors. None is empty, and none overlaps another."""
     distance = distance_of_concern(duty) + SLACK
     for area, side in (("dark area", -1), ("bright area", 1)):
-        left = duty.on < 0.5 - distance if side < 0 else duty.on > 0.5 + distance
+        unsorted = duty.on < 0.5 - distance if side < 0 else duty.on > 0.5 + distance
         for bar in find_bars(duty, 0.5 - distance) if side < 0 else ():
-            mask = np.zeros_like(left)
-            mask[bar.place] = left[bar.place]
-            left[bar.place] = False
+            mask = np.zeros_like(unsorted)
+            mask[bar.place] = unsorted[bar.place]
+            unsorted[bar.place] = False
             if mask.any():
                 yield bar.kind, side, mask
-        if not left.any():
+        if not unsorted.any():
             continue
         excess = (duty.on.astype(np.float32) - 0.5) * side
         is_sharp = excess - cv2.erode(excess, np.ones((5, 5), np.uint8)) > _SHARP_STEP
-        in_all = np.count_nonzero(left)
-        for mask in _overlays(excess, is_sharp, left, distance):
-            left &= ~mask
+        in_all = np.count_nonzero(unsorted)
+        for mask in _overlays(excess, is_sharp, unsorted, distance):
+            unsorted &= ~mask
             yield _OVERLAY, side, mask
-        if not (rest := np.count_nonzero(left)):
+        if not (rest := np.count_nonzero(unsorted)):
             continue
-        if rest < _FRINGE * in_all or np.count_nonzero(left & is_sharp) > _MOSTLY * rest:
-            yield _OVERLAY, side, left  # The overlays' soft edges, and fine print.
+        if rest < _FRINGE * in_all or np.count_nonzero(unsorted & is_sharp) > _MOSTLY * rest:
+            yield _OVERLAY, side, unsorted  # The overlays' soft edges, and fine print.
             continue
-        labels, sizes = _clusters(left)
+        labels, sizes = _clusters(unsorted)
         # All that is small goes with the largest cluster.
         for label in _largest(sizes, _SMALLEST_AREA * rest)[1:]:
-            mask = left & (labels == label)
-            left &= ~mask
+            mask = unsorted & (labels == label)
+            unsorted &= ~mask
             yield area, side, mask
-        yield area, side, left
+        yield area, side, unsorted
 
 
-def _overlays(excess: Mask, is_sharp: Mask, left: Mask, distance: float) -> Iterator[Mask]:
-    """Small shapes with sharp edges. The caller takes each out of `left` before the next."""
+def _overlays(excess: Mask, is_sharp: Mask, unsorted: Mask, distance: float) -> Iterator[Mask]:
+    """Small shapes with sharp edges. The caller takes each out of `unsorted` before the next."""
     for floor in np.arange(distance, 0.5, _TIER):
-        inside = left & (excess > floor)
+        inside = unsorted & (excess > floor)
         if not (inside & is_sharp).any():
             return
         labels, sizes = _clusters(inside)

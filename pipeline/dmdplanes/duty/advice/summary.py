@@ -29,11 +29,9 @@ _PERCENTILES = (1, 5, 25, 50, 75, 95, 99)
 
 def summarize(duty: LibraryDuty) -> dict[str, Any]:
     context, on, remedies = duty.context, duty.on, compare_remedies(duty)
-    device, worst, beyond = (
-        context.header.device,
-        remedies[0]["worst_on"],
-        remedies[0]["beyond_share"],
-    )
+    device = context.header.device
+    worst = remedies[0]["worst_on"]
+    beyond = remedies[0]["beyond_share"]
     row, column = np.unravel_index((on == worst).argmax(), on.shape)
     heat = judge(device, context.thermal, worst) if context.thermal.given else None
     for_aim = idle_needed(duty, aim_distance(context.duty))

@@ -92,6 +92,8 @@ class LibraryJob:
         header = self._dump_header if self._dump_header and only_dumps else self._header
         shown, on = float(self._duty.content_share), totals.on_time.on_share()
         duration_s = math.fsum(file.screen_s for file in files)
+        if self._duty.hours:
+            runs.loop(duration_s, float(3600 * self._duty.hours))
         errors = [file.mean_on_error * file.screen_s for file in files if file.mean_on_error]
         protected = [path.absolute() for path in self.input_files]
         return LibraryDuty(

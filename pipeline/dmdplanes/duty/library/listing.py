@@ -7,7 +7,8 @@ from pathlib import Path
 
 from dmdplanes.errors import Error
 from dmdplanes.media.inputs import InMemory, Inputs, sort_inputs
-from dmdplanes.media.listing import PLAYLIST_SUFFIXES, expand
+from dmdplanes.media.listing import expand
+from dmdplanes.media.names import PLAYLIST_SUFFIXES
 
 from .entry import Entry
 from .playlist import read_playlist

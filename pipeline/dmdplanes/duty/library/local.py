@@ -9,6 +9,7 @@ from contextlib import closing
 from dataclasses import replace
 from itertools import groupby
 
+from dmdplanes.media.names import is_named_as_still
 from dmdplanes.system.inputs import is_pipe
 from dmdplanes.system.progress import progress_callback
 from dmdplanes.system.spool import Spool
@@ -22,7 +23,6 @@ _MOST_FILES_AT_ONCE = 8
 # Its decoder keeps several cores busy, and it holds far more than a still.
 _THREADS_FOR_A_VIDEO = 2
 _BYTES_A_FRAME = 25_000  # 6 Mbit/s at 30 frames a second.
-_LIKELY_STILLS = (".avif", ".bmp", ".heic", ".jpeg", ".jpg", ".png", ".tif", ".tiff", ".webp")
 
 
 class _StoppedError(Exception):
@@ -39,7 +39,7 @@ def expected_frames(entries: list[Entry], counts_stills: bool) -> float:
 
 
 def _is_likely_still(entry: Entry) -> bool:
-    return entry.path.suffix.lower() in _LIKELY_STILLS
+    return is_named_as_still(entry.path)
 
 
 def effort_of(entry: Entry) -> int:

@@ -9,6 +9,7 @@ from pathlib import Path
 from urllib.parse import unquote
 
 from dmdplanes.errors import Error, notice
+from dmdplanes.media.names import is_named_as_still
 from dmdplanes.parsing.numbers import parse_hours, parse_minutes, parse_seconds, parse_share, plain
 from dmdplanes.parsing.table import Row, read_table
 from dmdplanes.parsing.text import read_text
@@ -46,8 +47,7 @@ def read_playlist(path: Path) -> list[Entry]:
 
 def _parse(path: Path, text: str, quiet: bool = False) -> list[Entry]:
     if path.suffix.lower().startswith(".m3u"):
-        lines = (line.strip() for line in text.split("\n"))
-        return [_entry(path, line) for line in lines if line and not line.startswith("#")]
+        return _m3u_entries(path, text, quiet)
     rows = read_table(path, text, ("path",), tuple(_AMOUNTS), quiet)
     untimed = [row.line for row in rows if not any(map(row.cells.get, _AMOUNTS))]
     if (
@@ -58,6 +58,23 @@ def _parse(path: Path, text: str, quiet: bool = False) -> list[Entry]:
         # Beside such times, one play counts for next to nothing, so the cell was likely forgotten.
         notice(f"{path}: no time is given on line {names_text(untimed)}, so that plays just once")
     return [_table_entry(row) for row in rows]
+
+
+def _m3u_entries(path: Path, text: str, quiet: bool) -> list[Entry]:
+    entries, timed_stills, is_timed = [], [], False
+    for line in filter(None, map(str.strip, text.split("\n"))):
+        if line.startswith("#"):
+            is_timed = is_timed or bool(re.match(r"(?i)#EXTINF:\s*[0.]*[1-9]", line))
+            continue
+        entries.append(entry := _entry(path, line))
+        timed_stills += [entry.path.name] * (is_timed and is_named_as_still(entry.path))
+        is_timed = False
+    if timed_stills and not quiet:
+        notice(
+            f"{path}: the #EXTINF time of {names_text(timed_stills)} is not read, so that lasts "
+            "--still-seconds; a CSV playlist can give each file its own time"
+        )
+    return entries
 
 
 def _table_entry(row: Row) -> Entry:

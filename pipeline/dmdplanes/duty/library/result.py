@@ -46,7 +46,6 @@ class Context:
     duty: DutySettings
     thermal: ThermalSettings
     backend: BackendUsed
-    """Its name, detail and note."""
     decode: str | None
     """Where video was decoded: cpu, gpu or both."""
     file_maps: FileMaps

@@ -93,10 +93,8 @@ def light_as_signal(
     light: NDArray[Any], space: ColorSpace, reading: Reading, tell: Tell
 ) -> NDArray[np.uint16]:
     """The codes that --gamma turns back into this very light."""
-    light, gamma = (
-        np.nan_to_num(light.astype(np.float32), posinf=1e6, neginf=0),
-        reading.settings.gamma,
-    )
+    light = np.nan_to_num(light.astype(np.float32), posinf=1e6, neginf=0)
+    gamma = reading.settings.gamma
     own = space.chromaticities
     is_other_gamut = own and light.ndim == 3 and not np.allclose(own, _BT709, atol=0.001)
     if own and is_other_gamut and gamma != 1 and reading.option("profile") != "ignore":

@@ -40,6 +40,8 @@ def open_stills(file: Path, name: Path, start: bytes, reading: Reading) -> Still
         with file.open("rb") as data:
             yield open_reader(data, name, reading)
 
+    if start.startswith(_JPEG_XL_STARTS) and _is_animated_jpeg_xl(file):
+        raise Error(f"{name}: an animated JPEG XL cannot be read; save it as APNG or video")
     with image_errors(name):
         for open_reader in _readers(name, start):
             with suppress(WrongReaderError):
@@ -48,6 +50,15 @@ def open_stills(file: Path, name: Path, start: bytes, reading: Reading) -> Still
             refuse_if_plugin_is_missing(name, start)
             raise ValueError("its header is damaged")
     return None
+
+
+def _is_animated_jpeg_xl(file: Path) -> bool:
+    """Its Pillow plugin would give the first frame alone. FFmpeg can tell, though not decode it."""
+    import av
+
+    with suppress(av.FFmpegError), file.open("rb") as data, av.open(data, "r") as container:
+        return container.format.name == "jpegxl_anim"
+    return False
 
 
 def refuse_if_plugin_is_missing(name: Path, start: bytes) -> None:

@@ -49,10 +49,8 @@ class GpuDecoder:
 
     def __init__(self, track: Track, gpu: Any) -> None:
         stated = track.stream.codec_context
-        self.name, self.sample_aspect_ratio = (
-            stated.codec.canonical_name,
-            stated.sample_aspect_ratio,
-        )
+        self.name = stated.codec.canonical_name
+        self.sample_aspect_ratio = stated.sample_aspect_ratio
         try:
             with gpu.active():
                 self._decoder = nvdec_decoder(self.name, gpu.index)

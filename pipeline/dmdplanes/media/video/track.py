@@ -167,7 +167,8 @@ def open_track(
         except av.FFmpegError as error:
             if not pipe and is_cut_short(path, "mov"):
                 raise Error(f"{path}: it is cut short, before its index; copy it again") from error
-            way_out = "for headerless frames, give --raw" if pipe else "check that it opens"
+            for_pipes = "for headerless frames, give --raw; a dump must be a file, or come as -"
+            way_out = for_pipes if pipe else "check that it opens"
             raise NotMediaError(
                 f"{path}: not a readable video or image ({error.strerror}); {way_out}"
             ) from error

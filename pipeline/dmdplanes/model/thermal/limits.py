@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Any, Unpack
 
-from dmdplanes.errors import UsageError
+from dmdplanes.errors import UsageError, notice
 from dmdplanes.model.devices import DEFAULT_DEVICE, Device, DeviceLike, load_device, up_to_date
 from dmdplanes.parsing.numbers import parse_duty
 from dmdplanes.parsing.options import parse_option
@@ -74,6 +74,9 @@ def check_thermal_settings(device: Device, settings: ThermalSettings) -> None:
     """Raises unless `judge` has all that it needs. Call it before long work."""
     device = up_to_date(device)
     judge(device, settings, None)
+    curve, highest_c = settings.derating, figure(device, "max_array_c")
+    if curve and curve.limit_c(0.5) > highest_c:
+        notice(f"{curve.path}: it is capped at the {device.name}'s maximum of {highest_c:g} C")
     notice_unused_light_options(device, settings)
     lacking = f"on the {device.name}, whose profile has no figure for it"
     if device.absorbed_w_per_lm is None and device.max_lumens is None:
@@ -122,6 +125,8 @@ def _heat(device: Device, settings: ThermalSettings) -> tuple[float | None, floa
     if array_c is not None:
         if ceramic_c is not None and settings.window_c is None:
             raise UsageError("give either --array-c or --ceramic-c; both only with --window-c")
+        if ceramic_c is not None and array_c < ceramic_c:
+            raise UsageError("--array-c is below --ceramic-c, but the array heats the ceramic")
         if ceramic_c is None and array_w is not None and device.array_to_ceramic_c_per_w:
             ceramic_c = array_c - array_w * device.array_to_ceramic_c_per_w
         return array_w, array_c, ceramic_c

@@ -53,7 +53,7 @@ def _cases() -> Iterator[tuple[str, dict[str, Any], PictureFormat]]:
     yield "12-bit YUV, mono", {"mono": True}, video_format(150, 20, depth=12)
     yield "16-bit gray, dithered", {"dither": "blue"}, PictureFormat(Layout.GRAY, 150, 20, 16)
     deep = video_format(150, 20, depth=10)
-    yield "PQ", {"bits": 12}, replace(deep, transfer="PQ", wide_gamut=True)
+    yield "PQ", {"bits": 12}, replace(deep, transfer="PQ", gamut="BT.2020")
     yield "HLG with alpha", {"bits": 12}, replace(deep, transfer="HLG", alpha_depth=10)
     yield (
         "alpha and a gain map",

@@ -134,7 +134,7 @@ def residuals_of(levels: Ints, bits: int) -> Ints:
         differences[:, ::2] -= levels[:, 1:2]
     steps = np.diff(np.diff(differences, axis=2, prepend=0), axis=3, prepend=0)
     signed = (steps + 2 ** (bits - 1)) % 2**bits - 2 ** (bits - 1)
-    return np.where(signed < 0, -2 * signed - 1, 2 * signed)
+    return np.asarray(np.where(signed < 0, -2 * signed - 1, 2 * signed))
 
 
 def slice_levels(levels: Ints, bits: int) -> Planes:

@@ -20,9 +20,13 @@ ALPHA_SCALE_BITS = 48
 _HLG_PEAK_NITS, _HLG_SYSTEM_GAMMA = 1000, 1.2
 _SDR_GAMMA = 2.2
 _BT2020_LUMINANCE = np.array([0.2627, 0.6780, 0.0593])
-_BT2020_TO_BT709 = np.array(
-    [[1.6605, -0.5876, -0.0729], [-0.1246, 1.1329, -0.0083], [-0.0182, -0.1006, 1.1188]]
-)
+_TO_BT709 = {
+    "BT.709": np.eye(3),
+    "P3": np.array([[1.22494, -0.22494, 0], [-0.04206, 1.04206, 0], [-0.01964, -0.07864, 1.09828]]),
+    "BT.2020": np.array(
+        [[1.6605, -0.5876, -0.0729], [-0.1246, 1.1329, -0.0083], [-0.0182, -0.1006, 1.1188]]
+    ),
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,13 +61,11 @@ def _graded_values(largest: int, bits: int) -> Floats:
 
 
 def tone_map_for(picture: PictureFormat) -> ToneMap | None:
-    return (
-        _tone_map(picture.transfer, picture.wide_gamut, picture.depth) if picture.transfer else None
-    )
+    return _tone_map(picture.transfer, picture.gamut, picture.depth) if picture.transfer else None
 
 
 @lru_cache(4)
-def _tone_map(transfer: str, wide_gamut: bool, depth: int) -> ToneMap:
+def _tone_map(transfer: str, gamut: str, depth: int) -> ToneMap:
     def fixed(values: Any, one: int) -> NDArray[np.int32]:
         return np.asarray(np.rint(values * one), np.int32)
 
@@ -72,7 +74,7 @@ def _tone_map(transfer: str, wide_gamut: bool, depth: int) -> ToneMap:
     knee, excess = KNEE / SDR_WHITE, steps * 2**PEAK_SHIFT / SDR_WHITE
     # One factor for all three colors keeps the hue.
     roll_offs = (knee + excess / (1 + excess / (1 - knee))) / (knee + excess)
-    change = _BT2020_TO_BT709 - np.eye(3) if wide_gamut else np.zeros((3, 3))
+    change = _TO_BT709[gamut] - np.eye(3)
     return ToneMap(
         light=fixed(_nits(transfer, depth) / REFERENCE_WHITE_NITS, SDR_WHITE),
         hlg_gains=fixed(

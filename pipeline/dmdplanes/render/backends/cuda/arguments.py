@@ -162,10 +162,8 @@ class PlanOnGpu:
             ]
             return [structs[0], structs[-1]]
 
-        vertical, horizontal = (
-            axis([own.vertical for own in filters]),
-            axis([own.horizontal for own in filters]),
-        )
+        vertical = axis([own.vertical for own in filters])
+        horizontal = axis([own.horizontal for own in filters])
         return struct(_FILTERS, vertical, horizontal, len(filters), self.channels, ceiling)
 
 

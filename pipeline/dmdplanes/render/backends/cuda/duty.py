@@ -78,10 +78,8 @@ class CudaAccumulator(Accumulator):
             self._sums = maps.zeros(plan.colors, np.uint64)
             if not show_extremes:
                 self._latest = self._gpu.zeros((2, maps.plane_bytes), np.uint8)
-                self._since_s, self._runs = (
-                    maps.zeros(1, np.float64),
-                    maps.zeros(_RUN_MAPS, np.float32),
-                )
+                self._since_s = maps.zeros(1, np.float64)
+                self._runs = maps.zeros(_RUN_MAPS, np.float32)
 
     def add(self, job: Job, weight: int) -> None:
         if self._batch and job.plan is not self._batch[0][0].plan:
@@ -162,10 +160,8 @@ class LibraryOnGpu:
         self._maps, self._has_runs = first_file.maps, False
         self._mirrors = np.int32(8 * self._maps.plane_bytes)
         with self._maps.work():
-            self._on_time, self._runs = (
-                self._maps.zeros(2, np.int64),
-                self._maps.zeros(_RUN_MAPS, np.float32),
-            )
+            self._on_time = self._maps.zeros(2, np.int64)
+            self._runs = self._maps.zeros(_RUN_MAPS, np.float32)
 
     def add_on_time(self, on: Any, steps: float) -> None:
         """`steps` is the time on screen, in 2^-40 s."""

@@ -33,10 +33,8 @@ class Launches:
         self._finish("accumulate", duty)
 
     def residuals_of(self, planes: Any) -> Any:
-        out, layers = (
-            self._gpu.cupy.empty(planes.shape, np.uint8),
-            planes.shape[0] * planes.shape[1],
-        )
+        out = self._gpu.cupy.empty(planes.shape, np.uint8)
+        layers = planes.shape[0] * planes.shape[1]
         self._gpu.launch(
             "frame.cu",
             "residual_planes",
@@ -52,10 +50,8 @@ class Launches:
         tables = self._tables
         inputs: tuple[Any, ...]
         if tables.placement is not None:
-            name, inputs = (
-                f"{action}_source_{tables.kind}",
-                (tables.source_format, tables.placement),
-            )
+            name = f"{action}_source_{tables.kind}"
+            inputs = (tables.source_format, tables.placement)
         else:
             name, inputs = f"{action}_light", (self._subframe_light(), np.int32(tables.channels))
         grid = self._plane_bytes, len(self._plan.subframes)

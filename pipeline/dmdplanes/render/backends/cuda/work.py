@@ -59,10 +59,8 @@ class Work:
         strides = [plane.shape[1] + -plane.shape[1] % _ROW_ALIGNMENT_BYTES for plane in planes]
         sizes = (len(plane) * stride for plane, stride in zip(planes, strides, strict=True))
         *offsets, size = accumulate(sizes, initial=0)
-        staging, on_gpu = (
-            self._gpu.pinned((size,), np.uint8),
-            self._gpu.cupy.empty((size,), np.uint8),
-        )
+        staging = self._gpu.pinned((size,), np.uint8)
+        on_gpu = self._gpu.cupy.empty((size,), np.uint8)
         for plane, offset, stride in zip(planes, offsets, strides, strict=True):
             np.ndarray(plane.shape, np.uint8, staging, offset, (stride, 1))[:] = plane
         self.in_use += [staging, on_gpu]
