@@ -1,4 +1,5 @@
 import os
+import socket
 from pathlib import Path
 
 import pytest
@@ -43,3 +44,11 @@ def tiny_shifted():
         "subframe_shifts = [[-0.25, -0.25], [0.25, 0.25]]\n"
     )
     return str(path)
+
+
+@pytest.fixture
+def unheard_address():
+    """A host and port that the test holds, and on which nothing listens."""
+    with socket.socket() as unheard:
+        unheard.bind(("127.0.0.1", 0))
+        yield f"127.0.0.1:{unheard.getsockname()[1]}"

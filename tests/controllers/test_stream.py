@@ -143,14 +143,11 @@ def test_a_stand_in_camera(tiny, monkeypatch):
     assert "cannot be opened" in refusal("stream", "camera:1", "--to=display")
 
 
-def test_wrong_targets(tiny):
+def test_wrong_targets(unheard_address):
     clip = counting_video("in.mkv")
-    for target in ("udp://127.0.0.1:9", "tcp://127.0.0.1", "out.dmdp"):
+    for target in (f"udp://{unheard_address}", "tcp://127.0.0.1", "out.dmdp"):
         refusal("stream", clip, "--to", target, expect=2)
-    with socket.socket() as unheard:
-        unheard.bind(("127.0.0.1", 0))
-        url = f"tcp://127.0.0.1:{unheard.getsockname()[1]}"
-        assert "cannot connect" in refusal("stream", clip, "--to", url)
+    assert "cannot connect" in refusal("stream", clip, "--to", f"tcp://{unheard_address}")
 
 
 @pytest.fixture

@@ -107,9 +107,9 @@ def test_parts_add_up_to_the_whole(tiny, monkeypatch, name, options):
     assert parts.join_parts(pieces[0], pieces[2]) is None
 
 
-def test_no_scheduler_there_is_a_clear_error(tiny, monkeypatch):
+def test_no_scheduler_there_is_a_clear_error(unheard_address, monkeypatch):
     monkeypatch.setattr("dmdplanes.duty.library.cluster._CONNECT_TIMEOUT_S", 0.2)
-    command = "duty", flat_image("a.png", "red"), "--scheduler", "tcp://127.0.0.1:1"
+    command = "duty", flat_image("a.png", "red"), "--scheduler", f"tcp://{unheard_address}"
     assert "cannot reach a Dask scheduler" in refusal(*command)
     monkeypatch.setitem(sys.modules, "distributed", None)
     assert "cluster extra" in refusal(*command)
