@@ -68,7 +68,6 @@ def test_imports_run_one_way():
     upward = [(a, b) for a, used in tops.items() for b in used if LAYER_OF[b] <= LAYER_OF[a]]
     assert upward == []
     TopologicalSorter(graph).prepare()  # Raises on a cycle.
-    TopologicalSorter(tops).prepare()
 
 
 def test_only_render_calls_the_native_kernels():

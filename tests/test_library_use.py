@@ -10,13 +10,15 @@ from dataclasses import asdict
 from pathlib import Path
 
 import numpy as np
+import pillow_heif
 import pytest
+import tifffile
 from PIL import Image
 
 import dmdplanes
 from support import SAMPLES
 from support.command import run
-from support.media import noise
+from support.media import noise, noise_animation, write_exr, write_image
 from support.planes import dump_levels, levels_in
 
 BENCH = dmdplanes.Device("bench", columns=44, rows=24)
@@ -219,7 +221,9 @@ def test_threads_share_a_renderer():
 GLOBAL_STATE = """
 import json, logging, os, signal, sys, warnings
 import av, cv2, imageio.v3, matplotlib.figure, numpy as np, tifffile
-from PIL import Image, ImageFile
+from PIL import GifImagePlugin, Image, ImageFile
+
+Image.init()
 
 def state():
     loggers = [logging.getLogger(name) for name in ("", "PIL", "tifffile", "imageio", "libav")]
@@ -228,20 +232,29 @@ def state():
         [(own.level, own.disabled, own.filters, own.handlers) for own in loggers],
         Image.MAX_IMAGE_PIXELS, ImageFile.LOAD_TRUNCATED_IMAGES, av.logging.get_level(),
         cv2.getNumThreads(), dict.items(matplotlib.rcParams),
+        Image.ID, GifImagePlugin.LOADING_STRATEGY,
     )]
 
 before = state()
 import dmdplanes
-dmdplanes.convert(sys.argv[1:], "a.dmdp", device="dlp2010", frames=2)
+still, clip, *others = sys.argv[1:]
+bench = dmdplanes.Device("bench", columns=44, rows=24)
+assert dmdplanes.estimate_duty(others, device=bench).frames == 8
+dmdplanes.convert([still, clip], "a.dmdp", device="dlp2010", frames=2)
 dmdplanes.export("a.dmdp", "a.tif", format="tiff", frames=1)
-dmdplanes.estimate_duty(["a.tif", *sys.argv[1:]], device="dlp2010", frames=2).write_report("report")
+dmdplanes.estimate_duty(["a.tif", still, clip], device="dlp2010", frames=2).write_report("report")
 print(json.dumps([before, state()]))
 """
 
 
 def test_the_library_changes_nothing_global():
+    image = FRAMES[0]
+    pillow_heif.from_bytes("RGB", (44, 24), image.tobytes()).save("b.heic")
+    tifffile.imwrite("b.tif", image)
+    others = ["b.heic", "b.tif", noise_animation("b.gif")]
+    others += [write_exr("b.exr", image / 255), write_image("b.png", image)]
     command = [sys.executable, "-c", GLOBAL_STATE, SAMPLES / "still.png", SAMPLES / "clip.mp4"]
-    before, after = json.loads(subprocess.check_output(command))
+    before, after = json.loads(subprocess.check_output([*command, *others]))
     assert after == before
 
 

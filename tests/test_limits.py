@@ -110,7 +110,7 @@ def crafted(tiny, device=(), frame=b""):
     """A dump whose checksums are all sound."""
     dmdplanes.convert(flat_image("in.png", "red"), "in.dmdp", device=tiny)
     data = Path("in.dmdp").read_bytes()
-    header, _ = dump_reader.read(data)
+    header = dump_reader.header_of(data)
     header["device"].update(device)
     return data[:64] + dump_reader.record(b"HEAD", json.dumps(header).encode()) + frame
 

@@ -27,7 +27,9 @@ DUTY = "duty --device tiny.toml"
         ("--force", f"{DUTY} in.png", f"{DUTY} in.png --compensate fix.dmdp"),
     ],
 )
-def test_a_command(tiny, tiny_shifted, option, unused_in, used_in):
+def test_a_command_names_an_option_only_where_it_has_no_effect(
+    tiny, tiny_shifted, option, unused_in, used_in
+):
     dmdplanes.convert(flat_image("in.png", "red"), "in.dmdp", device=tiny)
     noise_video("rgb.mkv")
     noise_video("yuv.mkv", pixel_format="yuv420p")

@@ -6,14 +6,14 @@ from support.media import noise
 
 
 @pytest.fixture
-def make(tiny):
+def make_dump(tiny):
     """Makes in.dmdp of noise, and returns its (frames, colors, bits, rows, columns) mirrors."""
 
-    def make(frames=3, bits=8, mono=False, **options):
+    def make_dump(frames=3, bits=8, mono=False, **options):
         levels = noise(frames, 24, 44, 1 if mono else 3) >> 8 - bits
         np.save("in.npy", levels / (2**bits - 1))
         options = {"device": tiny, "gamma": 1, "bits": bits, "mono": mono, "rate": 25, **options}
         dmdplanes.convert("in.npy", "in.dmdp", force=True, **options)
         return np.moveaxis(levels, 3, 1)[:, :, None] >> np.arange(bits)[:, None, None] & 1
 
-    return make
+    return make_dump

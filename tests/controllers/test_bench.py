@@ -10,7 +10,7 @@ import pytest
 
 import dmdplanes
 from support import SAMPLES
-from support.command import run
+from support.command import export, run
 from support.media import noise_video
 from support.needs import program
 
@@ -20,7 +20,7 @@ DEVICE = dmdplanes.Device("small", columns=20, rows=6, data_pairs=1, data_clock_
 
 def play(*export_flags):
     program("iverilog")
-    run("export", "in.dmdp", "--format=hex", "-o", "planes.hex", *export_flags)
+    export("hex", "planes.hex", *export_flags)
     command = [sys.executable, SAMPLES / "testbench/run.py", "planes.hex", "bench"]
     return subprocess.check_output(command, text=True)
 

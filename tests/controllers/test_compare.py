@@ -8,7 +8,7 @@ import pytest
 
 import dmdplanes
 from dmdplanes.controllers import hex_words
-from support.command import PROCESS, refusal, run
+from support.command import PROCESS, export, refusal, run
 
 SAME = {"same": True, "frames": 3, "differing_bits": 0, "first_difference": None}
 
@@ -27,10 +27,10 @@ def compared(other, *flags, expect=0):
 
 @pytest.mark.parametrize("word_bits", [1, 6, 12, 16, 44, 64, 100])
 @pytest.mark.parametrize("order", ["msb", "lsb"])
-def test_hex_has_a_word_a_line(make, word_bits, order):
-    mirrors = make(bits=2)
+def test_hex_has_a_word_a_line(make_dump, word_bits, order):
+    mirrors = make_dump(bits=2)
     flags = [f"--bit-order={order}", *[f"--word-bits={word_bits}"] * (word_bits != 64)]
-    run("export", "in.dmdp", "--format=hex", "-o", "out.hex", *flags)
+    export("hex", "out.hex", *flags)
     words = list(words_of(mirrors, word_bits, order == "lsb"))
     digits = (word_bits + 3) // 4
     assert Path("out.hex").read_text() == "".join(f"{word:0{digits}x}\n" for word in words)
@@ -39,8 +39,8 @@ def test_hex_has_a_word_a_line(make, word_bits, order):
 
 
 @pytest.mark.parametrize("kind", ["dump", "npy", "fortran", "bool", "raw", "hex"])
-def test_it_names_the_first_mirror_and_counts_each_plane(make, tiny, kind):
-    mirrors = make(bits=4)
+def test_it_names_the_first_mirror_and_counts_each_plane(make_dump, tiny, kind):
+    mirrors = make_dump(bits=4)
     wrong = [(1, 2, 3, 5, 43), (1, 2, 3, 6, 0), (2, 0, 1, 23, 7), (2, 2, 3, 0, 0)]
     mirrors[tuple(np.transpose(wrong))] ^= 1
     packed = np.packbits(mirrors[:, None], -1)
@@ -90,9 +90,9 @@ def test_it_names_the_first_mirror_and_counts_each_plane(make, tiny, kind):
         ("npy", "--flip-x --first=2"),
     ],
 )
-def test_an_export_is_read_by_its_sidecar_or_by_its_flags(make, name, flags):
-    make()
-    run("export", "in.dmdp", "--format", name, "-o", "out", *flags.split())
+def test_an_export_is_read_by_its_sidecar_or_by_its_flags(make_dump, name, flags):
+    make_dump()
+    export(name, "out", *flags.split())
     assert ("holds only 1 of the 3" in run("compare", "in.dmdp", "out").err) == ("first" in flags)
     Path("out.json").unlink()
     assert compared("out", *flags.split())["same"]
@@ -110,8 +110,8 @@ def test_an_export_is_read_by_its_sidecar_or_by_its_flags(make, name, flags):
         (4 * 432, 3, "goes on after 3 frames"),
     ],
 )
-def test_another_length_is_a_difference(make, size, frames, words):
-    data = np.packbits(make(bits=1), -1).tobytes()
+def test_another_length_is_a_difference(make_dump, size, frames, words):
+    data = np.packbits(make_dump(bits=1), -1).tobytes()
     Path("other.raw").write_bytes((data * 2)[:size])
     result = compared("other.raw", expect=1)
     assert (result["frames"], result["differing_bits"]) == (frames, 0)
@@ -127,9 +127,9 @@ def test_another_length_is_a_difference(make, size, frames, words):
         ("/* a\n// b */ {word:_x}\n\n", "utf-8", ["--word-bits=44"]),
     ],
 )
-def test_hex_as_simulators_and_people_write_it(make, monkeypatch, line, encoding, flags):
+def test_hex_as_simulators_and_people_write_it(make_dump, monkeypatch, line, encoding, flags):
     monkeypatch.setattr(hex_words, "_BATCH_CHARACTERS", 50)
-    words = enumerate(words_of(make(bits=1), 44))
+    words = enumerate(words_of(make_dump(bits=1), 44))
     text = "".join(line.format(address=address, word=word) for address, word in words)
     Path("other.hex").write_bytes(text.encode(encoding))
     assert compared("other.hex", *flags).items() >= SAME.items()
@@ -145,8 +145,8 @@ def test_hex_as_simulators_and_people_write_it(make, monkeypatch, line, encoding
         ("1ff\n", ["--word-bits=8"], "over 8 bits"),
     ],
 )
-def test_wrong_hex_names_the_cause(make, text, flags, cause):
-    make(bits=1)
+def test_wrong_hex_names_the_cause(make_dump, text, flags, cause):
+    make_dump(bits=1)
     Path("other.hex").write_text(text)
     assert cause in refusal("compare", "in.dmdp", "other.hex", *flags)
 
@@ -159,11 +159,11 @@ def test_raw_planes_that_look_like_text(tiny):
         assert compared(name, *flags)["same"]
 
 
-def test_what_cannot_be_compared(make):
-    make(bits=2)
-    run("export", "in.dmdp", "--format=raw", "-o", "out.raw")
+def test_what_cannot_be_compared(make_dump):
+    make_dump(bits=2)
+    export("raw", "out.raw")
     Path("in.dmdp").rename("two.dmdp")
-    make(bits=1)
+    make_dump(bits=1)
     np.save("shape.npy", np.zeros((3, 24, 7), np.uint8))
     np.save("levels.npy", np.full((3, 24, 44), 7))
     Path("cut.npy").write_bytes(Path("levels.npy").read_bytes()[:30])
@@ -182,9 +182,9 @@ def test_what_cannot_be_compared(make):
 
 
 @pytest.mark.parametrize("name", ["raw", "hex", "npy", "dump"])
-def test_through_a_pipe(make, name):
-    make()
-    run("export", "in.dmdp", "--format", name.replace("dump", "raw"), "-o", "out")
+def test_through_a_pipe(make_dump, name):
+    make_dump()
+    export(name.replace("dump", "raw"), "out")
     data = Path("in.dmdp" if name == "dump" else "out").read_bytes()
     said = subprocess.check_output([*PROCESS, "compare", "in.dmdp", "-"], input=data)
     assert said.split() == b"same: 3 frames".split()
@@ -203,6 +203,7 @@ def test_memory_does_not_grow_with_the_file(name):
             tracemalloc.stop()
 
     dmdplanes.convert(np.zeros((20, 2, 2)), "in.dmdp", device="dlp2010", bits=2)
+    peak_bytes(1)  # What is loaded on first use would hide any growth.
     assert peak_bytes(4) * 1.5 > peak_bytes(20)
 
 

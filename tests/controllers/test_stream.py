@@ -9,6 +9,7 @@ import time
 from concurrent.futures import ThreadPoolExecutor
 from itertools import islice
 from pathlib import Path
+from types import SimpleNamespace
 
 import cv2
 import numpy as np
@@ -22,6 +23,7 @@ from support.command import PROCESS, refusal, run
 from support.media import counting_video, noise, noise_video, write_image
 from support.needs import program
 from support.planes import levels_in
+from support.waiting import wait_for
 
 
 def received(*arguments, pause_s=0, expect=0):
@@ -62,16 +64,14 @@ def test_raw_to_standard_output_and_simulate_from_a_pipe(tiny):
 def test_frames_go_at_their_own_times_and_late_ones_are_counted(tiny, monkeypatch):
     """On a made-up clock, where sending frame 2 takes 0.1 s."""
     clock, sent_at = [100.0], []
-    fake = type(
-        "Time",
-        (),
-        {"perf_counter": lambda: clock[0], "sleep": lambda s: clock.insert(0, clock[0] + s)},
+    fake = SimpleNamespace(
+        perf_counter=lambda: clock[-1], sleep=lambda seconds: clock.append(clock[-1] + seconds)
     )
     monkeypatch.setattr(pacing, "time", fake)
     monkeypatch.setattr(sinks, "time", fake)
 
     def send(_, record):
-        sent_at.append(clock[0] - 100)
+        sent_at.append(clock[-1] - 100)
         fake.sleep(0.1 * (record.head.number == 2))
 
     monkeypatch.setattr(sinks.RawSink, "send", send)
@@ -161,6 +161,9 @@ def screen():
 
 @pytest.mark.skipif(sys.platform != "linux", reason="needs X")
 def test_a_screenshot_equals_the_frame(screen):
+    def screenshot():
+        return np.asarray(ImageGrab.grab(xdisplay=screen))
+
     image = noise(480, 854, 3)
     environment = {**os.environ, "DISPLAY": screen, "SDL_VIDEODRIVER": "x11"}
     command = [*PROCESS, "stream", write_image("in.png", image), "--to=display", "--gamma=1"]
@@ -170,13 +173,10 @@ def test_a_screenshot_equals_the_frame(screen):
 
     with subprocess.Popen([*command, "--device=dlp2010", "--loop"], env=environment) as shower:
         try:
-            deadline = time.monotonic() + 60
-            while (shot := np.asarray(ImageGrab.grab(xdisplay=screen))).std() < 70:
-                assert time.monotonic() < deadline
-                assert shower.poll() is None
-                time.sleep(0.1)
+            wait_for(lambda: shower.poll() is not None or screenshot().std() >= 70)
+            assert shower.poll() is None
             time.sleep(0.2)
-            shot = np.asarray(ImageGrab.grab(xdisplay=screen))
+            shot = screenshot()
         finally:
             shower.terminate()
     assert np.array_equal(shot, image[..., [1, 0, 2]])  # The first pattern, red's, goes in green.

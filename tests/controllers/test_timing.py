@@ -8,12 +8,8 @@ import numpy as np
 import pytest
 
 import dmdplanes
-from support.command import run
+from support.command import export, run
 from support.media import noise_video
-
-
-def export(name, output, *flags):
-    return run("export", "in.dmdp", "--format", name, "-o", output, *flags)
 
 
 def sidecar(output):
@@ -21,9 +17,9 @@ def sidecar(output):
 
 
 @pytest.mark.parametrize("name", ["raw", "hex", "npy", "png", "bmp", "tiff", "packed24", "alp"])
-def test_the_sidecar_has_the_timeline_that_sequence_gives(make, tiny, name):
+def test_the_sidecar_has_the_timeline_that_sequence_gives(make_dump, tiny, name):
     Path(tiny).write_text("columns = 44\nrows = 24\nmin_switch_us = 900\n")
-    make(bits=3, rate=60)
+    make_dump(bits=3, rate=60)
     result = export(name, "out", "--first=1", "--json").json
     assert result == {"output": "out", "format": name, "frames": 2, "sidecar": "out.json"}
     planned, own = run("sequence", "--device", tiny, "--bits=3", "--json").json, sidecar("out")
@@ -45,14 +41,14 @@ def test_frames_of_other_lengths_have_their_own_timelines(tiny):
     assert periods_us == pytest.approx([20000, 10000])
 
 
-def test_holds_that_are_too_short_get_a_notice(make, tiny):
+def test_holds_that_are_too_short_get_a_notice(make_dump, tiny):
     Path(tiny).write_text("columns = 44\nrows = 24\nmin_switch_us = 900\n")
-    make(bits=1, mono=True, rate=2000)
+    make_dump(bits=1, mono=True, rate=2000)
     assert "holds a plane for 500 us, and the tiny needs 900 us" in export("hex", "out").err
 
 
-def test_only_an_earlier_sidecar_is_replaced(make):
-    make(bits=1)
+def test_only_an_earlier_sidecar_is_replaced(make_dump):
+    make_dump(bits=1)
     export("npy", "out")
     export("npy", "out", "--force", "--frames=1")
     assert sidecar("out")["frames"] == 1
@@ -64,8 +60,8 @@ def test_only_an_earlier_sidecar_is_replaced(make):
 @pytest.mark.parametrize(
     ("name", "output"), [("raw", os.devnull), ("npy", os.devnull), ("png", ".")]
 )
-def test_an_output_without_a_sidecar_says_so(make, name, output):
-    make(bits=1)
+def test_an_output_without_a_sidecar_says_so(make_dump, name, output):
+    make_dump(bits=1)
     outcome = export(name, output, "--json")
     assert "without the frame times" in outcome.err
     assert outcome.json["sidecar"] is None
@@ -79,8 +75,8 @@ def test_an_output_without_a_sidecar_says_so(make, name, output):
         ({"bits": 1, "mono": True, "rate": 60}, None),
     ],
 )
-def test_alp_says_when_one_picture_time_is_wrong(make, options, words):
-    make(**options)
+def test_alp_says_when_one_picture_time_is_wrong(make_dump, options, words):
+    make_dump(**options)
     said = export("alp", "out", "--stride=6").err
     assert words in said if words else not said
 
@@ -94,8 +90,8 @@ def test_alp_says_when_one_picture_time_is_wrong(make, options, words):
         (1440, ["out"], None),
     ],
 )
-def test_packed24_says_when_it_changes_the_rate(make, rate_hz, arguments, words):
-    make(bits=1, mono=True, rate=rate_hz)
+def test_packed24_says_when_it_changes_the_rate(make_dump, rate_hz, arguments, words):
+    make_dump(bits=1, mono=True, rate=rate_hz)
     said = export("packed24", *arguments).err
     assert words in said if words else not said
 

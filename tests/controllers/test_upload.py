@@ -10,7 +10,7 @@ import pytest
 import dmdplanes
 from dmdplanes.controllers.dlpc900.protocol import Controller
 from dmdplanes.system.progress import watching_progress
-from support.command import refusal, run
+from support.command import export, refusal, run
 from support.controllers import read_pattern_image
 from support.dlpc900 import DMDS, Dlpc900, Usb
 
@@ -94,7 +94,7 @@ def test_export_and_upload_take_the_same_options(board, flags, expected):
     run("upload", "in.dmdp", "--repeats", 70000, *flags.split())
     table = [(own.exposure_us, own.dark_us, own.leds, own.waits) for own in board.table.values()]
     assert (table, board.repeats) == (expected, 70000)
-    run("export", "in.dmdp", "--format=dlpc900", "-o", "out", *flags.split())
+    export("dlpc900", "out", *flags.split())
     sent = b"".join(data for command, data in board.commands if command == 0x1A34)
     assert Path("out/lut.bin").read_bytes() == sent
     with open("out/lut.csv", newline="") as file:
@@ -126,11 +126,11 @@ def test_a_capture_is_what_would_be_sent(usb, board):
 
 def test_export_writes_halves_but_not_for_a_users_own_profile():
     [levels] = patterns(1, dmd="dlp670s")
-    run("export", "in.dmdp", "--format=dlpc900", "-o", "out")
+    export("dlpc900", "out")
     halves = [Path(f"out/image_000_{side}.bin").read_bytes() for side in ("left", "right")]
     assert np.array_equal(np.hstack([read_pattern_image(half)[0] for half in halves]), levels)
     patterns(1, dmd="dlp670s", device=dmdplanes.Device("dlp670s", columns=2716, rows=1600))
-    assert "--device dlp670s" in run("export", "in.dmdp", "--format=dlpc900", "-o", "own").err
+    assert "--device dlp670s" in export("dlpc900", "own").err
     assert np.array_equal(read_pattern_image(Path("own/image_000.bin").read_bytes())[0], levels)
 
 
@@ -273,7 +273,7 @@ def test_an_unplugged_cable(usb, board, hook, number, state):
         ("before_write", 20, "stopped responding"),
     ],
 )
-def test_a_timeout(usb, board, hook, number, words):
+def test_a_timeout_names_the_step_and_leaves_it_stopped(usb, board, hook, number, words):
     patterns(1)
     setattr(usb, hook, on_call(number, lambda: True))
     error, note = run("upload", "in.dmdp", expect=1).err.splitlines()

@@ -1,18 +1,15 @@
 import os
 import shutil
 import subprocess
-import threading
 from pathlib import Path
 
 import numpy as np
 import pytest
 
 import dmdplanes
-from dmdplanes import cli
-from dmdplanes.system import threads
-from support import DEVICES, LAB_DEVICES, SAMPLES
+from support import DEVICES, SAMPLES
 from support.command import PROCESS, refusal, run
-from support.media import counting_video, flat_image, noise_video
+from support.media import H264, counting_video, flat_image, noise_video
 from support.planes import dump_levels, replayed_duty
 
 
@@ -89,7 +86,7 @@ def test_the_sources_own_rate_drops_nothing_despite_rounded_timestamps(tiny):
 
 @pytest.mark.parametrize("name", ["in.mkv", "in.mp4", "in.ts"])
 def test_a_late_start_gives_the_frames_of_a_whole_run(tiny, name):
-    clip = counting_video(name, 100, codec="libx264", pixel_format="yuv420p", rate=5, g="7", qp="1")
+    clip = counting_video(name, 100, **H264, rate=5, g="7", qp="1")
     dmdplanes.convert(clip, "whole.dmdp", device=tiny, gamma=1)
     dmdplanes.convert(clip, "late.dmdp", device=tiny, gamma=1, start=15)
     assert np.array_equal(dump_levels("late.dmdp"), dump_levels("whole.dmdp")[75:])
@@ -181,35 +178,3 @@ def test_progress_shows_on_a_terminal_only(tiny):
     os.close(terminal)
     assert b"10 frames" in shown
     assert b"left" in shown
-
-
-def test_a_stage_runs_ahead_by_its_depth_and_no_further():
-    made, full = [], threading.Event()
-
-    def numbers():
-        for number in range(100):
-            made.append(number)
-            if len(made) == 5:  # One in use, three waiting, one in hand.
-                full.set()
-            yield number
-
-    running = threading.active_count()
-    stage = threads.read_ahead(numbers(), depth=3)
-    assert next(stage) == 0
-    assert full.wait(30)
-    stage.close()
-    assert (len(made), threading.active_count()) == (5, running)
-
-
-@pytest.mark.parametrize("command", ["", *cli.app.commands])
-def test_every_help_has_an_example(command):
-    assert f"Example:\n    dmdplanes {command}" in run(*command.split(), "--help").out
-
-
-def test_devices_and_backends():
-    assert [device["name"] for device in run("devices", "--json").json] == [*DEVICES, *LAB_DEVICES]
-    assert "1368x768" in run("devices").out
-    findings = [finding for finding in run("backends", "--json").json if finding["available"]]
-    assert {"reference", "cpu"} <= {finding["backend"] for finding in findings}
-    assert all(finding["matches_reference"] and finding["frame_ms"] > 0 for finding in findings)
-    assert sum(finding["auto"] for finding in findings) == 1

@@ -25,7 +25,7 @@ def converted(source, **options):
 
 
 def encodings(data):
-    return [record[2] for record in dump_reader.records(data) if record[1] == b"FRAM"]
+    return [record.encoding for record in dump_reader.records(data) if record.tag == b"FRAM"]
 
 
 def read_three_ways(data):
@@ -64,7 +64,7 @@ def test_a_repeat_costs_only_its_head_and_noise_is_stored_plain(compress):
     data, own = converted(frames, compress=compress), {"fast": 2, "small": 3}[compress]
     assert encodings(data) == [own, 4, 4, own, 0, 4, own]
     assert all(np.array_equal(planes, expected) for planes in read_three_ways(data))
-    starts = [record[0] for record in dump_reader.records(data)]
+    starts = dump_reader.offsets(data)
     assert np.diff(starts)[[2, 3, 6]].tolist() == [64] * 3
 
 
@@ -95,7 +95,7 @@ def test_version_2_still_opens(compress):
 
 def test_damage_to_a_frame_is_damage_to_its_repeats():
     data = bytearray(converted(np.stack([RAMP, RAMP, 1 - RAMP]), compress="fast"))
-    data[list(dump_reader.records(bytes(data)))[1][0] + 70] ^= 1
+    data[dump_reader.offsets(data)[1] + 70] ^= 1
     Path("case.dmdp").write_bytes(data)
     assert run("info", "case.dmdp", "--verify", "--json", expect=1).json["damaged_frames"] == [0, 1]
 
@@ -114,7 +114,7 @@ def test_damage_to_a_frame_is_damage_to_its_repeats():
 )
 def test_a_wrong_record_with_sound_checksums_is_refused(last, as_stream):
     data = converted(np.stack([RAMP, 1 - RAMP, 1 - RAMP]), compress="fast")
-    data = data[: list(dump_reader.records(data))[-2][0]]
+    data = data[: dump_reader.offsets(data)[-2]]
     data += dump_reader.record(b"FRAM", number=3, duration_ns=1, **last)
     Path("case.dmdp").write_bytes(data)
     with pytest.raises(dmdplanes.Error, match="frame 3 is damaged"):

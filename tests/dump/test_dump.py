@@ -56,7 +56,7 @@ def test_version_1_still_opens():
     facts = run("info", path, "--verify", "--json").json
     assert (facts["format_version"], facts["device"], facts["frames"]) == (1, "strip", 3)
     assert (facts["duration_s"], facts["complete"], facts["settings"]["gamma"]) == (0.12, True, 1)
-    assert {record[2] for record in dump_reader.records(path.read_bytes())} == {0, 1}
+    assert {record.encoding for record in dump_reader.records(path.read_bytes())} == {0, 1}
 
 
 def test_uncompressed_planes_are_mapped_and_outlive_the_dump(tiny):
@@ -80,7 +80,7 @@ def test_a_frame_past_the_end(dump_bytes):
 
 @pytest.mark.parametrize("as_stream", [False, True])
 def test_cut_anywhere_it_yields_every_whole_frame(dump_bytes, as_stream):
-    starts = [record[0] for record in dump_reader.records(dump_bytes)]
+    starts = dump_reader.offsets(dump_bytes)
     for size in range(0, len(dump_bytes) + 1, 3 if as_stream else 7):
         if size < starts[1]:
             with pytest.raises(dmdplanes.Error):
@@ -107,7 +107,7 @@ def test_a_flipped_bit_anywhere_is_caught(dump_bytes, as_stream):
 
 def test_every_command_names_a_damaged_frame(dump_bytes):
     damaged = bytearray(dump_bytes)
-    damaged[list(dump_reader.records(dump_bytes))[2][0] + 70] ^= 4
+    damaged[dump_reader.offsets(dump_bytes)[2] + 70] ^= 4
     with opened(damaged, as_stream=False) as dump:
         assert dump[2].index == 2
     outcome = run("info", "case.dmdp", "--verify", "--json", expect=1)
@@ -134,10 +134,10 @@ def test_a_newer_version_says_so(dump_bytes):
 
 def test_unknown_header_keys_are_passed_over(dump_bytes):
     head, first, *_ = dump_reader.records(dump_bytes)
-    header = json.loads(head[6])
+    header = json.loads(head.payload)
     header["later"] = header["device"]["later"] = 1
     data = dump_bytes[:64] + dump_reader.record(b"HEAD", json.dumps(header).encode())
-    with opened(data + dump_bytes[first[0] :], as_stream=True) as dump:
+    with opened(data + dump_bytes[first.offset :], as_stream=True) as dump:
         assert len(list(dump)) == 3
 
 
@@ -145,7 +145,7 @@ def test_unknown_header_keys_are_passed_over(dump_bytes):
 @pytest.mark.parametrize("states_size", [False, True])
 def test_zstd_data_that_expands_too_far_is_refused(dump_bytes, as_stream, states_size):
     bomb = zstandard.ZstdCompressor(write_content_size=states_size).compress(bytes(5_000_000))
-    first_frame = list(dump_reader.records(dump_bytes))[1][0]
+    first_frame = dump_reader.offsets(dump_bytes)[1]
     data = dump_bytes[:first_frame] + dump_reader.record(b"FRAM", bomb, encoding=1, duration_ns=1)
     with opened(data, as_stream) as dump, pytest.raises(dmdplanes.Error, match="wrong size"):
         list(dump)

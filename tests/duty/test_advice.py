@@ -8,7 +8,7 @@ import pytest
 
 import dmdplanes
 from support.command import refusal, run
-from support.media import flat_image, write_image
+from support.media import flat_image, noise, write_image
 
 # Made up for these tests. It is no device's curve.
 CURVE = "duty,max_array_c\n50/50,70\n60/40,70\n75/25,60\n100/0,40\n"
@@ -174,3 +174,24 @@ def test_the_summary_opens_with_the_verdict_or_with_what_marks_the_content():
     assert re.match(r"Within: .* 5\.0 C below", first_line("a.png", "--array-c=35"))
     assert "in black bars that cover 50.0%" in first_line(flat_image("b.png", "gray", (44, 12)))
     assert "bars" not in first_line("a.png")
+
+
+@pytest.mark.parametrize("black", [0, 0.1])
+@pytest.mark.parametrize(("low", "high"), [(0, 255), (170, 250), (60, 190), (180, 190)])
+def test_the_advised_idle_share_is_just_enough(tiny, low, high, black):
+    image = write_image("a.png", np.resize(np.array([low, high], np.uint8), (24, 44)))
+    command = "duty", image, "--device", tiny, "--black", black, "--within", "35/65", "--json"
+    needed = run(*command, "--idle", 0.3).json["idle_needed"]
+    distance = abs(run(*command, "--idle", needed).json["worst_on"] - 0.5)
+    assert distance == pytest.approx(0.15) if needed else distance < 0.15
+
+
+def test_library_plus_compensation_is_50_50(tiny_shifted):
+    write_image("a.png", noise(28, 56, 3) // 2 + 100)
+    command = "duty", "a.png", "--device", tiny_shifted, "--json", "--compensate", "fix.dmdp"
+    before = run(*command).json
+    assert before["max_on"] - before["min_on"] > 0.3
+    assert before["compensation_s"] == pytest.approx(10 * abs(before["worst_on"] - 0.5))
+    Path("both.csv").write_text(f"path,seconds\na.png,5\nfix.dmdp,{before['compensation_s']}\n")
+    assert dmdplanes.estimate_duty("both.csv").on == pytest.approx(0.5, abs=1e-4)
+    assert "--force" in refusal(*command)

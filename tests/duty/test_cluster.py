@@ -3,7 +3,6 @@
 import json
 import subprocess
 import sys
-import time
 from concurrent.futures import ThreadPoolExecutor
 from fractions import Fraction
 from pathlib import Path
@@ -18,9 +17,10 @@ from dmdplanes.duty.measuring.request import Request
 from dmdplanes.duty.settings import DutySettings
 from dmdplanes.model.settings import DEFAULT_CYCLE, Settings
 from support.command import refusal
-from support.media import flat_image, noise, write_video
+from support.media import H264, flat_image, noise, write_video
+from support.waiting import wait_for
 
-OPEN_GOPS = {"codec": "libx264", "pixel_format": "yuv420p", "x264opts": "keyint=50:open-gop=1"}
+OPEN_GOPS = {**H264, "x264opts": "keyint=50:open-gop=1"}
 
 
 def long_video(name, frames, **options):
@@ -29,14 +29,6 @@ def long_video(name, frames, **options):
     return write_video(
         name, pictures, rate=Fraction(30000, 1001), preset="veryfast", **OPEN_GOPS | options
     )
-
-
-def wait_for(condition):
-    deadline = time.monotonic() + 120
-    while not (value := condition()):
-        assert time.monotonic() < deadline
-        time.sleep(0.01)
-    return value
 
 
 @pytest.fixture

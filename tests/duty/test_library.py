@@ -1,4 +1,4 @@
-"""Folders, playlists, weights, unbroken times, remedies and adaptive brightness."""
+"""Folders, playlists, weights and unbroken times."""
 
 import gc
 import os
@@ -12,7 +12,7 @@ import pytest
 import dmdplanes
 from support import SAMPLES
 from support.command import PROCESS, refusal, run
-from support.media import flat_image, noise, write_image, write_video
+from support.media import flat_image, write_video
 from support.planes import dump_levels
 
 
@@ -182,66 +182,6 @@ def test_longest_unbroken_times_run_across_files_and_repeats(tiny, cycle, kind):
         assert actual == pytest.approx(longest_run((played == level).all(1), seconds), abs=1e-5)
 
 
-@pytest.mark.parametrize("black", [0, 0.1])
-@pytest.mark.parametrize(("low", "high"), [(0, 255), (170, 250), (60, 190), (180, 190)])
-def test_the_advised_idle_share_is_just_enough(tiny, low, high, black):
-    image = write_image("a.png", np.resize(np.array([low, high], np.uint8), (24, 44)))
-    command = "duty", image, "--device", tiny, "--black", black, "--within", "35/65", "--json"
-    needed = run(*command, "--idle", 0.3).json["idle_needed"]
-    distance = abs(run(*command, "--idle", needed).json["worst_on"] - 0.5)
-    assert distance == pytest.approx(0.15) if needed else distance < 0.15
-
-
-def test_library_plus_compensation_is_50_50(tiny_shifted):
-    write_image("a.png", noise(28, 56, 3) // 2 + 100)
-    command = "duty", "a.png", "--device", tiny_shifted, "--json", "--compensate", "fix.dmdp"
-    before = run(*command).json
-    assert before["max_on"] - before["min_on"] > 0.3
-    assert before["compensation_s"] == pytest.approx(10 * abs(before["worst_on"] - 0.5))
-    Path("both.csv").write_text(f"path,seconds\na.png,5\nfix.dmdp,{before['compensation_s']}\n")
-    assert dmdplanes.estimate_duty("both.csv").on == pytest.approx(0.5, abs=1e-4)
-    assert "--force" in refusal(*command)
-
-
-def test_caic_lifts_each_color_until_it_clips_within_a_limit(tiny):
-    ramp = np.linspace(0, 1, 24 * 44).reshape(24, 44, 1)
-    write_image("a.png", (ramp * [170, 255, 50]).round().astype(np.uint8))
-    gains = [
-        np.divide(
-            *(
-                dmdplanes.estimate_duty(
-                    "a.png", device=tiny, cycle=cycle, bits=16, caic=caic
-                ).mean_on
-                for caic in (True, False)
-            )
-        )
-        for cycle in np.eye(3)
-    ]
-    assert gains == pytest.approx([(255 / 170) ** 2.2, 1, 4], rel=0.03)
-
-
-def test_caic_settles_in_six_frames(tiny):
-    frames = [np.full((24, 44, 3), 200 if n else 255, np.uint8) for n in range(8)]
-    clip = write_video("a.mkv", frames)
-    totals = [
-        count * dmdplanes.estimate_duty(clip, device=tiny, gamma=1, caic=True, frames=count).mean_on
-        for count in range(1, 9)
-    ]
-    assert 255 * np.diff(totals) == pytest.approx([209, 218, 228, 237, 246, 255, 255], abs=1)
-
-
-def test_labb_lifts_dark_regions_by_its_strength(tiny):
-    write_image("a.png", np.tile(np.where(np.arange(44) < 22, 30, 200).astype(np.uint8), (24, 1)))
-    off, zero, half, full = (
-        dmdplanes.estimate_duty("a.png", device=tiny, bits=16, **options).on
-        for options in ({}, {"labb_strength": 0}, {"labb": True}, {"labb_strength": 255})
-    )
-    assert np.array_equal(off, zero)
-    assert [half[0, 0] / off[0, 0], full[0, 0] / off[0, 0]] == pytest.approx([8**0.5, 8], rel=0.02)
-    assert full[:, -10:] == pytest.approx(off[:, -10:], abs=1e-4)
-    assert "not by TI's algorithms" in run("duty", "a.png", "--device", tiny, "--labb").out
-
-
 def test_accents_in_a_playlist_under_an_ascii_locale(tiny):
     flat_image("grün.png", "lime")
     Path("list.m3u").write_text("grün.png\n", "utf-8")
@@ -255,11 +195,13 @@ def test_a_files_maps_are_let_go_without_the_garbage_collector():
         gc.disable()
         tracemalloc.start()
         try:
-            dmdplanes.estimate_duty([still] * files, device="dlp2010", cache=False, threads=1)
+            dmdplanes.estimate_duty(stills[:files], device="dlp2010", cache=False, threads=1)
             return tracemalloc.get_traced_memory()[0]
         finally:
             tracemalloc.stop()
             gc.enable()
 
-    still = flat_image("in.png", "red")
+    # A file that is named twice is measured once, so these must differ.
+    stills = [flat_image(f"{number}.png", (number, 0, 0)) for number in range(250, 256)]
+    held_bytes(1)  # What is loaded on first use would hide a leak.
     assert held_bytes(2) > held_bytes(6) - 854 * 480

@@ -4,9 +4,9 @@ import pytest
 
 import dmdplanes
 from support.command import run
-from support.media import counting_video, noise, write_video
+from support.media import H264, counting_video, noise, write_video
 
-KEY_EVERY_10 = {"codec": "libx264", "pixel_format": "yuv420p", "g": "10", "sc_threshold": "0"}
+KEY_EVERY_10 = {**H264, "g": "10", "sc_threshold": "0"}
 
 
 def wandering(seed, frames=900):
@@ -47,7 +47,7 @@ def test_real_footage_is_within_a_point(real_media):
     assert abs(quick.mean_on - exact.mean_on) <= min(0.01, quick.mean_on_error)
 
 
-def test_it_is_labelled_and_never_served_for_an_exact_run(tiny):
+def test_it_is_labeled_and_never_served_for_an_exact_run(tiny):
     clip = counting_video("a.mp4", 200, **KEY_EVERY_10)
     assert "estimate" in run("duty", clip, "--device", tiny, "--quick").out
     facts = run("duty", clip, "--device", tiny, "--json").json
@@ -62,7 +62,7 @@ def test_a_file_with_few_key_frames_is_read_in_full(tiny):
 
 
 def test_quick_says_what_it_ignores_and_what_it_may_miss(tiny):
-    clip = counting_video("in.mp4", 60, codec="libx264", pixel_format="yuv420p", g="2")
+    clip = counting_video("in.mp4", 60, **H264, g="2")
     outcome = run("duty", clip, "--device", tiny, "--quick", "--rate", "1")
     assert "--rate has no effect" in outcome.err
     assert "key frames may miss the worst mirror" in outcome.out.split("\n\n")[0]

@@ -7,7 +7,7 @@ import pytest
 
 import dmdplanes
 from support import SAMPLES
-from support.media import write_image
+from support.media import noise, write_image
 
 MID_GRAY = 186  # Half of full light.
 
@@ -109,9 +109,9 @@ def test_mirrors_within_the_aim_are_regions_if_they_break_the_curve():
 
 @pytest.mark.parametrize("size", [(1, 1), (3, 50), (61, 47)])
 def test_noise_on_small_arrays_is_all_accounted_for(size):
-    pixels = np.random.default_rng(5).integers(0, 256, (1, *size), np.uint8) // 255 * 255
+    pixels = noise(*size) // 128 * 255
     device = dmdplanes.Device("odd", rows=size[0], columns=size[1])
-    result = reported([np.dstack([pixels[0]] * 3)], device=device)
+    result = reported([np.dstack([pixels] * 3)], device=device)
     assert sum(own["mirrors"] for own in result.summary["regions"]) == result.on.size
 
 

@@ -38,7 +38,7 @@ def summary():
     return run("duty", "list.csv", "--device", "dlp2010", "-o", "out", "--json", *heat).json
 
 
-def test_the_folder(summary):
+def test_the_folder_holds_the_map_the_files_and_the_regions(summary):
     names = {path.name for path in Path("out").iterdir()}
     assert names == {"duty.npy", "duty.png", "summary.json", "files.csv", "report.html"}
     assert json.loads(Path("out/summary.json").read_text()) == summary
@@ -184,7 +184,8 @@ def test_a_thumbnail_shows_the_middle_frame_or_else_the_mean_light(tiny, kind):
 @pytest.mark.parametrize("name", ["duty.png", "duty.npy"])
 def test_a_users_file_in_the_place_of_a_map_is_kept(tiny, name):
     command = ["duty", flat_image("a.png", "red"), "--device", tiny, "-o", "report"]
-    run(*command), run(*command)
+    for _ in range(2):  # The second run replaces the first one's maps.
+        run(*command)
     Path("report", name).write_bytes(b"mine")
     assert "not part of a report" in refusal(*command)
     assert Path("report", name).read_bytes() == b"mine"

@@ -9,10 +9,18 @@ from support.needs import missing
 
 
 @pytest.fixture(scope="session")
-def binary(tmp_path_factory):
+def binary(pytestconfig, tmp_path_factory):
+    """The emulated device, built by whichever of xdist's workers needs it first."""
     if sys.platform != "linux":
         missing("Linux")
-    return device.build(tmp_path_factory.mktemp("emulation"))
+    import fcntl
+
+    own = tmp_path_factory.getbasetemp()
+    folder = (own.parent if hasattr(pytestconfig, "workerinput") else own) / "emulation"
+    folder.mkdir(exist_ok=True)
+    with open(folder / "lock", "w") as lock:
+        fcntl.flock(lock, fcntl.LOCK_EX)
+        return folder / "device" if (folder / "device").exists() else device.build(folder)
 
 
 @pytest.fixture

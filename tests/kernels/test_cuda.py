@@ -202,10 +202,8 @@ def test_cuda_with_a_missing_wait_is_caught_and_auto_says_why(emulated, monkeypa
 
 def test_cuda_freeing_an_upload_buffer_too_soon_is_caught(emulated, tiny, monkeypatch):
     backend, picture = cuda_backend(0), noise_picture(video_format(44, 24))
-    job, upload = (
-        Job(make_plan(Settings.of({"device": tiny}), picture.format), picture, 0),
-        Work.picture,
-    )
+    job = Job(make_plan(Settings.of({"device": tiny}), picture.format), picture, 0)
+    upload = Work.picture
     expected = results(ReferenceBackend(), job, 1)[2]
     assert np.array_equal(results(backend, job, 1)[2], expected)
     monkeypatch.setattr(

@@ -9,12 +9,13 @@ import pytest
 
 import dmdplanes
 from dmdplanes.cli import end_to_end
+from dmdplanes.media.geometry import Crop
 from dmdplanes.media.video import gpu_decoding, pictures
 from dmdplanes.render.backends.cuda.duty import CudaAccumulator
 from dmdplanes.render.backends.cuda.gpu import Gpu
 from support.command import refusal, run
 from support.emulation import fake_cupy, fake_nvdec
-from support.media import flat_image, frame_of, noise, noise_video, write_video
+from support.media import H264, flat_image, frame_of, noise, noise_video, write_video
 
 BENCH = dmdplanes.Device("bench", columns=96, rows=64)
 SHIFTED = dmdplanes.Device(
@@ -25,7 +26,6 @@ SHIFTED = dmdplanes.Device(
     screen_rows=64,
     subframe_shifts=[[-0.25, -0.25], [0.25, 0.25]],
 )
-H264 = {"codec": "libx264", "pixel_format": "yuv420p"}
 HEVC = {"codec": "libx265", "x265-params": "log-level=none"}
 
 
@@ -114,8 +114,6 @@ def test_rotation_and_pixel_aspect_on_the_gpu(nvdec, turns):
 
 
 def test_the_containers_crop_on_the_gpu(nvdec, monkeypatch):
-    from dmdplanes.media.geometry import Crop
-
     monkeypatch.setattr("dmdplanes.media.video.track.Track.crop", lambda _: Crop(5, 3, 8, 1))
     assert_as_on_the_cpu(clip(frames=3), "gpu")
 

@@ -87,7 +87,7 @@ def check_each_kernel(command):
     assert (done.returncode, done.stderr) == (0, "")
 
 
-def check(command, variant, case_bytes):
+def check_each_case(command, variant, case_bytes):
     done = subprocess.run([*command, variant], input=case_bytes, capture_output=True, check=False)
     assert (done.returncode, done.stderr.decode()) == (0, "")
     output = io.BytesIO(done.stdout)
@@ -122,7 +122,7 @@ def test_this_architecture(tmp_path, case_bytes, compiler, flags):
     assert variants_of(command) == _native.variants()
     check_each_kernel(command)
     for variant in _native.variants():
-        check(command, variant, case_bytes)
+        check_each_case(command, variant, case_bytes)
 
 
 @pytest.mark.builds
@@ -133,7 +133,7 @@ def test_avx512_through_simde(tmp_path, case_bytes):
     assert variants_of(command) == ["portable", "avx2", "avx512", "avx512vbmi"]
     check_each_kernel(command)
     for variant in ("avx512", "avx512vbmi"):
-        check(command, variant, case_bytes)
+        check_each_case(command, variant, case_bytes)
 
 
 @pytest.mark.builds
@@ -144,7 +144,7 @@ def test_the_other_architecture_under_qemu(tmp_path, case_bytes):
     assert variants_of(command)[:2] == ["portable", simd]
     check_each_kernel(command)
     for variant in variants_of(command):
-        check(command, variant, case_bytes)
+        check_each_case(command, variant, case_bytes)
 
 
 @pytest.mark.builds
@@ -152,7 +152,7 @@ def test_a_processor_without_avx_runs_the_portable_variant(tmp_path, case_bytes)
     emulator = program("qemu-x86_64")
     command = [emulator, "-cpu", "Nehalem", build(tmp_path, "x86_64-linux-gnu-g++", "-O2 -static")]
     assert variants_of(command) == ["portable"]
-    check(command, "portable", case_bytes)
+    check_each_case(command, "portable", case_bytes)
 
 
 @pytest.mark.skipif(IS_ARM, reason="needs the module built for x86-64")

@@ -17,7 +17,7 @@ from PIL import Image, ImageCms, PngImagePlugin
 import dmdplanes
 from support.command import PROCESS, refusal, run
 from support.media import noise, write_exr, write_image
-from support.planes import dump_levels, shown
+from support.planes import dump_pictures, shown, srgb_light
 
 RGB = noise(24, 44, 3)
 LOSSLESS = {"quality": -1, "chroma": 444, "matrix_coefficients": 0}
@@ -26,10 +26,6 @@ ORANGE = np.array([200, 60, 40])
 TO_P3 = [[0.8225, 0.1775, 0], [0.0332, 0.9668, 0], [0.0171, 0.0724, 0.9105]]
 TO_ADOBE = [[0.7152, 0.2848, 0], [0, 1, 0], [0, 0.0412, 0.9588]]
 ADOBE_GAMMA = 563 / 256
-
-
-def srgb_light(signal):
-    return np.where(signal <= 0.04045, signal / 12.92, ((signal + 0.055) / 1.055) ** 2.4)
 
 
 def flat(color, dtype=np.uint8):
@@ -176,7 +172,7 @@ def test_png_frames_with_a_profile_in_a_video(tiny):
             container.mux(packet)
     options = ["--device", tiny, "--gamma=1"]
     subprocess.run([*PROCESS, "convert", "in.mov", "-o", "out.dmdp", *options], check=True)
-    assert (np.moveaxis(dump_levels("out.dmdp")[:, 0], 1, 3) == RGB[::-1, ::-1]).all()
+    assert (dump_pictures("out.dmdp") == RGB[::-1, ::-1]).all()
 
 
 def test_profile_ignore_is_noticed_where_it_has_no_effect(tiny):

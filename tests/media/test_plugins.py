@@ -1,4 +1,4 @@
-"""imageio's plugins, and the state of the process that reads through them."""
+"""imageio's plugins, and what the process has told Pillow."""
 
 import struct
 import subprocess
@@ -16,7 +16,13 @@ from PIL import Image, ImageFile
 import dmdplanes
 from dmdplanes.media.stills import writing
 from support.command import refusal
-from support.media import counting_video, noise, noise_video, write_exr, write_image
+from support.media import (
+    counting_video,
+    noise,
+    noise_animation,
+    noise_video,
+    write_image,
+)
 from support.planes import shown
 
 RGB = noise(24, 44, 3)
@@ -107,17 +113,11 @@ def test_images_are_written_exactly(image, suffix):
         assert np.array_equal(written, image)
 
 
-def animation(name):
-    first, *rest = map(Image.fromarray, noise(4, 24, 44, 3))
-    first.save(name, save_all=True, append_images=rest, duration=50)
-    return Path(name)
-
-
 @pytest.mark.parametrize("is_lenient", [False, True])
 @pytest.mark.parametrize("name", ["a.png", "a.jpg", "a.bmp", "a.ppm", "a.gif", "b.gif", "b.png"])
 def test_a_cut_image_is_refused_whatever_pillow_was_told(tiny, name, is_lenient, monkeypatch):
     monkeypatch.setattr(ImageFile, "LOAD_TRUNCATED_IMAGES", is_lenient)
-    whole = (animation(name) if name[0] == "b" else write_image(name, RGB)).read_bytes()
+    whole = (noise_animation(name) if name[0] == "b" else write_image(name, RGB)).read_bytes()
     assert dmdplanes.estimate_duty(name, device=tiny).frames == (4 if name[0] == "b" else 1)
     for share in (0.55, 0.7, 0.9):
         Path(name).write_bytes(whole[: int(len(whole) * share)])
@@ -141,35 +141,6 @@ def test_the_size_limit_is_not_pillows(tiny, monkeypatch):
     assert "MAX_IMAGE_PIXELS" in refusal("duty", write_image("a.png", RGB))
 
 
-def in_a_new_process(code, *arguments):
-    subprocess.run([sys.executable, "-c", code, *arguments], check=True)
-
-
-def test_reading_leaves_the_process_as_it_was(tiny):
-    import pillow_heif
-
-    pillow_heif.from_bytes("RGB", (44, 24), RGB.tobytes()).save("a.heic")
-    tifffile.imwrite("a.tif", RGB)
-    names = ["a.heic", "a.tif", animation("a.gif"), write_exr("a.exr", RGB / 255)]
-    code = """if True:
-        import logging, os, sys, warnings
-        import av, cv2, dmdplanes, numpy, tifffile
-        from PIL import GifImagePlugin, Image, ImageFile
-        Image.init()
-        def state():
-            loggers = [logging.getLogger(name) for name in ("", "PIL", "tifffile", "imageio")]
-            return (
-                list(warnings.filters), dict(os.environ), list(Image.ID), Image.MAX_IMAGE_PIXELS,
-                ImageFile.LOAD_TRUNCATED_IMAGES, GifImagePlugin.LOADING_STRATEGY,
-                [(x.level, x.disabled, list(x.filters), list(x.handlers)) for x in loggers],
-            )
-        before = state()
-        assert dmdplanes.estimate_duty(sys.argv[2:], device=sys.argv[1]).frames == 8
-        assert state() == before, [(a, b) for a, b in zip(before, state()) if a != b]
-    """
-    in_a_new_process(code, tiny, *names, write_image("a.png", RGB))
-
-
 def test_plain_video_imports_no_image_library(tiny):
     mpeg = {"codec": "mpeg2video", "pixel_format": "yuv420p"}
     names = [
@@ -180,4 +151,4 @@ def test_plain_video_imports_no_image_library(tiny):
         dmdplanes.convert(sys.argv[2:], "out.dmdp", device=sys.argv[1])
         assert not {"PIL", "imageio", "tifffile", "imagecodecs", "cv2"} & set(sys.modules)
     """
-    in_a_new_process(code, tiny, counting_video("a.mkv"), *names)
+    subprocess.run([sys.executable, "-c", code, tiny, counting_video("a.mkv"), *names], check=True)

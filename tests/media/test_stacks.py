@@ -236,7 +236,8 @@ def test_patterns_that_pass_for_channels_get_a_notice(tiny, count, caplog):
 
 def test_a_slicers_preview_in_a_folder_gets_a_notice(tiny):
     Path("slices").mkdir()
-    flat_image("slices/1.png", "white"), flat_image("slices/preview.png", "red")
+    flat_image("slices/1.png", "white")
+    flat_image("slices/preview.png", "red")
     assert (
         "preview.png: it is played too"
         in run("convert", "slices", "-o", "a.dmdp", "--device", tiny).err

@@ -1,19 +1,17 @@
 import shutil
 import socket
 import subprocess
-from fractions import Fraction
+import wave
 from pathlib import Path
 
 import av
 import numpy as np
 import pytest
 
-import dmdplanes
 from support.command import PROCESS, refusal, run
-from support.media import counting_video, frame_of, noise, noise_video, write_video
-from support.planes import dump_levels, shown
+from support.media import H264, counting_video, frame_of, noise, write_video
+from support.planes import dump_pictures, shown
 
-H264 = {"codec": "libx264", "pixel_format": "yuv420p"}
 # R 200, G 60, B 30 in limited range, by each standard's formula.
 ORANGE, ORANGE_601, ORANGE_709 = [200, 60, 30], (101, 94, 192), (91, 101, 191)
 
@@ -94,31 +92,6 @@ def test_10_bit_black_and_white_are_exact(tiny):
     ]
 
 
-@pytest.mark.parametrize("turns", range(4))
-@pytest.mark.parametrize("mirrored", [False, True])
-def test_rotation_and_mirroring(turns, mirrored):
-    """With noise in an odd-sized 4:2:0 picture, so that chroma must stay where it was."""
-    frame = frame_of([noise(9, 13), noise(5, 7, seed=1), noise(5, 7, seed=2)], "yuv420p")
-    Path("wide.toml").write_text("columns = 13\nrows = 9")
-    Path("tall.toml").write_text("columns = 9\nrows = 13")
-    upright = np.rot90(shown(write_video("plain.mkv", [frame]), "wide.toml")[0], turns)
-    clip = write_video(
-        "in.mp4", [frame], prepare=lambda stream: stream.set_display_rotation(90 * turns, mirrored)
-    )
-    seen = shown(clip, "tall.toml" if turns % 2 else "wide.toml", fit="contain")[0]
-    assert np.array_equal(seen, upright[:, ::-1] if mirrored else upright)
-
-
-def test_pixel_aspect(tiny):
-    def widen(stream):
-        stream.codec_context.sample_aspect_ratio = Fraction(3, 2)
-
-    clip = write_video("in.mp4", [np.full((24, 24, 3), 255, np.uint8)], prepare=widen, **H264)
-    assert np.flatnonzero(shown(clip, tiny, fit="contain")[0, 12, :, 0]).tolist() == list(
-        range(4, 40)
-    )
-
-
 @pytest.mark.parametrize(
     ("name", "options"),
     [("in.mkv", {}), ("in.webm", {"codec": "libvpx-vp9", "lossless": "1"})],
@@ -181,14 +154,6 @@ def test_size_and_format_may_change_mid_stream(tiny):
     assert seen == pytest.approx(np.array([ORANGE] * 3 + [[255] * 3] * 3), abs=1)
 
 
-def test_time_comes_from_timestamps(tiny):
-    clip = counting_video("in.mkv", 4, rate=1000, times_ms=[10_000, 10_033, 10_500, 10_520])
-    dmdplanes.convert(clip, "out.dmdp", device=tiny)
-    with dmdplanes.open("out.dmdp") as dump:
-        times = [(frame.time_s, frame.duration_s) for frame in dump]
-    assert times == [(0, 0.033), (0.033, 0.467), (0.5, 0.02), (0.52, 0.02)]
-
-
 def test_the_largest_stream_is_read(tiny):
     with av.open("in.mkv", "w") as container:
         streams = [container.add_stream("ffv1", 25, width=side, height=side) for side in (16, 32)]
@@ -199,8 +164,6 @@ def test_the_largest_stream_is_read(tiny):
 
 
 def test_audio_alone_is_refused():
-    import wave
-
     with wave.open("in.wav", "wb") as sound:
         sound.setparams((1, 2, 8000, 0, "NONE", ""))
         sound.writeframes(bytes(1600))
@@ -241,66 +204,4 @@ def test_raw_frames_on_standard_input(tiny, extra):
         check=False,
     )
     assert done.returncode == (1 if extra else 0)
-    levels = dump_levels("out.dmdp.partial" if extra else "out.dmdp")
-    assert np.array_equal(np.moveaxis(levels[:, 0], 1, 3), frames)
-
-
-@pytest.mark.parametrize(
-    ("name", "options"),
-    [
-        ("in.mp4", {**H264, "muxing": {"movflags": "faststart"}}),
-        ("in.mp4", {**H264, "g": "5", "muxing": {"movflags": "frag_keyframe+empty_moov"}}),
-        ("in.mkv", H264),
-        ("in.mkv", {"muxing": {"live": "1"}}),
-        ("in.avi", {"codec": "mjpeg", "pixel_format": "yuvj420p"}),
-        ("in.ts", H264),
-        ("in.y4m", {"codec": "wrapped_avframe", "pixel_format": "yuv420p"}),
-    ],
-)
-def test_a_cut_short_video_never_passes_as_complete(tiny, name, options):
-    whole = noise_video(name, 40, size=(48, 64), **options).read_bytes()
-    assert dmdplanes.convert(name, "whole.dmdp", device=tiny).frames == 40
-    for share in (0.45, 0.7, 0.9):
-        Path(name).write_bytes(whole[: int(len(whole) * share) | 1])
-        outcome = run("convert", name, "-o", "out.dmdp", "--device", tiny, expect=1)
-        with dmdplanes.open("out.dmdp.partial") as dump:
-            assert not dump.complete
-            assert 40 * share - 9 <= len(dump) < 40
-            assert f"only {len(dump)} frames" in outcome.err
-        assert not Path("out.dmdp").exists()
-        Path("out.dmdp.partial").unlink()
-
-
-@pytest.mark.parametrize("name", ["in.mp4", "in.mkv", "in.ts"])
-def test_damage_in_the_middle_is_reported(tiny, name):
-    data = bytearray(noise_video(name, 40, size=(96, 128), **H264).read_bytes())
-    middle = len(data) // 2
-    data[middle : middle + 9000] = bytes(9000)
-    Path(name).write_bytes(data)
-    assert "damaged" in run("convert", name, "-o", "out.dmdp", "--device", tiny, expect=1).err
-
-
-def packet_offsets(name):
-    with av.open(name) as container:
-        return [packet.pos for packet in container.demux(video=0) if packet.size]
-
-
-@pytest.mark.parametrize("threads", [1, 2, 12])
-@pytest.mark.parametrize("from_end", [1, 2, 3, 5, 9])
-def test_damage_in_the_last_frames_is_reported(tiny, threads, from_end):
-    data = bytearray(noise_video("in.mp4", 30, g="7", **H264).read_bytes())
-    data[packet_offsets("in.mp4")[-from_end]] = 0x7F  # The length of its first NAL unit.
-    Path("in.mp4").write_bytes(data)
-    options = "--device", tiny, "--threads", threads
-    assert "damaged" in run("convert", "in.mp4", "-o", "out.dmdp", *options, expect=1).err
-
-
-@pytest.mark.parametrize("frame", [3, 15, 28])
-@pytest.mark.parametrize("junk", [0, 0x91])
-def test_frames_missing_from_a_matroska_file_are_reported(tiny, frame, junk):
-    data = bytearray(noise_video("in.mkv", 30).read_bytes())
-    offsets = packet_offsets("in.mkv")
-    data[offsets[frame] - 3 : offsets[frame] + 1] = [junk] * 4  # Its block's name and size.
-    Path("in.mkv").write_bytes(data)
-    said = run("convert", "in.mkv", "-o", "out.dmdp", "--device", tiny, expect=1).err
-    assert f"only {frame} frames" in said
+    assert np.array_equal(dump_pictures("out.dmdp.partial" if extra else "out.dmdp"), frames)

@@ -1,6 +1,4 @@
 import pickle
-import sys
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -10,26 +8,14 @@ import dmdplanes
 from dmdplanes.model.settings import Settings
 from dmdplanes.render.backends.base import Job
 from dmdplanes.render.backends.cpu import CpuBackend
-from dmdplanes.render.backends.cuda import cuda_backend
-from dmdplanes.render.backends.reference import ReferenceBackend
 from dmdplanes.render.picture import Layout, Picture, PictureFormat
 from dmdplanes.render.plan import make_plan
-from support.cases import assert_same, results
 from support.command import refusal, run
-from support.emulation import device, fake_cupy
 from support.media import flat_image, noise, write_image
-from support.needs import missing
-from support.planes import levels_in
-from support.variants import each_variant
+from support.planes import levels_in, srgb_light
 
 KNEE = "signal,light\n0,0\n0.5,0.2\n1,1\n"
 KNEE_POINTS = {"signal": [0, 0.5, 1], "light": [0, 0.2, 1]}
-DEPTHS = (8, 9, 10, 12, 14, 16)
-
-
-def srgb(signal):
-    """IEC 61966-2-1."""
-    return np.where(signal > 0.04045, ((signal + 0.055) / 1.055) ** 2.4, signal / 12.92)
 
 
 def knee(signal):
@@ -53,9 +39,9 @@ def test_srgb_gives_the_published_light():
     assert light == pytest.approx([0, 0.003035, 0.215861, 0.502886, 1], abs=1e-5)
 
 
-@pytest.mark.parametrize("depth", DEPTHS)
+@pytest.mark.parametrize("depth", [8, 9, 10, 12, 14, 16])
 @pytest.mark.parametrize(("bits", "gain"), [(8, 1), (5, 1), (12, 1.5), (16, 1)])
-@pytest.mark.parametrize(("gamma", "formula"), [("srgb", srgb), (KNEE_POINTS, knee)])
+@pytest.mark.parametrize(("gamma", "formula"), [("srgb", srgb_light), (KNEE_POINTS, knee)])
 def test_every_code_gives_the_nearest_level(gamma, formula, bits, gain, depth):
     codes = np.arange(2**depth, dtype=np.uint8 if depth == 8 else np.uint16).reshape(-1, 256)
     bench = dmdplanes.Device("bench", columns=256, rows=len(codes))
@@ -66,58 +52,6 @@ def test_every_code_gives_the_nearest_level(gamma, formula, bits, gain, depth):
     CpuBackend(1).start(job, planes)()
     exact = (2**bits - 1) * np.minimum(1, gain * formula(codes / (2**depth - 1)))
     assert np.abs(levels_in(planes)[0, 0] - exact).max() <= 0.5 + 1e-9
-
-
-def rough_curve():
-    """Flats and cliffs, from a black above 0 to a white under 1. No smooth fit comes near it."""
-    rises = np.random.default_rng(1).random(300) ** 12
-    return {"signal": np.linspace(0, 1, 300), "light": 0.05 + 0.9 * rises.cumsum() / rises.sum()}
-
-
-@pytest.fixture(scope="module")
-def curve_cases():
-    """Each curve at each depth, unscaled and scaled, with the reference's results."""
-    random, cases = np.random.default_rng(2), []
-    step = {"signal": [0, 0.499, 0.5, 1], "light": [0, 0, 1, 1]}
-    plain = Settings.of({"device": dmdplanes.Device("bench", columns=128, rows=6)})
-    for gamma in ("srgb", KNEE_POINTS, step, rough_curve()):
-        curved = replace(plain, gamma=Settings.of({"gamma": gamma}).gamma)
-        for depth in DEPTHS:
-            for layout, width, options in [
-                (Layout.RGB_PACKED, 128, {}),
-                (Layout.YUV_PLANAR, 128, {}),
-                (Layout.YUV_PLANAR, 200, {"dither": "blue", "fit": "stretch"}),
-                (Layout.RGB_PACKED, 90, {"mono": True, "bits": 11, "gain": 1.3}),
-                (Layout.GRAY, 128, {"bits": 16}),
-            ]:
-                form = PictureFormat(layout, width, 6, depth)
-                dtype = np.uint8 if depth == 8 else np.uint16
-                planes = [random.integers(0, 2**depth, own, dtype) for own in form.plane_shapes]
-                plan = make_plan(replace(curved, **options), form)
-                job = Job(plan, Picture(form, tuple(planes)), 3)
-                cases.append((job, results(ReferenceBackend(), job, 7)))
-    return cases
-
-
-def assert_equals_the_reference(backend, cases):
-    for number, (job, expected) in enumerate(cases):
-        assert_same(results(backend, job, 7), expected, number)
-
-
-@each_variant
-def test_curves_give_the_same_bits_on_the_cpu(variant, curve_cases):
-    assert_equals_the_reference(CpuBackend(2, variant=variant), curve_cases)
-
-
-def test_curves_give_the_same_bits_on_the_emulated_gpu(curve_cases, tmp_path, monkeypatch):
-    if sys.platform != "linux":
-        missing("Linux")
-    emulator = fake_cupy.Emulator(device.build(tmp_path))
-    monkeypatch.setitem(sys.modules, "cupy", emulator)
-    try:
-        assert_equals_the_reference(cuda_backend(0), curve_cases)
-    finally:
-        emulator.device.close()
 
 
 def test_a_dump_holds_the_curve_itself(tiny):

@@ -1,8 +1,8 @@
-import json
 from pathlib import Path
 
 import pytest
 
+from support import DEVICES, LAB_DEVICES, dump_reader
 from support.command import refusal, run
 from support.media import flat_image
 
@@ -11,8 +11,7 @@ PROFILE = 'name = "Prüfstand"\ncolumns = 1024\nrows = 768\npitch_um = 13.68\nab
 
 def device_in_dump(path):
     run("convert", flat_image("in.png", "red"), "-o", "out.dmdp", "--device", path, "--force")
-    data = Path("out.dmdp").read_bytes()[128:]
-    return json.JSONDecoder().raw_decode(data[: data.index(b"FRAM")].decode())[0]["device"]
+    return dump_reader.header_of(Path("out.dmdp").read_bytes())["device"]
 
 
 @pytest.mark.parametrize(
@@ -66,3 +65,22 @@ def test_a_wrong_profile_names_the_cause(text, cause):
 
 def test_a_built_in_name_in_any_case():
     assert device_in_dump(" DLP2010")["columns"] == 854
+
+
+def test_lab_dmds_are_listed_apart_with_only_the_figures_that_are_known():
+    lab = [device for device in run("devices", "--json").json if device["lab"]]
+    assert {device["name"]: (device["columns"], device["rows"]) for device in lab} == LAB_DEVICES
+    assert [device.get("pitch_um") for device in lab] == [5.4, None, 7.56, None, 13.68, 7.56, 10.8]
+    figures = {key for device in lab for key, value in device.items() if value is not None}
+    sizes = {"columns", "rows", "screen_columns", "screen_rows"}
+    assert figures == {"name", "lab", "controller", "pitch_um", *sizes}
+    above, below = run("devices").out.split("Lab DMDs")
+    assert all(name in above and name not in below for name in DEVICES)
+    assert all(f"{name} " in below and f"{name} " not in above for name in LAB_DEVICES)
+
+
+@pytest.mark.parametrize("device", LAB_DEVICES)
+def test_a_missing_figure_is_named(device):
+    line = refusal("thermal", "--device", device, "--ceramic-c=30", "--incident-w=1")
+    assert f"{device}: its profile has no " in line
+    assert "not checked" in run("sequence", "--device", device).out

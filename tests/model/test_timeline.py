@@ -1,4 +1,3 @@
-import json
 import random
 import re
 from collections import Counter
@@ -245,15 +244,11 @@ def test_convert_goes_by_each_frames_own_period():
     assert "; --bits 11 or" in notices([0, 1000, 2000], "--bits", 14)
 
 
-def stored_header(path):
-    return json.loads(next(iter(dump_reader.records(Path(path).read_bytes())))[-1])
-
-
 def test_the_header_says_how_often_the_sequence_runs():
     image = np.zeros((24, 44), np.uint8)
     for rate, refresh_hz in [(None, 60), (24, 24), ("24000/1001", 24000 / 1001), (0.001, 0.001)]:
         dmdplanes.convert(image, "a.dmdp", device=BARE, rate=rate, force=True)
-        assert stored_header("a.dmdp")["refresh_hz"] == refresh_hz
+        assert dump_reader.header_of(Path("a.dmdp").read_bytes())["refresh_hz"] == refresh_hz
         with dmdplanes.open("a.dmdp") as dump:
             assert dump.header.repeats(dump[0].duration_ns) == 1
 

@@ -36,3 +36,8 @@ def refusal(*arguments, expect=1):
     [line] = outcome.err.splitlines()
     assert line.startswith("error: ")
     return line
+
+
+def export(format_name, output, *flags, expect=0):
+    """Of in.dmdp."""
+    return run("export", "in.dmdp", "--format", format_name, "-o", output, *flags, expect=expect)

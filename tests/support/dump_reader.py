@@ -3,6 +3,7 @@
 import json
 import math
 import struct
+from typing import NamedTuple
 
 import lz4.block
 import numpy as np
@@ -10,8 +11,17 @@ import zstandard
 from xxhash import xxh3_64_intdigest as xxh3
 
 
+class Record(NamedTuple):
+    offset: int
+    tag: bytes
+    encoding: int
+    number: int
+    time_ns: int
+    duration_ns: int
+    payload: bytes
+
+
 def records(data):
-    """(offset, tag, encoding, number, time_ns, duration_ns, payload)"""
     assert data[:64] in [b"\x89DMDP\r\n\x1a" + version + bytes(55) for version in (b"\1", b"\2")]
     offset, stored = 64, None
     while offset < len(data):
@@ -20,17 +30,26 @@ def records(data):
         assert (own, checksum) == (xxh3(data[offset : offset + 56]), xxh3(payload))
         assert original == (stored if fields[1] == 4 else 0)
         stored = stored if fields[1] == 4 else fields[2]
-        yield offset, *fields, payload
+        yield Record(offset, *fields, payload)
         offset += 64 + math.ceil(size / 64) * 64
+
+
+def offsets(data):
+    """Where each record starts: the header, then the frames."""
+    return [record.offset for record in records(bytes(data))]
+
+
+def header_of(data):
+    return json.loads(next(records(data)).payload)
 
 
 def read(data):
     """The header, and (time_ns, duration_ns, planes) for each frame."""
     head, *frames, index, done = records(data)
-    assert (head[1], index[1], done[1]) == (b"HEAD", b"INDX", b"DONE")
-    assert (done[3], index[3]) == (index[0], len(frames))
-    assert list(struct.unpack(f"<{len(frames)}Q", index[6])) == [frame[0] for frame in frames]
-    header = json.loads(head[6])
+    assert (head.tag, index.tag, done.tag) == (b"HEAD", b"INDX", b"DONE")
+    assert (done.number, index.number) == (index.offset, len(frames))
+    assert list(struct.unpack(f"<{len(frames)}Q", index.payload)) == [own.offset for own in frames]
+    header = json.loads(head.payload)
     rows, row_bytes = header["device"]["rows"], math.ceil(header["device"]["columns"] / 8)
     shape = header["subframes"], header["colors"], header["bits"], rows, row_bytes
     result = []

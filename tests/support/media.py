@@ -7,6 +7,8 @@ import av
 import numpy as np
 from PIL import Image
 
+H264 = {"codec": "libx264", "pixel_format": "yuv420p"}
+
 
 def noise(*shape, seed=0, dtype=np.uint8):
     return np.random.default_rng(seed).integers(0, np.iinfo(dtype).max, shape, dtype, endpoint=True)
@@ -95,3 +97,10 @@ def counting_video(name, frames=10, **options):
 
 def noise_video(name, frames=6, size=(24, 44), **options):
     return write_video(name, [noise(*size, 3, seed=seed) for seed in range(frames)], **options)
+
+
+def noise_animation(name):
+    """Of four frames."""
+    first, *rest = map(Image.fromarray, noise(4, 24, 44, 3))
+    first.save(name, save_all=True, append_images=rest, duration=50)
+    return Path(name)

@@ -15,16 +15,26 @@ def level_formula(signal, gamma=2.2, gain=1, bits=8):
     return np.floor((2**bits - 1) * np.minimum(1, gain * signal**gamma) + 0.5)
 
 
+def srgb_light(signal):
+    """IEC 61966-2-1."""
+    return np.where(signal > 0.04045, ((signal + 0.055) / 1.055) ** 2.4, signal / 12.92)
+
+
 def dump_levels(path):
     with dmdplanes.open(path) as dump:
         return np.stack([levels_in(frame.planes, dump.columns) for frame in dump])
+
+
+def dump_pictures(path):
+    """The first subframe's levels, as (frames, rows, columns, colors)."""
+    return np.moveaxis(dump_levels(path)[:, 0], 1, 3)
 
 
 def shown(inputs, device, **options):
     """The codes that reach the mirrors, as (frames, rows, columns, colors)."""
     options = {"gamma": 1, "fit": "stretch", **options}
     dmdplanes.convert(inputs, "shown.dmdp", device=device, force=True, **options)
-    return np.moveaxis(dump_levels("shown.dmdp")[:, 0], 1, 3)
+    return dump_pictures("shown.dmdp")
 
 
 def replayed_duty(path):

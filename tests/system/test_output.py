@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 import dmdplanes
-from support.command import PROCESS, refusal, run
+from support.command import PROCESS, export, refusal, run
 from support.media import flat_image, noise_video
 
 WRITERS = {
@@ -98,49 +98,45 @@ def contents(folder):
     return {path.name: path.read_bytes() for path in Path(folder).iterdir() if path.is_file()}
 
 
-def export(format_name, *options, expect=0):
-    return run("export", "in.dmdp", "--format", format_name, "-o", "out", *options, expect=expect)
-
-
 @pytest.mark.parametrize("force", [[], ["--force"]])
 def test_an_export_leaves_look_alikes_and_names_them(force):
     own = dict.fromkeys(("image_0.png", "lut.csv", "frame1_sub_title.png"), b"precious")
     Path("out").mkdir()
     for name, data in own.items():
         Path("out", name).write_bytes(data)
-    said = export("bmp", *force).err
+    said = export("bmp", "out", *force).err
     assert all(name in said for name in own)
-    export("png", "--force")
+    export("png", "out", "--force")
     assert own.items() <= contents("out").items()
     assert not list(Path("out").glob("*.bmp"))
 
 
 def test_an_exported_file_that_was_edited_stays():
-    export("png")
+    export("png", "out")
     edited = min(Path("out").glob("*.png"))
     edited.write_text("retouched")
-    assert edited.name in export("bmp", "--force").err
+    assert edited.name in export("bmp", "out", "--force").err
     assert list(Path("out").glob("*.png")) == [edited]
 
 
 def test_a_file_whose_name_an_export_needs_is_set_aside_only_under_force():
     Path("out").mkdir()
     Path("out/image_00000.png").write_text("precious")
-    assert "image_00000.png" in export("packed24", expect=1).err
+    assert "image_00000.png" in export("packed24", "out", expect=1).err
     assert contents("out") == {"image_00000.png": b"precious"}
-    said = export("packed24", "--force").err
+    said = export("packed24", "out", "--force").err
     [aside] = Path("out").glob("set-aside-*")
     assert (aside.name in said, contents(aside)) == (True, {"image_00000.png": b"precious"})
     assert Path("out/image_00000.png").read_bytes().startswith(b"\x89PNG")
 
 
 def test_a_manifest_cannot_name_a_file_outside_its_folder():
-    export("png")
+    export("png", "out")
     [manifest] = Path("out").glob(".*")
     name, checksum = json.loads(manifest.read_text()).popitem()
     Path("out", name).rename("outside.png")
     manifest.write_text(json.dumps({"../outside.png": checksum}))
-    export("bmp", "--force")
+    export("bmp", "out", "--force")
     assert Path("outside.png").exists()
 
 

@@ -1,0 +1,21 @@
+"""The help, and the commands that only list things."""
+
+import pytest
+
+from dmdplanes import cli
+from support import DEVICES, LAB_DEVICES
+from support.command import run
+
+
+@pytest.mark.parametrize("command", ["", *cli.app.commands])
+def test_every_help_has_an_example(command):
+    assert f"Example:\n    dmdplanes {command}" in run(*command.split(), "--help").out
+
+
+def test_devices_and_backends():
+    assert [device["name"] for device in run("devices", "--json").json] == [*DEVICES, *LAB_DEVICES]
+    assert "1368x768" in run("devices").out
+    findings = [finding for finding in run("backends", "--json").json if finding["available"]]
+    assert {"reference", "cpu"} <= {finding["backend"] for finding in findings}
+    assert all(finding["matches_reference"] and finding["frame_ms"] > 0 for finding in findings)
+    assert sum(finding["auto"] for finding in findings) == 1

@@ -1,0 +1,47 @@
+"""The models of CAIC and LABB."""
+
+import numpy as np
+import pytest
+
+import dmdplanes
+from support.command import run
+from support.media import write_image, write_video
+
+
+def test_caic_lifts_each_color_until_it_clips_within_a_limit(tiny):
+    ramp = np.linspace(0, 1, 24 * 44).reshape(24, 44, 1)
+    write_image("a.png", (ramp * [170, 255, 50]).round().astype(np.uint8))
+    gains = [
+        np.divide(
+            *(
+                dmdplanes.estimate_duty(
+                    "a.png", device=tiny, cycle=cycle, bits=16, caic=caic
+                ).mean_on
+                for caic in (True, False)
+            )
+        )
+        for cycle in np.eye(3)
+    ]
+    assert gains == pytest.approx([(255 / 170) ** 2.2, 1, 4], rel=0.03)
+
+
+def test_caic_settles_in_six_frames(tiny):
+    frames = [np.full((24, 44, 3), 200 if n else 255, np.uint8) for n in range(8)]
+    clip = write_video("a.mkv", frames)
+    totals = [
+        count * dmdplanes.estimate_duty(clip, device=tiny, gamma=1, caic=True, frames=count).mean_on
+        for count in range(1, 9)
+    ]
+    assert 255 * np.diff(totals) == pytest.approx([209, 218, 228, 237, 246, 255, 255], abs=1)
+
+
+def test_labb_lifts_dark_regions_by_its_strength(tiny):
+    write_image("a.png", np.tile(np.where(np.arange(44) < 22, 30, 200).astype(np.uint8), (24, 1)))
+    off, zero, half, full = (
+        dmdplanes.estimate_duty("a.png", device=tiny, bits=16, **options).on
+        for options in ({}, {"labb_strength": 0}, {"labb": True}, {"labb_strength": 255})
+    )
+    assert np.array_equal(off, zero)
+    assert [half[0, 0] / off[0, 0], full[0, 0] / off[0, 0]] == pytest.approx([8**0.5, 8], rel=0.02)
+    assert full[:, -10:] == pytest.approx(off[:, -10:], abs=1e-4)
+    assert "not by TI's algorithms" in run("duty", "a.png", "--device", tiny, "--labb").out
