@@ -8,10 +8,12 @@ from support.needs import missing
 
 
 @pytest.fixture(autouse=True)
-def _isolated(tmp_path, tmp_path_factory, monkeypatch):
+def _isolated(tmp_path, monkeypatch):
     """Each test has its own working folder and cache, and none of the user's settings."""
+    cache = tmp_path.with_name(f"{tmp_path.name}-cache")
+    cache.mkdir()
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setenv("DMDPLANES_CACHE", str(tmp_path_factory.mktemp("cache")))
+    monkeypatch.setenv("DMDPLANES_CACHE", str(cache))
     monkeypatch.delenv("DMDPLANES_ISA", raising=False)
 
 

@@ -22,6 +22,17 @@ from support.media import flat_image
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 TEXT = {page: page.read_text("utf-8") for page in PAGES}
 FENCED = re.compile(r"(?ms)^```(\w*) ?(\S*)\n(.*?)^```$")
+PLAIN_COMMAND = re.compile(r"dmdplanes ([\w ./,=-]+?)(?: +#.*)?")
+
+
+def run_script(script):
+    """In this process, unless there is something in it for a shell to do."""
+    commands = [PLAIN_COMMAND.fullmatch(line) for line in script.splitlines()]
+    if all(commands):
+        for command in commands:
+            run(*command[1].split())
+    else:
+        subprocess.run(["bash", "-e", "-o", "pipefail", "-c", script], check=True)
 
 
 @pytest.mark.parametrize(
@@ -37,7 +48,7 @@ def test_examples_run(page, monkeypatch):
         if "." in label:
             Path(label).write_text(body)
         elif language == "sh":
-            subprocess.run(["bash", "-e", "-o", "pipefail", "-c", body], check=True)
+            run_script(body)
         elif language == "python":
             code = compile(body, page.name, "exec")
             if label != "untested":

@@ -5,6 +5,7 @@ import re
 import subprocess
 import sys
 from collections import defaultdict
+from functools import cache
 from graphlib import TopologicalSorter
 from importlib.util import resolve_name
 
@@ -28,6 +29,7 @@ LAYERS = [
 LAYER_OF = {name: layer for layer, names in enumerate(LAYERS) for name in names.split()}
 
 
+@cache
 def imports():
     """Module to modules, as dotted names within the package. Imports inside functions count."""
     graph = defaultdict(set)

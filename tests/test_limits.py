@@ -5,6 +5,7 @@ import struct
 import subprocess
 import zipfile
 import zlib
+from functools import cache
 from pathlib import Path
 
 import numpy as np
@@ -37,6 +38,7 @@ def capped_refusal(*arguments, **options):
     return line
 
 
+@cache
 def huge_png():
     def chunk(kind, data):
         return struct.pack(">I", len(data)) + kind + data + zlib.crc32(kind + data).to_bytes(4)
@@ -106,6 +108,13 @@ def test_a_huge_picture(name):
     Path(name).unlink()
 
 
+@cache
+def zstd_bomb():
+    """Of 2 GiB, and it does not state its size."""
+    packer, zeros = zstandard.ZstdCompressor(1).compressobj(), bytes(2**24)
+    return b"".join(packer.compress(zeros) for _ in range(128)) + packer.flush()
+
+
 def crafted(tiny, device=(), frame=b""):
     """A dump whose checksums are all sound."""
     dmdplanes.convert(flat_image("in.png", "red"), "in.dmdp", device=tiny)
@@ -126,9 +135,7 @@ def test_a_dump_with_absurd_sizes(tiny, source, fault):
         frame = dump_reader.record(b"FRAM", duration_ns=1, size=2**60)
         data, cause = crafted(tiny, frame=frame), "frame 0"
     else:
-        packer = zstandard.ZstdCompressor(1).compressobj()
-        bomb = b"".join(packer.compress(bytes(2**24)) for _ in range(128)) + packer.flush()
-        frame = dump_reader.record(b"FRAM", bomb, encoding=1, duration_ns=1)
+        frame = dump_reader.record(b"FRAM", zstd_bomb(), encoding=1, duration_ns=1)
         size = {"columns": 1920, "rows": 1080, "screen_columns": 1920, "screen_rows": 1080}
         data, cause = crafted(tiny, size, frame), "frame 0"
     Path("in.dmdp").write_bytes(data)

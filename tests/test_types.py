@@ -73,9 +73,10 @@ text: str = renderer.render(np.zeros((4, 4), np.uint8))  # wrong
 """
 
 
-def test_mypy_rejects_just_the_wrong_lines(monkeypatch):
+def test_mypy_rejects_just_the_wrong_lines(monkeypatch, cache):
     Path("program.py").write_text(PROGRAM)
     monkeypatch.setenv("MYPYPATH", str(ROOT / "pipeline"))
+    monkeypatch.setenv("MYPY_CACHE_DIR", str(cache.mkdir("mypy")))  # Or it reads NumPy anew.
     command = [program("mypy"), "--strict", "--follow-imports=silent", "program.py"]
     said = subprocess.run(command, capture_output=True, text=True, check=False).stdout
     wrong = {number for number, line in enumerate(PROGRAM.split("\n"), 1) if "# wrong" in line}

@@ -57,7 +57,8 @@ def cluster():
 
 def test_the_map_equals_the_local_one_also_when_a_worker_is_killed(cluster, tiny):
     address, client, workers = cluster
-    long_video("long.mp4", 4 * parts.PART_FRAMES)
+    client.run(setattr, parts, "PART_FRAMES", 500)
+    long_video("long.mp4", 4 * 500)
     Path("broken.mp4").write_bytes(bytes(99))
     flat_image("red.png", "red")
     Path("list.csv").write_text(

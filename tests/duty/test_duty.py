@@ -6,8 +6,7 @@ import pytest
 import dmdplanes
 from dmdplanes.duty.measuring.sums import LevelSums, OnTime
 from support import DEVICES
-from support.command import run
-from support.media import flat_image, noise, noise_video, write_video
+from support.media import flat_image, noise, noise_video, write_image, write_video
 from support.planes import replayed_duty
 
 # From TI's data sheets: R, G and B in percent, and the share on, for a cycle of 50, 20, 30.
@@ -19,24 +18,30 @@ DATA_SHEET_COLORS = [
 ]
 
 
-def percent_on(color_percent, **options):
-    image = flat_image("color.bmp", tuple(round(2.55 * part) for part in color_percent), (16, 9))
+def percents_on(colors_percent, **options):
+    """Of a 16:9 picture with an upright band of each color, away from the bands' edges."""
+    count = len(colors_percent)
+    codes = np.rint(2.55 * np.array([colors_percent])).astype(np.uint8)
+    image = write_image("bands.bmp", codes.repeat(16, 1).repeat(9 * count, 0))
     on = dmdplanes.estimate_duty(image, cache=False, **options).on
-    assert on.min() == on.max()
-    return round(100 * on[0, 0])
+    bands = [np.array_split(band, 3, 1)[1] for band in np.array_split(on, count, 1)]
+    assert not any(np.ptp(band) for band in bands)
+    return [round(100 * band[0, 0]) for band in bands]
 
 
 @pytest.mark.parametrize("device", DEVICES)
 def test_the_data_sheet_values(device):
-    for color, expected in DATA_SHEET_COLORS:
-        assert percent_on(color, device=device, gamma=1) == expected
-    assert percent_on((40, 40, 40), device=device) == 13
+    colors, expected = zip(*DATA_SHEET_COLORS, strict=True)
+    assert percents_on(colors, device=device, gamma=1) == list(expected)
+    gray = flat_image("gray.bmp", (102, 102, 102), (16, 9))  # 40%, over the whole array.
+    on = dmdplanes.estimate_duty(gray, device=device, cache=False).on
+    assert (np.ptp(on), round(100 * on[0, 0])) == (0, 13)
 
 
 def test_the_dlp472np_sheets_own_cycle():
-    for (green, blue, red), expected in DATA_SHEET_COLORS[:13]:
-        options = {"device": "dlp472np", "gamma": 1, "cycle": (30, 50, 20)}
-        assert percent_on((red, green, blue), **options) == expected
+    colors = [(red, green, blue) for (green, blue, red), _ in DATA_SHEET_COLORS]
+    found = percents_on(colors, device="dlp472np", gamma=1, cycle=(30, 50, 20))
+    assert found == [expected for _, expected in DATA_SHEET_COLORS]
 
 
 @pytest.mark.parametrize(
@@ -54,8 +59,7 @@ def test_duty_is_what_replaying_the_planes_gives(tiny_shifted, options):
     from_source = dmdplanes.estimate_duty(clip, device=tiny_shifted, **options)
     assert from_source.on == pytest.approx(replayed_duty("out.dmdp"), abs=1e-11)
     assert wrote.mean_on == pytest.approx(from_source.on.mean(), abs=1e-11)
-    run("duty", "out.dmdp", "-o", "report")
-    assert np.array_equal(np.load("report/duty.npy"), from_source.on)
+    assert np.array_equal(dmdplanes.estimate_duty("out.dmdp").on, from_source.on)
 
 
 def test_order_changes_nothing(tiny):

@@ -44,6 +44,7 @@ def test_the_folder_holds_the_map_the_files_and_the_regions(summary):
     assert json.loads(Path("out/summary.json").read_text()) == summary
     on = np.load("out/duty.npy")
     assert (on.shape, on.mean(), on.max()) == ((480, 854), summary["mean_on"], summary["max_on"])
+    assert np.array_equal(on, dmdplanes.estimate_duty("list.csv", device="dlp2010", hours=16).on)
     assert summary["percentiles_on"]["50"] == np.median(on)
     assert (summary["longest_on_s"], summary["longest_off_s"]) == (90, 120)
     with Image.open("out/duty.png") as picture:

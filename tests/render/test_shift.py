@@ -1,5 +1,6 @@
 """Pixel shift, against a floating-point model of the screen."""
 
+import cv2
 import numpy as np
 import pytest
 from PIL import Image
@@ -11,7 +12,14 @@ from support.media import noise
 from support.planes import levels_in, overlaps
 
 
+def both_axes(y, x, light):
+    """The transpose of `y @ light @ x.T`, which SciPy makes several times as fast."""
+    return x @ cv2.transpose(y @ light)
+
+
 class Screen:
+    """Pictures are (rows, columns), and subframes are (columns, rows)."""
+
     def __init__(self):
         covers = [(overlaps(1080, 768, at), overlaps(1920, 1368, at)) for at in (-0.25, 0.25)]
         self.up = [[self.matrix(cover) for cover in pair] for pair in covers]
@@ -22,10 +30,10 @@ class Screen:
         return sparse.csr_array((cover / cover.sum(1, keepdims=True)).astype(np.float32))
 
     def show(self, subframes):
-        return sum(y @ light @ x.T for (y, x), light in zip(self.up, subframes, strict=True)) / 2
+        return sum(both_axes(x, y, own) for (y, x), own in zip(self.up, subframes, strict=True)) / 2
 
     def sample(self, picture):
-        return np.stack([y @ picture @ x.T for y, x in self.down])
+        return np.stack([both_axes(y, x, picture) for y, x in self.down])
 
     def psnr_db(self, subframes, picture):
         return -10 * np.log10(np.mean((self.show(subframes) - picture) ** 2, dtype=float))
@@ -38,12 +46,18 @@ class Screen:
         return light
 
 
-def check_gains(codes):
-    screen, picture = Screen(), (codes / np.float32(255)) ** 2.2
+@pytest.fixture(scope="module")
+def screen():
+    return Screen()
+
+
+def check_gains(screen, codes):
+    picture = (codes / np.float32(255)) ** 2.2
     fast, best = (
-        levels_in(Renderer("dlp3310", bits=12, mono=True, shift=shift).render(codes))[:, 0] / 4095
+        levels_in(Renderer("dlp3310", bits=12, mono=True, shift=shift).render(codes))[:, 0]
         for shift in ("fast", "best")
     )
+    fast, best = (levels.swapaxes(1, 2) / 4095 for levels in (fast, best))
     assert screen.psnr_db(fast, picture) >= screen.psnr_db(screen.sample(picture), picture) + 4
     assert screen.psnr_db(best, picture) >= screen.psnr_db(screen.optimum(picture), picture) - 0.5
 
@@ -51,17 +65,19 @@ def check_gains(codes):
 @pytest.mark.parametrize(
     "name", ["flower_progressive.jpg", "toy_highkey_lossless.png", "Landscape_2.jpg"]
 )
-def test_gains_on_photographs(real_media, name):
+def test_gains_on_photographs(screen, real_media, name):
     with Image.open(real_media / name) as photo:
         codes = np.asarray(photo.convert("L"))[:1080, :1920]
-    check_gains(np.pad(codes, ((0, 1080 - len(codes)), (0, 1920 - codes.shape[1])), "reflect"))
+    check_gains(
+        screen, np.pad(codes, ((0, 1080 - len(codes)), (0, 1920 - codes.shape[1])), "reflect")
+    )
 
 
-def test_gains_on_noise_with_a_photographs_spectrum():
+def test_gains_on_noise_with_a_photographs_spectrum(screen):
     frequency = np.hypot(np.fft.fftfreq(1080)[:, None], np.fft.rfftfreq(1920))
     lens = np.exp(-((frequency / 0.4) ** 2))
     field = np.fft.irfft2(np.fft.rfft2(noise(1080, 1920) - 127.5) * lens / (frequency + 0.01))
-    check_gains((140 + 35 * field / field.std()).clip(0, 255).astype(np.uint8))
+    check_gains(screen, (140 + 35 * field / field.std()).clip(0, 255).astype(np.uint8))
 
 
 def test_subframe_0_sits_up_and_left():
