@@ -39,13 +39,34 @@ def emulate(monkeypatch):
 
 @pytest.fixture
 def emulated(emulate, binary):
+    """A GPU that nothing has used, for a test that counts or tampers."""
     return emulate(binary)
 
 
+@pytest.fixture(scope="session")
+def shared_emulator(binary):
+    """Returns the same GPU until it crashes, so that it passes its self-check only once."""
+    made = []
+
+    def working():
+        if not made or made[-1].device.closed:
+            made.append(fake_cupy.Emulator(binary))
+        return made[-1]
+
+    yield working
+    for emulator in made:
+        emulator.device.close()
+
+
 @pytest.fixture(params=["emulated", "real"])
-def cupy(request):
-    if request.param == "emulated":
+def cupy(request, monkeypatch):
+    """Either is shared between tests. One that needs its own asks for "unused"."""
+    if request.param == "unused":
         return request.getfixturevalue("emulated")
+    if request.param == "emulated":
+        emulator = request.getfixturevalue("shared_emulator")()
+        monkeypatch.setitem(sys.modules, "cupy", emulator)
+        return emulator
     try:
         return open_gpu(0).cupy
     except NoGpuError:

@@ -212,7 +212,8 @@ def test_cuda_freeing_an_upload_buffer_too_soon_is_caught(emulated, tiny, monkey
     assert not np.array_equal(results(backend, job, 1)[2], expected)
 
 
-def broken(emulate, name, old, new):
+def backend_with_a_fault(emulate, name, old, new):
+    """Builds the kernels again, with one edit to one file."""
     kernels = Path(shutil.copytree(ROOT / "kernels", "kernels")).absolute()
     path = kernels / "cuda" / name
     assert old in path.read_text()
@@ -221,11 +222,15 @@ def broken(emulate, name, old, new):
     return cuda_backend(0)
 
 
+@pytest.mark.builds
 def test_cuda_with_a_missing_barrier_is_caught(emulate):
-    assert first_mismatch(broken(emulate, "mirrors.cuh", "__syncthreads();", ""))
+    assert first_mismatch(backend_with_a_fault(emulate, "mirrors.cuh", "__syncthreads();", ""))
 
 
+@pytest.mark.builds
 def test_cuda_out_of_bounds_is_caught(emulate):
-    backend = broken(emulate, "resample.cu", "if (y >= rows) return;", "if (y > rows) return;")
+    backend = backend_with_a_fault(
+        emulate, "resample.cu", "if (y >= rows) return;", "if (y > rows) return;"
+    )
     with pytest.raises(device.DeviceCrashed, match="heap-buffer-overflow"):
         first_mismatch(backend)

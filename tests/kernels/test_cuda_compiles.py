@@ -26,8 +26,13 @@ def cupy():
     return importlib.import_module("cupy")
 
 
+def module_parameter(name):
+    """frame.cu takes over ten seconds for each architecture, and the others under one."""
+    return pytest.param(name, marks=[pytest.mark.builds] if name == "frame.cu" else [])
+
+
 @pytest.mark.parametrize("architecture", ["sm_75", "sm_80", "sm_90", "sm_120"])
-@pytest.mark.parametrize("name", MODULES)
+@pytest.mark.parametrize("name", [module_parameter(name) for name in MODULES])
 def test_cuda_kernels_compile_without_spills(cupy, name, architecture):
     nvrtc, source = cupy.cuda.nvrtc, module_source(name)
     program = nvrtc.createProgram(source, name, [], [])

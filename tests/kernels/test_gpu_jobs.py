@@ -11,6 +11,7 @@ import dmdplanes
 from dmdplanes.cli import end_to_end
 from dmdplanes.media.geometry import Crop
 from dmdplanes.media.video import gpu_decoding, pictures
+from dmdplanes.render.backends.cuda import cuda_backend
 from dmdplanes.render.backends.cuda.duty import CudaAccumulator
 from dmdplanes.render.backends.cuda.gpu import Gpu
 from support.command import refusal, run
@@ -45,12 +46,14 @@ def nvdec(cupy, monkeypatch, tampering):
         monkeypatch.setattr(
             gpu_decoding, "nvdec_decoder", lambda codec, _: fake_nvdec.Decoder(cupy, codec, tamper)
         )
+        # Each test has a decoder of its own, which must prove itself.
+        cuda_backend(0).gpu.proven_decoders.clear()
         # It takes only PyAV's own frames.
         monkeypatch.setattr(pictures, "SideDataContainer", lambda frame: frame.side_data)
     return cupy
 
 
-only_emulated = pytest.mark.parametrize("cupy", ["emulated"], indirect=True)
+only_emulated = pytest.mark.parametrize("cupy", ["unused"], indirect=True)
 
 
 def clip(name="in.mp4", frames=12, size=(144, 160), **options):
