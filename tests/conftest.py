@@ -1,10 +1,16 @@
 import os
 import socket
 from pathlib import Path
+from unittest import mock
 
 import pytest
 
 from support.needs import missing
+
+# As the command line does, since idle BLAS threads spin and slow the other workers. The variable
+# does not stay, so that a test of a new process sees what the product sets.
+with mock.patch.dict(os.environ, OPENBLAS_NUM_THREADS="1"):
+    import numpy  # noqa: F401
 
 
 @pytest.fixture(autouse=True)

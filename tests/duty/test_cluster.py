@@ -88,14 +88,14 @@ def test_the_map_equals_the_local_one_also_when_a_worker_is_killed(cluster, tiny
     ("name", "options"), [("a.mp4", {}), ("a.mkv", {}), ("a.mkv", {"x264opts": "keyint=50:tff=1"})]
 )
 def test_parts_add_up_to_the_whole(tiny, monkeypatch, name, options):
-    monkeypatch.setattr(parts, "PART_FRAMES", 200)
+    monkeypatch.setattr(parts, "PART_FRAMES", 100)
     settings = Settings.of({"device": tiny, "dither": "blue"})
     meter = Meter(Request(settings, DutySettings.of({}), DEFAULT_CYCLE))
-    clip = long_video(name, 800, **options)
+    clip = long_video(name, 400, **options)
     pieces = [parts.measure_part(meter, clip, part) for part in parts.split(meter, clip)]
     assert len(pieces) >= 3
     joined, whole = parts.join_parts(*pieces).measured, meter.measure(clip, lambda _: None)
-    assert (joined.sums.frames, joined.sums.duration_ns) == (800, whole.sums.duration_ns)
+    assert (joined.sums.frames, joined.sums.duration_ns) == (400, whole.sums.duration_ns)
     assert np.array_equal(joined.sums.parts, whole.sums.parts)
     assert parts.join_parts(pieces[0], pieces[2]) is None
 

@@ -163,7 +163,10 @@ def test_the_pattern_cannot_take_a_name_from_the_report(report, name):
     command = *report, "-o", "new", "--force", "--compensate"
     assert "needs that name" in refusal(*command, name, expect=2)
     assert not Path("new").exists()
-    run(*command, "new/night.dmdp")
+
+
+def test_the_pattern_may_go_in_the_reports_folder(report):
+    run(*report, "-o", "new", "--force", "--compensate", "new/night.dmdp")
     run("info", "new/night.dmdp", "--verify")
 
 
@@ -182,11 +185,12 @@ def test_a_thumbnail_shows_the_middle_frame_or_else_the_mean_light(tiny, kind):
         assert image.convert("RGB").getpixel((99, 60)) == pytest.approx(expected, abs=4)
 
 
-@pytest.mark.parametrize("name", ["duty.png", "duty.npy"])
-def test_a_users_file_in_the_place_of_a_map_is_kept(tiny, name):
-    command = ["duty", flat_image("a.png", "red"), "--device", tiny, "-o", "report"]
-    for _ in range(2):  # The second run replaces the first one's maps.
-        run(*command)
-    Path("report", name).write_bytes(b"mine")
-    assert "not part of a report" in refusal(*command)
-    assert Path("report", name).read_bytes() == b"mine"
+def test_a_users_file_in_the_place_of_a_map_is_kept(report):
+    run(*report)
+    for path in (Path("out/duty.png"), Path("out/duty.npy")):
+        own = path.read_bytes()
+        path.write_bytes(b"mine")
+        assert "not part of a report" in refusal(*report)
+        assert path.read_bytes() == b"mine"
+        path.write_bytes(own)
+    run(*report)

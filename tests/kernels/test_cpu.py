@@ -12,13 +12,20 @@ from dmdplanes.model.devices import device_from
 from dmdplanes.model.settings import Settings
 from dmdplanes.render.arrays import picture_from_array
 from dmdplanes.render.backends.base import Job
-from dmdplanes.render.backends.check import noise_picture, video_format
 from dmdplanes.render.backends.cpu import CpuBackend, plane_bytes
 from dmdplanes.render.backends.reference import ReferenceBackend, rgb_codes
 from dmdplanes.render.backends.reference_adjustments import adjusted
 from dmdplanes.render.packing import unslice
 from dmdplanes.render.plan import make_plan
-from support.cases import GUARD, SEEDS, assert_same, case, results
+from support.cases import (
+    FULL_FRAME_DEVICES,
+    GUARD,
+    SEEDS,
+    assert_same,
+    case,
+    full_frame_case,
+    results,
+)
 from support.media import noise
 from support.planes import levels_in
 from support.variants import VARIANTS, each_variant, expected_origins
@@ -70,17 +77,11 @@ def test_every_variant_that_the_system_reports_is_usable():
     assert _native.variants() == [variant for variant in VARIANTS if needs[variant] <= flags]
 
 
-@pytest.fixture(scope="module", params=["dlp2010", "dlp3310", "dlp4710"])
-def full_frame(request):
-    picture = noise_picture(video_format(1920, 1080))
-    job = Job(make_plan(Settings.of({"device": request.param}), picture.format), picture, 0)
-    return job, results(ReferenceBackend(), job, 5)
-
-
 @each_variant
-def test_full_frames_equal_the_reference(full_frame, variant):
-    job, expected = full_frame
-    assert_same(results(CpuBackend(3, variant), job, 5), expected, variant)
+@pytest.mark.parametrize("device", FULL_FRAME_DEVICES)
+def test_full_frames_equal_the_reference(device, variant):
+    job, weight, expected = full_frame_case(device)
+    assert_same(results(CpuBackend(3, variant), job, weight), expected, variant)
 
 
 @each_variant

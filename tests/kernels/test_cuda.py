@@ -19,7 +19,7 @@ from dmdplanes.render.backends.reference import ReferenceBackend
 from dmdplanes.render.packing import to_residuals
 from dmdplanes.render.plan import make_plan
 from support import ROOT
-from support.cases import SEEDS, assert_same, case, results
+from support.cases import FULL_FRAME_DEVICES, SEEDS, assert_same, case, full_frame_case, results
 from support.command import refusal, run
 from support.emulation import device
 from support.media import flat_image, noise, noise_video
@@ -32,15 +32,13 @@ def test_cuda_equals_the_reference(cupy):
         assert_same(results(backend, job, weight), expected, seed)
 
 
-@pytest.mark.parametrize("name", ["dlp2010", "dlp3310", "dlp4710"])
+@pytest.mark.parametrize("name", FULL_FRAME_DEVICES)
 def test_cuda_full_frames(cupy, name):
-    picture = noise_picture(video_format(1920, 1080))
-    job = Job(make_plan(Settings.of({"device": name}), picture.format), picture, 0)
-    outputs = []
-    for backend in (cuda_backend(0), ReferenceBackend()):
-        planes = backend.new_planes(job.plan.planes_shape)
-        outputs.append((backend.start(job, planes)(), planes.tobytes()))
-    assert outputs[0] == outputs[1]
+    job, _, (expected, totals, *_) = full_frame_case(name)
+    backend = cuda_backend(0)
+    planes = backend.new_planes(job.plan.planes_shape)
+    assert backend.start(job, planes)() == totals.tolist()
+    assert np.array_equal(planes, expected)
 
 
 @pytest.mark.parametrize("compress", [None, "zstd", "fast"])

@@ -175,7 +175,7 @@ def test_a_missing_wait_for_the_decoder_fails_the_proof(nvdec, monkeypatch, capl
 
 
 @only_emulated
-def test_the_cpu_takes_on_where_the_gpu_fails(nvdec, tampering):
+def test_the_cpu_takes_on_where_the_gpu_fails(nvdec, tampering, tiny):
     def fail(number, _):
         if number == 9:
             raise av.error.ExternalError(1, "the profile is not supported")
@@ -183,7 +183,7 @@ def test_the_cpu_takes_on_where_the_gpu_fails(nvdec, tampering):
     tampering.append(fail)
     assert_as_on_the_cpu(clip(frames=20), "both")
     said = run(
-        "convert", "in.mp4", "-o", "out.dmdp", "--decode=gpu", "--device=dlp2010", expect=1
+        "convert", "in.mp4", "-o", "out.dmdp", "--decode=gpu", "--device", tiny, expect=1
     ).err
     assert "NVDEC fails on it (the profile is not supported)" in said
 

@@ -9,7 +9,7 @@ from PIL import Image, ImageOps
 import dmdplanes
 from support.command import refusal, run
 from support.media import flat_image, noise, write_image
-from support.planes import shown
+from support.planes import shown, shown_durations_s
 
 RGB, DEEP = noise(24, 44, 3), noise(24, 44, 3, dtype=np.uint16)
 
@@ -128,8 +128,7 @@ def test_animation_delays(tiny, name):
     first, *rest = (Image.new("RGB", (44, 24), (gray,) * 3) for gray in (0, 60, 120, 180))
     first.save(name, save_all=True, append_images=rest, duration=[0, 10, 20, 500], lossless=True)
     assert shown(name, tiny)[:, 0, 0, 0].tolist() == [0, 60, 120, 180]
-    with dmdplanes.open("shown.dmdp") as dump:
-        assert [frame.duration_s for frame in dump] == [0.1, 0.1, 0.02, 0.5]
+    assert shown_durations_s() == [0.1, 0.1, 0.02, 0.5]
 
 
 def test_an_apngs_default_image_is_not_a_frame(tiny):

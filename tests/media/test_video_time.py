@@ -11,7 +11,7 @@ import pytest
 import dmdplanes
 from support.command import run
 from support.media import counting_video
-from support.planes import shown
+from support.planes import shown, shown_durations_s
 from support.recordings import joined, numbered, stream_copy
 
 RATE = 10
@@ -38,9 +38,7 @@ CONTAINERS = {
 def numbers_and_lengths(name, device, **options):
     """Of the frames of a `numbered` video."""
     codes = shown(name, device, **options)[:, 12, 22, 1]
-    with dmdplanes.open("shown.dmdp") as dump:
-        lengths_s = [frame.duration_s for frame in dump]
-    return np.rint((codes * (219 / 255) - 4) / 3).astype(int).tolist(), lengths_s
+    return np.rint((codes * (219 / 255) - 4) / 3).astype(int).tolist(), shown_durations_s()
 
 
 @pytest.mark.parametrize(

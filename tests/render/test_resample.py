@@ -64,7 +64,7 @@ def test_enlarging_turns_steps_into_a_ramp(tiny):
 def test_where_the_picture_lands(size, fit, box, filter_name):
     planes = Renderer("dlp2010", fit=fit, filter=filter_name).render(np.ones(size, bool))
     assert lit_box(planes, 854) == box
-    assert set(np.unique(levels_in(planes, 854))) <= {0, 255}
+    assert np.isin(levels_in(planes, 854), (0, 255)).all()
 
 
 def test_cover_and_none_crop_about_the_center(tiny):

@@ -9,6 +9,7 @@ from dmdplanes.model.devices import device_from
 from dmdplanes.model.settings import Settings
 from dmdplanes.render.alpha import over_black
 from dmdplanes.render.backends.base import MAX_WEIGHT, ExtremesCallback, Job
+from dmdplanes.render.backends.check import noise_picture, video_format
 from dmdplanes.render.backends.reference import ReferenceBackend
 from dmdplanes.render.gain_map import with_gains
 from dmdplanes.render.hdr import tone_mapped
@@ -18,6 +19,7 @@ from dmdplanes.render.plan.color import LUMA_WEIGHTS
 
 SEEDS = range(520)
 _FIRST_ADJUSTED_SEED = 400
+FULL_FRAME_DEVICES = ("dlp2010", "dlp3310", "dlp4710")
 GUARD = 0xA5
 
 
@@ -82,6 +84,14 @@ def case(seed):
     job = Job(make_plan(settings, picture.format), picture, pick(0, 1, 77, 2**40))
     weight = pick(1, 16_666_667, MAX_WEIGHT)
     return job, weight, results(ReferenceBackend(), job, weight)
+
+
+@cache
+def full_frame_case(device):
+    """As `case`, for 1080p video."""
+    picture = noise_picture(video_format(1920, 1080))
+    job = Job(make_plan(Settings.of({"device": device}), picture.format), picture, 0)
+    return job, 5, results(ReferenceBackend(), job, 5)
 
 
 def _adjusted(random, pick, picture):

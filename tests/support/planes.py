@@ -1,14 +1,18 @@
 """The pixel rules, written from the docs and apart from the product's code."""
 
+from pathlib import Path
+
 import numpy as np
 
 import dmdplanes
+from support import dump_reader
 
 
 def levels_in(planes, columns=None):
     """(subframes, colors, rows, columns)"""
-    bits = np.unpackbits(planes, axis=-1, count=columns).astype(np.int32)
-    return sum(bits[:, :, bit] << bit for bit in range(planes.shape[2]))
+    bits = np.unpackbits(planes, axis=-1, count=columns)
+    levels = sum(bits[:, :, bit] * np.uint16(2**bit) for bit in range(planes.shape[2]))
+    return levels.astype(np.int32)
 
 
 def level_formula(signal, gamma=2.2, gain=1, bits=8):
@@ -34,7 +38,15 @@ def shown(inputs, device, **options):
     """The codes that reach the mirrors, as (frames, rows, columns, colors)."""
     options = {"gamma": 1, "fit": "stretch", **options}
     dmdplanes.convert(inputs, "shown.dmdp", device=device, force=True, **options)
-    return dump_pictures("shown.dmdp")
+    header, frames = dump_reader.read(Path("shown.dmdp").read_bytes())
+    first_subframes = np.stack([planes[0] for *_, planes in frames])
+    return np.moveaxis(levels_in(first_subframes, header["device"]["columns"]), 1, 3)
+
+
+def shown_durations_s():
+    """Of the frames that `shown` last gave."""
+    _, frames = dump_reader.read(Path("shown.dmdp").read_bytes())
+    return [duration_ns / 1e9 for _, duration_ns, _ in frames]
 
 
 def replayed_duty(path):
