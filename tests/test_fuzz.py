@@ -64,7 +64,7 @@ def mutated_tree(tree, pick):
 def mutated_dump(data, pick):
     """With checksums made sound again, or no mutation would get past them."""
     names = "tag", "encoding", "number", "time_ns", "duration_ns", "payload"
-    records = [dict(zip(names, own[1:], strict=True)) for own in dump_reader.records(data)]
+    records = [{name: getattr(own, name) for name in names} for own in dump_reader.records(data)]
     record, kind = pick.choice(records), pick.randrange(6)
     if kind < 2:
         header = json.dumps(mutated_tree(json.loads(records[0]["payload"]), pick)).encode()
@@ -76,8 +76,8 @@ def mutated_dump(data, pick):
         record.update(tag=pick.choice(records)["tag"], encoding=pick.randrange(3))
     elif kind == 4:
         at = pick.randrange(len(record["payload"]) + 1)
-        noise = pick.randbytes(pick.randint(1, 8))
-        record["payload"] = record["payload"][:at] + noise + record["payload"][at + len(noise) :]
+        junk = pick.randbytes(pick.randint(1, 8))
+        record["payload"] = record["payload"][:at] + junk + record["payload"][at + len(junk) :]
     else:
         records.insert(pick.randrange(len(records)), record)
     whole = data[:64] + b"".join(dump_reader.record(**own) for own in records)

@@ -149,10 +149,15 @@ def test_idle_and_black_time(library, options, expected):
 
 
 @pytest.mark.parametrize(
-    "options", [["--idle=20"], ["--idle=0.6", "--black=0.5"], ["--within=7/7"]]
+    ("options", "cause"),
+    [
+        ("--idle=20", "20 is not a share"),
+        ("--idle=0.6 --black=0.5", "together at most 100%"),
+        ("--within=7/7", "sums to 100"),
+    ],
 )
-def test_a_wrong_share_is_refused(library, options):
-    refusal("duty", "lib", *options, expect=2)
+def test_a_wrong_share_is_refused(library, options, cause):
+    assert cause in refusal("duty", "lib", *options.split(), expect=2)
 
 
 def longest_run(states, seconds):

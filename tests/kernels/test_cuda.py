@@ -202,11 +202,15 @@ def test_cuda_freeing_an_upload_buffer_too_soon_is_caught(emulated, tiny, monkey
     backend, picture = cuda_backend(0), noise_picture(video_format(44, 24))
     job = Job(make_plan(Settings.of({"device": tiny}), picture.format), picture, 0)
     upload = Work.picture
+
+    def upload_and_let_go(work, own):
+        uploaded = upload(work, own)
+        del work.in_use[-2]
+        return uploaded
+
     expected = results(ReferenceBackend(), job, 1)[2]
     assert np.array_equal(results(backend, job, 1)[2], expected)
-    monkeypatch.setattr(
-        Work, "picture", lambda work, own: (upload(work, own), work.in_use.pop(-2))[0]
-    )
+    monkeypatch.setattr(Work, "picture", upload_and_let_go)
     assert not np.array_equal(results(backend, job, 1)[2], expected)
 
 

@@ -55,8 +55,8 @@ def test_bottom_up_video(tiny):
     image = noise(24, 44, 3)
     clip = write_video("in.avi", [image], "rawvideo", "bgr24", muxing={"flipped_raw_rgb": "1"})
     with av.open(clip) as container:
-        expected = next(container.decode(video=0)).to_ndarray(format="rgb24")
-    assert np.array_equal(shown(clip, tiny)[0], expected)
+        assert next(container.decode(video=0)).planes[0].line_size < 0
+    assert np.array_equal(shown(clip, tiny)[0], image[::-1])
 
 
 @pytest.mark.parametrize(

@@ -54,11 +54,8 @@ def test_weights_are_exact(kind, bits, cycles):
     for (_, color, bit), weight in totals.items():
         share = Fraction(1, (3, 6, 2)[color]) * Fraction(2**bit, 2**bits - 1) / 2
         assert Fraction(weight, totals.total()) == share
-    assert [color for color, _ in groupby(slot["color"] for slot in slots)] == [
-        1,
-        2,
-        0,
-    ] * cycles * 2
+    colors = [color for color, _ in groupby(slot["color"] for slot in slots)]
+    assert colors == [1, 2, 0] * cycles * 2
 
 
 def test_a_color_with_no_share_has_no_slots():

@@ -101,15 +101,14 @@ def test_a_wrong_curve_is_refused(text, cause):
 def test_the_light_must_be_in_the_sheets_own_unit():
     assert "use --incident-w" in refusal("thermal", "--device=dlp2010", *WARM)
     assert "use --lumens" in refusal("thermal", "--ceramic-c=55", "--incident-w=2")
-    for options in (
-        [],
-        ["--ceramic-c=55"],
-        ["--lumens=5"],
-        ["--window-c=50"],
-        [*WARM, "--array-c=50"],
-    ):
-        refusal("thermal", *options, expect=2)
-    refusal("thermal", "--device=dlp2010", *WARM, "--incident-w=2", expect=2)
+    both = "--device=dlp2010", *WARM, "--incident-w=2"
+    assert "either --lumens or --incident-w" in refusal("thermal", *both, expect=2)
+
+
+def test_the_arrays_temperature_must_be_given_in_one_way():
+    for options in ([], ["--ceramic-c=55"], ["--lumens=5"], ["--window-c=50"]):
+        assert "give --array-c, or --ceramic-c and" in refusal("thermal", *options, expect=2)
+    assert "either --array-c or" in refusal("thermal", *WARM, "--array-c=50", expect=2)
 
 
 @pytest.fixture(params=["thermal", "duty"])

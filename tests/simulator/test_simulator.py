@@ -92,14 +92,8 @@ def test_slow_motion_shows_each_slot(tiny):
     run("simulate", "in.dmdp", "-o", "slow.mp4", "--slow")
     with av.open("slow.mp4") as video:
         frames = list(video.decode(video=0))
-    assert [frame.to_ndarray(format="rgb24")[9, 9].argmax() for frame in frames] == [
-        0,
-        0,
-        1,
-        1,
-        2,
-        2,
-    ]
+    colors = [frame.to_ndarray(format="rgb24")[9, 9].argmax() for frame in frames]
+    assert colors == [0, 0, 1, 1, 2, 2]
     assert frames[2].time == pytest.approx(5, abs=0.01)
 
 
@@ -117,9 +111,9 @@ def test_wrong_requests(tiny):
     first_frame(noise(24, 44), device=tiny)
     assert "frames are 0 to 0" in refusal("simulate", "in.dmdp", "-o", "o.png", "--frame", 1)
     assert "both input" in refusal("simulate", "in.dmdp", "-o", "in.png", "--source", "in.png")
-    for options in (
-        ["-o", "o.gif"],
-        ["-o", "o.png", "--slow"],
-        ["-o", "o.png", "--exposure", "1,0"],
-    ):
-        refusal("simulate", "in.dmdp", *options, expect=2)
+    for options, cause in {
+        "-o o.gif": "name a .png, .mp4 or .npy",
+        "-o o.png --slow": "--slow makes an .mp4",
+        "-o o.png --exposure 1,0": "a start and a later end",
+    }.items():
+        assert cause in refusal("simulate", "in.dmdp", *options.split(), expect=2)
