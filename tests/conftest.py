@@ -1,5 +1,6 @@
 import os
 import socket
+import stat
 from pathlib import Path
 from unittest import mock
 
@@ -21,6 +22,18 @@ def _isolated(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("DMDPLANES_CACHE", str(cache))
     monkeypatch.delenv("DMDPLANES_ISA", raising=False)
+
+
+@pytest.fixture(autouse=True)
+def _no_waiting_for_the_disk(monkeypatch):
+    """Or one worker's gigabytes stall the other's small files. New processes still sync."""
+    sync = os.fsync
+
+    def sync_all_but_files(descriptor):
+        if not stat.S_ISREG(os.fstat(descriptor).st_mode):
+            sync(descriptor)
+
+    monkeypatch.setattr(os, "fsync", sync_all_but_files)
 
 
 def pytest_configure():

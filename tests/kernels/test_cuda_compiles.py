@@ -53,6 +53,7 @@ def test_cuda_kernels_compile_without_spills(cupy, name, architecture):
     assert "warning" not in log
 
 
+@pytest.mark.builds
 def test_video_kernels_shed_the_code_of_other_layouts(cupy):
     nvrtc = cupy.cuda.nvrtc
     program = nvrtc.createProgram(module_source("frame.cu"), "frame.cu", [], [])
