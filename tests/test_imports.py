@@ -5,6 +5,7 @@ import re
 import subprocess
 import sys
 from collections import defaultdict
+from functools import cache
 from graphlib import TopologicalSorter
 from importlib.util import resolve_name
 
@@ -28,6 +29,7 @@ LAYERS = [
 LAYER_OF = {name: layer for layer, names in enumerate(LAYERS) for name in names.split()}
 
 
+@cache
 def imports():
     """Module to modules, as dotted names within the package. Imports inside functions count."""
     graph = defaultdict(set)
@@ -68,7 +70,6 @@ def test_imports_run_one_way():
     upward = [(a, b) for a, used in tops.items() for b in used if LAYER_OF[b] <= LAYER_OF[a]]
     assert upward == []
     TopologicalSorter(graph).prepare()  # Raises on a cycle.
-    TopologicalSorter(tops).prepare()
 
 
 def test_only_render_calls_the_native_kernels():

@@ -3,7 +3,6 @@
 import json
 import subprocess
 import sys
-import time
 from concurrent.futures import ThreadPoolExecutor
 from fractions import Fraction
 from pathlib import Path
@@ -18,9 +17,10 @@ from dmdplanes.duty.measuring.request import Request
 from dmdplanes.duty.settings import DutySettings
 from dmdplanes.model.settings import DEFAULT_CYCLE, Settings
 from support.command import refusal
-from support.media import flat_image, noise, write_video
+from support.media import H264, flat_image, noise, write_video
+from support.waiting import wait_for
 
-OPEN_GOPS = {"codec": "libx264", "pixel_format": "yuv420p", "x264opts": "keyint=50:open-gop=1"}
+OPEN_GOPS = {**H264, "x264opts": "keyint=50:open-gop=1"}
 
 
 def long_video(name, frames, **options):
@@ -29,14 +29,6 @@ def long_video(name, frames, **options):
     return write_video(
         name, pictures, rate=Fraction(30000, 1001), preset="veryfast", **OPEN_GOPS | options
     )
-
-
-def wait_for(condition):
-    deadline = time.monotonic() + 120
-    while not (value := condition()):
-        assert time.monotonic() < deadline
-        time.sleep(0.01)
-    return value
 
 
 @pytest.fixture
@@ -65,7 +57,8 @@ def cluster():
 
 def test_the_map_equals_the_local_one_also_when_a_worker_is_killed(cluster, tiny):
     address, client, workers = cluster
-    long_video("long.mp4", 4 * parts.PART_FRAMES)
+    client.run(setattr, parts, "PART_FRAMES", 500)
+    long_video("long.mp4", 4 * 500)
     Path("broken.mp4").write_bytes(bytes(99))
     flat_image("red.png", "red")
     Path("list.csv").write_text(
@@ -95,21 +88,21 @@ def test_the_map_equals_the_local_one_also_when_a_worker_is_killed(cluster, tiny
     ("name", "options"), [("a.mp4", {}), ("a.mkv", {}), ("a.mkv", {"x264opts": "keyint=50:tff=1"})]
 )
 def test_parts_add_up_to_the_whole(tiny, monkeypatch, name, options):
-    monkeypatch.setattr(parts, "PART_FRAMES", 200)
+    monkeypatch.setattr(parts, "PART_FRAMES", 100)
     settings = Settings.of({"device": tiny, "dither": "blue"})
     meter = Meter(Request(settings, DutySettings.of({}), DEFAULT_CYCLE))
-    clip = long_video(name, 800, **options)
+    clip = long_video(name, 400, **options)
     pieces = [parts.measure_part(meter, clip, part) for part in parts.split(meter, clip)]
     assert len(pieces) >= 3
     joined, whole = parts.join_parts(*pieces).measured, meter.measure(clip, lambda _: None)
-    assert (joined.sums.frames, joined.sums.duration_ns) == (800, whole.sums.duration_ns)
+    assert (joined.sums.frames, joined.sums.duration_ns) == (400, whole.sums.duration_ns)
     assert np.array_equal(joined.sums.parts, whole.sums.parts)
     assert parts.join_parts(pieces[0], pieces[2]) is None
 
 
-def test_no_scheduler_there_is_a_clear_error(tiny, monkeypatch):
+def test_no_scheduler_there_is_a_clear_error(unheard_address, monkeypatch):
     monkeypatch.setattr("dmdplanes.duty.library.cluster._CONNECT_TIMEOUT_S", 0.2)
-    command = "duty", flat_image("a.png", "red"), "--scheduler", "tcp://127.0.0.1:1"
+    command = "duty", flat_image("a.png", "red"), "--scheduler", f"tcp://{unheard_address}"
     assert "cannot reach a Dask scheduler" in refusal(*command)
     monkeypatch.setitem(sys.modules, "distributed", None)
     assert "cluster extra" in refusal(*command)

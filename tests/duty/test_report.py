@@ -38,12 +38,13 @@ def summary():
     return run("duty", "list.csv", "--device", "dlp2010", "-o", "out", "--json", *heat).json
 
 
-def test_the_folder(summary):
+def test_the_folder_holds_the_map_the_files_and_the_regions(summary):
     names = {path.name for path in Path("out").iterdir()}
     assert names == {"duty.npy", "duty.png", "summary.json", "files.csv", "report.html"}
     assert json.loads(Path("out/summary.json").read_text()) == summary
     on = np.load("out/duty.npy")
     assert (on.shape, on.mean(), on.max()) == ((480, 854), summary["mean_on"], summary["max_on"])
+    assert np.array_equal(on, dmdplanes.estimate_duty("list.csv", device="dlp2010", hours=16).on)
     assert summary["percentiles_on"]["50"] == np.median(on)
     assert (summary["longest_on_s"], summary["longest_off_s"]) == (90, 120)
     with Image.open("out/duty.png") as picture:
@@ -162,7 +163,10 @@ def test_the_pattern_cannot_take_a_name_from_the_report(report, name):
     command = *report, "-o", "new", "--force", "--compensate"
     assert "needs that name" in refusal(*command, name, expect=2)
     assert not Path("new").exists()
-    run(*command, "new/night.dmdp")
+
+
+def test_the_pattern_may_go_in_the_reports_folder(report):
+    run(*report, "-o", "new", "--force", "--compensate", "new/night.dmdp")
     run("info", "new/night.dmdp", "--verify")
 
 
@@ -181,10 +185,12 @@ def test_a_thumbnail_shows_the_middle_frame_or_else_the_mean_light(tiny, kind):
         assert image.convert("RGB").getpixel((99, 60)) == pytest.approx(expected, abs=4)
 
 
-@pytest.mark.parametrize("name", ["duty.png", "duty.npy"])
-def test_a_users_file_in_the_place_of_a_map_is_kept(tiny, name):
-    command = ["duty", flat_image("a.png", "red"), "--device", tiny, "-o", "report"]
-    run(*command), run(*command)
-    Path("report", name).write_bytes(b"mine")
-    assert "not part of a report" in refusal(*command)
-    assert Path("report", name).read_bytes() == b"mine"
+def test_a_users_file_in_the_place_of_a_map_is_kept(report):
+    run(*report)
+    for path in (Path("out/duty.png"), Path("out/duty.npy")):
+        own = path.read_bytes()
+        path.write_bytes(b"mine")
+        assert "not part of a report" in refusal(*report)
+        assert path.read_bytes() == b"mine"
+        path.write_bytes(own)
+    run(*report)

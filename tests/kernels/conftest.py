@@ -9,10 +9,18 @@ from support.needs import missing
 
 
 @pytest.fixture(scope="session")
-def binary(tmp_path_factory):
+def binary(pytestconfig, tmp_path_factory):
+    """The emulated device, built by whichever of xdist's workers needs it first."""
     if sys.platform != "linux":
         missing("Linux")
-    return device.build(tmp_path_factory.mktemp("emulation"))
+    import fcntl
+
+    own = tmp_path_factory.getbasetemp()
+    folder = (own.parent if hasattr(pytestconfig, "workerinput") else own) / "emulation"
+    folder.mkdir(exist_ok=True)
+    with open(folder / "lock", "w") as lock:
+        fcntl.flock(lock, fcntl.LOCK_EX)
+        return folder / "device" if (folder / "device").exists() else device.build(folder)
 
 
 @pytest.fixture
@@ -31,13 +39,34 @@ def emulate(monkeypatch):
 
 @pytest.fixture
 def emulated(emulate, binary):
+    """A GPU that nothing has used, for a test that counts or tampers."""
     return emulate(binary)
 
 
+@pytest.fixture(scope="session")
+def shared_emulator(binary):
+    """Returns the same GPU until it crashes, so that it passes its self-check only once."""
+    made = []
+
+    def working():
+        if not made or made[-1].device.closed:
+            made.append(fake_cupy.Emulator(binary))
+        return made[-1]
+
+    yield working
+    for emulator in made:
+        emulator.device.close()
+
+
 @pytest.fixture(params=["emulated", "real"])
-def cupy(request):
-    if request.param == "emulated":
+def cupy(request, monkeypatch):
+    """Either is shared between tests. One that needs its own asks for "unused"."""
+    if request.param == "unused":
         return request.getfixturevalue("emulated")
+    if request.param == "emulated":
+        emulator = request.getfixturevalue("shared_emulator")()
+        monkeypatch.setitem(sys.modules, "cupy", emulator)
+        return emulator
     try:
         return open_gpu(0).cupy
     except NoGpuError:

@@ -19,7 +19,7 @@ from dmdplanes.render.backends.reference import ReferenceBackend
 from dmdplanes.render.packing import to_residuals
 from dmdplanes.render.plan import make_plan
 from support import ROOT
-from support.cases import SEEDS, assert_same, case, results
+from support.cases import FULL_FRAME_DEVICES, SEEDS, assert_same, case, full_frame_case, results
 from support.command import refusal, run
 from support.emulation import device
 from support.media import flat_image, noise, noise_video
@@ -32,15 +32,13 @@ def test_cuda_equals_the_reference(cupy):
         assert_same(results(backend, job, weight), expected, seed)
 
 
-@pytest.mark.parametrize("name", ["dlp2010", "dlp3310", "dlp4710"])
+@pytest.mark.parametrize("name", FULL_FRAME_DEVICES)
 def test_cuda_full_frames(cupy, name):
-    picture = noise_picture(video_format(1920, 1080))
-    job = Job(make_plan(Settings.of({"device": name}), picture.format), picture, 0)
-    outputs = []
-    for backend in (cuda_backend(0), ReferenceBackend()):
-        planes = backend.new_planes(job.plan.planes_shape)
-        outputs.append((backend.start(job, planes)(), planes.tobytes()))
-    assert outputs[0] == outputs[1]
+    job, _, (expected, totals, *_) = full_frame_case(name)
+    backend = cuda_backend(0)
+    planes = backend.new_planes(job.plan.planes_shape)
+    assert backend.start(job, planes)() == totals.tolist()
+    assert np.array_equal(planes, expected)
 
 
 @pytest.mark.parametrize("compress", [None, "zstd", "fast"])
@@ -202,19 +200,22 @@ def test_cuda_with_a_missing_wait_is_caught_and_auto_says_why(emulated, monkeypa
 
 def test_cuda_freeing_an_upload_buffer_too_soon_is_caught(emulated, tiny, monkeypatch):
     backend, picture = cuda_backend(0), noise_picture(video_format(44, 24))
-    job, upload = (
-        Job(make_plan(Settings.of({"device": tiny}), picture.format), picture, 0),
-        Work.picture,
-    )
+    job = Job(make_plan(Settings.of({"device": tiny}), picture.format), picture, 0)
+    upload = Work.picture
+
+    def upload_and_let_go(work, own):
+        uploaded = upload(work, own)
+        del work.in_use[-2]
+        return uploaded
+
     expected = results(ReferenceBackend(), job, 1)[2]
     assert np.array_equal(results(backend, job, 1)[2], expected)
-    monkeypatch.setattr(
-        Work, "picture", lambda work, own: (upload(work, own), work.in_use.pop(-2))[0]
-    )
+    monkeypatch.setattr(Work, "picture", upload_and_let_go)
     assert not np.array_equal(results(backend, job, 1)[2], expected)
 
 
-def broken(emulate, name, old, new):
+def backend_with_a_fault(emulate, name, old, new):
+    """Builds the kernels again, with one edit to one file."""
     kernels = Path(shutil.copytree(ROOT / "kernels", "kernels")).absolute()
     path = kernels / "cuda" / name
     assert old in path.read_text()
@@ -223,11 +224,15 @@ def broken(emulate, name, old, new):
     return cuda_backend(0)
 
 
+@pytest.mark.builds
 def test_cuda_with_a_missing_barrier_is_caught(emulate):
-    assert first_mismatch(broken(emulate, "mirrors.cuh", "__syncthreads();", ""))
+    assert first_mismatch(backend_with_a_fault(emulate, "mirrors.cuh", "__syncthreads();", ""))
 
 
+@pytest.mark.builds
 def test_cuda_out_of_bounds_is_caught(emulate):
-    backend = broken(emulate, "resample.cu", "if (y >= rows) return;", "if (y > rows) return;")
+    backend = backend_with_a_fault(
+        emulate, "resample.cu", "if (y >= rows) return;", "if (y > rows) return;"
+    )
     with pytest.raises(device.DeviceCrashed, match="heap-buffer-overflow"):
         first_mismatch(backend)

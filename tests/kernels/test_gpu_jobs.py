@@ -9,12 +9,14 @@ import pytest
 
 import dmdplanes
 from dmdplanes.cli import end_to_end
+from dmdplanes.media.geometry import Crop
 from dmdplanes.media.video import gpu_decoding, pictures
+from dmdplanes.render.backends.cuda import cuda_backend
 from dmdplanes.render.backends.cuda.duty import CudaAccumulator
 from dmdplanes.render.backends.cuda.gpu import Gpu
 from support.command import refusal, run
 from support.emulation import fake_cupy, fake_nvdec
-from support.media import flat_image, frame_of, noise, noise_video, write_video
+from support.media import H264, flat_image, frame_of, noise, noise_video, write_video
 
 BENCH = dmdplanes.Device("bench", columns=96, rows=64)
 SHIFTED = dmdplanes.Device(
@@ -25,7 +27,6 @@ SHIFTED = dmdplanes.Device(
     screen_rows=64,
     subframe_shifts=[[-0.25, -0.25], [0.25, 0.25]],
 )
-H264 = {"codec": "libx264", "pixel_format": "yuv420p"}
 HEVC = {"codec": "libx265", "x265-params": "log-level=none"}
 
 
@@ -45,12 +46,14 @@ def nvdec(cupy, monkeypatch, tampering):
         monkeypatch.setattr(
             gpu_decoding, "nvdec_decoder", lambda codec, _: fake_nvdec.Decoder(cupy, codec, tamper)
         )
+        # Each test has a decoder of its own, which must prove itself.
+        cuda_backend(0).gpu.proven_decoders.clear()
         # It takes only PyAV's own frames.
         monkeypatch.setattr(pictures, "SideDataContainer", lambda frame: frame.side_data)
     return cupy
 
 
-only_emulated = pytest.mark.parametrize("cupy", ["emulated"], indirect=True)
+only_emulated = pytest.mark.parametrize("cupy", ["unused"], indirect=True)
 
 
 def clip(name="in.mp4", frames=12, size=(144, 160), **options):
@@ -114,8 +117,6 @@ def test_rotation_and_pixel_aspect_on_the_gpu(nvdec, turns):
 
 
 def test_the_containers_crop_on_the_gpu(nvdec, monkeypatch):
-    from dmdplanes.media.geometry import Crop
-
     monkeypatch.setattr("dmdplanes.media.video.track.Track.crop", lambda _: Crop(5, 3, 8, 1))
     assert_as_on_the_cpu(clip(frames=3), "gpu")
 
@@ -174,7 +175,7 @@ def test_a_missing_wait_for_the_decoder_fails_the_proof(nvdec, monkeypatch, capl
 
 
 @only_emulated
-def test_the_cpu_takes_on_where_the_gpu_fails(nvdec, tampering):
+def test_the_cpu_takes_on_where_the_gpu_fails(nvdec, tampering, tiny):
     def fail(number, _):
         if number == 9:
             raise av.error.ExternalError(1, "the profile is not supported")
@@ -182,7 +183,7 @@ def test_the_cpu_takes_on_where_the_gpu_fails(nvdec, tampering):
     tampering.append(fail)
     assert_as_on_the_cpu(clip(frames=20), "both")
     said = run(
-        "convert", "in.mp4", "-o", "out.dmdp", "--decode=gpu", "--device=dlp2010", expect=1
+        "convert", "in.mp4", "-o", "out.dmdp", "--decode=gpu", "--device", tiny, expect=1
     ).err
     assert "NVDEC fails on it (the profile is not supported)" in said
 
