@@ -178,3 +178,9 @@ def test_progress_shows_on_a_terminal_only(tiny):
     os.close(terminal)
     assert b"10 frames" in shown
     assert b"left" in shown
+
+
+def test_a_dump_under_a_pictures_name_gets_a_notice(tiny):
+    command = "convert", flat_image("in.png", "red"), "--device", tiny, "-o"
+    assert "despite its name" in run(*command, "out.png").err
+    assert "despite its name" not in run(*command, "out.bin").err

@@ -149,3 +149,11 @@ def test_zstd_data_that_expands_too_far_is_refused(dump_bytes, as_stream, states
     data = dump_bytes[:first_frame] + dump_reader.record(b"FRAM", bomb, encoding=1, duration_ns=1)
     with opened(data, as_stream) as dump, pytest.raises(dmdplanes.Error, match="wrong size"):
         list(dump)
+
+
+def test_a_file_object_that_is_closed_early_is_named(tiny):
+    dmdplanes.convert(np.zeros((24, 44, 3), np.uint8), "a.dmdp", device=tiny)
+    with Path("a.dmdp").open("rb") as file:
+        dump = dmdplanes.open(file)
+    with pytest.raises(dmdplanes.Error, match=r"a\.dmdp: it was closed"):
+        list(dump)

@@ -88,6 +88,23 @@ def test_m3u(library):
     assert library("lib/list.m3u").mean_on == pytest.approx(4 / 9)
 
 
+@pytest.mark.parametrize(("time", "is_told"), [("600", True), ("0.5", True), ("-1", False)])
+def test_an_m3u_time_for_a_still_gets_a_notice(library, caplog, time, is_told):
+    flat_image("lib/menu.png", "white")
+    Path("lib/list.m3u").write_text(f"#EXTINF:2,A\nwhite.mkv\n#EXTINF:{time},B\nmenu.png\n")
+    assert library("lib/list.m3u").duration_s == 7
+    assert ("time of menu.png is not read" in caplog.text) == is_told
+
+
+def test_unbroken_times_are_those_of_a_day_through_which_the_inputs_loop(library):
+    white, black = "lib/white.mkv", "lib/deep/Schwarz é.png"
+    assert library(white, hours=16).longest_on_s.max() == 16 * 3600
+    looped = library(white, black, white, hours=16)
+    assert (looped.longest_on_s.max(), looped.longest_off_s.max()) == (4, 5)
+    Path("long.csv").write_text(f"path,hours\n{white},10\n")
+    assert library("long.csv", hours=2).longest_on_s.max() == 2 * 3600
+
+
 def test_the_sample_playlist():
     result = dmdplanes.estimate_duty(SAMPLES / "playlist.csv", device="dlp2010")
     assert (result.duration_s, result.max_on) == (390, pytest.approx(1, abs=0.01))
@@ -185,6 +202,10 @@ def test_longest_unbroken_times_run_across_files_and_repeats(tiny, cycle, kind):
     seconds = [0.1, 0.3, 0.1, 0.1] + [0.1] * 6 + [0.1, 0.3, 0.1, 0.1] * 2
     for actual, level in ((result.longest_on_s, 31), (result.longest_off_s, 0)):
         assert actual == pytest.approx(longest_run((played == level).all(1), seconds), abs=1e-5)
+
+
+def test_the_samples_folder_is_read_whole(tiny):
+    assert dmdplanes.estimate_duty(SAMPLES, device=tiny, frames=1).skipped == []
 
 
 def test_accents_in_a_playlist_under_an_ascii_locale(tiny):

@@ -66,3 +66,8 @@ def test_quick_says_what_it_ignores_and_what_it_may_miss(tiny):
     outcome = run("duty", clip, "--device", tiny, "--quick", "--rate", "1")
     assert "--rate has no effect" in outcome.err
     assert "key frames may miss the worst mirror" in outcome.out.split("\n\n")[0]
+
+
+def test_what_was_read_in_full_is_not_called_an_estimate(tiny):
+    clip = counting_video("in.mp4", 30, **KEY_EVERY_10)
+    assert "estimate" not in run("duty", clip, "--device", tiny, "--quick").out

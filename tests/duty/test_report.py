@@ -46,7 +46,7 @@ def test_the_folder_holds_the_map_the_files_and_the_regions(summary):
     assert (on.shape, on.mean(), on.max()) == ((480, 854), summary["mean_on"], summary["max_on"])
     assert np.array_equal(on, dmdplanes.estimate_duty("list.csv", device="dlp2010", hours=16).on)
     assert summary["percentiles_on"]["50"] == np.median(on)
-    assert (summary["longest_on_s"], summary["longest_off_s"]) == (90, 120)
+    assert (summary["longest_on_s"], summary["longest_off_s"]) == (90, 16 * 3600)
     with Image.open("out/duty.png") as picture:
         assert picture.width > 854
     with open("out/files.csv", newline="") as table:
@@ -93,7 +93,7 @@ def test_the_page_in_a_browser(summary):
         box = page.locator("#map").bounding_box()
         for column, row, reading in [
             (750, 95, r"87\.[45]/12\.[56] on/off. Longest fully on 90 s, fully off 0 s"),
-            (10, 470, r"0\.0/100\.0 on/off. Longest fully on 0 s, fully off (2 min|120 s)"),
+            (10, 470, r"0\.0/100\.0 on/off. Longest fully on 0 s, fully off 16 h"),
         ]:
             x, y = (column + 0.5) / 854 * box["width"], (row + 0.5) / 480 * box["height"]
             page.mouse.move(box["x"] + x, box["y"] + y)

@@ -28,7 +28,23 @@ def random_codes(depth, *shape, seed=0):
     return np.random.default_rng(seed).integers(0, 2**depth, shape)
 
 
-def sdr_light(signal, transfer, wide_gamut):
+def to_xyz(*primaries):
+    """From the x, y of red, green and blue, under D65."""
+    *columns, white = (np.array([x, y, 1 - x - y]) / y for x, y in (*primaries, (0.3127, 0.329)))
+    return np.transpose(columns) * np.linalg.solve(np.transpose(columns), white)
+
+
+TO_BT709 = {
+    "BT.709": np.eye(3),
+    "BT.2020": BT2020_TO_BT709,
+    "P3": np.linalg.solve(
+        to_xyz((0.64, 0.33), (0.3, 0.6), (0.15, 0.06)),
+        to_xyz((0.68, 0.32), (0.265, 0.69), (0.15, 0.06)),
+    ).round(5),
+}
+
+
+def sdr_light(signal, transfer, gamut):
     """By BT.2100, over a white of 203 nits, rolling off from three quarters of that."""
     if transfer == "PQ":
         power = signal ** (1 / 78.84375)
@@ -38,19 +54,19 @@ def sdr_light(signal, transfer, wide_gamut):
         upper = (np.exp((signal - 0.55991073) / 0.17883277) + 0.28466892) / 12
         scene = np.where(signal <= 0.5, signal**2 / 3, upper)
         nits = 1000 * scene * np.tensordot([0.2627, 0.6780, 0.0593], scene, 1) ** 0.2
-    light = np.maximum(np.tensordot(BT2020_TO_BT709 if wide_gamut else np.eye(3), nits, 1), 0) / 203
+    light = np.maximum(np.tensordot(TO_BT709[gamut], nits, 1), 0) / 203
     peak = np.maximum(light.max(axis=0), 0.75)
     return light * (1 - 1 / (16 * peak - 8)) / peak
 
 
 @pytest.mark.parametrize("depth", [8, 10, 12, 16])
-@pytest.mark.parametrize("wide_gamut", [False, True])
+@pytest.mark.parametrize("gamut", TO_BT709)
 @pytest.mark.parametrize("transfer", ["PQ", "HLG"])
-def test_tone_mapping_is_within_a_quarter_level_of_exact(transfer, wide_gamut, depth):
+def test_tone_mapping_is_within_a_quarter_level_of_exact(transfer, gamut, depth):
     codes = random_codes(depth, 3, 200, 1024)
     codes[:, 0] = np.linspace(0, 2**depth - 1, 1024)
-    mapped = rgb_of(tone_mapped(picture_of(codes, depth), transfer, wide_gamut))
-    expected = sdr_light(codes / (2**depth - 1), transfer, wide_gamut)
+    mapped = rgb_of(tone_mapped(picture_of(codes, depth), transfer, gamut))
+    expected = sdr_light(codes / (2**depth - 1), transfer, gamut)
     assert np.abs((mapped / 65535) ** 2.2 - expected).max() < 0.25 / 255
     assert np.abs(mapped / 65535 - expected ** (1 / 2.2)).max() < 1 / 255
     grays = mapped[:, 0]
@@ -94,5 +110,5 @@ def test_adjustments_apply_in_the_order_that_they_are_asked_for():
 @pytest.mark.parametrize("step", [2, 3])
 def test_rgb_can_be_read_thinned(step):
     plain = picture_of(random_codes(10, 3, 11, 70), 10)
-    for picture in (plain, tone_mapped(plain, "PQ", True)):
+    for picture in (plain, tone_mapped(plain, "PQ", "BT.2020")):
         assert np.array_equal(rgb_of(picture, step), rgb_of(picture)[:, ::step, ::step])

@@ -5,6 +5,7 @@ import subprocess
 import sys
 from pathlib import Path
 
+import imagecodecs
 import numpy as np
 import pytest
 import tifffile
@@ -85,6 +86,13 @@ def test_dicom(tiny, name, count):
 @pytest.mark.parametrize("name", ["a.qoi", "a.pcx", "a.sgi", "a.jp2"])
 def test_rarer_formats(tiny, name):
     assert np.array_equal(shown(write_image(name, RGB), tiny), [RGB])
+
+
+@pytest.mark.parametrize("in_container", [False, True])
+def test_an_animated_jpeg_xl_is_refused(in_container):
+    frames = np.stack([RGB] * 3)
+    Path("a.jxl").write_bytes(imagecodecs.jpegxl_encode(frames, usecontainer=in_container))
+    assert "animated JPEG XL" in refusal("duty", "a.jxl")
 
 
 def test_a_missing_plugin_is_named(monkeypatch):

@@ -115,15 +115,22 @@ def test_hdr_is_tone_mapped(tiny, transfer, signals, caplog):
     assert caplog.text.count("HDR") == 1
 
 
-def test_hdr_primaries_become_bt709(tiny):
-    nits = 100 * np.array([0.6274, 0.0691, 0.0164])  # BT.709's red in BT.2020, by BT.2087.
+RED_IN_BT2020, RED_IN_P3 = (0.6274, 0.0691, 0.0164), (0.8225, 0.0332, 0.0171)  # BT.709's red.
+
+
+@pytest.mark.parametrize(
+    ("primaries", "red"), [(9, RED_IN_BT2020), (12, RED_IN_P3), (2, RED_IN_BT2020)]
+)
+def test_hdr_primaries_become_bt709(tiny, primaries, red, caplog):
+    nits = 100 * np.array(red)
     power = (nits / 10000) ** 0.1593017578125
     r, g, b = ((0.8359375 + 18.8515625 * power) / (1 + 18.6875 * power)) ** 78.84375
     y = 0.2627 * r + 0.678 * g + 0.0593 * b
     yuv = 16 + 219 * y, 128 + 224 * (b - y) / 1.8814, 128 + 224 * (r - y) / 1.4746
-    frame = flat_yuv(yuv, "yuv444p12le", colorspace=9, color_primaries=9, color_trc=16)
+    frame = flat_yuv(yuv, "yuv444p12le", colorspace=9, color_primaries=primaries, color_trc=16)
     light = color_of(write_video("in.mkv", [frame]), tiny, gamma=2.2) / 255
     assert light == pytest.approx([100 / 203, 0, 0], abs=0.01)
+    assert ("taken to be BT.2020" in caplog.text) == (primaries == 2)
 
 
 def test_interlaced_video_loses_its_combing(tiny):

@@ -90,12 +90,25 @@ def test_duty_judges_the_worst_mirror():
         (CURVE.replace("60", "hot"), "line 3: max_array_c"),
         (CURVE + "25/75,55\n", "line 5"),
         (CURVE.replace("60", "30"), "rises"),
+        ("duty,max_array_c\n50/50,158\n100/0,104\n", "Fahrenheit"),
         (CURVE.replace("100/0,40\n", ""), "add the rest of the curve"),
     ],
 )
 def test_a_wrong_curve_is_refused(text, cause):
     Path("curve.csv").write_text(text)
     assert cause in refusal("thermal", *WARM, "--derating", "curve.csv", "--duty", "90/10")
+
+
+def test_a_curve_above_the_maximum_is_capped_with_a_notice():
+    Path("curve.csv").write_text(CURVE.replace(",70", ",80"))
+    outcome = run("thermal", *WARM, "--derating", "curve.csv", "--duty", "50/50", "--json")
+    assert outcome.json["limit_c"] == 70
+    assert "capped" in outcome.err
+
+
+def test_an_array_cannot_be_colder_than_its_ceramic():
+    with pytest.raises(dmdplanes.Error, match="below --ceramic-c"):
+        dmdplanes.check_thermal(array_c=30, ceramic_c=80, window_c=80)
 
 
 def test_the_light_must_be_in_the_sheets_own_unit():
@@ -190,10 +203,10 @@ def test_window_ultraviolet_and_infrared(
     }
 
     def broken(**changed):
-        fixed = {"array_c": 30, "incident_w": 1, "overfill": 0}
+        fixed = {"array_c": 90, "incident_w": 1, "overfill": 0}
         result = dmdplanes.check_thermal(device, **fixed, **at_the_limit | changed)
         assert set(result.not_checked) <= {"light on screen"}
-        return [check["name"] for check in result.checks if check["verdict"] == "over"]
+        return [check["name"] for check in result.checks[1:] if check["verdict"] == "over"]
 
     assert broken() == []
     assert broken(window_c=window_c + 1, ceramic_c=window_c) == ["window temperature"]

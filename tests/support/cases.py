@@ -98,7 +98,7 @@ def _adjusted(random, pick, picture):
     """With tone mapping, alpha or a gain map, or several of them."""
     form, steps = picture.format, pick("T", "T", "T", "A", "A", "G", "G", "TA", "TG", "AG", "TAG")
     if "T" in steps:
-        picture = tone_mapped(picture, pick("PQ", "HLG"), pick(True, True, False))
+        picture = tone_mapped(picture, pick("PQ", "HLG"), pick("BT.2020", "P3", "BT.709"))
     if "A" in steps:
         depth = pick(form.depth, form.depth, 8, 16)
         picture = over_black(picture, _plane(random, pick, (form.height, form.width), depth), depth)
