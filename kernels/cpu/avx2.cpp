@@ -106,10 +106,13 @@ struct Avx2 {
   static Vec gather_pairs(const i16* words, Vec indices) {
     return _mm256_i32gather_epi32(reinterpret_cast<const int*>(words), indices, 2);
   }
-  static Vec gather_words(const i16* table, Vec codes) {
-    const Vec even = gather_pairs(table, bit_and(codes, splat_int(0xFFFF)));
-    const Vec odd = gather_pairs(table, _mm256_srli_epi32(codes, 16));
-    return _mm256_blend_epi16(even, _mm256_slli_epi32(odd, 16), 0xAA);
+  // Word by word, since the gather instruction takes half as long again on Zen 3.
+  static Vec gather_words(const i16* table, const u16* indices) {
+    const auto lane = [&](const volatile u16* at) {
+      return _mm_setr_epi16(table[at[0]], table[at[1]], table[at[2]], table[at[3]], table[at[4]],
+                            table[at[5]], table[at[6]], table[at[7]]);
+    };
+    return _mm256_inserti128_si256(_mm256_castsi128_si256(lane(indices)), lane(indices + 8), 1);
   }
 
   template <Reach kReach>

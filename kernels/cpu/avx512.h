@@ -169,7 +169,8 @@ struct Avx512 {
   static Vec gather_pairs(const i16* words, Vec indices) {
     return _mm512_i32gather_epi32(indices, words, 2);
   }
-  static Vec gather_words(const i16* table, Vec codes) {
+  static Vec gather_words(const i16* table, const u16* indices) {
+    const Vec codes = load(indices);
     const Vec even = gather_pairs(table, bit_and(codes, splat_int(0xFFFF)));
     const Vec odd = gather_pairs(table, _mm512_srli_epi32(codes, 16));
     return _mm512_mask_blend_epi16(0xAAAAAAAAu, even, _mm512_slli_epi32(odd, 16));

@@ -111,8 +111,10 @@ struct LightBlock {
   }
 };
 
+// Volatile keeps compilers from passing each index and entry through a vector register, which is
+// slower.
 template <class Entry, class Index>
-void look_up_block(const Entry* table, const Index* indices, Entry* out) {
+void look_up_block(const Entry* table, const volatile Index* indices, volatile Entry* out) {
   for (int x = 0; x < kBlock; x += 8)
     for (int part = 0; part < 8; ++part) out[x + part] = table[indices[x + part]];
 }

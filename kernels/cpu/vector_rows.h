@@ -185,7 +185,9 @@ struct VectorRows {
   static void look_up_deep(const i16* table, const u16* codes, SampleFormat format, int count,
                            i16* out) {
     for (int x = 0; x < count; x += kWords)
-      V::store(out + x, V::gather_words(table, codes_of<u16>(V::load(codes + x), format)));
+      V::store(out + x, codes_of<u16>(V::load(codes + x), format));
+    for (int x = 0; x < count; x += kWords)
+      V::store(out + x, V::gather_words(table, reinterpret_cast<const u16*>(out + x)));
   }
 
   static Vec flip_top_bit(Vec light) { return V::add(light, V::splat(kLightMiddle)); }

@@ -6,6 +6,8 @@ import os
 import signal
 import sys
 import warnings
+from collections.abc import Iterator, Mapping
+from importlib import import_module
 from typing import NoReturn
 
 import click
@@ -13,19 +15,10 @@ import click
 from dmdplanes.errors import Error, UsageError, log
 from dmdplanes.system.streams import is_closed_pipe
 
-from .backends_command import backends
-from .compare_command import compare
-from .convert_command import convert
-from .devices_command import devices
-from .duty_command import duty
-from .export_command import export
-from .info_command import info
-from .sequence_command import sequence
-from .simulate_command import simulate
-from .stream_command import stream
-from .thermal_command import thermal
-from .upload_command import upload
-
+_COMMANDS = (
+    *("backends", "compare", "convert", "devices", "duty", "export", "info", "sequence"),
+    *("simulate", "stream", "thermal", "upload"),
+)
 _INTERRUPTED = 130
 _ENVIRONMENT = {
     "OPENBLAS_NUM_THREADS": "1",  # It would start a spinning thread per core, for nothing.
@@ -36,11 +29,24 @@ _ENVIRONMENT = {
 }
 
 
+class _Commands(Mapping[str, click.Command]):
+    """Each is in NAME_command.py, which is imported only when it is asked for."""
+
+    def __getitem__(self, name: str) -> click.Command:
+        if name not in _COMMANDS:
+            raise KeyError(name)
+        command: click.Command = getattr(import_module(f".{name}_command", __name__), name)
+        return command
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(_COMMANDS)
+
+    def __len__(self) -> int:
+        return len(_COMMANDS)
+
+
 @click.group(
-    commands=[
-        *(convert, duty, info, simulate, export, stream, upload, compare),
-        *(sequence, thermal, devices, backends),
-    ],
+    commands=_Commands(),
     invoke_without_command=True,
     subcommand_metavar="COMMAND ...",
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},

@@ -12,6 +12,7 @@ from dmdplanes.model.frame import Header, Planes
 from dmdplanes.render.packing import from_residuals
 
 _ZSTD_LEVEL = 1  # Higher levels gain a few percent on planes, at several times the cost.
+_LZ4_ACCELERATION = 12  # On video, this packs 1.7 times as fast as 1 does, and 4% less tightly.
 _per_thread = threading.local()
 
 
@@ -33,7 +34,9 @@ def _unzstd(packed: memoryview, size_bytes: int) -> bytes:
 
 
 def _lz4(data: memoryview) -> bytes:
-    packed: bytes = lz4.block.compress(data, store_size=False)
+    packed: bytes = lz4.block.compress(
+        data, mode="fast", acceleration=_LZ4_ACCELERATION, store_size=False
+    )
     return packed
 
 
