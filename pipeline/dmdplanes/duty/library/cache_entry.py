@@ -8,7 +8,6 @@ import numpy as np
 import zstandard
 from xxhash import xxh3_128
 
-from dmdplanes.duty.measuring.bands import bands
 from dmdplanes.duty.measuring.measurement import Measurement
 from dmdplanes.duty.measuring.on_gpu import FileOnGpu
 from dmdplanes.duty.measuring.runs import Runs
@@ -18,6 +17,7 @@ from dmdplanes.media.source import DECODING_NOTICE
 _ZSTD_LEVEL = -2
 _STILL_ZSTD_LEVEL = -100  # A photograph's levels hardly shrink, so only flat areas are looked for.
 _CHECKSUM_BYTES = 16
+_PIECE_BYTES = 2**21  # The allocator would keep the memory of larger ones.
 
 
 def starts_as_entry(file: BinaryIO) -> bool:
@@ -54,8 +54,8 @@ def write_entry(file: BinaryIO, key: str, measured: Measurement) -> None:
     put(packer.compress(json.dumps(facts).encode() + b"\n"))
     for array in arrays:
         for plane in array if array.ndim == 3 else [array]:
-            for rows in bands((len(plane), plane[0].size)):
-                put(packer.compress(np.ascontiguousarray(plane[rows]).data))
+            for piece in np.array_split(plane, 1 + plane.nbytes // _PIECE_BYTES):
+                put(packer.compress(np.ascontiguousarray(piece).data))
     put(packer.flush())
     file.seek(0)
     file.write(digest.digest())

@@ -20,7 +20,7 @@ from dmdplanes.render.plan.resample import Filter
 from .base import Accumulator, Backend, ExtremesCallback, Finish, Job
 
 _BATCH_PICTURES = 32
-_BATCH_BYTES = 40_000_000
+_BATCH_BYTES = 27_000_000
 
 
 def chosen_variant() -> str:
