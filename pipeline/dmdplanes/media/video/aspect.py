@@ -7,6 +7,8 @@ import av
 import av.filter
 from av.video.stream import VideoStream
 
+from .filters import filter_graph, frame_shape
+
 _STEPS = 4096
 _SQUARE = Fraction(1)
 
@@ -33,22 +35,10 @@ class PixelAspects:
 
     def _measured(self, frame: av.VideoFrame) -> Fraction:
         """A filter can see a frame's aspect, and tells it by the width of what it puts out."""
-        shape = frame.width, frame.height, frame.format.name, frame.colorspace, frame.color_range
-        if not self._graph or self._graph[0] != shape:
-            graph = av.filter.Graph()
-            graph.threads = 1
-            graph.link_nodes(
-                graph.add(
-                    "buffer",
-                    video_size=f"{frame.width}x{frame.height}",
-                    pix_fmt=frame.format.name,
-                    time_base="1/1000",
-                    pixel_aspect="0/1",
-                ),
-                graph.add("scale", w=f"min(sar,8)*{_STEPS}", h="2", eval="frame", flags="neighbor"),
-                graph.add("buffersink"),
-            ).configure()
-            self._graph = shape, graph
+        if not self._graph or self._graph[0] != frame_shape(frame):
+            size = {"w": f"min(sar,8)*{_STEPS}", "h": "2", "eval": "frame"}
+            graph = filter_graph(frame, "scale", 1, flags="neighbor", **size)
+            self._graph = frame_shape(frame), graph
         self._graph[1].vpush(frame)
         measured = Fraction(self._graph[1].vpull().width, _STEPS)
         nearest = min(self._known, key=lambda known: abs(known - measured))

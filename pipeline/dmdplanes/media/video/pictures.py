@@ -8,7 +8,6 @@ from pathlib import Path
 from typing import Any
 
 import av
-import av.filter
 import numpy as np
 from av.sidedata.sidedata import SideDataContainer
 from numpy.typing import NDArray
@@ -29,6 +28,7 @@ from ..geometry import (
 )
 from ..hdr import HDR_TRANSFERS, hdr_to_sdr
 from ..source import Reading
+from .filters import filter_graph
 
 # Code points of ITU-T H.273, which FFmpeg uses.
 _MATRICES = {1: "bt709", 4: "fcc", 5: "bt601", 6: "bt601", 7: "smpte240m", 9: "bt2020"}
@@ -186,13 +186,7 @@ def _plane_arrays(frame: av.VideoFrame, form: PictureFormat) -> list[NDArray[Any
 
 def _without_profile(frame: av.VideoFrame) -> Any:
     """PyAV frees the name of a PNG's profile twice, and crashes, once side data is looked at."""
-    graph = av.filter.Graph()
-    size = f"{frame.width}x{frame.height}"
-    graph.link_nodes(
-        graph.add("buffer", video_size=size, pix_fmt=frame.format.name, time_base="1/1000"),
-        graph.add("sidedata", mode="delete", type="ICC_PROFILE"),
-        graph.add("buffersink"),
-    ).configure()
+    graph = filter_graph(frame, "sidedata", mode="delete", type="ICC_PROFILE")
     graph.vpush(frame)
     return graph.vpull()
 

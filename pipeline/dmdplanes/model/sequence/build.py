@@ -1,6 +1,7 @@
 """The built-in sequences: plain binary, and bit-split."""
 
 import math
+from collections.abc import Iterator
 from fractions import Fraction
 
 from dmdplanes.model.settings import DEFAULT_CYCLE, DEFAULT_RATE_HZ, Settings
@@ -44,7 +45,7 @@ def _cuts_that_fit(settings: Settings, shares: tuple[Fraction, ...]) -> list[int
         if (
             worthwhile
             and trial[color] < settings.bits
-            and len(_arrange(settings, shares, trial)) * (load_us or 0) <= frame_us
+            and sum(1 for _ in _slot_facts(settings, shares, trial)) * (load_us or 0) <= frame_us
         ):
             cuts = trial
         else:
@@ -70,11 +71,21 @@ def _pieces(bits: int, cuts: int) -> list[_Piece]:
 
 
 def _arrange(settings: Settings, shares: tuple[Fraction, ...], cuts: list[int]) -> Slots:
+    facts = list(_slot_facts(settings, shares, cuts))
+    common = math.gcd(*(weight for *_, weight in facts))
+    return tuple(
+        Slot(subframe, color, bit, weight // common) for subframe, color, bit, weight in facts
+    )
+
+
+def _slot_facts(
+    settings: Settings, shares: tuple[Fraction, ...], cuts: list[int]
+) -> Iterator[tuple[int, int, int, int]]:
+    """The fields of each slot in turn. Plain tuples, since every trial of cuts counts them."""
     order = [0] if settings.mono else ["rgb".index(letter) for letter in settings.color_order]
     cycles = 1 if settings.mono else settings.color_cycles
     scale = math.lcm(*(share.denominator for share in shares))
     pieces = [_pieces(settings.bits, count) for count in cuts]
-    slots = []
     for subframe in range(settings.subframes):
         for cycle in range(cycles):
             for color in (color for color in order if shares[color]):
@@ -83,10 +94,6 @@ def _arrange(settings: Settings, shares: tuple[Fraction, ...], cuts: list[int]) 
                 if len(own) >= 2 * cycles:
                     own = own[len(own) * cycle // cycles : len(own) * (cycle + 1) // cycles]
                     unit *= cycles
-                slots += [
-                    Slot(subframe, color, bit, length * unit)
-                    for piece in own
-                    for bit, length in piece
-                ]
-    common = math.gcd(*(slot.weight for slot in slots))
-    return tuple(slot._replace(weight=slot.weight // common) for slot in slots)
+                for piece in own:
+                    for bit, length in piece:
+                        yield subframe, color, bit, length * unit
