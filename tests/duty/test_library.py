@@ -93,7 +93,7 @@ def test_an_m3u_time_for_a_still_gets_a_notice(library, caplog, time, is_told):
     flat_image("lib/menu.png", "white")
     Path("lib/list.m3u").write_text(f"#EXTINF:2,A\nwhite.mkv\n#EXTINF:{time},B\nmenu.png\n")
     assert library("lib/list.m3u").duration_s == 7
-    assert ("time of menu.png is not read" in caplog.text) == is_told
+    assert ("not read, as for menu.png;" in caplog.text) == is_told
 
 
 def test_unbroken_times_are_those_of_a_day_through_which_the_inputs_loop(library):

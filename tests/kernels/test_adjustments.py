@@ -34,13 +34,15 @@ def to_xyz(*primaries):
     return np.transpose(columns) * np.linalg.solve(np.transpose(columns), white)
 
 
+TO_XYZ = {
+    "BT.709": to_xyz((0.64, 0.33), (0.3, 0.6), (0.15, 0.06)),
+    "P3": to_xyz((0.68, 0.32), (0.265, 0.69), (0.15, 0.06)),
+    "BT.2020": to_xyz((0.708, 0.292), (0.17, 0.797), (0.131, 0.046)),
+}
 TO_BT709 = {
     "BT.709": np.eye(3),
+    "P3": np.linalg.solve(TO_XYZ["BT.709"], TO_XYZ["P3"]).round(5),
     "BT.2020": BT2020_TO_BT709,
-    "P3": np.linalg.solve(
-        to_xyz((0.64, 0.33), (0.3, 0.6), (0.15, 0.06)),
-        to_xyz((0.68, 0.32), (0.265, 0.69), (0.15, 0.06)),
-    ).round(5),
 }
 
 
@@ -53,7 +55,7 @@ def sdr_light(signal, transfer, gamut):
     else:
         upper = (np.exp((signal - 0.55991073) / 0.17883277) + 0.28466892) / 12
         scene = np.where(signal <= 0.5, signal**2 / 3, upper)
-        nits = 1000 * scene * np.tensordot([0.2627, 0.6780, 0.0593], scene, 1) ** 0.2
+        nits = 1000 * scene * np.tensordot(TO_XYZ[gamut][1].round(4), scene, 1) ** 0.2
     light = np.maximum(np.tensordot(TO_BT709[gamut], nits, 1), 0) / 203
     peak = np.maximum(light.max(axis=0), 0.75)
     return light * (1 - 1 / (16 * peak - 8)) / peak

@@ -16,11 +16,15 @@ def test_a_square_pattern_on_an_xga_array_needs_fit_none(caplog):
     assert caplog.text.count("scaled by 1.5 to 768x768") == 1
 
 
+def test_a_one_bit_pattern_gets_it_under_any_filter(caplog):
+    dmdplanes.convert(np.ones((512, 512), bool), "a.dmdp", device="dlp7000", gamma=1, bits=1)
+    assert "scaled by 1.5 to 768x768" in caplog.text
+
+
 @pytest.mark.parametrize(
     ("options", "size", "fitted", "words"),
     [
         ({}, (512, 512), (768, 768), "by 1.5 to 768x768 mirrors, so its pixels come out unequal"),
-        ({"filter": "smooth", "bits": 1}, (512, 512), (768, 768), "by 1.5 to 768x768"),
         ({"fit": "stretch"}, (512, 512), (1024, 768), "by 2 x 1.5 to 1024x768"),
         ({}, (2048, 1536), (1024, 768), "lost; --fit none gives each pixel one mirror, and crops"),
         ({"device": "dlp3310", "fit": "none"}, (480, 270), (480, 270), "; --shift off gives"),

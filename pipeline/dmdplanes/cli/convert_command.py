@@ -17,7 +17,7 @@ from .printing import backend_text, print_json, progress_bar, text_stream
 @option("-o --output", "OUT.dmdp", "The dump, or - for standard output.", required=True)
 @option(
     "--compress",
-    "fast|small|zstd",
+    "none|fast|small|zstd",
     "Lossless, but slower to write and read. Only zstd opens in dmdplanes 0.1.",
     default="none",
 )

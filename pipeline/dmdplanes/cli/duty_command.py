@@ -77,7 +77,7 @@ def _print_summary(summary: dict[str, Any], report: Path | None, compensate: Pat
     from dmdplanes.duty.advice.wording import remedy_table
 
     mean = f"{duty_text(summary['mean_on'])} on/off"
-    if summary["mean_on_error"]:
+    if summary["estimate"]:
         mean += f", an estimate from key frames, within {100 * summary['mean_on_error']:.1f} points"
     cached = f" ({summary['cached_files']:,} from the cache)" * bool(summary["cached_files"])
     content = (

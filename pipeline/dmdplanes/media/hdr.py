@@ -7,7 +7,7 @@ from dmdplanes.render.plan.adjustments import REFERENCE_WHITE_NITS
 from .source import Tell
 
 HDR_TRANSFERS = {16: "PQ", 18: "HLG"}
-_GAMUTS = {1: "BT.709", 12: "P3", 9: "BT.2020"}
+_GAMUTS = {1: "BT.709", 11: "P3", 12: "P3", 9: "BT.2020"}
 
 
 def hdr_to_sdr(picture: Picture, transfer: int, primaries: int, tell: Tell) -> Picture:

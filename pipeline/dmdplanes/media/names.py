@@ -17,8 +17,8 @@ _STILL_SUFFIXES = {
 _VIDEO_SUFFIXES = {
     *(".mp4", ".m4v", ".mov", ".mkv", ".webm", ".avi", ".wmv", ".asf", ".flv", ".ogv", ".3gp"),
     *(".ts", ".mts", ".m2ts", ".mpg", ".mpeg", ".vob", ".mxf", ".y4m", ".nut", ".mjpg", ".mjpeg"),
-    *(".gif", ".apng"),
 }
+_ANIMATION_SUFFIXES = {".gif", ".apng"}
 _DATA_SUFFIXES = {".npy", ".npz", ".dmdp", ".raw", ".yuv"}
 # What lies beside media without being content. A playlist would count files twice.
 _OTHER_SUFFIXES = {
@@ -39,9 +39,12 @@ def is_named_as_still(path: PurePath) -> bool:
     return path.suffix.lower() in _STILL_SUFFIXES
 
 
+def is_named_as_video(path: PurePath) -> bool:
+    return path.suffix.lower() in _VIDEO_SUFFIXES
+
+
 def is_named_as_picture(path: PurePath) -> bool:
-    """A still or a video."""
-    return is_named_as_still(path) or path.suffix.lower() in _VIDEO_SUFFIXES
+    return path.suffix.lower() in _STILL_SUFFIXES | _ANIMATION_SUFFIXES | _VIDEO_SUFFIXES
 
 
 def is_named_as_media(path: PurePath) -> bool:

@@ -57,7 +57,6 @@ class PictureFormat:
     """PQ or HLG, if the picture is to be tone-mapped."""
     gamut: str = "BT.709"
     """Of HDR: BT.709, P3 or BT.2020."""
-    """Whether tone mapping converts from BT.2020's primaries."""
     alpha_depth: int = 0
     """If not 0, a plane of straight alpha follows the colors."""
     gain_rows: int = 0

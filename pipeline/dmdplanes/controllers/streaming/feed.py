@@ -36,16 +36,16 @@ class Feed:
 
     def __init__(self, name: str, settings: Settings, loop: bool, compress: str) -> None:
         self._settings, self._loop = settings, loop
-        is_rendered = is_dump(Path(name))
+        is_from_dump = is_dump(Path(name))
         self._encoder = FrameEncoder(
-            compress, settings.thread_count, is_offered_residuals=not is_rendered
+            compress, settings.thread_count, is_offered_residuals=not is_from_dump
         )
         self.format_version = self._encoder.format_version
         self.camera: Camera | None = None
         number = None if os.path.exists(name) else camera_number(name)
         if loop and (is_pipe(Path(name)) or number is not None):
             raise UsageError(f"{name}: it can be read only once, so drop --loop")
-        if is_rendered:
+        if is_from_dump:
             for unused in sorted(settings.given.keys() - Settings.declared(TIME, MACHINE).keys()):
                 raise UsageError(
                     f"{name}: a dump keeps its own settings, so drop {flag_name(unused)}"

@@ -86,39 +86,39 @@ def _patches(duty: LibraryDuty) -> Iterator[tuple[str, int, Mask]]:
     """Each one's kind, side and mirrors. None is empty, and none overlaps another."""
     distance = distance_of_concern(duty) + SLACK
     for area, side in (("dark area", -1), ("bright area", 1)):
-        unsorted = duty.on < 0.5 - distance if side < 0 else duty.on > 0.5 + distance
+        unclaimed = duty.on < 0.5 - distance if side < 0 else duty.on > 0.5 + distance
         for bar in find_bars(duty, 0.5 - distance) if side < 0 else ():
-            mask = np.zeros_like(unsorted)
-            mask[bar.place] = unsorted[bar.place]
-            unsorted[bar.place] = False
+            mask = np.zeros_like(unclaimed)
+            mask[bar.place] = unclaimed[bar.place]
+            unclaimed[bar.place] = False
             if mask.any():
                 yield bar.kind, side, mask
-        if not unsorted.any():
+        if not unclaimed.any():
             continue
         excess = (duty.on.astype(np.float32) - 0.5) * side
         is_sharp = excess - cv2.erode(excess, np.ones((5, 5), np.uint8)) > _SHARP_STEP
-        in_all = np.count_nonzero(unsorted)
-        for mask in _overlays(excess, is_sharp, unsorted, distance):
-            unsorted &= ~mask
+        in_all = np.count_nonzero(unclaimed)
+        for mask in _overlays(excess, is_sharp, unclaimed, distance):
+            unclaimed &= ~mask
             yield _OVERLAY, side, mask
-        if not (rest := np.count_nonzero(unsorted)):
+        if not (rest := np.count_nonzero(unclaimed)):
             continue
-        if rest < _FRINGE * in_all or np.count_nonzero(unsorted & is_sharp) > _MOSTLY * rest:
-            yield _OVERLAY, side, unsorted  # The overlays' soft edges, and fine print.
+        if rest < _FRINGE * in_all or np.count_nonzero(unclaimed & is_sharp) > _MOSTLY * rest:
+            yield _OVERLAY, side, unclaimed  # The overlays' soft edges, and fine print.
             continue
-        labels, sizes = _clusters(unsorted)
+        labels, sizes = _clusters(unclaimed)
         # All that is small goes with the largest cluster.
         for label in _largest(sizes, _SMALLEST_AREA * rest)[1:]:
-            mask = unsorted & (labels == label)
-            unsorted &= ~mask
+            mask = unclaimed & (labels == label)
+            unclaimed &= ~mask
             yield area, side, mask
-        yield area, side, unsorted
+        yield area, side, unclaimed
 
 
-def _overlays(excess: Mask, is_sharp: Mask, unsorted: Mask, distance: float) -> Iterator[Mask]:
-    """Small shapes with sharp edges. The caller takes each out of `unsorted` before the next."""
+def _overlays(excess: Mask, is_sharp: Mask, unclaimed: Mask, distance: float) -> Iterator[Mask]:
+    """Small shapes with sharp edges. The caller takes each out of `unclaimed` before the next."""
     for floor in np.arange(distance, 0.5, _TIER):
-        inside = unsorted & (excess > floor)
+        inside = unclaimed & (excess > floor)
         if not (inside & is_sharp).any():
             return
         labels, sizes = _clusters(inside)

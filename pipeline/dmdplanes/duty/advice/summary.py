@@ -47,7 +47,7 @@ def summarize(duty: LibraryDuty) -> dict[str, Any]:
         "mean_on": duty.mean_on,
         "min_on": duty.min_on,
         "max_on": duty.max_on,
-        "estimate": duty.mean_on_error is not None,
+        "estimate": bool(duty.mean_on_error),
         "mean_on_error": duty.mean_on_error,
         "worst_on": worst,
         "worst_column": int(column),

@@ -28,7 +28,7 @@ def finding(summary: Summary) -> list[str]:
     caveat = (
         "This is an estimate: key frames may miss the worst mirror. Confirm it without --quick."
     )
-    return [*verdict, *_marks(summary), *[caveat] * bool(summary["mean_on_error"])]
+    return [*verdict, *_marks(summary), *[caveat] * summary["estimate"]]
 
 
 def _marks(summary: Summary) -> list[str]:

@@ -32,14 +32,10 @@ class _StoppedError(Exception):
 def expected_frames(entries: list[Entry], counts_stills: bool) -> float:
     """Roughly, from the files' sizes. Stills gain from a GPU only under pixel shift."""
     files = [own[0] for own in by_file(entries).values()]
-    videos = [entry for entry in files if not _is_likely_still(entry)]
+    videos = [entry for entry in files if not is_named_as_still(entry.path)]
     if any(entry.in_memory or is_pipe(entry.path) for entry in videos):
         return math.inf
     return sum(map(effort_of, videos)) / _BYTES_A_FRAME + counts_stills * (len(files) - len(videos))
-
-
-def _is_likely_still(entry: Entry) -> bool:
-    return is_named_as_still(entry.path)
 
 
 def effort_of(entry: Entry) -> int:
@@ -99,7 +95,7 @@ def _contributions(
         return contribution
 
     threads = meter.request.settings.thread_count
-    for are_stills, group in groupby(files, _is_likely_still):
+    for are_stills, group in groupby(files, lambda entry: is_named_as_still(entry.path)):
         workers = min(
             threads if are_stills else threads // _THREADS_FOR_A_VIDEO, _MOST_FILES_AT_ONCE
         )

@@ -9,7 +9,7 @@ from pathlib import Path
 from urllib.parse import unquote
 
 from dmdplanes.errors import Error, notice
-from dmdplanes.media.names import is_named_as_still
+from dmdplanes.media.names import is_named_as_video
 from dmdplanes.parsing.numbers import parse_hours, parse_minutes, parse_seconds, parse_share, plain
 from dmdplanes.parsing.table import Row, read_table
 from dmdplanes.parsing.text import read_text
@@ -61,18 +61,18 @@ def _parse(path: Path, text: str, quiet: bool = False) -> list[Entry]:
 
 
 def _m3u_entries(path: Path, text: str, quiet: bool) -> list[Entry]:
-    entries, timed_stills, is_timed = [], [], False
+    entries, timed_images, is_timed = [], [], False
     for line in filter(None, map(str.strip, text.split("\n"))):
         if line.startswith("#"):
             is_timed = is_timed or bool(re.match(r"(?i)#EXTINF:\s*[0.]*[1-9]", line))
             continue
         entries.append(entry := _entry(path, line))
-        timed_stills += [entry.path.name] * (is_timed and is_named_as_still(entry.path))
+        timed_images += [entry.path.name] * (is_timed and not is_named_as_video(entry.path))
         is_timed = False
-    if timed_stills and not quiet:
+    if timed_images and not quiet:
         notice(
-            f"{path}: the #EXTINF time of {names_text(timed_stills)} is not read, so that lasts "
-            "--still-seconds; a CSV playlist can give each file its own time"
+            f"{path}: #EXTINF times are not read, as for {names_text(sorted(set(timed_images)))}; "
+            "a still lasts --still-seconds, and a CSV playlist can give each file its own time"
         )
     return entries
 

@@ -54,7 +54,7 @@ def outline(mask: NDArray[np.bool_]) -> tuple[str, tuple[int, int]]:
 
 
 def draw_duty(on: NDArray[Any], summary: dict[str, Any], file: BinaryIO) -> None:
-    label = "estimated mean" if summary["mean_on_error"] else "mean"
+    label = "estimated mean" if summary["estimate"] else "mean"
     mean, worst = duty_text(summary["mean_on"]), duty_text(summary["worst_on"])
     title = f"{summary['device']}: {label} {mean}, worst {worst}"
     height = float(np.clip(11 * on.shape[0] / on.shape[1], 2, 11))

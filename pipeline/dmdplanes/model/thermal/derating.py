@@ -10,8 +10,6 @@ from dmdplanes.parsing.numbers import parse_celsius, parse_duty, parse_number, p
 from dmdplanes.parsing.table import read_table
 from dmdplanes.parsing.text import read_text
 
-_MOST_PLAUSIBLE_C = 100  # Even 40 C, at which any duty is allowed, is over this in Fahrenheit.
-
 
 @dataclass(frozen=True)
 class Derating:
@@ -49,8 +47,6 @@ def read_derating(path: Path) -> Derating:
     for row in rows:
         duty = row.read("duty", lambda text, mark: parse_duty(text, mark, whole))
         limit_c = row.read("max_array_c", parse_celsius)
-        if limit_c > _MOST_PLAUSIBLE_C:
-            raise row.error(f"{limit_c:g} C is more than any DMD allows; is it in Fahrenheit?")
         if limits.setdefault(abs(duty - Fraction(1, 2)), limit_c) != limit_c:
             raise row.error("this duty, or its mirror image, already has another temperature")
     points = [(float(distance), limits[distance]) for distance in sorted(limits)]

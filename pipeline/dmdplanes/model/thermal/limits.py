@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Any, Unpack
 
-from dmdplanes.errors import UsageError, notice
+from dmdplanes.errors import Error, UsageError, notice
 from dmdplanes.model.devices import DEFAULT_DEVICE, Device, DeviceLike, load_device, up_to_date
 from dmdplanes.parsing.numbers import parse_duty
 from dmdplanes.parsing.options import parse_option
@@ -23,6 +23,8 @@ from .checks import (
 )
 from .light import check_light, has_power_density_limits, notice_unused_light_options
 from .settings import ThermalOptions, ThermalSettings
+
+_MOST_CAPPED_C = 30  # In Fahrenheit, even 40 C is further than this above 70.
 
 
 @dataclass(frozen=True)
@@ -75,7 +77,12 @@ def check_thermal_settings(device: Device, settings: ThermalSettings) -> None:
     device = up_to_date(device)
     judge(device, settings, None)
     curve, highest_c = settings.derating, figure(device, "max_array_c")
-    if curve and curve.limit_c(0.5) > highest_c:
+    if curve and (top_c := curve.limit_c(0.5)) > highest_c:
+        if top_c > highest_c + _MOST_CAPPED_C:
+            raise Error(
+                f"{curve.path}: {top_c:g} C is far above the {device.name}'s maximum of "
+                f"{highest_c:g} C; is it in Fahrenheit?"
+            )
         notice(f"{curve.path}: it is capped at the {device.name}'s maximum of {highest_c:g} C")
     notice_unused_light_options(device, settings)
     lacking = f"on the {device.name}, whose profile has no figure for it"

@@ -19,7 +19,11 @@ ALPHA_SCALE_BITS = 48
 
 _HLG_PEAK_NITS, _HLG_SYSTEM_GAMMA = 1000, 1.2
 _SDR_GAMMA = 2.2
-_BT2020_LUMINANCE = np.array([0.2627, 0.6780, 0.0593])
+_LUMINANCE = {
+    "BT.709": np.array([0.2126, 0.7152, 0.0722]),
+    "P3": np.array([0.2290, 0.6917, 0.0793]),
+    "BT.2020": np.array([0.2627, 0.6780, 0.0593]),
+}
 _TO_BT709 = {
     "BT.709": np.eye(3),
     "P3": np.array([[1.22494, -0.22494, 0], [-0.04206, 1.04206, 0], [-0.01964, -0.07864, 1.09828]]),
@@ -82,7 +86,7 @@ def _tone_map(transfer: str, gamut: str, depth: int) -> ToneMap:
         ),
         roll_offs=fixed(roll_offs, 2**16),
         signal=fixed(light ** (1 / _SDR_GAMMA), 65535).astype(np.uint16),
-        luminance=fixed(_BT2020_LUMINANCE * REFERENCE_WHITE_NITS / _HLG_PEAK_NITS, 2**16),
+        luminance=fixed(_LUMINANCE[gamut] * REFERENCE_WHITE_NITS / _HLG_PEAK_NITS, 2**16),
         gamut=fixed(change.cumsum(axis=1)[:, :2], 2**16),
     )
 

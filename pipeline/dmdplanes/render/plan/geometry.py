@@ -126,8 +126,8 @@ def _axes(settings: Settings, picture: PictureFormat) -> tuple[_Axis, _Axis]:
 def subframe_filters(settings: Settings, picture: PictureFormat) -> tuple[Filter, ...]:
     down, across = _axes(settings, picture)
     shifts = settings.device.subframe_shifts if settings.subframes > 1 else ((0, 0),)
+    notice_uneven_scale(settings, (across.source, down.source), (across.extent, down.extent))
     if settings.filter == "nearest":
-        notice_uneven_scale(settings, (across.source, down.source), (across.extent, down.extent))
         return tuple(Filter(down.nearest(y), across.nearest(x)) for x, y in shifts)
     if settings.subframes > 1:
         return tuple(Filter(down.sharpened(y), across.sharpened(x)) for x, y in shifts)
