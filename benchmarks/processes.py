@@ -47,7 +47,7 @@ def against_decoding(clips: Clips) -> None:
 
 
 def outputs(clips: Clips) -> None:
-    """convert for the dlp4710 by output, as a share of decoding speed. Disk is the page cache"""
+    """convert for the dlp4710 by output, as a share of decoding speed. Disk includes its flush"""
     clip = clips.video()
     show("", *VARIANTS)
     with tempfile.TemporaryDirectory(dir=clips.folder) as folder:
