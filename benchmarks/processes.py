@@ -15,10 +15,15 @@ _ROUNDS, _FEW_ROUNDS = 5, 3
 _DEVICES = ("dlp4710", "dlp2010", "dlp3310")
 
 
-def _show_shares(clip: Path, commands: dict[str, tuple[object, ...]], rounds: int) -> None:
+def _show_shares(
+    clip: Path, commands: dict[str, tuple[object, ...]], rounds: int, output: Path | None = None
+) -> None:
     contenders: dict[str, Action] = {"decoding": decoding(clip)}
     for label, command in commands.items():
-        contenders |= {label + own: process(*command, DMDPLANES_ISA=own) for own in VARIANTS}
+        for own in VARIANTS:
+            if output:  # In a turn of its own, since removing gigabytes takes time.
+                contenders[f"before {label}{own}"] = partial(output.unlink, missing_ok=True)
+            contenders[label + own] = process(*command, DMDPLANES_ISA=own)
     seconds = median_times_s(contenders, rounds)
     for label in commands:
         times_s = [seconds[label + variant] for variant in VARIANTS]
@@ -47,7 +52,7 @@ def against_decoding(clips: Clips) -> None:
 
 
 def outputs(clips: Clips) -> None:
-    """convert for the dlp4710 by output, as a share of decoding speed. Disk includes its flush"""
+    """convert for the dlp4710 by output, as a share of decoding speed. Disk is the page cache"""
     clip = clips.video()
     show("", *VARIANTS)
     with tempfile.TemporaryDirectory(dir=clips.folder) as folder:
@@ -57,9 +62,8 @@ def outputs(clips: Clips) -> None:
         )
         for name in ("none", "fast", "small", "zstd"):
             dump = Path(folder, f"{name}.dmdp")
-            command = COMMAND, "convert", clip, "--compress", name
-            fresh = "sh", "-c", 'rm -f "$0"; "$@" -o "$0"', dump, *command
-            _show_shares(clip, {f"to disk, --compress {name}": fresh}, _FEW_ROUNDS)
+            command = COMMAND, "convert", clip, "--compress", name, "-o", dump
+            _show_shares(clip, {f"to disk, --compress {name}": command}, _ROUNDS, dump)
             _show_reading(dump)
             dump.unlink()
 
