@@ -11,7 +11,7 @@ namespace {
 
 struct Avx2 {
   using Vec = __m256i;
-  static constexpr ShuffleShape kShuffle = {8, 4, 8, 0x02020202, 0x03020100};
+  static constexpr ShuffleShape kShuffle = {8, 4, 8, 0x02020202, 0x03020100, true};
   static constexpr bool kGathers = true, kUsesFits = true;
 
   static Vec load(const void* from) { return _mm256_loadu_si256(static_cast<const Vec*>(from)); }
@@ -141,9 +141,7 @@ struct Avx2 {
   static Vec finish_row_taps(Vec low, Vec high) {
     return _mm256_packs_epi32(_mm256_srai_epi32(low, kTapBits), _mm256_srai_epi32(high, kTapBits));
   }
-  static Vec finish_pair_taps(Vec first, Vec second) {
-    return fix_lane_order(finish_row_taps(first, second));
-  }
+  static Vec finish_pair_taps(Vec first, Vec second) { return finish_row_taps(first, second); }
 
   static void slice_block(const u8* levels, int bits, u8* planes, std::size_t plane_bytes) {
     const Vec order = both_lanes(reverse_eights());

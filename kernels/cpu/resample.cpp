@@ -60,7 +60,13 @@ void Filter::lay_out_vertical() {
 void Filter::lay_out_horizontal() {
   const ShuffleShape shape = kernels_.shuffle;
   const int count = whole_blocks(horizontal.outputs()), pairs = horizontal.pairs();
-  const auto real = [&](int x) { return std::min(x, horizontal.outputs() - 1); };
+  // The output that place x of the tables stands for.
+  const auto real = [&](int x) {
+    constexpr int kGroupsAway[4] = {0, 1, -1, 0};
+    if (shape.swaps_middle_groups)
+      x += kGroupsAway[x / shape.group_outputs % 4] * shape.group_outputs;
+    return std::min(x, horizontal.outputs() - 1);
+  };
 
   const auto starts = horizontal.starts.begin();
   for (int first = 0; first < count; first += shape.group_outputs)

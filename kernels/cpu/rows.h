@@ -111,6 +111,8 @@ struct HorizontalTaps {
 struct ShuffleShape {
   int vector_outputs, group_outputs, vector_words;
   u32 control_step, control_base;
+  // Packing two vectors swaps the second and third of their four groups, so the tables do too.
+  bool swaps_middle_groups = false;
 };
 
 struct RowKernels {
