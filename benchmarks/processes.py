@@ -48,7 +48,8 @@ def against_decoding(clips: Clips) -> None:
         commands[f"duty, {device}"] = COMMAND, "duty", clip, "--no-cache", "--device", device
     _show_shares(clip, commands, _ROUNDS)
     clip = clips.video(frames=5000)
-    _show_shares(clip, {"duty, dlp4710, 5,000 frames": (COMMAND, "duty", clip, "--no-cache")}, 1)
+    commands = {"duty, dlp4710, 5,000 frames": (COMMAND, "duty", clip, "--no-cache")}
+    _show_shares(clip, commands, _FEW_ROUNDS)
 
 
 def outputs(clips: Clips) -> None:
