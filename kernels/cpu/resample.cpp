@@ -61,7 +61,7 @@ void Filter::lay_out_horizontal() {
   const ShuffleShape shape = kernels_.shuffle;
   const int count = whole_blocks(horizontal.outputs()), pairs = horizontal.pairs();
   // The output that place x of the tables stands for.
-  const auto real = [&](int x) {
+  const auto output_at = [&](int x) {
     constexpr int kGroupsAway[4] = {0, 1, -1, 0};
     if (shape.swaps_middle_groups)
       x += kGroupsAway[x / shape.group_outputs % 4] * shape.group_outputs;
@@ -70,17 +70,17 @@ void Filter::lay_out_horizontal() {
 
   const auto starts = horizontal.starts.begin();
   for (int first = 0; first < count; first += shape.group_outputs)
-    bases_.push_back(*std::min_element(starts + real(first),
-                                       starts + real(first + shape.group_outputs - 1) + 1));
+    bases_.push_back(*std::min_element(starts + output_at(first),
+                                       starts + output_at(first + shape.group_outputs - 1) + 1));
   const auto base_of = [&](int x) { return bases_[x / shape.group_outputs]; };
   // An odd number of taps leaves a spare one. Putting it first narrows the group's window.
   const auto first_tap = [&](int x) {
-    return horizontal.taps % 2 && starts[real(x)] > base_of(x) ? -1 : 0;
+    return horizontal.taps % 2 && starts[output_at(x)] > base_of(x) ? -1 : 0;
   };
 
   int widest_words = 0;
   for (int x = 0; x < count; ++x)
-    widest_words = std::max(widest_words, starts[real(x)] + first_tap(x) - base_of(x) + 2);
+    widest_words = std::max(widest_words, starts[output_at(x)] + first_tap(x) - base_of(x) + 2);
   if (widest_words <= 2 * shape.vector_words) {
     const int vectors = widest_words <= shape.vector_words ? 1 : 2;
     reach_ = vectors == 1 ? Reach::kOneVector : Reach::kTwoVectors;
@@ -92,14 +92,14 @@ void Filter::lay_out_horizontal() {
   controls_ = Rows<u32>(1, count);
   weights_ = Rows<u32>(1, count * pairs);
   for (int x = 0; x < count; ++x) {
-    const int start = starts[real(x)] + first_tap(x);
+    const int start = starts[output_at(x)] + first_tap(x);
     controls_[0][x] = reach_ == Reach::kAnywhere
                           ? u32(start)
                           : u32(start - base_of(x)) * shape.control_step + shape.control_base;
-    biases_[0][x] = horizontal.bias(real(x));
+    biases_[0][x] = horizontal.bias(output_at(x));
     for (int pair = 0; pair < pairs; ++pair)
       weights_[0][(x / lanes * pairs + pair) * lanes + x % lanes] =
-          horizontal.weight_pair(real(x), first_tap(x) + 2 * pair);
+          horizontal.weight_pair(output_at(x), first_tap(x) + 2 * pair);
   }
 }
 
