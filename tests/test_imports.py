@@ -33,7 +33,7 @@ LAYER_OF = {name: layer for layer, names in enumerate(LAYERS) for name in names.
 def imports():
     """Module to modules, as dotted names within the package. Imports inside functions count."""
     graph = defaultdict(set)
-    for path in PACKAGE.rglob("*.py"):
+    for path in [*PACKAGE.rglob("*.py"), PACKAGE / "__init__.pyi"]:
         parts = path.relative_to(PACKAGE).with_suffix("").parts
         own = graph[".".join(parts)]
         for node in ast.walk(ast.parse(path.read_text())):

@@ -54,7 +54,7 @@ def check_contents(wheel):
     sources = [*ROOT.glob("kernels/cuda/*"), *ROOT.glob("kernels/common/*")]
     assert any(source.suffix == ".cu" for source in sources)
     expected = [
-        *("py.typed", "_native.pyi", "duty/report/report.html"),
+        *("py.typed", "__init__.pyi", "_native.pyi", "duty/report/report.html"),
         *(f"model/devices/{device}.toml" for device in DEVICES),
         *(source.relative_to(ROOT) for source in sources),
     ]
@@ -90,7 +90,7 @@ def test_the_tests_pass_at_the_lowest_declared_versions(repository):
     assert all(">=" in requirement for requirement in declared)
     lowest = [requirement.replace(">=", "==") for requirement in declared]
     lowest.append("pyparsing<3.2")  # Later ones warn of how the oldest Matplotlib calls them.
-    installed = install(repository, *lowest, "pytest", "pytest-xdist", "scipy")
+    installed = install(repository, *lowest, "pytest", "pytest-xdist")
     assert installed.returncode == 0, installed.stdout + installed.stderr
     # These test the compilers, the type checker and the browser, not the libraries.
     apart = ["--ignore=tests/kernels", "--ignore=tests/test_types.py", "-k", "not browser"]

@@ -3,6 +3,7 @@
 import gc
 import logging
 import os
+import pkgutil
 import signal
 import sys
 import warnings
@@ -15,9 +16,10 @@ import click
 from dmdplanes.errors import Error, UsageError, log
 from dmdplanes.system.streams import is_closed_pipe
 
-_COMMANDS = (
-    *("backends", "compare", "convert", "devices", "duty", "export", "info", "sequence"),
-    *("simulate", "stream", "thermal", "upload"),
+_COMMANDS = sorted(
+    module.name.removesuffix("_command")
+    for module in pkgutil.iter_modules(__path__)
+    if module.name.endswith("_command")
 )
 _INTERRUPTED = 130
 _ENVIRONMENT = {

@@ -56,3 +56,6 @@ def _dump_on_standard_input() -> Dump:
 def notice_if_incomplete(dump: Dump) -> None:
     if not dump.complete:
         notice(f"{dump.origin} is incomplete: {dump.problem}; only its whole frames were read")
+
+
+open = open_dump  # Its public name.

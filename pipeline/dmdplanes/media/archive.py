@@ -15,9 +15,9 @@ from dmdplanes.system.messages import count_text
 
 from .arrays import picture_axis, read_npy_header
 from .names import PREVIEW_NAMES, is_named_as_media, is_named_as_other, natural_order
-from .source import NotMediaError, Reading, Source, image_errors, passed_over_text
+from .source import NotMediaError, ReadContext, Source, image_errors, passed_over_text
 
-OpenStills = Callable[[Path, Path, Reading], Source | None]
+OpenStills = Callable[[Path, Path, ReadContext], Source | None]
 """Takes the file, its name for messages, and how to read it."""
 
 _MAX_IMAGE_BYTES = 2**28  # Several image readers take a whole file into memory.
@@ -27,9 +27,9 @@ _STACK_SUFFIXES = (".npy", ".tif", ".tiff")  # Read a picture at a time, so they
 class ZipSource(Source):
     """Each member is unpacked to a temporary file while it is read, under a name of our own."""
 
-    def __init__(self, path: Path, reading: Reading, open_stills: OpenStills) -> None:
-        super().__init__(path, reading)
-        self._open_stills, self._tell = open_stills, reading.teller(path)
+    def __init__(self, path: Path, context: ReadContext, open_stills: OpenStills) -> None:
+        super().__init__(path, context)
+        self._open_stills, self._warn = open_stills, context.warner_for(path)
         self._members: list[zipfile.ZipInfo] = []
         self._strays: list[str] = []
         self._previews: list[str] = []
@@ -45,16 +45,16 @@ class ZipSource(Source):
                     self._strays.append(member.filename)
         if not self._members:
             raise NotMediaError(f"{path}: it holds no image, and no array of 2 or more axes")
-        self.length = Length(count, count * reading.still_s())
+        self.length = Length(count, count * context.still_s())
 
     def spans(self, skip_s: Fraction = Fraction(0)) -> Iterator[Span[Picture]]:
         if self._strays:
-            self._tell("passed over", passed_over_text(self._strays))
+            self._warn("passed over", passed_over_text(self._strays))
         if self._previews:
-            self._tell("previews", f"passed over the previews {', '.join(self._previews)}")
+            self._warn("previews", f"passed over the previews {', '.join(self._previews)}")
         if self.path.suffix.lower() == ".npz" and len(self._members) > 1:
             arrays = count_text(len(self._members), "array")
-            self._tell("arrays", f"its {arrays} play in turn, each scaled by itself")
+            self._warn("arrays", f"its {arrays} play in turn, each scaled by itself")
         with image_errors(self.path):
             archive = zipfile.ZipFile(self.path)
         with archive:
@@ -80,7 +80,7 @@ class ZipSource(Source):
                 shape = read_npy_header(file)[0]
             if len(shape) < 2:
                 return 0
-            axis = picture_axis(shape, self.reading.settings.device, name)
+            axis = picture_axis(shape, self.context.settings.device, name)
             return 1 if axis is None else shape[axis]
         is_too_large = member.file_size > _MAX_IMAGE_BYTES and suffix not in _STACK_SUFFIXES
         if not is_named_as_media(name):
@@ -110,7 +110,7 @@ class ZipSource(Source):
                 file = Path(folder, "member")
                 with archive.open(member) as packed, file.open("wb") as unpacked:
                     shutil.copyfileobj(packed, unpacked)
-            yield self._open_stills(file, name, self.reading)
+            yield self._open_stills(file, name, self.context)
 
     def _name_of(self, member: zipfile.ZipInfo) -> Path:
         return Path(f"{self.path}/{member.filename}")

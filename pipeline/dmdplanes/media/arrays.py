@@ -18,7 +18,7 @@ from dmdplanes.render.underrange import UnderrangeCheck
 from dmdplanes.system.messages import count_text
 
 from .scaling import Scaling
-from .source import Reading, Source, image_errors
+from .source import ReadContext, Source, image_errors
 
 NPY_SIGNATURE = b"\x93NUMPY"
 _FAR_SHORTER = 4
@@ -53,25 +53,25 @@ class ArraySource(Source):
     `get_array` gives anything with a shape that takes an index, and is called for each picture.
     """
 
-    def __init__(self, name: Path, reading: Reading, get_array: Callable[[], Any]) -> None:
-        super().__init__(name, reading)
+    def __init__(self, name: Path, context: ReadContext, get_array: Callable[[], Any]) -> None:
+        super().__init__(name, context)
         self._get_array, self._shape = get_array, tuple(get_array().shape)
-        self._axis = picture_axis(self._shape, reading.settings.device, name)
+        self._axis = picture_axis(self._shape, context.settings.device, name)
         count = 1 if self._axis is None else self._shape[self._axis]
-        self.length = Length(count, count * reading.still_s())
+        self.length = Length(count, count * context.still_s())
 
     def spans(self, skip_s: Fraction = Fraction(0)) -> Iterator[Span[Picture]]:
-        tell, indices = self.reading.teller(self.path), range(self.length.frames)
-        if may_count_last(self._shape, self.reading.settings.device):
+        warn, indices = self.context.warner_for(self.path), range(self.length.frames)
+        if may_count_last(self._shape, self.context.settings.device):
             order, way_out = "(N, H, W)", "if it is (H, W, N), save np.moveaxis(x, 2, 0)"
             if self._axis:
                 order, way_out = "(H, W, N)", "if it is (N, H, W), save x[..., None]"
             count = count_text(len(indices), "picture")
-            tell("shape", f"its shape {self._shape} is taken for {order}, so {count}; {way_out}")
+            warn("shape", f"its shape {self._shape} is taken for {order}, so {count}; {way_out}")
         elif len(self._shape) == 3 and self._axis is None and self._image(0).dtype == bool:
             way_out = "if it is a stack of patterns, save np.moveaxis(x, 2, 0)"
-            tell("shape", f"its shape {self._shape} is taken for one color picture; {way_out}")
-        scaling = Scaling(lambda: map(self._image, indices), self.path, tell)
+            warn("shape", f"its shape {self._shape} is taken for one color picture; {way_out}")
+        scaling = Scaling(lambda: map(self._image, indices), self.path, warn)
 
         def load(index: int) -> NDArray[Any]:
             return np.array(scaling.applied(self._image(index)))
@@ -85,12 +85,12 @@ class ArraySource(Source):
         return host_array(array, self.path)
 
 
-def npy_source(file: Path, name: Path, reading: Reading) -> ArraySource:
+def npy_source(file: Path, name: Path, context: ReadContext) -> ArraySource:
     def mapped() -> Any:  # Anew for each picture, so that those already read leave memory.
         with image_errors(name):
             return np.load(file, mmap_mode="r", allow_pickle=False)
 
-    return ArraySource(name, reading, mapped)
+    return ArraySource(name, context, mapped)
 
 
 class IterableSource(Source):
@@ -98,8 +98,8 @@ class IterableSource(Source):
 
     length = Length(0, Fraction(0))
 
-    def __init__(self, name: Path, reading: Reading, images: Iterator[Any]) -> None:
-        super().__init__(name, reading)
+    def __init__(self, name: Path, context: ReadContext, images: Iterator[Any]) -> None:
+        super().__init__(name, context)
         self._images = images
 
     def spans(self, skip_s: Fraction = Fraction(0)) -> Iterator[Span[Picture]]:
@@ -117,7 +117,7 @@ class IterableSource(Source):
 def _still_spans(
     source: Source, loaders: Iterator[Callable[[], NDArray[Any]]]
 ) -> Iterator[Span[Picture]]:
-    underrange, still_s = UnderrangeCheck(), source.reading.still_s()
+    underrange, still_s = UnderrangeCheck(), source.context.still_s()
 
     def picture(load: Callable[[], NDArray[Any]], index: int) -> Picture:
         image = load()
@@ -129,7 +129,7 @@ def _still_spans(
 
     for index, load in enumerate(loaders):
         yield Span(partial(picture, load, index), index * still_s, (index + 1) * still_s)
-    source.tell_if_underrange(underrange)
+    source.warn_if_underrange(underrange)
 
 
 def read_npy_header(file: Any) -> tuple[tuple[int, ...], bool, np.dtype[Any]]:

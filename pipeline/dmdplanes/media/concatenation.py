@@ -19,7 +19,7 @@ from .inputs import InMemory, Inputs, sort_inputs
 from .listing import expand
 from .names import PLAYLIST_SUFFIXES, PREVIEW_NAMES
 from .recognize import open_source
-from .source import Reading, decoders_text, notice_unused_input_options
+from .source import ReadContext, decoders_text, notice_unused_input_options
 
 
 class Concatenation:
@@ -27,12 +27,12 @@ class Concatenation:
 
     def __init__(self, inputs: Inputs, settings: Settings) -> None:
         self._settings = settings
-        self._reading = Reading(settings, still_s=1 / (settings.rate or DEFAULT_RATE_HZ))
+        self._context = ReadContext(settings, still_s=1 / (settings.rate or DEFAULT_RATE_HZ))
         self._has_told_unused = False
         given = sort_inputs(inputs)
         self.paths: list[Path] = []
         if isinstance(given, InMemory):
-            self._sources = [open_source(given, self._reading)]
+            self._sources = [open_source(given, self._context)]
             if isinstance(given.pictures, np.memmap) and given.pictures.filename:
                 self.paths = [Path(given.pictures.filename)]
             return
@@ -42,18 +42,18 @@ class Concatenation:
                 raise Error(f"{path}: only `duty` reads playlists; name the files themselves here")
             if path.name.lower() in PREVIEW_NAMES and path not in given:
                 notice(f"{path}: it is played too; if it is a slicer's preview, move it away")
-        self._sources = [open_source(path, self._reading) for path in self.paths]
+        self._sources = [open_source(path, self._context) for path in self.paths]
 
     def choose_backend(self, plays: float = 1) -> Backend:
         """For this much work. Video is then decoded on that backend's GPU, if it has one."""
         backend = choose_backend(
             self._settings, plays * (self.length().frames or self._settings.frames or math.inf)
         )
-        self._reading.gpu = backend.gpu
+        self._context.gpu = backend.gpu
         return backend
 
     def decoded_on(self) -> str | None:
-        return decoders_text(self._reading.decoded_on)
+        return decoders_text(self._context.decoded_on)
 
     def length(self, counted: bool = False) -> Length:
         lengths = [item.counted_length() if counted else item.length for item in self._sources]
@@ -70,7 +70,7 @@ class Concatenation:
             yield frame
         if not self._has_told_unused and not empty:
             self._has_told_unused = True
-            notice_unused_input_options(self._settings, self._reading.used_options)
+            notice_unused_input_options(self._settings, self._context.used_options)
         if empty:
             start = time_text(float(self._settings.start))
             raise Error(f"{self._sources[0].path}: it ends before --start {start}; start earlier")

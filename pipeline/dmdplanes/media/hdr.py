@@ -4,17 +4,17 @@ from dmdplanes.render.hdr import tone_mapped
 from dmdplanes.render.picture import Picture
 from dmdplanes.render.plan.adjustments import REFERENCE_WHITE_NITS
 
-from .source import Tell
+from .source import Warn
 
 HDR_TRANSFERS = {16: "PQ", 18: "HLG"}
 _GAMUTS = {1: "BT.709", 11: "P3", 12: "P3", 9: "BT.2020"}
 
 
-def hdr_to_sdr(picture: Picture, transfer: int, primaries: int, tell: Tell) -> Picture:
+def hdr_to_sdr(picture: Picture, transfer: int, primaries: int, warn: Warn) -> Picture:
     """Rotate and crop before this."""
     name = HDR_TRANSFERS[transfer]
     assumed = "" if primaries in _GAMUTS else ", and its colors are taken to be BT.2020's"
-    tell(
+    warn(
         "hdr", f"HDR ({name}) is tone-mapped to SDR, for {REFERENCE_WHITE_NITS} nit white{assumed}"
     )
     return tone_mapped(picture, name, _GAMUTS.get(primaries, "BT.2020"))

@@ -10,7 +10,7 @@ from dmdplanes.system.inputs import DUMP_SIGNATURE, is_pipe
 
 from .arrays import NPY_SIGNATURE, ArraySource, IterableSource, npy_source
 from .inputs import InMemory
-from .source import NotMediaError, Reading, Source
+from .source import NotMediaError, ReadContext, Source
 
 READER_PACKAGES = (
     *("av", "imagecodecs", "imageio", "numpy", "opencv-python-headless", "pillow", "pillow-heif"),
@@ -29,30 +29,30 @@ _STILL_BRANDS = (b"avi", b"mif", b"msf1", b"hei")
 _JPEG_VIDEO_SUFFIXES = (".mjpg", ".mjpeg")  # These start just as one JPEG does.
 
 
-def open_source(given: Path | InMemory, reading: Reading) -> Source:
-    source = _recognize(given, reading)
-    if reading.settings.decode == "gpu" and not source.is_video:
-        reading.fall_back_to_cpu(source.path, "it is no video")
+def open_source(given: Path | InMemory, context: ReadContext) -> Source:
+    source = _recognize(given, context)
+    if context.settings.decode == "gpu" and not source.is_video:
+        context.fall_back_to_cpu(source.path, "it is no video")
     return source
 
 
-def _recognize(given: Path | InMemory, reading: Reading) -> Source:
+def _recognize(given: Path | InMemory, context: ReadContext) -> Source:
     if isinstance(given, InMemory):
         if isinstance(given.pictures, Iterator):
-            return IterableSource(given.name, reading, given.pictures)
-        return ArraySource(given.name, reading, lambda: given.pictures)
+            return IterableSource(given.name, context, given.pictures)
+        return ArraySource(given.name, context, lambda: given.pictures)
     path = given
     start = b"" if is_pipe(path) else _start_of(path, path)
-    if not start or reading.settings.raw or _is_plain_video(path, start):
-        return _open_video(path, reading)
+    if not start or context.settings.raw or _is_plain_video(path, start):
+        return _open_video(path, context)
     if start.startswith(_ZIP_STARTS):
         from .archive import ZipSource
 
-        return ZipSource(path, reading, _open_stills)
-    if source := _open_stills(path, path, reading):
+        return ZipSource(path, context, _open_stills)
+    if source := _open_stills(path, path, context):
         return source
     try:
-        return _open_video(path, reading)
+        return _open_video(path, context)
     except NotMediaError:
         from .stills.plugins import refuse_if_plugin_is_missing
 
@@ -63,7 +63,7 @@ def _recognize(given: Path | InMemory, reading: Reading) -> Source:
 def may_hold_pictures(path: Path) -> bool:
     """True too for a damaged picture, or one whose reader is not installed."""
     try:
-        open_source(path, Reading(Settings.of({}), Fraction(1), tell=lambda *_: None))
+        open_source(path, ReadContext(Settings.of({}), Fraction(1), warn=lambda *_: None))
     except Error as error:
         return not isinstance(error, NotMediaError)
     return True
@@ -94,13 +94,13 @@ def _is_plain_video(path: Path, start: bytes) -> bool:
     )
 
 
-def _open_video(path: Path, reading: Reading) -> Source:
+def _open_video(path: Path, context: ReadContext) -> Source:
     from .video import VideoSource
 
-    return VideoSource(path, reading)
+    return VideoSource(path, context)
 
 
-def _open_stills(file: Path, name: Path, reading: Reading) -> Source | None:
+def _open_stills(file: Path, name: Path, context: ReadContext) -> Source | None:
     """`name` is for messages. It differs from `file` for what was unpacked from a zip."""
     start = _start_of(file, name)
     if start.startswith(DUMP_SIGNATURE):
@@ -108,7 +108,7 @@ def _open_stills(file: Path, name: Path, reading: Reading) -> Source | None:
     if start.startswith(b"%PDF"):  # In which FFmpeg would find any JPEG, and play it as a video.
         raise NotMediaError(f"{name}: it is a PDF; export its pages as images")
     if start.startswith(NPY_SIGNATURE):
-        return npy_source(file, name, reading)
+        return npy_source(file, name, context)
     from .stills.plugins import open_stills
 
-    return open_stills(file, name, start, reading)
+    return open_stills(file, name, start, context)

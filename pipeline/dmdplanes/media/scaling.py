@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from dmdplanes.errors import Error
 
-from .source import Tell
+from .source import Warn
 
 
 class Scaling:
@@ -18,9 +18,9 @@ class Scaling:
     """
 
     def __init__(
-        self, every_image: Callable[[], Iterable[NDArray[Any]]], origin: object, tell: Tell
+        self, every_image: Callable[[], Iterable[NDArray[Any]]], origin: object, warn: Warn
     ) -> None:
-        self._every_image, self._origin, self._tell = every_image, origin, tell
+        self._every_image, self._origin, self._warn = every_image, origin, warn
         self._meant_types: dict[np.dtype[Any], Any] = {}
 
     def applied(self, image: NDArray[Any]) -> NDArray[Any]:
@@ -54,7 +54,7 @@ class Scaling:
                 return None
         if largest <= 1:
             return None
-        self._tell(
+        self._warn(
             "scale", f"its floats are whole numbers up to {largest:g}, so 255 is taken for white"
         )
         return np.uint8

@@ -16,7 +16,7 @@ from dmdplanes.system.messages import count_text
 
 DECODING_NOTICE = "decode"  # The one kind that is about this run, and not about the file.
 _NOTICES_OF_A_KIND = 3
-Tell = Callable[[str, str], None]
+Warn = Callable[[str, str], None]
 """Gives a notice about one file. Takes its kind and the message."""
 
 
@@ -53,7 +53,7 @@ class Notices:
     def __init__(self) -> None:
         self._told: dict[str, list[Path]] = {}
 
-    def tell(self, kind: str, path: Path, message: str) -> None:
+    def warn(self, kind: str, path: Path, message: str) -> None:
         paths = self._told.setdefault(kind, [])
         if path not in paths and len(paths) < _NOTICES_OF_A_KIND:
             paths.append(path)
@@ -61,30 +61,30 @@ class Notices:
             notice(f"{path}: {message}{' (not repeated for more files)' if last else ''}")
 
 
-class Reading:
+class ReadContext:
     """How a run reads its sources. It notes which of the options they had any use for."""
 
     def __init__(
         self,
         settings: Settings,
         still_s: Fraction,
-        tell: Callable[[str, Path, str], None] | None = None,
+        warn: Callable[[str, Path, str], None] | None = None,
     ) -> None:
         self.settings, self._still_s = settings, still_s
-        self.tell = tell or Notices().tell
+        self.warn = warn or Notices().warn
         """Gives a notice. Takes its kind, the file and the message."""
         self.used_options: set[str] = set()
         self.gpu: Any = None
         """Set it to a backend's GPU, if the pictures may stay there."""
         self.decoded_on: set[str] = set()
 
-    def teller(self, path: Path) -> Tell:
-        return lambda kind, message: self.tell(kind, path, message)
+    def warner_for(self, path: Path) -> Warn:
+        return lambda kind, message: self.warn(kind, path, message)
 
     def fall_back_to_cpu(self, path: Path, reason: str) -> None:
         if self.settings.decode == "gpu":
             raise Error(f"{path}: --decode gpu cannot read it, because {reason}; use --decode auto")
-        self.tell(DECODING_NOTICE, path, f"it is decoded on the CPU, because {reason}")
+        self.warn(DECODING_NOTICE, path, f"it is decoded on the CPU, because {reason}")
 
     def option(self, name: str) -> Any:
         """The value of an option of the INPUT group. Ask only where it decides something."""
@@ -114,8 +114,8 @@ class Source(ABC):
     is_self_contained = True
     """False if it may read other files too, so that its own bytes do not settle its pictures."""
 
-    def __init__(self, path: Path, reading: Reading) -> None:
-        self.path, self.reading = path, reading
+    def __init__(self, path: Path, context: ReadContext) -> None:
+        self.path, self.context = path, context
 
     @abstractmethod
     def spans(self, skip_s: Fraction = Fraction(0)) -> Iterator[Span[Picture]]:
@@ -125,9 +125,9 @@ class Source(ABC):
     def is_video(self) -> bool:
         return False
 
-    def tell_if_underrange(self, check: UnderrangeCheck) -> None:
-        if advice := check.advice(self.reading.settings):
-            self.reading.tell("underrange", self.path, advice)
+    def warn_if_underrange(self, check: UnderrangeCheck) -> None:
+        if advice := check.advice(self.context.settings):
+            self.context.warn("underrange", self.path, advice)
 
     def has_key_frames(self, count: int) -> bool:
         """Whether it has at least this many key frames, and other frames between them."""

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from dmdplanes.duty.measuring.measurement import Measurement, Tick
+from dmdplanes.duty.measuring.measurement import Measurement, ProgressCallback
 from dmdplanes.duty.measuring.meter import Meter
 from dmdplanes.duty.measuring.on_gpu import FileOnGpu
 from dmdplanes.duty.measuring.request import Request
@@ -59,7 +59,7 @@ class CachingMeter:
     def contribution(
         self,
         entry: Entry,
-        tick: Tick,
+        on_progress: ProgressCallback,
         ready: tuple[str | None, Measurement] | None = None,
         may_stay_on_gpu: bool = False,
     ) -> Contribution:
@@ -70,7 +70,10 @@ class CachingMeter:
             key = self.cache_key(entry)
             if self._cache and key and (measured := self._cache.load(key)):
                 return self._weighted_by_cycle(entry, measured, "cached")
-            key, measured = ready or (key, self.meter.measure(entry.in_memory or entry.path, tick))
+            key, measured = ready or (
+                key,
+                self.meter.measure(entry.in_memory or entry.path, on_progress),
+            )
             is_kept = self._cache and key and self._cache.is_worth_keeping(measured)
             if is_kept or not may_stay_on_gpu:
                 measured = measured.on_host()

@@ -70,7 +70,7 @@ class LibraryJob:
             for identity, each in zip(by_file(self._entries), contributions, strict=True):
                 measured[identity] = replace(each, coarse_map=b""), spool.append(each.coarse_map)
                 for kind, message in each.notices.items():
-                    notices.tell(kind, Path(each.file.path), message)
+                    notices.warn(kind, Path(each.file.path), message)
         files, file_maps, dumps, used_options = [], FileMaps(spool, []), 0, set[str]()
         for entry in self._entries:
             each, map_index = measured[entry.identity]

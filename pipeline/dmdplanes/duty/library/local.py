@@ -83,13 +83,13 @@ def _contributions(
     def measure(entry: Entry) -> Contribution:
         effort, left = effort_of(entry), 1.0
 
-        def tick(share: float) -> None:
+        def on_progress(share: float) -> None:
             nonlocal left
             advance(effort * min(share, left), 1)
             left -= min(share, left)
 
         contribution = meter.contribution(
-            entry, tick, may_stay_on_gpu=len(entries[entry.identity]) == 1
+            entry, on_progress, may_stay_on_gpu=len(entries[entry.identity]) == 1
         )
         advance(effort * left, 0)
         return contribution

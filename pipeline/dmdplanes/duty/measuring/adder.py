@@ -17,7 +17,7 @@ from dmdplanes.render.repeats import same_picture
 from dmdplanes.system.messages import time_text
 from dmdplanes.system.threads import read_ahead
 
-from .measurement import Tick
+from .measurement import ProgressCallback
 from .sums import LevelSums
 
 _DAY_NS = 86_400 * NS_PER_S  # It fits 64-bit sums, even at 16 bits and two subframes.
@@ -27,13 +27,13 @@ _DECODED_AHEAD = 2
 _IGNORING_EXTREMES = ExtremesCallback(1, lambda *_: None)
 
 
-class FileReading(NamedTuple):
+class FileProgress(NamedTuple):
     """What errors and progress say of the file that some frames come from."""
 
     origin: object
     start_s: Fraction = Fraction(0)
     expected_s: Fraction = Fraction(0)
-    tick: Tick = lambda _: None
+    on_progress: ProgressCallback = lambda _: None
 
 
 class _ScaledCallback:
@@ -106,13 +106,15 @@ def add_frames(
     frames: Iterable[Timed[list[Job]]],
     full_level: int,
     new_accumulator: Callable[[Plan, ExtremesCallback], Accumulator],
-    file: FileReading,
+    file: FileProgress,
     callback: ExtremesCallback = _IGNORING_EXTREMES,
 ) -> FrameAdder:
     def checked() -> Iterator[Timed[list[Job]]]:
         for frame in frames:
             check_duration(frame, file.origin)
-            file.tick(frame.duration_ns / NS_PER_S / file.expected_s if file.expected_s else 0)
+            file.on_progress(
+                frame.duration_ns / NS_PER_S / file.expected_s if file.expected_s else 0
+            )
             yield frame
 
     adder = None

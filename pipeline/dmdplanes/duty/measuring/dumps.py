@@ -15,12 +15,14 @@ from dmdplanes.render.packing import unslice
 from dmdplanes.render.picture import Layout, Picture, PictureFormat
 from dmdplanes.render.plan import PlanCache
 
-from .adder import FileReading, add_frames
-from .measurement import Measurement, Tick
+from .adder import FileProgress, add_frames
+from .measurement import Measurement, ProgressCallback
 from .runs import RunTracker, extremes_in
 
 
-def measure_dump(path: Path, settings: Settings, backend: Backend, tick: Tick) -> Measurement:
+def measure_dump(
+    path: Path, settings: Settings, backend: Backend, on_progress: ProgressCallback
+) -> Measurement:
     chosen, device = replace(settings, rate=None), settings.device
     with open_dump(path) as dump:
         header, shares = dump.header, dump.header.shares
@@ -44,7 +46,7 @@ def measure_dump(path: Path, settings: Settings, backend: Backend, tick: Tick) -
                 )
 
         full_level = header.subframes * (2**header.bits - 1)
-        file = FileReading(path, settings.start, Fraction(dump.duration_s), tick)
+        file = FileProgress(path, settings.start, Fraction(dump.duration_s), on_progress)
         sums = add_frames(jobs(), full_level, backend.accumulator, file).finish()
     problem = f"it is incomplete: {dump.problem}; only its whole frames count"
     notices = {} if dump.complete else {"incomplete": problem}

@@ -9,7 +9,7 @@ from .on_gpu import FileOnGpu
 from .runs import Runs
 from .sums import LevelSums
 
-Tick = Callable[[float], None]
+ProgressCallback = Callable[[float], None]
 """Called at each frame, with the share of the file that it stands for, or 0 if that is unknown."""
 
 
@@ -24,7 +24,7 @@ class Measurement:
     dump_shares: list[str] | None = None
     """A dump's own color cycle, as fractions."""
     used_options: list[str] = field(default_factory=list)
-    """Those that `Reading` notes."""
+    """The input options that this file used."""
     decoded_on: list[str] = field(default_factory=list)
     is_self_contained: bool = True
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from dmdplanes.media.inputs import InMemory
 from dmdplanes.media.recognize import open_source
-from dmdplanes.media.source import Reading, Source
+from dmdplanes.media.source import ReadContext, Source
 from dmdplanes.model.spans import Timed, loaded, select, selected_length
 from dmdplanes.render.backends import choose_backend
 from dmdplanes.render.backends.base import ExtremesCallback, Job
@@ -22,9 +22,9 @@ from dmdplanes.render.plan import PlanCache
 from dmdplanes.system.inputs import is_dump
 from dmdplanes.system.memory import release_freed_memory
 
-from .adder import FileReading, add_frames, check_duration
+from .adder import FileProgress, add_frames, check_duration
 from .dumps import measure_dump
-from .measurement import Measurement, Tick
+from .measurement import Measurement, ProgressCallback
 from .on_gpu import FileOnGpu
 from .request import Request
 from .runs import RunTracker, extremes_in
@@ -46,22 +46,22 @@ class Meter:
     def open(self, given: Path | InMemory, notices: dict[str, str]) -> Source:
         """The source's notices go into `notices`, by kind."""
 
-        def tell(kind: str, _: Path, message: str) -> None:
+        def warn(kind: str, _: Path, message: str) -> None:
             notices[kind] = message
 
         return open_source(
-            given, Reading(self.request.settings, self.request.duty.still_seconds, tell)
+            given, ReadContext(self.request.settings, self.request.duty.still_seconds, warn)
         )
 
-    def measure(self, given: Path | InMemory, tick: Tick) -> Measurement:
+    def measure(self, given: Path | InMemory, on_progress: ProgressCallback) -> Measurement:
         if isinstance(given, Path) and is_dump(given):
-            return measure_dump(given, self.request.settings, self.backend, tick)
+            return measure_dump(given, self.request.settings, self.backend, on_progress)
         settings, duty = self.request.settings, self.request.duty
         notices: dict[str, str] = {}
         source = self.open(given, notices)
         samples = None
         if not (duty.caic or duty.labb or duty.quick):  # Each of these works on the host's pixels.
-            source.reading.gpu = self.backend.gpu
+            source.context.gpu = self.backend.gpu
         if duty.quick and is_worth_sampling(source):
             samples = KeySamples(self.backend)
             frames = select(source.key_spans(), replace(settings, rate=None))
@@ -71,16 +71,16 @@ class Meter:
         jobs = self.jobs(loaded(frames), samples)
         if len(first_two := list(islice(jobs, 2))) == 1:
             measured = self._measure_still(first_two[0], source.path)
-            tick(1)
+            on_progress(1)
         else:
-            file = FileReading(source.path, settings.start, expected_s, tick)
+            file = FileProgress(source.path, settings.start, expected_s, on_progress)
             measured = self.add_up(_draining_chain(first_two, jobs), file)
         return replace(
             measured,
             notices=notices,
             errors=samples.errors() if samples else None,
-            used_options=sorted(source.reading.used_options),
-            decoded_on=sorted(source.reading.decoded_on),
+            used_options=sorted(source.context.used_options),
+            decoded_on=sorted(source.context.decoded_on),
             is_self_contained=source.is_self_contained,
         )
 
@@ -93,7 +93,7 @@ class Meter:
                 samples.add(job, frame.duration_ns)
             yield frame.with_content([job])
 
-    def add_up(self, frames: Iterable[Timed[list[Job]]], file: FileReading) -> Measurement:
+    def add_up(self, frames: Iterable[Timed[list[Job]]], file: FileProgress) -> Measurement:
         backend, lit_colors = self.backend, self.request.lit_colors
         if isinstance(backend, CudaBackend):
             adder = add_frames(

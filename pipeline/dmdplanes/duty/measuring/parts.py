@@ -17,7 +17,7 @@ from dmdplanes.model.spans import Timed
 from dmdplanes.render.picture import Picture
 from dmdplanes.system.inputs import is_dump
 
-from .adder import FileReading
+from .adder import FileProgress
 from .measurement import Measurement
 from .meter import Meter
 from .runs import Runs
@@ -88,11 +88,11 @@ def measure_part(meter: Meter, path: Path, part: Part) -> PartMeasurement | None
 
     try:
         source = meter.open(path, notices)
-        measured = meter.add_up(meter.jobs(frames(source)), FileReading(path)).on_host()
+        measured = meter.add_up(meter.jobs(frames(source)), FileProgress(path)).on_host()
     except Error:
         return None
     measured.decoded_on = ["cpu"]
-    measured.notices, measured.used_options = notices, sorted(source.reading.used_options)
+    measured.notices, measured.used_options = notices, sorted(source.context.used_options)
     return PartMeasurement(measured, seams[0], seams[1] if len(seams) > 1 else None)
 
 

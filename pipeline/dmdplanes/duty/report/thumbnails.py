@@ -17,7 +17,7 @@ from dmdplanes.duty.library.file_maps import thinned
 from dmdplanes.duty.library.result import LibraryDuty
 from dmdplanes.errors import Error
 from dmdplanes.media.recognize import open_source
-from dmdplanes.media.source import Reading
+from dmdplanes.media.source import ReadContext
 from dmdplanes.model.settings import Settings
 from dmdplanes.render.packing import unslice
 from dmdplanes.render.rgb import rgb_of
@@ -55,7 +55,9 @@ def _frame_of(path: Path, time_s: float, still_s: Fraction) -> Image.Image | Non
             colors = dump[len(dump) // 2].planes[0]
             levels = np.moveaxis(unslice(colors, dump.columns), 0, 2)
             return _from_light(thinned(levels) / (2**dump.header.bits - 1))
-    source = open_source(path, Reading(Settings.of({"threads": 1}), still_s, tell=lambda *_: None))
+    source = open_source(
+        path, ReadContext(Settings.of({"threads": 1}), still_s, warn=lambda *_: None)
+    )
     spans = source.spans(Fraction(time_s))
     if not (picture := next((span.load() for span in spans if span.end_s > time_s), None)):
         return None

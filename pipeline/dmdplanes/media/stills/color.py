@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from dmdplanes.model.curves import Curve, SrgbCurve, light_of
 
 from ..hdr import HDR_TRANSFERS
-from ..source import Reading, Tell
+from ..source import ReadContext, Warn
 
 Chromaticities = tuple[float, ...]
 """x and y of red, green, blue and white."""
@@ -69,19 +69,21 @@ def _tags_in(icc: bytes) -> tuple[int, int] | None:
     return None
 
 
-def to_srgb(codes: NDArray[Any], space: ColorSpace, reading: Reading, tell: Tell) -> NDArray[Any]:
+def to_srgb(
+    codes: NDArray[Any], space: ColorSpace, context: ReadContext, warn: Warn
+) -> NDArray[Any]:
     """The same array if it is gray, or sRGB already, or to be passed through."""
-    if codes.shape[2:] != (3,) or reading.settings.gamma == 1:
+    if codes.shape[2:] != (3,) or context.settings.gamma == 1:
         return codes
     primaries, transfer = _PRIMARIES.get(space.primaries), _TRANSFERS.get(space.transfer)
     if space.icc:
         is_srgb = space.icc[16:20] in (b"GRAY", b"CMYK", b"Lab ") or _is_srgb(space.icc)
     else:
         is_srgb = (primaries, transfer) == (_BT709, _SRGB) if primaries and transfer else None
-    if is_srgb or reading.option("profile") == "ignore":
+    if is_srgb or context.option("profile") == "ignore":
         return codes
     if is_srgb is None or not primaries or not transfer:
-        tell("profile", "its color profile is damaged or of an unknown kind, so sRGB is assumed")
+        warn("profile", "its color profile is damaged or of an unknown kind, so sRGB is assumed")
         return codes
     if space.icc:
         return _through_profile(codes, space.icc)
@@ -90,17 +92,17 @@ def to_srgb(codes: NDArray[Any], space: ColorSpace, reading: Reading, tell: Tell
 
 
 def light_as_signal(
-    light: NDArray[Any], space: ColorSpace, reading: Reading, tell: Tell
+    light: NDArray[Any], space: ColorSpace, context: ReadContext, warn: Warn
 ) -> NDArray[np.uint16]:
     """The codes that --gamma turns back into this very light."""
     light = np.nan_to_num(light.astype(np.float32), posinf=1e6, neginf=0)
-    gamma = reading.settings.gamma
+    gamma = context.settings.gamma
     own = space.chromaticities
     is_other_gamut = own and light.ndim == 3 and not np.allclose(own, _BT709, atol=0.001)
-    if own and is_other_gamut and gamma != 1 and reading.option("profile") != "ignore":
+    if own and is_other_gamut and gamma != 1 and context.option("profile") != "ignore":
         light = _in_bt709(light, own)
     if (peak := float(light.max())) > 1.001:
-        tell("light", f"its HDR light reaches {peak:.3g} times white; what is over white clips")
+        warn("light", f"its HDR light reaches {peak:.3g} times white; what is over white clips")
     return _signal_of(light, gamma)
 
 

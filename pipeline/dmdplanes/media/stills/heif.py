@@ -12,7 +12,7 @@ from dmdplanes.render.picture import MAX_PIXELS, check_size
 
 from ..boxes import Box, boxes, clean_aperture, content, find
 from ..geometry import Crop
-from ..source import Reading
+from ..source import ReadContext
 from .color import ColorSpace
 from .pages import ImageReader, Page, widened
 
@@ -23,8 +23,8 @@ class HeicReader(ImageReader):
     """Through pillow-heif, as imageio's route is, but that one cuts HDR to 8 bits and registers
     an opener for the whole process. libheif joins the tiles, crops and rotates."""
 
-    def __init__(self, file: IO[bytes], name: Path, reading: Reading) -> None:
-        super().__init__(file, name, reading)
+    def __init__(self, file: IO[bytes], name: Path, context: ReadContext) -> None:
+        super().__init__(file, name, context)
         import pillow_heif
 
         file.seek(0)

@@ -14,7 +14,7 @@ import numpy as np
 from dmdplanes.errors import Error
 from dmdplanes.render.picture import MAX_PIXELS, check_size
 
-from ..source import Reading
+from ..source import ReadContext
 from .color import ColorSpace
 from .pages import ImageReader, Page
 
@@ -24,8 +24,8 @@ _TILED, _MULTIPART = 0x02, 0x10  # Flags in an EXR's second version byte.
 
 
 class LightReader(ImageReader):
-    def __init__(self, file: IO[bytes], name: Path, reading: Reading) -> None:
-        super().__init__(file, name, reading)
+    def __init__(self, file: IO[bytes], name: Path, context: ReadContext) -> None:
+        super().__init__(file, name, context)
         file.seek(0)
         head = file.read(_HEADER_BYTES)
         self._codec, self._color = "exr" if head.startswith(EXR_START) else "hdr", ColorSpace()

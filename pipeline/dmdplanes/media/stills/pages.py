@@ -24,7 +24,7 @@ from dmdplanes.render.underrange import UnderrangeCheck
 from ..geometry import Crop, Orientation, crop_plane, orient_plane
 from ..hdr import HDR_TRANSFERS, hdr_to_sdr
 from ..scaling import Scaling
-from ..source import Reading, Source, image_errors
+from ..source import ReadContext, Source, image_errors
 from .color import ColorSpace, light_as_signal, to_srgb
 
 
@@ -49,9 +49,9 @@ class ImageReader(ABC):
     damage: str | None = None
     """What is wrong past the pages that are counted."""
 
-    def __init__(self, file: IO[bytes], name: Path, reading: Reading) -> None:
-        self.file, self.name, self.reading = file, name, reading
-        self.tell = reading.teller(name)
+    def __init__(self, file: IO[bytes], name: Path, context: ReadContext) -> None:
+        self.file, self.name, self.context = file, name, context
+        self.warn = context.warner_for(name)
 
     def seek(self, index: int) -> Fraction | None:
         """Called for every page in turn. Gives its delay, if it is a frame of an animation."""
@@ -92,13 +92,13 @@ class StillsSource(Source):
     def __init__(
         self,
         name: Path,
-        reading: Reading,
+        context: ReadContext,
         opened: Callable[[], AbstractContextManager[ImageReader]],
     ) -> None:
-        super().__init__(name, reading)
-        self._opened, self._tell = opened, reading.teller(name)
+        super().__init__(name, context)
+        self._opened, self._warn = opened, context.warner_for(name)
         with opened() as reader:
-            each_s = reader.usual_delay_s() or reading.still_s()
+            each_s = reader.usual_delay_s() or context.still_s()
             self.length = Length(reader.count, reader.count * each_s)
             self.is_self_contained = reader.is_self_contained
 
@@ -106,7 +106,7 @@ class StillsSource(Source):
         underrange, start_s = UnderrangeCheck(), Fraction(0)
         latest: list[NDArray[Any]] = []
         scaling = Scaling(
-            lambda: latest if reader.count == 1 else self._every_image(), self.path, self._tell
+            lambda: latest if reader.count == 1 else self._every_image(), self.path, self._warn
         )
 
         def load(index: int) -> Picture:
@@ -114,7 +114,7 @@ class StillsSource(Source):
                 page = reader.page(index)
             latest[:] = [page.samples]
             if page.is_light:
-                samples = light_as_signal(page.samples, page.color, self.reading, self._tell)
+                samples = light_as_signal(page.samples, page.color, self.context, self._warn)
                 return self._picture(page._replace(samples=samples, color=ColorSpace()))
             return self._picture(page._replace(samples=scaling.applied(page.samples)), underrange)
 
@@ -123,13 +123,13 @@ class StillsSource(Source):
                 reader = stack.enter_context(self._opened())
             for index in range(reader.count):
                 with image_errors(self.path, index):
-                    end_s = start_s + (reader.seek(index) or self.reading.still_s())
+                    end_s = start_s + (reader.seek(index) or self.context.still_s())
                 yield Span(partial(load, index), start_s, end_s)
                 start_s = end_s
         if reader.damage:
             with image_errors(self.path, reader.count):
                 raise ValueError(reader.damage)
-        self.tell_if_underrange(underrange)
+        self.warn_if_underrange(underrange)
 
     def _every_image(self) -> Iterator[NDArray[Any]]:
         """Up to any damage, which is reported when its turn comes."""
@@ -147,10 +147,10 @@ class StillsSource(Source):
         colors = codes[..., :-1] if has_alpha else codes
         is_hdr = page.color.transfer in HDR_TRANSFERS
         if not is_hdr:
-            colors = to_srgb(colors, page.color, self.reading, self._tell)
+            colors = to_srgb(colors, page.color, self.context, self._warn)
         picture = picture_from_array(colors, self.path)
         aspect = 1 / page.pixel_aspect if page.orientation.transpose else page.pixel_aspect
         picture = Picture(replace(picture.format, pixel_aspect=aspect), picture.planes)
         if is_hdr:
-            picture = hdr_to_sdr(picture, page.color.transfer, page.color.primaries, self._tell)
+            picture = hdr_to_sdr(picture, page.color.transfer, page.color.primaries, self._warn)
         return over_black(picture, codes[..., -1], 8 * codes.itemsize) if has_alpha else picture

@@ -17,7 +17,7 @@ from dmdplanes.errors import Error
 from dmdplanes.render.picture import MAX_PIXELS, check_size
 
 from ..geometry import Crop, from_exif
-from ..source import Reading
+from ..source import ReadContext
 from .color import ColorSpace
 from .heif import AvifHeader
 from .pages import ImageReader, Page, open_plugin
@@ -84,9 +84,9 @@ def pillow_size_errors(name: Path) -> Iterator[None]:
 
 class PillowReader(ImageReader):
     def __init__(
-        self, file: IO[bytes], name: Path, reading: Reading, formats: Any = USUAL_FORMATS
+        self, file: IO[bytes], name: Path, context: ReadContext, formats: Any = USUAL_FORMATS
     ) -> None:
-        super().__init__(file, name, reading)
+        super().__init__(file, name, context)
         watched: Any = _WatchedFile(file)
         self._watched = watched
         with pillow_size_errors(name):
@@ -107,7 +107,7 @@ class PillowReader(ImageReader):
             self.file.seek(-1, os.SEEK_END)
             ends_with_a_block = self.file.read(1) == b"\0"
         if ends_with_a_block:  # Some writers leave the mark out.
-            self.tell("end", "it has no end mark, so later frames may have been cut off")
+            self.warn("end", "it has no end mark, so later frames may have been cut off")
         else:
             self.damage = "it is cut short"
 

@@ -15,13 +15,13 @@ from numpy.typing import NDArray
 from dmdplanes.errors import Error
 from dmdplanes.render.picture import check_size
 
-from ..source import Reading, image_errors
+from ..source import ReadContext, image_errors
 from .heif import HeicReader
 from .light import EXR_START, RADIANCE_STARTS, LightReader
 from .pages import ImageReader, Page, StillsSource, WrongReaderError, open_plugin
 from .pillow import PillowReader, further_formats
 
-OpenReader = Callable[[IO[bytes], Path, Reading], ImageReader]
+OpenReader = Callable[[IO[bytes], Path, ReadContext], ImageReader]
 
 _TIFF_STARTS = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
 _JPEG_XL_STARTS = (b"\xff\x0a", b"\0\0\0\x0cJXL ")
@@ -32,20 +32,20 @@ _UNUSED_MODULES = ("pyav", "ffmpeg", "swf", "opencv", "grab", "freeimage", "pill
 _PACKAGES = {"ITK": "SimpleITK", "FITS": "astropy", "GDAL": "gdal", "rawpy": "rawpy"}
 
 
-def open_stills(file: Path, name: Path, start: bytes, reading: Reading) -> StillsSource | None:
+def open_stills(file: Path, name: Path, start: bytes, context: ReadContext) -> StillsSource | None:
     """None if no plugin takes it. `start` is its first bytes."""
 
     @contextmanager
     def opened(open_reader: OpenReader) -> Iterator[ImageReader]:
         with file.open("rb") as data:
-            yield open_reader(data, name, reading)
+            yield open_reader(data, name, context)
 
     if start.startswith(_JPEG_XL_STARTS) and _is_animated_jpeg_xl(file):
         raise Error(f"{name}: an animated JPEG XL cannot be read; save it as APNG or video")
     with image_errors(name):
         for open_reader in _readers(name, start):
             with suppress(WrongReaderError):
-                return StillsSource(name, reading, partial(opened, open_reader))
+                return StillsSource(name, context, partial(opened, open_reader))
         if start.startswith((*_TIFF_STARTS, b"\x89PNG")):  # FFmpeg would make do with less.
             refuse_if_plugin_is_missing(name, start)
             raise ValueError("its header is damaged")
@@ -133,8 +133,8 @@ class _PluginReader(ImageReader):
 
     is_self_contained = False  # Some formats keep their pixels in a second file.
 
-    def __init__(self, file: IO[bytes], name: Path, reading: Reading, plugin: str) -> None:
-        super().__init__(file, name, reading)
+    def __init__(self, file: IO[bytes], name: Path, context: ReadContext, plugin: str) -> None:
+        super().__init__(file, name, context)
         config = known_plugins[plugin]
         file.seek(0)
         suffix = _suffix_of(name, file.read(132)) or None

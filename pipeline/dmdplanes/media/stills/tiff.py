@@ -18,7 +18,7 @@ from dmdplanes.render.picture import check_size
 
 from ..arrays import may_count_last
 from ..geometry import from_exif
-from ..source import Reading
+from ..source import ReadContext
 from .color import ColorSpace
 from .pages import ImageReader, Page, open_plugin, widened
 from .pillow import pillow_samples, pillow_size_errors
@@ -50,8 +50,8 @@ class _Place(NamedTuple):
 
 
 class TiffReader(ImageReader):
-    def __init__(self, file: IO[bytes], name: Path, reading: Reading) -> None:
-        super().__init__(file, name, reading)
+    def __init__(self, file: IO[bytes], name: Path, context: ReadContext) -> None:
+        super().__init__(file, name, context)
         self._file_bytes = file.seek(0, os.SEEK_END)
         self._plugin = open_plugin(file, _Plugin, name="stack.tif")
         self._tiff = tiff = self._plugin.tiff
@@ -121,13 +121,13 @@ class TiffReader(ImageReader):
         """tifffile guesses from an array's shape how to store it."""
         shape = tuple(_shape_description(page).get("shape", ()))
         if len(shape) == 3 and page.photometric == _RGB and page.axes == "SYX":
-            self.tell(
+            self.warn(
                 "shape",
                 f"its {shape[0]} planes are tagged as the colors of one picture; if they are "
                 "pictures, save it with photometric='minisblack'",
             )
-        elif page.samplesperpixel == 1 and may_count_last(shape, self.reading.settings.device):
-            self.tell(
+        elif page.samplesperpixel == 1 and may_count_last(shape, self.context.settings.device):
+            self.warn(
                 "shape",
                 f"its shape {shape} is taken for (N, H, W); if it is (H, W, N), save "
                 "np.moveaxis(x, 2, 0)",

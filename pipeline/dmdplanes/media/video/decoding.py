@@ -11,7 +11,7 @@ import av
 
 from dmdplanes.render.picture import MAX_PIXELS
 
-from ..source import Tell
+from ..source import Warn
 from .matroska import ElementChain
 from .timestamps import JOINABLE_FORMATS, is_clock_break
 from .track import Track
@@ -155,15 +155,15 @@ def _finish_threads(decoder: Any, any_packet: Any) -> list[av.VideoFrame]:
     return frames
 
 
-def sound_packets(track: Track, tell: Tell) -> Iterator[Any]:
+def sound_packets(track: Track, warn: Warn) -> Iterator[Any]:
     """The track's packets, up to where the container shows that data is missing."""
-    packets = _unflagged(track, tell)
+    packets = _unflagged(track, warn)
     if track.file and track.format == "matroska":
         return _while_chain_holds(packets, track.file)
     return packets
 
 
-def _unflagged(track: Track, tell: Tell) -> Iterator[Any]:
+def _unflagged(track: Track, warn: Warn) -> Iterator[Any]:
     packets, own_offset, end_offset = track.packets(), 0, 0
     while (packet := next(packets, None)) is not None:
         own_offset = own_offset if packet.pos is None else packet.pos
@@ -172,7 +172,7 @@ def _unflagged(track: Track, tell: Tell) -> Iterator[Any]:
             yield packet
             continue
         near = [packet, *islice(packets, _JOIN_LOOKAHEAD_PACKETS)]
-        join = _join_among(near, track, tell) if track.format == "mpegts" else None
+        join = _join_among(near, track, warn) if track.format == "mpegts" else None
         if join is None:
             raise _MissingDataError("data is missing")
         yield from near[:join]
@@ -186,7 +186,7 @@ def _unflagged(track: Track, tell: Tell) -> Iterator[Any]:
         and track.file
         and other_track_goes_on(track.file, track.format == "mpegts", own_offset, end_offset)
     ):
-        tell(
+        warn(
             "unread",
             f"its video ends {end_offset / size:.0%} into the file, and another track goes on, "
             "which is not read; give that recording as a file of its own",
@@ -197,7 +197,7 @@ def _from_key_frame(packets: Iterable[Any]) -> Iterator[Any]:
     return dropwhile(lambda packet: not packet.is_keyframe, packets)
 
 
-def _join_among(packets: list[Any], track: Track, tell: Tell) -> int | None:
+def _join_among(packets: list[Any], track: Track, warn: Warn) -> int | None:
     """Which packet begins another recording, if any. FFmpeg flags a join as it does lost data."""
     for index, (before, after) in enumerate(pairwise(packets), 1):
         if before.dts is None or after.dts is None:
@@ -213,7 +213,7 @@ def _join_among(packets: list[Any], track: Track, tell: Tell) -> int | None:
             elif not is_break:
                 return None
             if not is_break:
-                tell("gap", "the recording has a gap, through which the frame before it is held")
+                warn("gap", "the recording has a gap, through which the frame before it is held")
             return index
     return None
 

@@ -27,7 +27,7 @@ from ..geometry import (
     orient_plane,
 )
 from ..hdr import HDR_TRANSFERS, hdr_to_sdr
-from ..source import Reading
+from ..source import ReadContext
 from .filters import filter_graph
 
 # Code points of ITU-T H.273, which FFmpeg uses.
@@ -43,9 +43,9 @@ _SEMIPLANAR = re.compile(r"nv12|nv16|p[02]1[026]le")
 
 
 class FrameConverter:
-    def __init__(self, path: Path, reading: Reading, codec: str, edges: Crop) -> None:
-        self._path, self._reading = path, reading
-        self._tell = reading.teller(path)
+    def __init__(self, path: Path, context: ReadContext, codec: str, edges: Crop) -> None:
+        self._path, self._context = path, context
+        self._warn = context.warner_for(path)
         self._codec, self._edges = codec, edges
         self.orientation = Orientation()
         """For frames that state none."""
@@ -67,7 +67,7 @@ class FrameConverter:
             self._latest = (traits, pixel_aspect), form
         form = self._latest[1]
         if frame.sw_format:
-            planes = [self._reading.gpu.decoded_plane(plane) for plane in frame.planes]
+            planes = [self._context.gpu.decoded_plane(plane) for plane in frame.planes]
         else:
             planes = _plane_arrays(usable, form)
         alpha = planes.pop() if len(planes) > len(form.plane_shapes) else None
@@ -88,7 +88,7 @@ class FrameConverter:
         edges = self._crop(frame).oriented(orientation)
         picture = crop(orient(picture, orientation), edges)
         if frame.color_trc in HDR_TRANSFERS:
-            picture = hdr_to_sdr(picture, frame.color_trc, frame.color_primaries, self._tell)
+            picture = hdr_to_sdr(picture, frame.color_trc, frame.color_primaries, self._warn)
         if alpha is not None:
             alpha = crop_plane(orient_plane(alpha, orientation), edges)
             picture = over_black(picture, alpha, form.depth)
@@ -97,7 +97,7 @@ class FrameConverter:
     def _crop(self, frame: av.VideoFrame) -> Crop:
         if self._edges.fits(frame.width, frame.height):
             return self._edges
-        self._tell("crop", "its crop does not fit its picture, so all is shown")
+        self._warn("crop", "its crop does not fit its picture, so all is shown")
         return Crop()
 
     def _format(self, frame: av.VideoFrame, pixels: av.VideoFormat) -> PictureFormat:
@@ -108,7 +108,7 @@ class FrameConverter:
                 form, layout=Layout.RGB_PLANAR if pixels.is_planar else Layout.RGB_PACKED
             )
         gray = len(pixels.components) == 1
-        if (stated_range := self._reading.option("range")) != "auto":
+        if (stated_range := self._context.option("range")) != "auto":
             full_range = stated_range == "full"
         elif frame.color_range in (_LIMITED, _FULL):
             full_range = frame.color_range == _FULL
@@ -130,7 +130,7 @@ class FrameConverter:
         )
 
     def _matrix(self, frame: av.VideoFrame) -> str:
-        if (stated := self._reading.option("matrix")) != "auto":
+        if (stated := self._context.option("matrix")) != "auto":
             return str(stated)
         if frame.colorspace in _MATRICES:
             return _MATRICES[frame.colorspace]

@@ -18,7 +18,7 @@ from dmdplanes.render.picture import Picture
 from dmdplanes.system.inputs import STANDARD_INPUT
 from dmdplanes.system.messages import count_text, time_text
 
-from ..source import Reading, Source
+from ..source import ReadContext, Source
 from .aspect import PixelAspects
 from .decoding import BrokenStreamError, create_decoder, decoded_frames, sound_packets
 from .deinterlace import deinterlaced
@@ -57,10 +57,10 @@ class _Extent:
 class VideoSource(Source):
     """Also the stills that only FFmpeg reads, such as DPX."""
 
-    def __init__(self, path: Path, reading: Reading) -> None:
-        super().__init__(path, reading)
+    def __init__(self, path: Path, context: ReadContext) -> None:
+        super().__init__(path, context)
         self.length = Length(0, Fraction(0))
-        self._tell = reading.teller(path)
+        self._warn = context.warner_for(path)
         self._is_still, self._format = False, ""
         self._track_index: int | None = None
         self._is_pipe = path == STANDARD_INPUT or not path.is_file()
@@ -68,7 +68,7 @@ class VideoSource(Source):
             return
         # Probing would otherwise decode several frames, to learn nothing that is needed here.
         with self._open(skip_frame="all") as track:
-            self._track_index = main_track_index(track, partial(open_track, path, reading))
+            self._track_index = main_track_index(track, partial(open_track, path, context))
             stream: Any = track.container.streams[self._track_index]
             self._format = name = track.format
             self._is_still = name == "image2" or (name.endswith("_pipe") and name != "jpeg_pipe")
@@ -78,7 +78,7 @@ class VideoSource(Source):
             else:
                 seconds = Fraction(track.container.duration or 0, av.time_base)
             frames = stream.frames or round(seconds * (stream.average_rate or 0))
-        self.length = Length(1, reading.still_s()) if self._is_still else Length(frames, seconds)
+        self.length = Length(1, context.still_s()) if self._is_still else Length(frames, seconds)
 
     @property
     def is_video(self) -> bool:
@@ -98,16 +98,16 @@ class VideoSource(Source):
     def spans(self, skip_s: Fraction = Fraction(0)) -> Iterator[Span[Picture]]:
         """Where the GPU gives up, the CPU starts over and takes on from the same frame."""
         done = 0
-        if self.reading.gpu and self.reading.settings.decode != "cpu" and self.is_video:
+        if self.context.gpu and self.context.settings.decode != "cpu" and self.is_video:
             try:
                 if self._is_pipe:
                     raise GpuDecodingError("a pipe cannot be read twice, for a trial")
-                for span in self._spans(skip_s, try_gpu(self._open, self.reading.gpu)):
+                for span in self._spans(skip_s, try_gpu(self._open, self.context.gpu)):
                     done += 1
                     yield span
                 return
             except GpuDecodingError as error:
-                self.reading.fall_back_to_cpu(self.path, str(error))
+                self.context.fall_back_to_cpu(self.path, str(error))
         yield from islice(self._spans(skip_s, None), done, None)
 
     def _spans(self, skip_s: Fraction, on_gpu: GpuDecoding | None) -> Iterator[Span[Picture]]:
@@ -124,14 +124,14 @@ class VideoSource(Source):
                 )
             )
             if self._is_still:
-                yield Span(next(stamps)[0], Fraction(0), self.reading.still_s())
-            elif self.reading.settings.raw:  # Its times are known, so no frame waits for the next.
-                each_s = 1 / (self.reading.settings.rate or DEFAULT_RATE_HZ)
+                yield Span(next(stamps)[0], Fraction(0), self.context.still_s())
+            elif self.context.settings.raw:  # Its times are known, so no frame waits for the next.
+                each_s = 1 / (self.context.settings.rate or DEFAULT_RATE_HZ)
                 for index, (load, _, _) in enumerate(stamps):
                     yield Span(load, index * each_s, (index + 1) * each_s)
             else:
-                yield from from_timestamps(stamps, partial(self._tell, "time"), first_s)
-        self.tell_if_underrange(converter.underrange)
+                yield from from_timestamps(stamps, partial(self._warn, "time"), first_s)
+        self.warn_if_underrange(converter.underrange)
 
     def has_key_frames(self, count: int) -> bool:
         """False too if its clock may jump, since only all its frames can tell its time then."""
@@ -194,11 +194,11 @@ class VideoSource(Source):
         return self._format in _SEEKABLE_FORMATS
 
     def _open(self, **options: str) -> AbstractContextManager[Track]:
-        return open_track(self.path, self.reading, self._track_index, **options)
+        return open_track(self.path, self.context, self._track_index, **options)
 
     def _converter(self, track: Track, on_gpu: GpuDecoding | None = None) -> FrameConverter:
         codec = track.stream.codec_context.name
-        converter = FrameConverter(self.path, self.reading, codec, track.crop())
+        converter = FrameConverter(self.path, self.context, codec, track.crop())
         converter.orientation = on_gpu.orientation if on_gpu else converter.orientation
         return converter
 
@@ -235,9 +235,9 @@ class VideoSource(Source):
         """Stops with DamagedError at the first frame that is not as it was encoded."""
         count, end_s, cause = 0, None, None
         aspects, order = PixelAspects(track.stream), DisplayOrder()
-        threads = self.reading.settings.thread_count
+        threads = self.context.settings.thread_count
         decoder: Any = GpuDecoder(track, on_gpu.gpu) if on_gpu else create_decoder(track, threads)
-        packets = sound_packets(track, self._tell)
+        packets = sound_packets(track, self._warn)
         if keys_only:
             decoder.skip_frame = "NONKEY"
             packets = keys_only.key_packets(packets)
@@ -255,14 +255,14 @@ class VideoSource(Source):
         if not keys_only:
             frames = order.restamp(frames)
             if track.format in JOINABLE_FORMATS:
-                frames = without_jumps(frames, self._tell)
+                frames = without_jumps(frames, self._warn)
             frames = deinterlaced(frames)
         for stamped in frames:
             first_s = stamped.time_s if first_s is None else first_s
             end_s = end_s if stamped.time_s is None else stamped.time_s + stamped.stated_s
             count += 1
             if self.is_video:
-                self.reading.decoded_on.add("gpu" if on_gpu else "cpu")
+                self.context.decoded_on.add("gpu" if on_gpu else "cpu")
             yield stamped
         if not self._is_pipe and is_cut_short(self.path, track.format):
             cause = "cut short"

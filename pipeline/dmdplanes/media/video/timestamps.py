@@ -11,7 +11,7 @@ import av
 
 from dmdplanes.model.settings import DEFAULT_RATE_HZ
 
-from ..source import Tell
+from ..source import Warn
 
 JOINABLE_FORMATS = ("mpegts", "mpeg")
 """Recordings in these may be joined end to end, or made with breaks."""
@@ -102,7 +102,7 @@ def is_clock_break(step_s: Fraction) -> bool:
     return step_s < 0 or step_s > _JUMP_FROM_S
 
 
-def without_jumps(frames: Iterable[Stamped], tell: Tell) -> Iterator[Stamped]:
+def without_jumps(frames: Iterable[Stamped], warn: Warn) -> Iterator[Stamped]:
     """Moves the later timestamps, so that each jump of the clock lasts one usual frame."""
     recent_s: deque[Fraction] = deque(maxlen=_USUAL_OF_FRAMES)
     remaining, ahead = iter(frames), list[Stamped]()
@@ -116,11 +116,11 @@ def without_jumps(frames: Iterable[Stamped], tell: Tell) -> Iterator[Stamped]:
             if step_s < 0 or step_s > _JUMP_OVER_NEIGHBORS * neighbor_s:
                 usual_s = median_low(recent_s or [before.stated_s or 1 / DEFAULT_RATE_HZ])
                 offset_s, step_s = offset_s + usual_s - step_s, usual_s
-                tell("jump", _JUMP_NOTICE)
+                warn("jump", _JUMP_NOTICE)
         # Across frames with no stamps, which keep their own length anyway.
         is_after_untimed = last_timed is not before and last_timed and stamped.time_s is not None
         if is_after_untimed and not 0 < _step_s(last_timed, stamped) <= _JUMP_FROM_S:
-            tell("jump", _JUMP_NOTICE)
+            warn("jump", _JUMP_NOTICE)
         last_timed = last_timed if stamped.time_s is None else stamped
         if step_s > 0:
             recent_s.append(step_s)

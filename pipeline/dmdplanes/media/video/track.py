@@ -22,7 +22,7 @@ from dmdplanes.system.inputs import STANDARD_INPUT, standard_input
 
 from ..boxes import boxes, clean_aperture, content, find
 from ..geometry import Crop
-from ..source import NotMediaError, Reading
+from ..source import NotMediaError, ReadContext
 from .matroska import video_crops
 from .truncation import is_cut_short, whole_fragments_bytes
 
@@ -137,14 +137,14 @@ def main_track_index(track: Track, reopen: Callable[[int], AbstractContextManage
 
 @contextmanager
 def open_track(
-    path: Path, reading: Reading, index: int | None = None, **options: str
+    path: Path, context: ReadContext, index: int | None = None, **options: str
 ) -> Iterator[Track]:
     # No name is taken for a URL or a pattern, and no file can make FFmpeg open anything else
     # but a local file.
     options |= {"protocol_whitelist": "file", "pattern_type": "none"}
     options["max_pixels"] = str(MAX_PIXELS)
     options["merge_pmt_versions"] = "1"  # A joined recording may number its tracks anew.
-    raw_options, pipe = _raw_options(reading), None
+    raw_options, pipe = _raw_options(context), None
     target = f"file:{os.path.abspath(path)}"
     with ExitStack() as stack:
         if path == STANDARD_INPUT:
@@ -174,8 +174,8 @@ def open_track(
             ) from error
 
 
-def _raw_options(reading: Reading) -> dict[str, str]:
-    if not (raw := reading.option("raw")):
+def _raw_options(context: ReadContext) -> dict[str, str]:
+    if not (raw := context.option("raw")):
         return {}
     width, height, pixel_format = raw
     check_size(width, height, "--raw")
@@ -188,7 +188,7 @@ def _raw_options(reading: Reading) -> dict[str, str]:
     return {
         "video_size": f"{width}x{height}",
         "pixel_format": pixel_format,
-        "framerate": str(reading.settings.rate or DEFAULT_RATE_HZ),
+        "framerate": str(context.settings.rate or DEFAULT_RATE_HZ),
     }
 
 

@@ -1,0 +1,12 @@
+from .controllers.comparison.comparer import compare as compare
+from .controllers.dlpc900.uploader import upload as upload
+from .controllers.exports.exporter import export as export
+from .conversion.converter import convert as convert
+from .dump.reader import open as open
+from .duty.estimate import estimate_duty as estimate_duty
+from .errors import Error as Error
+from .model.devices import Device as Device
+from .model.sequence.summary import timeline as timeline
+from .model.thermal.limits import check_thermal as check_thermal
+from .render.renderer import Renderer as Renderer
+from .simulator.replay import simulate as simulate
