@@ -8,7 +8,6 @@ from dmdplanes.controllers.dlpc900.table import Entry, look_up_table
 from dmdplanes.errors import notice
 from dmdplanes.model.devices import Device
 
-from .folder import export_folder
 from .job import ExportJob
 
 
@@ -18,7 +17,7 @@ def write_dlpc900(job: ExportJob) -> None:
     if not dmd:
         _notice_other_size(job.header.device)
     sides = ("_left", "_right") if dmd and dmd.controllers == 2 else ("",)
-    with export_folder(job.output, job.force) as folder:
+    with job.open_folder() as folder:
         for index, parts in enumerate(pattern_images(job, len(sides))):
             for side, part in zip(sides, parts, strict=True):
                 (folder / f"image_{index:03}{side}.bin").write_bytes(part)

@@ -8,7 +8,6 @@ from dmdplanes.errors import UsageError
 from dmdplanes.media.stills.writing import write_image
 from dmdplanes.system.streams import is_stream
 
-from .folder import export_folder
 from .job import ExportJob
 from .sidecar_writing import write_sidecar
 
@@ -28,7 +27,7 @@ def _write_images(job: ExportJob, suffix: str) -> Path | None:
     device, order = job.header.device, job.plane_order
     digits = max(5, len(str(job.indices[-1])))
     slot_digits = max(3, len(str(len(order))))
-    with export_folder(job.output, job.force) as folder:
+    with job.open_folder() as folder:
         for frame in job.frames():
             for number, (subframe, color, bit) in enumerate(order):
                 slot = f"_slot{number:0{slot_digits}}" if job.settings.order == "slots" else ""

@@ -15,7 +15,6 @@ from dmdplanes.media.stills.writing import write_image
 from dmdplanes.model.frame import NS_PER_S, Planes
 from dmdplanes.model.settings import DEFAULT_RATE_HZ
 
-from .folder import export_folder
 from .job import ExportJob
 from .sidecar_writing import write_sidecar
 
@@ -80,7 +79,7 @@ def _notice_other_pace(
 
 def _write_folder(images: Iterable[Planes], job: ExportJob) -> None:
     digits = max(5, len(str(job.plane_count)))
-    with export_folder(job.output, job.force) as folder:
+    with job.open_folder() as folder:
         for index, image in enumerate(images):
             with (folder / f"image_{index:0{digits}}.png").open("wb") as file:
                 write_image(file, image, ".png", compress_level=1)
