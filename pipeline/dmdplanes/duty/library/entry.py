@@ -20,6 +20,15 @@ class Entry:
     """Why it cannot be read, if that is known before trying."""
     in_memory: InMemory | None = None
     """Pictures that stand in for a file. `path` is then only their name."""
+    start_s: Fraction = Fraction(0)
+    stop_s: Fraction | None = None
+    """With `start_s`, the stretch of the file that plays. A still lasts from one to the other."""
+    days: frozenset[int] | None = None
+    """The days of the week on which it plays, Monday being 0. None is every day."""
+    still_s: Fraction | None = None
+    """How long one play lasts if the file is a still, in place of --still-seconds."""
+    stated_s: Fraction | None = None
+    """How long the playlist says that one play lasts. It counts only if the file is skipped."""
 
     @cached_property
     def identity(self) -> tuple[str, str, str | None]:
