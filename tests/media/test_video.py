@@ -165,7 +165,9 @@ def test_the_largest_stream_is_read(tiny):
     with av.open("in.mkv", "w") as container:
         streams = [container.add_stream("ffv1", 25, width=side, height=side) for side in (16, 32)]
         for stream, luma in zip(streams, (16, 235), strict=True):
-            container.mux(stream.encode(flat_yuv((luma, 128, 128), size=(stream.width,) * 2)))
+            container.mux(
+                stream.encode(flat_yuv((luma, 128, 128), size=(stream.codec_context.width,) * 2))
+            )
             container.mux(stream.encode(None))
     assert color_of("in.mkv", tiny).tolist() == [255] * 3
 
@@ -212,3 +214,11 @@ def test_raw_frames_on_standard_input(tiny, extra):
     )
     assert done.returncode == (1 if extra else 0)
     assert np.array_equal(dump_pictures("out.dmdp.partial" if extra else "out.dmdp"), frames)
+
+
+@pytest.mark.parametrize("name", ["in.mkv", "in.avi"])
+def test_metadata_that_is_not_utf8_does_not_matter(tiny, name):
+    path = counting_video(name, 3, prepare=lambda stream: stream.metadata.update(title="cafe!"))
+    assert b"cafe!" in path.read_bytes()
+    path.write_bytes(path.read_bytes().replace(b"cafe!", b"caf\xe9\xff"))
+    assert list(shown(path, tiny)[:, 0, 0, 0]) == [0, 1, 2]

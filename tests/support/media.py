@@ -61,13 +61,14 @@ def write_video(
     muxing = options.pop("muxing", {})
     with av.open(f"file:{Path(name).absolute()}", "w", container_options=muxing) as container:
         stream = container.add_stream(codec, rate, options)
-        stream.width, stream.height = first.width, first.height
-        stream.pix_fmt = pixel_format or own_format
+        encoder = stream.codec_context
+        encoder.width, encoder.height = first.width, first.height
+        encoder.pix_fmt = pixel_format or own_format
         if not first.format.is_rgb:
             for tag in ("colorspace", "color_range", "color_trc", "color_primaries"):
-                setattr(stream.codec_context, tag, getattr(first, tag))
+                setattr(encoder, tag, getattr(first, tag))
         time_base = Fraction(1, 1000) if times_ms else 1 / Fraction(rate)
-        stream.codec_context.time_base = time_base
+        encoder.time_base = time_base
         if prepare:
             prepare(stream)
         for index, frame in enumerate(frames):

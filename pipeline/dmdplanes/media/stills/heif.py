@@ -106,10 +106,10 @@ def _primary_properties(file: IO[bytes]) -> list[tuple[bytes, bytes]]:
 
 def _coded_tags(file: IO[bytes]) -> tuple[int, int] | None:
     """With no tags in its boxes, those in the AV1 data count."""
-    import av
+    from ..video.ffmpeg import open_container
 
     file.seek(0)
     options = {"skip_frame": "all", "max_pixels": str(MAX_PIXELS)}
-    with av.open(file, "r", format="mov", options=options) as container:
+    with open_container(file, "mov", options) as container:
         decoders = [stream.codec_context for stream in container.streams.video]
         return (decoders[0].color_primaries, decoders[0].color_trc) if decoders else None

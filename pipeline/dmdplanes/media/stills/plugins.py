@@ -56,7 +56,9 @@ def _is_animated_jpeg_xl(file: Path) -> bool:
     """Its Pillow plugin would give the first frame alone. FFmpeg can tell, though not decode it."""
     import av
 
-    with suppress(av.FFmpegError), file.open("rb") as data, av.open(data, "r") as container:
+    from ..video.ffmpeg import open_container
+
+    with suppress(av.FFmpegError), file.open("rb") as data, open_container(data) as container:
         return container.format.name == "jpegxl_anim"
     return False
 

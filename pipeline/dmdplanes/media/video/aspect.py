@@ -7,7 +7,7 @@ import av
 import av.filter
 from av.video.stream import VideoStream
 
-from .filters import filter_graph, frame_shape
+from .ffmpeg import as_fraction, filter_graph, frame_shape
 
 _STEPS = 4096
 _SQUARE = Fraction(1)
@@ -20,15 +20,15 @@ class PixelAspects:
     """
 
     def __init__(self, stream: VideoStream) -> None:
-        self._stated = stream.sample_aspect_ratio or _SQUARE
-        coded = stream.codec_context.sample_aspect_ratio
+        self._stated = as_fraction(stream.sample_aspect_ratio) or _SQUARE
+        coded = as_fraction(stream.codec_context.sample_aspect_ratio)
         # A container that contradicts the codec overrules it; one that repeats it does not.
         self._overruled = None if coded == self._stated else coded or _SQUARE
         self._known = {coded or _SQUARE}
         self._graph: tuple[object, av.filter.Graph] | None = None
 
     def of(self, frame: av.VideoFrame, decoder: Any) -> Fraction:
-        self._known.add(own := decoder.sample_aspect_ratio or _SQUARE)
+        self._known.add(own := as_fraction(decoder.sample_aspect_ratio) or _SQUARE)
         if len(self._known) > 1:
             own = self._measured(frame)
         return self._stated if own == self._overruled else own

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator
 
 import av
 
-from .filters import filter_graph, frame_shape
+from .ffmpeg import filter_graph, frame_shape
 from .timestamps import Stamped
 
 

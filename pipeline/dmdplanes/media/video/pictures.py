@@ -28,7 +28,7 @@ from ..geometry import (
 )
 from ..hdr import HDR_TRANSFERS, hdr_to_sdr
 from ..source import ReadContext
-from .filters import filter_graph
+from .ffmpeg import filter_graph
 
 # Code points of ITU-T H.273, which FFmpeg uses.
 _MATRICES = {1: "bt709", 4: "fcc", 5: "bt601", 6: "bt601", 7: "smpte240m", 9: "bt2020"}

@@ -22,6 +22,7 @@ from ..source import ReadContext, Source
 from .aspect import PixelAspects
 from .decoding import BrokenStreamError, create_decoder, decoded_frames, sound_packets
 from .deinterlace import deinterlaced
+from .ffmpeg import as_fraction
 from .gpu_decoding import GpuDecoder, GpuDecoding, GpuDecodingError, try_gpu
 from .pictures import FrameConverter
 from .timestamps import JOINABLE_FORMATS, DisplayOrder, Stamped, is_clock_break, without_jumps
@@ -74,10 +75,10 @@ class VideoSource(Source):
             self._is_still = name == "image2" or (name.endswith("_pipe") and name != "jpeg_pipe")
             self.is_self_contained = self._is_still or name in _SELF_CONTAINED_FORMATS
             if stream.duration and stream.time_base:
-                seconds = stream.duration * stream.time_base
+                seconds = stream.duration * as_fraction(stream.time_base)
             else:
                 seconds = Fraction(track.container.duration or 0, av.time_base)
-            frames = stream.frames or round(seconds * (stream.average_rate or 0))
+            frames = stream.frames or round(seconds * as_fraction(stream.average_rate))
         self.length = Length(1, context.still_s()) if self._is_still else Length(frames, seconds)
 
     @property

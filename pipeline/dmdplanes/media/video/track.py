@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, ExitStack, contextmanager, suppress
 from fractions import Fraction
 from itertools import islice
+from math import prod
 from pathlib import Path
 from typing import IO, Any
 
@@ -23,6 +24,7 @@ from dmdplanes.system.inputs import STANDARD_INPUT, standard_input
 from ..boxes import boxes, clean_aperture, content, find
 from ..geometry import Crop
 from ..source import NotMediaError, ReadContext
+from .ffmpeg import as_fraction, open_container
 from .matroska import video_crops
 from .truncation import is_cut_short, whole_fragments_bytes
 
@@ -79,9 +81,9 @@ class Track:
                 "joined from several recordings, give each as a file of its own"
             )
         self.stream = self._first_that_moves() if pipe and len(chosen) > 1 else chosen[0]
-        self.time_base = self.stream.time_base or Fraction(1, av.time_base)
-        if self.stream.width and self.stream.height:
-            check_size(self.stream.width, self.stream.height, path)
+        self.time_base = as_fraction(self.stream.time_base) or Fraction(1, av.time_base)
+        if all(size := _size(self.stream)):
+            check_size(*size, path)
         for other in container.streams:
             if other is not self.stream:
                 other.discard = av.stream.Discard.all
@@ -156,12 +158,8 @@ def open_track(
             target = f"subfile,,start,0,end,{usable_bytes},,:{target}"
             options["protocol_whitelist"] = "subfile,file"
         try:
-            with av.open(
-                pipe or target,
-                "r",
-                format="rawvideo" if raw_options else None,
-                options=options | raw_options,
-                metadata_errors="replace",
+            with open_container(
+                pipe or target, "rawvideo" if raw_options else None, options | raw_options
             ) as container:
                 yield Track(container, path, pipe, index)
         except av.FFmpegError as error:
@@ -205,7 +203,11 @@ def _video_streams(container: InputContainer, path: Path) -> list[VideoStream]:
         raise Error(f"{path}: there is no reader for this kind of image; save it as PNG")
     if not streams:
         raise Error(f"{path}: there is no decoder for its video; convert it to H.264")
-    return sorted(streams, key=lambda stream: -stream.width * stream.height)
+    return sorted(streams, key=lambda stream: -prod(_size(stream)))
+
+
+def _size(stream: VideoStream) -> tuple[int, int]:
+    return stream.codec_context.width, stream.codec_context.height
 
 
 def _mp4_crop(file: IO[bytes], stream: VideoStream) -> Crop:
@@ -216,6 +218,6 @@ def _mp4_crop(file: IO[bytes], stream: VideoStream) -> Crop:
         for descriptions in find(file, b"mdia/minf/stbl/stsd", track):
             for entry in islice(boxes(file, descriptions, skip_bytes=8), 1):
                 for box in find(file, b"clap", entry, _SAMPLE_ENTRY_BYTES):
-                    edges = clean_aperture(content(file, box), stream.width, stream.height)
+                    edges = clean_aperture(content(file, box), *_size(stream))
                     return edges or Crop()
     return Crop()
