@@ -1,6 +1,5 @@
 import io
 import json
-import mmap
 from pathlib import Path
 
 import numpy as np
@@ -59,12 +58,11 @@ def test_version_1_still_opens():
     assert {record.encoding for record in dump_reader.records(path.read_bytes())} == {0, 1}
 
 
-def test_uncompressed_planes_are_mapped_and_outlive_the_dump(tiny):
+def test_uncompressed_planes_are_read_only_and_outlive_the_dump(tiny):
     dmdplanes.convert(counting_video("in.mkv"), "out.dmdp", device=tiny, gamma=1)
     with dmdplanes.open("out.dmdp") as dump:
         frames = list(dump)
     planes = frames[7].planes
-    assert isinstance(planes.base.base.obj, mmap.mmap)
     assert (planes.ctypes.data % 64, planes.flags.writeable) == (0, False)
     assert (levels_in(planes, 44) == 7).all()
     with pytest.raises(dmdplanes.Error, match="closed"):

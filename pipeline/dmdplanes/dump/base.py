@@ -1,7 +1,7 @@
 """What a dump offers, whether it lies in a file or arrives through a pipe."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from copy import deepcopy
 from typing import Any, Self, SupportsIndex, overload
 
@@ -76,8 +76,8 @@ class Dump(ABC):
     @overload
     def __getitem__(self, index: SupportsIndex) -> Frame: ...
     @overload
-    def __getitem__(self, index: slice) -> list[Frame]: ...
-    def __getitem__(self, index: SupportsIndex | slice) -> Frame | list[Frame]:
+    def __getitem__(self, index: slice) -> Sequence[Frame]: ...
+    def __getitem__(self, index: SupportsIndex | slice) -> Frame | Sequence[Frame]:
         numbers = range(len(self))
         try:
             chosen = numbers[index]
@@ -88,7 +88,10 @@ class Dump(ABC):
             raise NotAnIndexError(
                 f"{self.origin}: expected a frame's number or a slice such as [2:10], not {index!r}"
             ) from None
-        return list(map(self._frame, chosen)) if isinstance(chosen, range) else self._frame(chosen)
+        return self._frames_at(chosen) if isinstance(chosen, range) else self._frame(chosen)
+
+    def _frames_at(self, indices: range) -> Sequence[Frame]:
+        return list(map(self._frame, indices))
 
     @abstractmethod
     def _frame(self, index: int) -> Frame: ...

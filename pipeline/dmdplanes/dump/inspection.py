@@ -7,12 +7,12 @@ from dmdplanes.system.messages import names_text
 from dmdplanes.system.progress import progress_callback
 
 from .base import Dump
-from .mapped import MappedDump
+from .file import FileDump
 
 
 def describe(dump: Dump, verify: bool) -> dict[str, Any]:
     """What `info --json` prints. A stream is read to its end, and a damaged frame there raises."""
-    frames = len(dump) if isinstance(dump, MappedDump) else sum(1 for _ in dump)
+    frames = len(dump) if isinstance(dump, FileDump) else sum(1 for _ in dump)
     header = dump.header
     facts = {
         "format_version": dump.format_version,
@@ -31,7 +31,7 @@ def describe(dump: Dump, verify: bool) -> dict[str, Any]:
         "sequence": dump.sequence,
     }
     if verify:
-        damaged = _damaged_frames(dump) if isinstance(dump, MappedDump) else []
+        damaged = _damaged_frames(dump) if isinstance(dump, FileDump) else []
         facts |= {"verified": dump.complete and not damaged, "damaged_frames": damaged}
     return facts
 
@@ -45,7 +45,7 @@ def raise_unless_sound(dump: Dump, damaged_frames: list[int]) -> None:
         raise Error(f"{dump.origin} is incomplete: {dump.problem}; copy or convert it again")
 
 
-def _damaged_frames(dump: MappedDump) -> list[int]:
+def _damaged_frames(dump: FileDump) -> list[int]:
     damaged, progress = [], progress_callback()
     for index in range(len(dump)):
         try:

@@ -11,7 +11,7 @@ from dmdplanes.system.inputs import STANDARD_INPUT, standard_input
 from dmdplanes.system.sockets import is_tcp, open_connection
 
 from .base import Dump
-from .mapped import MappedDump
+from .file import FileDump
 from .streamed import StreamedDump
 
 
@@ -35,7 +35,7 @@ def open_dump(source: str | os.PathLike[str] | BinaryIO) -> Dump:
         return _dump_on_standard_input()
     with file_errors(path, "read"):
         if path.is_file():
-            return MappedDump(path)
+            return FileDump(path)
         return _own_stream(path.open("rb"), str(path))
 
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import suppress
-from typing import BinaryIO
+from typing import BinaryIO, NoReturn
 
 from dmdplanes.errors import Error, file_errors
 from dmdplanes.model.frame import Frame
@@ -28,6 +28,9 @@ class StreamedDump(Dump):
 
     def __len__(self) -> int:
         raise NotSeekableError(f"{self.origin}: a stream has no length or indices; iterate over it")
+
+    def __getstate__(self) -> NoReturn:
+        raise NotSeekableError(f"{self.origin}: a stream cannot be pickled; open a dump file")
 
     def _extent_text(self) -> str:
         return f"a stream, read up to {time_text(self.duration_s)}"

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from dmdplanes.dump.base import Dump
-from dmdplanes.dump.mapped import MappedDump
+from dmdplanes.dump.file import FileDump
 from dmdplanes.dump.reader import notice_if_incomplete, open_dump
 from dmdplanes.errors import Error, UsageError, notice
 from dmdplanes.model.frame import Frame
@@ -63,7 +63,7 @@ def simulate_to_file(
                 f"{dump.origin}: its slots cannot be loaded within frame {first.index}, so each is "
                 "shown for an equal part of it; `dmdplanes sequence` says what would fit"
             )
-        total = len(dump) if whole and isinstance(dump, MappedDump) else 0
+        total = len(dump) if whole and isinstance(dump, FileDump) else 0
 
         def pictures() -> Iterator[tuple[Light, float]]:
             nonlocal shown
@@ -83,7 +83,7 @@ def simulate_to_file(
             else:
                 [(light, _)] = pictures()
                 write_png(light, file) if kind == ".png" else np.save(file, light)
-        if whole or isinstance(dump, MappedDump):
+        if whole or isinstance(dump, FileDump):
             notice_if_incomplete(dump)
     return shown, psnr.psnr_db if psnr else None
 
@@ -101,7 +101,7 @@ def _check_view(view: View, kind: str, output: Path, originals: list[str]) -> No
 
 
 def _frame_at(dump: Dump, index: int) -> Frame:
-    if isinstance(dump, MappedDump):
+    if isinstance(dump, FileDump):
         return dump[index]
     for frame in dump:
         if frame.index == index:
