@@ -14,7 +14,7 @@ from dmdplanes.render.picture import Picture
 from dmdplanes.system.messages import count_text
 
 from .arrays import picture_axis, read_npy_header
-from .names import PREVIEW_NAMES, is_named_as_media, is_named_as_other, natural_order
+from .names import is_named_as_media, is_named_as_other, natural_order, slicer_previews
 from .source import NotMediaError, ReadContext, Source, image_errors, passed_over_text
 
 OpenStills = Callable[[Path, Path, ReadContext], Source | None]
@@ -35,8 +35,10 @@ class ZipSource(Source):
         self._previews: list[str] = []
         count = 0
         with image_errors(path), zipfile.ZipFile(path) as archive:
-            for member in _content_in_order(archive):
-                if any(part.lower() in PREVIEW_NAMES for part in _path_of(member).parts):
+            members = _content_in_order(archive)
+            previews = slicer_previews(list(map(_path_of, members)), is_archive=True)
+            for member in members:
+                if _path_of(member) in previews:
                     self._previews.append(member.filename)
                 elif pictures := self._count_pictures(archive, member):
                     self._members.append(member)

@@ -41,10 +41,10 @@ def image_errors(path: Path, pages_read: int = 0) -> Iterator[None]:
         raise Error(f"{path}: the image cannot be read ({cause}); save or copy it again") from error
 
 
-def passed_over_text(names: list[str]) -> str:
+def passed_over_text(names: list[str], reason: str = "in which no picture was found") -> str:
     more = f" and {len(names) - _NOTICES_OF_A_KIND} more" if names[_NOTICES_OF_A_KIND:] else ""
     listed = ", ".join(map(repr, names[:_NOTICES_OF_A_KIND]))
-    return f"passed over {listed}{more}, in which no picture was found"
+    return f"passed over {listed}{more}, {reason}"
 
 
 class Notices:
