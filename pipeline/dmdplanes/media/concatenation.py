@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from fractions import Fraction
 from pathlib import Path
 
@@ -61,16 +62,18 @@ class Concatenation:
         seconds = sum((length.seconds for length in lengths), Fraction(0))
         return selected_length(Length(frames, seconds), self._settings)
 
-    def frames(self) -> Iterator[Timed[Callable[[], Picture]]]:
-        skip_s = self._settings.start if len(self._sources) == 1 else Fraction(0)
+    def frames(self, later_s: Fraction = Fraction(0)) -> Iterator[Timed[Callable[[], Picture]]]:
+        """From `later_s` after --start. Numbers and times count from there."""
+        settings = replace(self._settings, start=self._settings.start + later_s)
+        skip_s = settings.start if len(self._sources) == 1 else Fraction(0)
         spans = one_after_another(source.spans(skip_s) for source in self._sources)
         empty = True
-        for frame in select(spans, self._settings):
+        for frame in select(spans, settings):
             empty = False
             yield frame
         if not self._has_told_unused and not empty:
             self._has_told_unused = True
             notice_unused_input_options(self._settings, self._context.used_options)
         if empty:
-            start = time_text(float(self._settings.start))
+            start = time_text(float(settings.start))
             raise Error(f"{self._sources[0].path}: it ends before --start {start}; start earlier")
