@@ -7,17 +7,25 @@ from typing import Any, BinaryIO
 import numpy as np
 from numpy.typing import NDArray
 
-from .screen import Light
+from .screen import Light, bands, interleaved, power
 
 _MONITOR_GAMMA = 2.2
+_DARKEST = 1e-9  # Shows as black, and unlike 0 has a logarithm.
 _TICKS_PER_S = 90_000
 _BT709, _LIMITED_RANGE = 1, 1
 
 
-def for_monitor(light: Light) -> NDArray[np.uint8]:
-    """8-bit RGB from which an ordinary monitor gives this light back."""
-    codes = (np.clip(light, 0, 1) ** np.float32(1 / _MONITOR_GAMMA) * 255 + 0.5).astype(np.uint8)
-    return np.repeat(codes, 3, axis=2) if codes.shape[2] == 1 else codes
+def for_monitor(light: Light, gain: float = 1) -> NDArray[np.uint8]:
+    """8-bit RGB from which an ordinary monitor gives this light back, times `gain`."""
+    import cv2
+
+    codes = np.empty(light.shape, np.uint8)
+    for band in bands(light):
+        signal = power(np.clip(light[band], _DARKEST / gain, 1 / gain), 1 / _MONITOR_GAMMA)
+        flat = signal.reshape(len(signal), -1)
+        scaled = cv2.convertScaleAbs(flat, alpha=255 * gain ** (1 / _MONITOR_GAMMA))
+        codes[band] = scaled.reshape(signal.shape)
+    return interleaved([codes[..., 0]] * 3) if light.shape[2] == 1 else codes
 
 
 def write_png(light: Light, file: BinaryIO) -> None:
@@ -42,7 +50,8 @@ def write_mp4(frames: Iterable[tuple[Light, float]], file: BinaryIO) -> None:
 
         for light, duration_s in frames:
             rgb = for_monitor(light)
-            rgb = np.pad(rgb, ((0, len(rgb) % 2), (0, rgb.shape[1] % 2), (0, 0)))  # For 4:2:0.
+            if len(rgb) % 2 or rgb.shape[1] % 2:  # 4:2:0 needs even sides.
+                rgb = np.pad(rgb, ((0, len(rgb) % 2), (0, rgb.shape[1] % 2), (0, 0)))
             stream = stream or _add_h264(container, rgb, duration_s)
             frame = av.VideoFrame.from_ndarray(rgb, "rgb24").reformat(
                 format="yuv420p", dst_colorspace="ITU709", dst_color_range="MPEG"
@@ -60,8 +69,8 @@ def _add_h264(container: Any, rgb: NDArray[np.uint8], duration_s: float) -> Any:
     rate = Fraction(min(240, max(1, 1 / duration_s))).limit_denominator(1001)
     # No B-frames: with uneven times, they make players misjudge the last frame's length.
     stream = container.add_stream("libx264", rate, {"crf": "16", "preset": "veryfast", "bf": "0"})
-    stream.height, stream.width = rgb.shape[:2]
     codec = stream.codec_context
+    codec.height, codec.width = rgb.shape[:2]
     codec.time_base = stream.time_base = Fraction(1, _TICKS_PER_S)
     codec.pix_fmt, codec.color_range = "yuv420p", _LIMITED_RANGE
     codec.colorspace = codec.color_primaries = codec.color_trc = _BT709

@@ -2,7 +2,8 @@
 
 import math
 import os
-from collections.abc import Iterator, Mapping
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from itertools import pairwise
 from typing import Any
 
@@ -13,11 +14,13 @@ from dmdplanes.errors import UsageError
 from dmdplanes.model.frame import Frame
 from dmdplanes.model.sequence.slots import Slot
 
-from .screen import Light, project, screen_shape, slide
+from .screen import Light, add_moved, interleaved, project, screen_shape, whole_moves
 from .tint import tint_matrix, tinted
 
 _MAX_TRACK_PX = 1000
 _TRACK_STEP_PX = 0.25
+
+Pair = tuple[float, float]
 
 
 def simulate(
@@ -38,30 +41,81 @@ def simulate(
         raise UsageError(
             f"expected dump[0], renderer.frame(image) or the like, not {type(frame).__name__}"
         )
-    opens, closes = _pair("exposure", exposure)
-    right_px, down_px = _pair("track", track)
-    if not 0 <= opens < closes <= 1:
-        raise UsageError(f"exposure: expected a start and a later end within 0..1, not {exposure}")
-    if not (speed_px := math.hypot(right_px, down_px)) <= _MAX_TRACK_PX:
-        raise UsageError(f"track: expected at most {_MAX_TRACK_PX} pixels a frame, not {track}")
+    tint = tint_matrix(lights, frame.header)
+    return tinted(mean_light([frame], exposure, track), tint)
 
-    header = frame.header
-    tint = tint_matrix(lights, header)
+
+def mean_light(
+    frames: Iterable[Frame],
+    exposure: Pair = (0, 1),
+    track: Pair = (0, 0),
+    on_progress: Callable[[], object] = lambda: None,
+) -> Light:
+    """The mean over time of frames in a row. A tracking eye moves on from each to the next.
+
+    `on_progress` is called often, and may raise to end the work.
+    """
+    exposure, track = _pair("exposure", exposure), _pair("track", track)
+    if not 0 <= exposure[0] < exposure[1] <= 1:
+        raise UsageError(f"exposure: expected a start and a later end within 0..1, not {exposure}")
+    if not math.hypot(*track) <= _MAX_TRACK_PX:
+        raise UsageError(f"track: expected at most {_MAX_TRACK_PX} pixels a frame, not {track}")
+    mean = RunningMean()
+    for frames_before, frame in enumerate(frames):
+        shares = _shares_by_move(frame, exposure, track, frames_before)
+        mean.add(_frame_light(frame, shares, on_progress), frame.duration_ns)
+    return mean.light
+
+
+class RunningMean:
+    """Of pictures, each weighed by how long it shows. It works in their memory."""
+
+    light: Light
+
+    def __init__(self) -> None:
+        self._duration_ns = 0
+
+    def add(self, light: Light, duration_ns: int) -> None:
+        if self._duration_ns:
+            light -= self.light
+            light *= np.float32(duration_ns / (self._duration_ns + duration_ns))
+            self.light += light
+        else:
+            self.light = light
+        self._duration_ns += duration_ns
+
+
+def _frame_light(
+    frame: Frame, shares: Mapping[tuple[int, int], NDArray[Any]], on_progress: Callable[[], object]
+) -> Light:
+    header, colors = frame.header, []
+    for color in range(header.colors):
+        screen = None
+        for subframe in range(header.subframes):
+            lit = {move: own[subframe, color] for move, own in shares.items()}
+            lit = {move: weights for move, weights in lit.items() if weights.any()}
+            octets = _octets(frame.planes[subframe, color], header.device.columns) if lit else []
+            for move, weights in lit.items():
+                on_progress()
+                light = project(_weighted_sum(octets, weights), header, subframe)
+                screen = add_moved(screen, light, *move)
+        colors.append(np.zeros(screen_shape(header)[:2], np.float32) if screen is None else screen)
+    return interleaved(colors)
+
+
+def _shares_by_move(
+    frame: Frame, exposure: Pair, track: Pair, frames_before: int
+) -> dict[tuple[int, int], NDArray[Any]]:
+    """By how many whole pixels right and down it lands in the eye, each plane's share of light."""
     # The frame is cut into steps, within each of which the eye is taken to be at rest.
-    steps = max(1, math.ceil(speed_px / _TRACK_STEP_PX))
-    moments = np.clip(np.linspace(0, 1, steps + 1), opens, closes)
-    rows, columns, colors = screen_shape(header)
-    screen = np.zeros((colors, rows, columns), np.float32)
+    steps = max(1, math.ceil(math.hypot(*track) / _TRACK_STEP_PX))
+    moments = np.clip(np.linspace(0, 1, steps + 1), *exposure)
+    by_move: dict[tuple[int, int], Any] = defaultdict(float)
     for step, shares in enumerate(_plane_shares(frame, moments)):
-        for subframe, color in np.argwhere(shares.any(axis=2)):
-            planes = frame.planes[subframe, color]
-            mirrors = _weighted_planes(planes, shares[subframe, color], header.device.columns)
-            light = project(mirrors, header, subframe)
-            if speed_px:
-                since_middle = (step + 0.5) / steps - 0.5
-                light = slide(light, -right_px * since_middle, -down_px * since_middle)
-            screen[color] += light
-    return tinted(np.ascontiguousarray(np.moveaxis(screen, 0, 2)), tint)
+        since_middle = frames_before + (step + 0.5) / steps - 0.5
+        for move, part in whole_moves(-track[0] * since_middle, -track[1] * since_middle):
+            by_move[move] += part * shares
+    return by_move
 
 
 def _plane_shares(frame: Frame, moments: NDArray[Any]) -> Iterator[NDArray[Any]]:
@@ -84,29 +138,45 @@ def _plane_shares(frame: Frame, moments: NDArray[Any]) -> Iterator[NDArray[Any]]
 
 def slot_light(frame: Frame, slot: Slot) -> Light:
     """The screen at an instant in this slot, where a mirror that is on gives 1."""
+    shares = np.zeros(frame.header.planes_shape[:3])
+    shares[slot.subframe, slot.color, slot.bit] = 1
+    return _frame_light(frame, {(0, 0): shares}, lambda: None)
+
+
+def subframe_light(frame: Frame, subframe: int) -> Light:
+    """Each mirror's levels as shares of the highest, (rows, columns, colors)."""
     header = frame.header
-    plane = frame.planes[slot.subframe, slot.color, slot.bit]
-    screen = np.zeros(screen_shape(header), np.float32)
-    mirrors = np.unpackbits(plane, axis=1, count=header.device.columns).astype(np.float32)
-    screen[..., slot.color] = project(mirrors, header, slot.subframe)
-    return screen
+    weights = 2.0 ** np.arange(header.bits) / (2**header.bits - 1)
+    colors = (_octets(planes, header.device.columns) for planes in frame.planes[subframe])
+    return interleaved([_weighted_sum(octets, weights) for octets in colors])
 
 
-def _weighted_planes(planes: NDArray[np.uint8], weights: NDArray[Any], columns: int) -> Light:
-    """The sum of weight x plane. Eight planes at a time form a byte, which indexes their sums."""
-    total: Any = 0
+def _octets(planes: NDArray[np.uint8], columns: int) -> list[NDArray[np.uint8]]:
+    """For every eight planes, a byte for each mirror that holds its bits in them."""
+    octets = []
     for first in range(0, len(planes), 8):
-        pattern = np.zeros((planes.shape[1], columns), np.uint8)
-        sums = np.zeros(256)
-        for place, weight in enumerate(weights[first : first + 8]):
-            if weight:
-                pattern += np.unpackbits(planes[first + place], axis=1, count=columns) * 2**place
-                sums += weight * (np.arange(256) >> place & 1)
-        total = total + sums.astype(np.float32).take(pattern)
-    return np.asarray(total)
+        highest, *others = planes[first : first + 8][::-1]
+        octet = np.unpackbits(highest, axis=1, count=columns)
+        for plane in others:
+            octet += octet
+            octet += np.unpackbits(plane, axis=1, count=columns)
+        octets.append(octet)
+    return octets
 
 
-def _pair(name: str, value: Any) -> tuple[float, float]:
+def _weighted_sum(octets: list[NDArray[np.uint8]], weights: NDArray[Any]) -> Light:
+    """The sum of weight x plane, by looking up each byte's own sum."""
+    import cv2
+
+    parts = []
+    for number, octet in enumerate(octets):
+        own = weights[8 * number : 8 * number + 8]
+        sums = sum(weight * (np.arange(256) >> place & 1) for place, weight in enumerate(own))
+        parts.append(cv2.LUT(octet, np.asarray(sums, np.float32)))
+    return np.asarray(sum(parts[1:], parts[0]))
+
+
+def _pair(name: str, value: Any) -> Pair:
     try:
         first, second = value
         return float(first), float(second)

@@ -1,5 +1,7 @@
-"""From mirrors to screen pixels."""
+"""From mirrors to screen pixels, and from there into a moving eye."""
 
+import math
+from collections.abc import Iterator, Sequence
 from functools import lru_cache
 from typing import Any
 
@@ -10,6 +12,8 @@ from dmdplanes.model.frame import Header
 
 Light = NDArray[Any]
 
+_BAND_VALUES = 2**16
+
 
 def screen_shape(header: Header) -> tuple[int, int, int]:
     return header.device.screen_rows, header.device.screen_columns, header.colors
@@ -19,19 +23,24 @@ def project(mirrors: Light, header: Header, subframe: int) -> Light:
     """A screen pixel is the area mean of the mirrors that cover it."""
     device = header.device
     right, down = device.subframe_shifts[subframe] if header.subframes > 1 else (0.0, 0.0)
-    light = _spread(mirrors, 0, device.screen_rows, down)
-    return _spread(light, 1, device.screen_columns, right)
+    light = _spread(mirrors, 1, device.screen_columns, right)
+    return _spread(light, 0, device.screen_rows, down)
 
 
 def _spread(light: Light, axis: int, pixels: int, shift: float) -> Light:
     if light.shape[axis] == pixels and not shift:
         return light
     first, second, second_share = _cover(light.shape[axis], pixels, shift)
-    near, far = light.take(first, axis), light.take(second, axis)
-    far -= near
-    far *= second_share if axis else second_share[:, None]
-    near += far
-    return near
+    spread = np.empty((len(light), pixels) if axis else (pixels, light.shape[1]), np.float32)
+    for band in bands(spread):
+        source, own = (light[band], slice(None)) if axis else (light, band)
+        # The indices are in range. "clip" only spares NumPy a check and a copy.
+        near = source.take(first[own], axis, spread[band], "clip")
+        far = source.take(second[own], axis, mode="clip")
+        far -= near
+        far *= second_share if axis else second_share[band, None]
+        near += far
+    return spread
 
 
 @lru_cache(8)
@@ -45,9 +54,44 @@ def _cover(mirrors: int, pixels: int, shift: float) -> tuple[Light, Light, Light
     return first.clip(0, last), (first + 1).clip(0, last), second_share.astype(np.float32)
 
 
-def slide(light: Light, right_px: float, down_px: float) -> Light:
-    """Moves a picture by any fraction of a pixel. What comes in from outside is dark."""
+def whole_moves(right_px: float, down_px: float) -> Iterator[tuple[tuple[int, int], float]]:
+    """A move by fractions of a pixel, as the moves by whole pixels around it and their shares."""
+    for right in {math.floor(right_px), math.ceil(right_px)}:
+        for down in {math.floor(down_px), math.ceil(down_px)}:
+            yield (right, down), (1 - abs(right_px - right)) * (1 - abs(down_px - down))
+
+
+def add_moved(total: Light | None, light: Light, right_px: int, down_px: int) -> Light:
+    """Adds in place. With no total yet, the result may be `light` itself."""
+    if total is None and not (right_px or down_px):
+        return light
+    total = np.zeros_like(light) if total is None else total
+
+    def kept(right: int, down: int) -> tuple[slice, slice]:
+        rows, columns = light.shape[:2]
+        return np.s_[max(0, down) : max(0, rows + down), max(0, right) : max(0, columns + right)]
+
+    total[kept(right_px, down_px)] += light[kept(-right_px, -down_px)]
+    return total
+
+
+def interleaved(colors: Sequence[Light]) -> Light:
+    """As `np.dstack`, in a tenth of its time."""
     import cv2
 
-    move = np.array([[1, 0, right_px], [0, 1, down_px]])
-    return cv2.warpAffine(light, move, light.shape[::-1], flags=cv2.INTER_LINEAR)
+    return np.asarray(cv2.merge(colors)).reshape(*colors[0].shape, len(colors))
+
+
+def bands(light: Light) -> Iterator[slice]:
+    """Rows, few enough at a time that several steps of work on them stay in the cache."""
+    rows = max(1, _BAND_VALUES // light[0].size)
+    return (slice(top, top + rows) for top in range(0, len(light), rows))
+
+
+def power(values: Light, exponent: float) -> Light:
+    """Of positive float32 values, within a few parts in a million, and much faster than NumPy."""
+    import cv2
+
+    logarithms: Light = cv2.log(values.reshape(len(values), -1))
+    logarithms *= np.float32(exponent)
+    return np.asarray(cv2.exp(logarithms, logarithms)).reshape(values.shape)
