@@ -53,6 +53,10 @@ class Device:
     max_array_500h_c: float | None = None
     max_window_c: float | None = None
     max_window_to_ceramic_c: float | None = None
+    max_dew_point_c: float | None = None
+    min_elevated_dew_point_c: float | None = None
+    max_elevated_dew_point_c: float | None = None
+    max_elevated_dew_point_months: float | None = None
     max_under_395nm_w_per_cm2: float | None = None
     max_under_420nm_w_per_cm2: float | None = None
     max_over_700nm_w_per_cm2: float | None = None
@@ -121,7 +125,7 @@ def up_to_date(device: Device) -> Device:
     builtin = load_device(device.name)
     for key in KEYS:
         own = getattr(device, key)
-        is_newer = own is None and key.startswith(("min_array_", "max_"))
+        is_newer = own is None and key.startswith(("min_array_", "min_elevated_", "max_"))
         if own != getattr(builtin, key) and not is_newer and key != "controller":
             return device
     return builtin
