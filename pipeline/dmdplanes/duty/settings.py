@@ -1,21 +1,35 @@
 """The options that `duty` has beside the render and thermal ones."""
 
+import os
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from fractions import Fraction
+from pathlib import Path
 from typing import Any, Self
 
 from dmdplanes.errors import UsageError
 from dmdplanes.model.devices import DeviceLike
 from dmdplanes.model.settings import RenderOptions
 from dmdplanes.model.thermal.settings import ThermalOptions
-from dmdplanes.parsing.numbers import is_time, parse_duty, parse_hours, parse_share
-from dmdplanes.parsing.options import OptionSet, flag, option, positive_seconds, whole_number
+from dmdplanes.parsing.numbers import is_time, parse_celsius, parse_duty, parse_hours, parse_share
+from dmdplanes.parsing.options import (
+    Choice,
+    OptionSet,
+    flag,
+    option,
+    positive_seconds,
+    whole_number,
+)
+from dmdplanes.parsing.table import key_of
 
 MEASURING = "Measuring each file"  # These are part of the cache's key.
 USE = "How the DMD is used"
 RUNNING = "Large libraries"
+PLAYLISTS = "Playlists"
+REPORT = "The report"
 
+PLAYLIST_COLUMNS = "path", "plays", "seconds", "minutes", "hours", "start", "stop", "days"
 _DEFAULT_LABB_STRENGTH = 128
 HOURS_A_DAY = 24
 
@@ -36,6 +50,35 @@ def _share_or_hours(value: object) -> Fraction:
     return share
 
 
+def _columns(value: object) -> dict[str, str]:
+    if isinstance(value, Mapping):
+        pairs = [(str(name), "=", str(heading)) for name, heading in value.items()]
+    else:  # A heading may hold a comma.
+        pairs = [part.partition("=") for part in re.split(r"[,;](?=[^,;=]*=)", str(value))]
+    columns: dict[str, str] = {}
+    for name, sign, heading in pairs:
+        if not sign:
+            raise ValueError(f"expected pairs, as in path=Media,seconds=Duration, not {value!r}")
+        if (column := Choice(*PLAYLIST_COLUMNS)(name)) in columns:
+            raise ValueError(f"{column} is given twice")
+        if heading.strip() and key_of(heading) in map(key_of, columns.values()):
+            raise ValueError(f"{heading!r} is given for two columns")
+        columns[column] = heading.strip()
+    return columns
+
+
+def _folder(value: object) -> Path:
+    if not isinstance(value, str | os.PathLike):
+        raise ValueError(f"expected a folder, not {value!r}")
+    return Path(value)
+
+
+def _margin_c(value: object) -> float:
+    if not 0 <= (margin_c := parse_celsius(value)) <= 100:
+        raise ValueError(f"{value} is not a margin from 0 to 100 C")
+    return margin_c
+
+
 @dataclass(frozen=True)
 class DutySettings(OptionSet):
     """Once checked, `idle` and `black` are shares of the powered time, however they were given."""
@@ -51,6 +94,24 @@ class DutySettings(OptionSet):
     )
     within: Fraction = option(
         "75/25", parse_duty, "ON/OFF", "The duty to aim for.", USE, record_as=""
+    )
+    margin_c: float = option(
+        0, _margin_c, "C", "The advice and --check keep this far under the derating curve.", USE
+    )
+    columns: Mapping[str, str] | None = option(
+        None,
+        _columns,
+        "NAME=HEADING,...",
+        "Which columns of a table are which, as in path=Media,seconds=Duration.",
+        PLAYLISTS,
+        record_as="",
+    )
+    media_root: Path | None = option(
+        None, _folder, "DIR", "Where a playlist's files are, if not beside it.", PLAYLISTS, ""
+    )
+    title: str | None = option(None, str, "TEXT", "The report's title.", REPORT, record_as="")
+    against: Path | None = option(
+        None, _folder, "DIR", "An earlier report, to compare with.", REPORT, record_as=""
     )
     still_seconds: Fraction = option(
         5, positive_seconds, "TIME", "How long a still lasts.", MEASURING
@@ -118,3 +179,8 @@ class DutyOptions(RenderOptions, ThermalOptions, total=False):
     device: DeviceLike
     hours: float | str | None
     within: float | str
+    margin_c: float | str
+    columns: Mapping[str, str] | str | None
+    media_root: str | os.PathLike[str] | None
+    title: str | None
+    against: str | os.PathLike[str] | None

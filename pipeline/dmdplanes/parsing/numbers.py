@@ -1,4 +1,4 @@
-"""Numbers, shares and times as people write them. Each parser raises ValueError with the cause."""
+"""Numbers, times and days as people write them. Each parser raises ValueError with the cause."""
 
 import math
 import re
@@ -15,6 +15,12 @@ _SECONDS_PER = {
     **dict.fromkeys(("s", "sec", "secs", "second", "seconds"), Fraction(1)),
     **dict.fromkeys(("m", "min", "mins", "minute", "minutes"), Fraction(60)),
     **dict.fromkeys(("h", "hr", "hrs", "hour", "hours"), Fraction(3600)),
+}
+_DAYS = "monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday"
+_DAY_RANGES = {
+    r"week ?days?|work ?days?": "mon-fri",
+    r"week ?ends?": "sat-sun",
+    r"daily|every ?day|all( days| week)?": "mon-sun",
 }
 
 
@@ -142,3 +148,18 @@ def parse_celsius(value: object, decimal_mark: str | None = ".") -> float:
     if not -100 <= celsius <= 300:
         raise ValueError(f"{value} is not a likely temperature in C")
     return float(celsius)
+
+
+def parse_days(text: str) -> frozenset[int]:
+    """mon-fri, sat sun, Fri to Mon or weekends, as numbers from 0 for Monday."""
+    words = re.sub(r" *(-|\u2013|\u2014|\.\.|\b(to|through|thru)\b) *", "-", plain(text).lower())
+    for pattern, days in _DAY_RANGES.items():
+        words = re.sub(rf"\b({pattern})\b", days, words)
+    found: set[int] = set()
+    for part in re.split(r"(?:[\s,;/&+|]|\band\b)+", words.strip(" ,;")):
+        ends = [end.rstrip(".").removesuffix("s") for end in part.split("-")]
+        numbers = [at for end in ends for at, day in enumerate(_DAYS) if day.startswith(end)]
+        if len(ends) > 2 or len(numbers) != len(ends) or min(map(len, ends)) < 2:
+            raise ValueError(f"{text!r} does not name days, as mon-fri and sat sun do")
+        found.update((numbers[0] + step) % 7 for step in range((numbers[-1] - numbers[0]) % 7 + 1))
+    return frozenset(found)

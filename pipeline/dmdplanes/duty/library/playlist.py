@@ -1,136 +1,207 @@
-"""Playlists: M3U, and CSV with a `path` column and optional `plays` or times on screen."""
+"""Reads a playlist of any kind. The media players' kinds, M3U, XSPF and PLS, are defined here."""
 
 import os
 import re
-import unicodedata
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field, replace
 from fractions import Fraction
+from functools import partial
 from pathlib import Path
 from urllib.parse import unquote
 
+from dmdplanes.duty.settings import DutySettings
 from dmdplanes.errors import Error, notice
-from dmdplanes.media.names import is_named_as_video
-from dmdplanes.parsing.numbers import parse_hours, parse_minutes, parse_seconds, parse_share, plain
-from dmdplanes.parsing.table import Row, read_table
+from dmdplanes.media.names import is_named_as_still, is_named_as_video
+from dmdplanes.parsing.numbers import parse_number
+from dmdplanes.parsing.table import WORKBOOK_SUFFIX, csv_rows, read_table_file
 from dmdplanes.parsing.text import read_text
 from dmdplanes.system.messages import names_text
 
 from .entry import Entry
+from .locating import FileLocator
+from .schedule import MAX_AMOUNT, ScheduleColumns, schedule_entries
 
-_MAX_AMOUNT = 10**10
+Warn = Callable[[str], None]
+_VLC_OPTIONS = "image-duration", "start-time", "stop-time", "run-time", "input-repeat", "rate"
 
 
-def _parse_plays(text: str, decimal_mark: str | None) -> Fraction:
-    return parse_share(plain(text).strip("xX\N{MULTIPLICATION SIGN}"), decimal_mark)
+class PlaylistReader:
+    """One serves a whole run, so that its playlists share what was found on the disk."""
 
+    def __init__(self, settings: DutySettings) -> None:
+        if settings.media_root and not os.path.isdir(settings.media_root):
+            raise Error(f"{settings.media_root}: it is not a folder; correct --media-root")
+        self._settings, self._locator = settings, FileLocator(settings.media_root)
+        self._columns = ScheduleColumns(chosen=settings.columns or {})
+        self._suffixes_read: set[str] = set()
 
-_AMOUNTS: dict[str, Callable[[str, str | None], Fraction]] = {
-    "plays": _parse_plays,
-    "seconds": parse_seconds,
-    "minutes": parse_minutes,
-    "hours": parse_hours,
-}
+    def read(self, path: Path) -> list[Entry]:
+        """Its rows in order. A row may name a folder or another playlist."""
+        self._suffixes_read.add(suffix := path.suffix.lower())
+        locate = partial(self._locator.entry, path.parent)
+
+        def parse(text: str, warn: Warn) -> list[Entry]:
+            if tracks_of := _PLAYER_FORMATS.get(suffix):
+                return _player_entries(path, list(tracks_of(path, text)), locate, warn)
+            return schedule_entries(csv_rows(path, text, self._columns, warn), locate, warn)
+
+        def existing_files(text: str) -> int:
+            try:
+                return sum(map(os.path.exists, {own.path for own in parse(text, lambda _: None)}))
+            except Error:
+                return 0
+
+        if suffix == WORKBOOK_SUFFIX:
+            entries = schedule_entries(read_table_file(path, self._columns), locate, notice)
+        else:
+            entries = parse(read_text(path, existing_files), notice)
+        if not entries:
+            raise Error(f"{path}: the playlist names no files; add some")
+        return entries
+
+    def check_options_were_used(self) -> None:
+        """Call it after the last playlist, since --columns need not fit every nested table."""
+        if not self._suffixes_read:
+            self._settings.notice_unused(["columns", "media_root"], "without a playlist")
+        elif self._suffixes_read <= _PLAYER_FORMATS.keys():
+            self._settings.notice_unused(["columns"], "on a playlist that is no table")
+        else:
+            for name, heading in self._columns.chosen.items():
+                if heading and name not in self._columns.applied:
+                    raise Error(f"no playlist has a column headed {heading!r}; correct --columns")
 
 
 def read_playlist(path: Path) -> list[Entry]:
-    def existing_files(text: str) -> int:
-        try:
-            return sum(os.path.exists(entry.path) for entry in _parse(path, text, quiet=True))
-        except Error:
-            return 0
-
-    entries = _parse(path, read_text(path, existing_files))
-    if not entries:
-        raise Error(f"{path}: the playlist names no files; add some")
-    return entries
+    return PlaylistReader(DutySettings.of({})).read(path)
 
 
-def _parse(path: Path, text: str, quiet: bool = False) -> list[Entry]:
-    if path.suffix.lower().startswith(".m3u"):
-        return _m3u_entries(path, text, quiet)
-    rows = read_table(path, text, ("path",), tuple(_AMOUNTS), quiet)
-    untimed = [row.line for row in rows if not any(map(row.cells.get, _AMOUNTS))]
-    if (
-        untimed
-        and not quiet
-        and any(row.cells.get(unit) for row in rows for unit in ("hours", "minutes"))
-    ):
-        # Beside such times, one play counts for next to nothing, so the cell was likely forgotten.
-        notice(f"{path}: no time is given on line {names_text(untimed)}, so that plays just once")
-    return [_table_entry(row) for row in rows]
+@dataclass
+class _Track:
+    """One item of a media player's list."""
+
+    place: str = ""
+    """As in `line 3`."""
+    name: str = ""
+    length_s: Fraction | None = None
+    """As the list states it. It is the time on screen only for a still in XSPF or PLS."""
+    vlc_options: dict[str, str] = field(default_factory=dict)
+
+    def add_vlc_option(self, text: str) -> None:
+        name, _, value = text.partition("=")
+        self.vlc_options[name.strip(" :-").lower()] = value.strip()
 
 
-def _m3u_entries(path: Path, text: str, quiet: bool) -> list[Entry]:
-    entries, timed_images, is_timed = [], [], False
-    for line in filter(None, map(str.strip, text.split("\n"))):
-        if line.startswith("#"):
-            is_timed = is_timed or bool(re.match(r"(?i)#EXTINF:\s*[0.]*[1-9]", line))
-            continue
-        entries.append(entry := _entry(path, line))
-        timed_images += [entry.path.name] * (is_timed and not is_named_as_video(entry.path))
-        is_timed = False
-    if timed_images and not quiet:
-        notice(
-            f"{path}: #EXTINF times are not read, as for {names_text(sorted(set(timed_images)))}; "
-            "a still lasts --still-seconds, and a CSV playlist can give each file its own time"
-        )
-    return entries
+def _stated_length_s(text: str | None, unit_s: Fraction = Fraction(1)) -> Fraction | None:
+    """Players write -1 or 0 for a length that they do not know."""
+    number = re.match(r"\s*(\d{1,10}(\.\d{1,9})?)", text or "")
+    return Fraction(number[1]) * unit_s or None if number else None
 
 
-def _table_entry(row: Row) -> Entry:
-    if not (name := row.cells.get("path")):
-        raise row.error("the path is empty; fill it in or delete the row")
-    entry, filled = _entry(row.path, name), [column for column in _AMOUNTS if row.cells.get(column)]
-    if not filled:
-        return entry
-    column, *others = filled
-    if others:
-        raise row.error(f"both {column} and {others[0]} are given; keep one")
-    amount = row.read(column, _AMOUNTS[column])
-    if not 0 <= amount <= _MAX_AMOUNT:
-        raise row.error(f"{column}: {row.cells[column]} is negative or too large")
-    if column == "plays":
-        return Entry(entry.path, plays=amount, problem=entry.problem)
-    if os.path.isdir(entry.path):
-        raise row.error(f"{column} cannot be given for a folder; use plays, or list its files")
-    return Entry(entry.path, seconds=amount, problem=entry.problem)
+def _m3u_tracks(path: Path, text: str) -> Iterator[_Track]:
+    track = _Track()
+    for number, line in enumerate(map(str.strip, text.split("\n")), 1):
+        if tag := re.match(r"(?i)#[#\s]*(EXTINF|EXTVLCOPT) *:(.*)", line):
+            if tag[1].upper() == "EXTINF":
+                track.length_s = _stated_length_s(tag[2])
+            else:
+                track.add_vlc_option(tag[2])
+        elif line and not line.startswith("#"):
+            yield replace(track, place=f"line {number}", name=line)
+            track = _Track()
+    if track.vlc_options.keys() & {*_VLC_OPTIONS}:
+        raise Error(f"{path}: no file follows the last #EXTVLCOPT; put each one before its file")
 
 
-def _entry(playlist: Path, name: str) -> Entry:
-    name = name.strip('"\N{LEFT DOUBLE QUOTATION MARK}\N{RIGHT DOUBLE QUOTATION MARK}')
-    if local := re.match(r"(?i)file://(localhost)?(/(?=[a-z]:)|(?=/))", name):
-        name = unquote(name[local.end() :])
-    elif re.match(r"(?i)[a-z][a-z0-9+.-]+://", name):
-        return Entry(Path(name), problem=f"{name}: it is a network address; download it first")
+def _pls_tracks(path: Path, text: str) -> Iterator[_Track]:
+    tracks: dict[int, _Track] = {}
+    for number, line in enumerate(text.split("\n"), 1):
+        if pair := re.match(r"(?i)\s*(file|length) *(\d{1,9})\s*=(.*)", line):
+            track = tracks.setdefault(int(pair[2]), _Track())
+            if pair[1].lower() == "length":
+                track.length_s = _stated_length_s(pair[3])
+            elif track.name:
+                raise Error(f"{path}, line {number}: File{pair[2]} appears twice; renumber it")
+            else:
+                track.place, track.name = f"line {number}", pair[3].strip()
+    return (tracks[number] for number in sorted(tracks) if tracks[number].name)
+
+
+def _xspf_tracks(path: Path, text: str) -> Iterator[_Track]:
+    from xml.etree import ElementTree
+
+    if "<!ENTITY" in text:  # They can expand without bound, and no player writes them.
+        raise Error(f"{path}: it declares XML entities; save it again from the player")
     try:
-        os.fsencode(name)
-    except UnicodeError:  # The locale lacks these letters, but names on disk are UTF-8 as a rule.
-        name = os.fsdecode(name.encode())
-    spellings = [name, name.replace("\\", "/"), unquote(name)]
-    for spelling in spellings:
-        if os.path.exists(path := playlist.parent / spelling):
-            return Entry(path)
-    path = playlist.parent / spellings[1]
-    return Entry(_in_any_case(path) or path)
+        playlist = ElementTree.fromstring(re.sub(r"^\s*<\?xml[^>]*>", "", text))
+    except ElementTree.ParseError as error:
+        raise Error(f"{path}: not valid XML: {error}") from error
+    base = playlist.get("{http://www.w3.org/XML/1998/namespace}base", "")
+    for number, element in enumerate(playlist.iterfind(".//{*}track"), 1):
+        if not (name := element.findtext("{*}location", "").strip()):
+            raise Error(f"{path}, track {number}: it has no location; add one")
+        if not re.match(r"(?i)[a-z][a-z0-9+.-]*:|/", name):
+            name = base[: base.rfind("/") + 1] + name
+        length_s = _stated_length_s(element.findtext("{*}duration"), Fraction(1, 1000))
+        track = _Track(f"track {number}", name if ":" in name else unquote(name), length_s)
+        for option in element.iterfind("{*}extension/{*}option"):
+            track.add_vlc_option(option.text or "")
+        yield track
 
 
-def _in_any_case(path: Path) -> Path | None:
-    """The one file of this name but for letter case and accent encoding, as Windows finds it."""
-    if os.path.exists(path):
-        return path
+_PLAYER_FORMATS = {
+    ".m3u": _m3u_tracks,
+    ".m3u8": _m3u_tracks,
+    ".pls": _pls_tracks,
+    ".xspf": _xspf_tracks,
+}
 
-    def folded(name: str) -> str:
-        return unicodedata.normalize("NFC", name).casefold()
 
-    folder = Path(path.anchor)
-    for part in path.parts[bool(path.anchor) :]:
-        if not os.path.exists(folder / part):
-            try:
-                alike = [name for name in os.listdir(folder) if folded(name) == folded(part)]
-            except OSError:
-                return None
-            if len(alike) != 1:
-                return None
-            part = alike[0]
-        folder /= part
-    return folder
+def _player_entries(
+    path: Path, tracks: list[_Track], locate: Callable[[str], Entry], warn: Warn
+) -> list[Entry]:
+    is_m3u, entries, timed_stills = path.suffix.lower().startswith(".m3u"), [], set()
+    for track in tracks:
+        entry = locate(track.name)
+        if track.length_s:
+            entry = replace(entry, stated_s=track.length_s)
+            if not is_m3u:
+                entry = replace(entry, still_s=track.length_s)
+            elif "image-duration" not in track.vlc_options and not is_named_as_video(entry.path):
+                timed_stills.add(entry.path.name)
+        try:
+            entries.append(_as_vlc_plays(entry, track.vlc_options) if track.vlc_options else entry)
+        except ValueError as error:
+            raise Error(f"{path}, {track.place}: {error}") from error
+    if timed_stills:
+        warn(
+            f"{path}: #EXTINF times are not read, as for {names_text(sorted(timed_stills))}; a "
+            "still lasts --still-seconds, unless #EXTVLCOPT:image-duration gives it a time"
+        )
+    if unused := {name for track in tracks for name in track.vlc_options} - {*_VLC_OPTIONS}:
+        warn(f"{path}: these VLC options are not applied: {names_text(sorted(unused))}")
+    return entries
+
+
+def _as_vlc_plays(entry: Entry, options: dict[str, str]) -> Entry:
+    """In VLC a stop time of 0 is none, and a repeat comes on top of the first play."""
+
+    def number(name: str, default: int = 0) -> Fraction:
+        try:
+            value = parse_number(options.get(name, default))
+        except ValueError as error:
+            raise ValueError(f"{name}: {error}") from error
+        if not 0 <= value <= MAX_AMOUNT or (name == "rate" and value < 1e-3):
+            raise ValueError(f"{name}={options[name]} has no end; give the time that it shows")
+        return value
+
+    start_s, plays = number("start-time"), (1 + number("input-repeat")) / number("rate", 1)
+    stop_s = number("stop-time") or (number("run-time") and start_s + number("run-time")) or None
+    if stop_s is not None and stop_s <= start_s:
+        raise ValueError("stop-time is not after start-time")
+    if "image-duration" in options and not is_named_as_video(entry.path):
+        still_s = number("image-duration")
+        if is_named_as_still(entry.path):
+            seconds = max(Fraction(0), min(still_s, stop_s or still_s) - start_s)
+            return replace(entry, seconds=seconds * plays)
+        entry = replace(entry, still_s=still_s or None)
+    return replace(entry, plays=plays, start_s=start_s, stop_s=stop_s)
