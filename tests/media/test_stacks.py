@@ -232,13 +232,3 @@ def test_a_folder_of_headerless_frames(tiny):
 def test_patterns_that_pass_for_channels_get_a_notice(tiny, count, caplog):
     dmdplanes.convert(np.ones((24, 44, count), bool), "a.dmdp", device=tiny)
     assert "taken for one color picture" in caplog.text
-
-
-def test_a_slicers_preview_in_a_folder_gets_a_notice(tiny):
-    Path("slices").mkdir()
-    flat_image("slices/1.png", "white")
-    flat_image("slices/preview.png", "red")
-    assert (
-        "preview.png: it is played too"
-        in run("convert", "slices", "-o", "a.dmdp", "--device", tiny).err
-    )

@@ -1,16 +1,17 @@
 """Picks a reader by what a file holds, whatever its name says."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from fractions import Fraction
 from pathlib import Path
 
-from dmdplanes.errors import Error, file_errors
+from dmdplanes.errors import Error, file_errors, raise_if_out_of_resources
 from dmdplanes.model.settings import Settings
 from dmdplanes.system.inputs import DUMP_SIGNATURE, is_pipe
 
 from .arrays import NPY_SIGNATURE, ArraySource, IterableSource, npy_source
 from .inputs import InMemory
 from .source import NotMediaError, ReadContext, Source
+from .split_video import JoinedFile, hls_sections, is_hls, joined_title
 
 READER_PACKAGES = (
     *("av", "imagecodecs", "imageio", "numpy", "opencv-python-headless", "pillow", "pillow-heif"),
@@ -43,8 +44,14 @@ def _recognize(given: Path | InMemory, context: ReadContext) -> Source:
         return ArraySource(given.name, context, lambda: given.pictures)
     path = given
     start = b"" if is_pipe(path) else _start_of(path, path)
-    if not start or context.settings.raw or _is_plain_video(path, start):
+    if not start or context.settings.raw:
         return _open_video(path, context)
+    if title := joined_title(path, context.warner_for(path)):
+        return _open_video(path, context, [title])
+    if _is_plain_video(path, start):
+        return _open_video(path, context)
+    if is_hls(path):
+        return _open_video(path, context, hls_sections(path, context.warner_for(path)))
     if start.startswith(_ZIP_STARTS):
         from .archive import ZipSource
 
@@ -65,6 +72,7 @@ def may_hold_pictures(path: Path) -> bool:
     try:
         open_source(path, ReadContext(Settings.of({}), Fraction(1), warn=lambda *_: None))
     except Error as error:
+        raise_if_out_of_resources(error, path)
         return not isinstance(error, NotMediaError)
     return True
 
@@ -94,10 +102,12 @@ def _is_plain_video(path: Path, start: bytes) -> bool:
     )
 
 
-def _open_video(path: Path, context: ReadContext) -> Source:
-    from .video import VideoSource
+def _open_video(path: Path, context: ReadContext, sections: Sequence[JoinedFile] = ()) -> Source:
+    from .video import VideoSections, VideoSource
 
-    return VideoSource(path, context)
+    if len(sections) > 1:
+        return VideoSections(path, context, list(sections))
+    return VideoSource(path, context, *sections)
 
 
 def _open_stills(file: Path, name: Path, context: ReadContext) -> Source | None:

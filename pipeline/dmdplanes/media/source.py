@@ -1,13 +1,14 @@
 """What every kind of media file offers."""
 
+import mmap
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Collection, Container, Iterator
+from collections.abc import Callable, Collection, Container, Iterator, Sequence
 from contextlib import contextmanager
 from fractions import Fraction
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
-from dmdplanes.errors import DamagedError, Error, notice
+from dmdplanes.errors import DamagedError, Error, ResourceError, notice, raise_if_out_of_resources
 from dmdplanes.model.settings import INPUT, Settings
 from dmdplanes.model.spans import Length, Span
 from dmdplanes.render.picture import Picture
@@ -16,12 +17,29 @@ from dmdplanes.system.messages import count_text
 
 DECODING_NOTICE = "decode"  # The one kind that is about this run, and not about the file.
 _NOTICES_OF_A_KIND = 3
+_SPARE_MEMORY_BYTES = 2**28
 Warn = Callable[[str, str], None]
 """Gives a notice about one file. Takes its kind and the message."""
 
 
 class NotMediaError(Error):
     """A file in which no reader finds any picture, as opposed to a damaged picture."""
+
+
+def raise_if_not_at_fault(path: Path, error: BaseException | None = None) -> None:
+    """Call it before blaming a file for what a decoder did.
+
+    Decoders often report a failed allocation as bad data, so memory itself is tried too.
+    """
+    if error:
+        raise_if_out_of_resources(error, path)
+    try:
+        mmap.mmap(-1, _SPARE_MEMORY_BYTES, access=mmap.ACCESS_COPY).close()
+    except OSError as lack:
+        raise ResourceError(
+            f"out of memory while reading {path}, which may well be sound; allow more, or use "
+            "fewer --threads"
+        ) from lack
 
 
 @contextmanager
@@ -32,6 +50,7 @@ def image_errors(path: Path, pages_read: int = 0) -> Iterator[None]:
     except Error:
         raise
     except Exception as error:
+        raise_if_not_at_fault(path, error)
         cause = " ".join(str(error).split()) or type(error).__name__
         if pages_read:
             raise DamagedError(
@@ -51,10 +70,10 @@ class Notices:
     """Gives a kind of notice once per file, and only for the first few files of a long list."""
 
     def __init__(self) -> None:
-        self._told: dict[str, list[Path]] = {}
+        self._warned: dict[str, list[Path]] = {}
 
     def warn(self, kind: str, path: Path, message: str) -> None:
-        paths = self._told.setdefault(kind, [])
+        paths = self._warned.setdefault(kind, [])
         if path not in paths and len(paths) < _NOTICES_OF_A_KIND:
             paths.append(path)
             last = len(paths) == _NOTICES_OF_A_KIND
@@ -107,6 +126,16 @@ def notice_unused_input_options(settings: Settings, used_options: Container[str]
     settings.notice_unused(unused, "on this kind of input")
 
 
+class Seeking(NamedTuple):
+    """What to know of a video before taking pictures from it at chosen times."""
+
+    seconds: Fraction
+    """Exactly as long as its spans are."""
+    frames: int
+    """An estimate, as is the next."""
+    key_interval_frames: float
+
+
 class Source(ABC):
     """A file that has been recognized. It is held open only while its spans are being read."""
 
@@ -136,6 +165,14 @@ class Source(ABC):
     def key_spans(self) -> Iterator[Span[Picture]]:
         """Only the key frames are decoded, and each stands in for the frames up to the next."""
         return self.spans()
+
+    def seeking(self) -> Seeking | None:
+        """None unless `pictures_at` can be used. It reads only the file's start and end."""
+        return None
+
+    def pictures_at(self, times_s: Sequence[Fraction]) -> Iterator[Picture]:
+        """What `spans` has on screen at each of these ascending times. Use each before the next."""
+        raise Error(f"{self.path}: it can only be read from start to end")
 
     def counted_length(self) -> Length:
         """Slower than `length`, but it does not trust a header."""

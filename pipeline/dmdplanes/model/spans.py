@@ -15,7 +15,7 @@ from .settings import DEFAULT_RATE_HZ, Settings
 
 T = TypeVar("T")
 U = TypeVar("U")
-_MILLISECOND = Fraction(1, 1000)
+MILLISECOND_S = Fraction(1, 1000)
 
 
 @dataclass(frozen=True)
@@ -47,42 +47,47 @@ class Length(NamedTuple):
     seconds: Fraction
 
 
+def own_length_s(stated_s: Fraction, before_s: Fraction) -> Fraction:
+    """Of a frame that no later timestamp ends: its stated duration, or that of the one before.
+
+    A millisecond or less is what writers put down when they do not know.
+    """
+    return stated_s if stated_s > MILLISECOND_S else before_s or stated_s or 1 / DEFAULT_RATE_HZ
+
+
 def from_timestamps(
     frames: Iterable[tuple[Callable[[], T], Fraction | None, Fraction]],
     warn: Callable[[str], None],
     zero_s: Fraction | None = None,
+    last_frame_s: Callable[[Fraction], Fraction] = lambda own_s: own_s,
 ) -> Iterator[Span[T]]:
     """From (load, timestamp, stated duration). Time counts from `zero_s`, or the first frame.
 
-    A frame lasts until the next one's timestamp. Where that is missing or no later, and for the
-    last frame, it lasts its stated duration, or else as long as the one before.
+    A frame lasts until the next one's timestamp. Where that is missing or no later, it has its own
+    length. So has the last frame, unless `last_frame_s` makes another of it.
     """
     held: tuple[Callable[[], T], Fraction | None, Fraction] | None = None
-    start_s = last_s = Fraction(0)
-
-    def unmeasured(stated_s: Fraction) -> Fraction:
-        return stated_s if stated_s > _MILLISECOND else last_s or stated_s or 1 / DEFAULT_RATE_HZ
-
+    start_s = length_s = Fraction(0)
     try:
         for frame in frames:
             if held:
                 load, before, stated_s = held
                 if before is not None and frame[1] is not None and frame[1] > before:
-                    last_s = frame[1] - before
+                    length_s = frame[1] - before
                 else:
-                    last_s = unmeasured(stated_s)
+                    length_s = own_length_s(stated_s, length_s)
                     warn("its timestamps are missing or go back, so frames keep their own length")
-                yield Span(load, start_s, start_s + last_s)
-                start_s += last_s
+                yield Span(load, start_s, start_s + length_s)
+                start_s += length_s
             elif zero_s is not None and frame[1] is not None:
                 start_s = frame[1] - zero_s
             held = frame
     except DamagedError:
         if held:
-            yield Span(held[0], start_s, start_s + unmeasured(held[2]))
+            yield Span(held[0], start_s, start_s + own_length_s(held[2], length_s))
         raise
     if held:
-        yield Span(held[0], start_s, start_s + unmeasured(held[2]))
+        yield Span(held[0], start_s, start_s + last_frame_s(own_length_s(held[2], length_s)))
 
 
 def frame_spans(frames: Iterable[Frame]) -> Iterator[Span[Frame]]:
@@ -143,7 +148,7 @@ def _window(
         begin_s, end_s = max(span.start_s - start_s, Fraction(0)), span.end_s - start_s
         if duration_s and end_s > duration_s:
             end_s = duration_s
-        sliver_s = min(span.end_s - span.start_s, duration_s or 1, _MILLISECOND) / 1000
+        sliver_s = min(span.end_s - span.start_s, duration_s or 1, MILLISECOND_S) / 1000
         if end_s - begin_s > sliver_s:
             yield Span(span.load, begin_s, end_s)
         if end_s == duration_s:
@@ -153,7 +158,7 @@ def _window(
 def _at_rate(spans: Iterable[Span[T]], rate_hz: Fraction) -> Iterator[Span[T]]:
     """Each new frame shows what was on screen as it began."""
     # Containers round times to the millisecond, which must not make a frame late.
-    grace_s = min(_MILLISECOND, 1 / rate_hz / 4)
+    grace_s = min(MILLISECOND_S, 1 / rate_hz / 4)
     count, last = 0, None
     for last in spans:
         load = cache(last.load)

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
-from contextlib import AbstractContextManager, ExitStack, suppress
+from contextlib import AbstractContextManager, ExitStack
 from dataclasses import replace
 from fractions import Fraction
 from functools import partial
@@ -14,7 +14,7 @@ import numpy as np
 from imageio.core.request import InitializationError
 from numpy.typing import NDArray
 
-from dmdplanes.errors import Error
+from dmdplanes.errors import Error, raise_if_out_of_resources
 from dmdplanes.model.spans import Length, Span
 from dmdplanes.render.alpha import over_black
 from dmdplanes.render.arrays import as_codes, picture_from_array
@@ -133,10 +133,13 @@ class StillsSource(Source):
 
     def _every_image(self) -> Iterator[NDArray[Any]]:
         """Up to any damage, which is reported when its turn comes."""
-        with suppress(Error), image_errors(self.path), self._opened() as reader:
-            for index in range(reader.count):
-                reader.seek(index)
-                yield reader.page(index).samples
+        try:
+            with image_errors(self.path), self._opened() as reader:
+                for index in range(reader.count):
+                    reader.seek(index)
+                    yield reader.page(index).samples
+        except Error as error:
+            raise_if_out_of_resources(error, self.path)
 
     def _picture(self, page: Page, underrange: UnderrangeCheck | None = None) -> Picture:
         has_alpha = page.samples.shape[2:] in ((2,), (4,))

@@ -1,5 +1,5 @@
 """Video files and pipes, through FFmpeg."""
 
-from .source import VideoSource
+from .source import VideoSections, VideoSource
 
-__all__ = ["VideoSource"]
+__all__ = ["VideoSections", "VideoSource"]

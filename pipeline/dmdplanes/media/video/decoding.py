@@ -2,20 +2,15 @@
 
 import re
 from collections import deque
-from collections.abc import Iterable, Iterator
-from itertools import cycle, dropwhile, islice, pairwise
-from pathlib import Path
+from collections.abc import Iterator
+from itertools import cycle, islice
 from typing import Any
 
 import av
 
 from dmdplanes.render.picture import MAX_PIXELS
 
-from ..source import Warn
-from .matroska import ElementChain
-from .timestamps import JOINABLE_FORMATS, is_clock_break
 from .track import Track
-from .truncation import keeps_transport_sync, other_track_goes_on
 
 _ALPHA_DECODERS = {"vp8": "libvpx", "vp9": "libvpx-vp9"}
 _SIZE_HEADERS = {
@@ -25,8 +20,7 @@ _SIZE_HEADERS = {
 _SPARE_THREADS = 4
 _MAX_THREADS = 16  # FFmpeg's own ceiling; each thread holds a frame.
 _MAX_H264_DELAY_FRAMES = 16
-_TAIL_BYTES = 32_000_000
-_JOIN_LOOKAHEAD_PACKETS = 2  # The parser hands a flag to a packet this much too early.
+_MAX_LATEST_BYTES = 32_000_000
 
 
 def decoder_threads(cores: int, is_live: bool) -> int:
@@ -65,11 +59,11 @@ class BrokenStreamError(Exception):
     """The message says what is wrong, in a few words."""
 
 
-class _MissingDataError(BrokenStreamError):
-    """The packets before this one were sound."""
+class MissingDataError(BrokenStreamError):
+    """The packets before this one were intact."""
 
 
-class _Tail:
+class _LatestPackets:
     """The latest packets, from a key frame on.
 
     Frame threads report an error some packets late. For the last packets that is while the decoder
@@ -88,7 +82,9 @@ class _Tail:
         if groups:
             groups[-1].append(packet)
             self._count, self._bytes = self._count + 1, self._bytes + packet.size
-        while groups and (self._bytes > _TAIL_BYTES or self._count - len(groups[0]) > self._lag):
+        while groups and (
+            self._bytes > _MAX_LATEST_BYTES or self._count - len(groups[0]) > self._lag
+        ):
             self._count -= len(groups[0])
             self._bytes -= sum(old.size for old in groups.popleft())
 
@@ -100,7 +96,7 @@ class _Tail:
 
 
 def decoded_frames(packets: Iterator[Any], decoder: Any) -> Iterator[av.VideoFrame]:
-    started, frames_owed, tail = False, 0, _Tail(decoder)
+    started, frames_owed, latest = False, 0, _LatestPackets(decoder)
     last_size = None
     try:
         for packet in packets:
@@ -113,7 +109,7 @@ def decoded_frames(packets: Iterator[Any], decoder: Any) -> Iterator[av.VideoFra
                 last_size = size
             # A recording may begin between key frames, where nothing can be decoded yet.
             started = started or packet.is_keyframe
-            tail.add(packet)
+            latest.add(packet)
             try:
                 frames = decoder.decode(packet)
             except av.InvalidDataError:
@@ -129,8 +125,8 @@ def decoded_frames(packets: Iterator[Any], decoder: Any) -> Iterator[av.VideoFra
         frames = decoder.decode(None)
         yield from _checked(frames)
         if frames_owed > len(frames):  # Not proof by itself: some packets never give a frame.
-            tail.check()
-    except _MissingDataError:
+            latest.check()
+    except MissingDataError:
         yield from _drained(decoder)
         raise
     except av.FFmpegError as error:
@@ -153,80 +149,6 @@ def _finish_threads(decoder: Any, any_packet: Any) -> list[av.VideoFrame]:
     ]
     decoder.skip_frame = skipped
     return frames
-
-
-def sound_packets(track: Track, warn: Warn) -> Iterator[Any]:
-    """The track's packets, up to where the container shows that data is missing."""
-    packets = _unflagged(track, warn)
-    if track.file and track.format == "matroska":
-        return _while_chain_holds(packets, track.file)
-    return packets
-
-
-def _unflagged(track: Track, warn: Warn) -> Iterator[Any]:
-    packets, own_offset, end_offset = track.packets(), 0, 0
-    while (packet := next(packets, None)) is not None:
-        own_offset = own_offset if packet.pos is None else packet.pos
-        end_offset = (end_offset if packet.pos is None else packet.pos) + packet.size
-        if not packet.is_corrupt:
-            yield packet
-            continue
-        near = [packet, *islice(packets, _JOIN_LOOKAHEAD_PACKETS)]
-        join = _join_among(near, track, warn) if track.format == "mpegts" else None
-        if join is None:
-            raise _MissingDataError("data is missing")
-        yield from near[:join]
-        # The next recording may begin between key frames, as the first may.
-        yield from list(_from_key_frame(near[join:])) or islice(_from_key_frame(packets), 1)
-    size = track.container.size or 0
-    if track.format == "yuv4mpegpipe" and end_offset < size:
-        raise _MissingDataError("its last frame is cut short")
-    if (
-        track.format in JOINABLE_FORMATS
-        and track.file
-        and other_track_goes_on(track.file, track.format == "mpegts", own_offset, end_offset)
-    ):
-        warn(
-            "unread",
-            f"its video ends {end_offset / size:.0%} into the file, and another track goes on, "
-            "which is not read; give that recording as a file of its own",
-        )
-
-
-def _from_key_frame(packets: Iterable[Any]) -> Iterator[Any]:
-    return dropwhile(lambda packet: not packet.is_keyframe, packets)
-
-
-def _join_among(packets: list[Any], track: Track, warn: Warn) -> int | None:
-    """Which packet begins another recording, if any. FFmpeg flags a join as it does lost data."""
-    for index, (before, after) in enumerate(pairwise(packets), 1):
-        if before.dts is None or after.dts is None:
-            continue
-        step = after.dts - before.dts
-        is_break = is_clock_break(step * track.time_base)
-        if after.is_keyframe and step <= 1.5 * (before.duration or 0):
-            return index
-        if after.is_keyframe or is_break:
-            if track.file and None not in (before.pos, after.pos):
-                if not keeps_transport_sync(track.file, before.pos, after.pos):
-                    return None
-            elif not is_break:
-                return None
-            if not is_break:
-                warn("gap", "the recording has a gap, through which the frame before it is held")
-            return index
-    return None
-
-
-def _while_chain_holds(packets: Iterator[Any], path: Path) -> Iterator[Any]:
-    with path.open("rb") as file:
-        elements = ElementChain(file)
-        for packet in packets:
-            if not elements.is_whole_up_to(packet.pos or 0):
-                raise _MissingDataError("data is missing")
-            yield packet
-        if not elements.is_whole_up_to(None):
-            raise _MissingDataError("data is missing")
 
 
 def _checked(frames: list[av.VideoFrame]) -> Iterator[av.VideoFrame]:

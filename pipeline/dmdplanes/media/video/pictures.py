@@ -49,11 +49,18 @@ class FrameConverter:
         self._codec, self._edges = codec, edges
         self.orientation = Orientation()
         """For frames that state none."""
+        self.has_unused_alpha = False
+        self.is_aspect_of_crop = False
+        """True if the stated shape is that of the cropped picture, and FFmpeg has missed that."""
         self.underrange = UnderrangeCheck()
         self._latest: tuple[object, PictureFormat] | None = None
 
     def picture(self, frame: av.VideoFrame, pixel_aspect: Fraction) -> Picture:
         check_size(frame.width, frame.height, self._path)
+        if self.is_aspect_of_crop:
+            left, top, right, bottom = self._crop(frame)
+            pixel_aspect *= Fraction(frame.height - top - bottom, frame.height)
+            pixel_aspect /= Fraction(frame.width - left - right, frame.width)
         usable = frame if frame.sw_format else _in_usable_format(frame)
         traits = (
             _pixels_of(frame).name,
@@ -89,7 +96,7 @@ class FrameConverter:
         picture = crop(orient(picture, orientation), edges)
         if frame.color_trc in HDR_TRANSFERS:
             picture = hdr_to_sdr(picture, frame.color_trc, frame.color_primaries, self._warn)
-        if alpha is not None:
+        if alpha is not None and not self.has_unused_alpha:
             alpha = crop_plane(orient_plane(alpha, orientation), edges)
             picture = over_black(picture, alpha, form.depth)
         return picture

@@ -1,6 +1,6 @@
 """A video as timed pictures."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from fractions import Fraction
@@ -13,21 +13,24 @@ import av
 
 from dmdplanes.errors import DamagedError, Error
 from dmdplanes.model.settings import DEFAULT_RATE_HZ
-from dmdplanes.model.spans import Length, Span, from_timestamps
+from dmdplanes.model.spans import Length, Span, from_timestamps, one_after_another
 from dmdplanes.render.picture import Picture
 from dmdplanes.system.inputs import STANDARD_INPUT
 from dmdplanes.system.messages import count_text, time_text
 
-from ..source import ReadContext, Source
+from ..source import ReadContext, Seeking, Source, raise_if_not_at_fault
+from ..split_video import JoinedFile
 from .aspect import PixelAspects
-from .decoding import BrokenStreamError, create_decoder, decoded_frames, sound_packets
-from .deinterlace import deinterlaced
+from .decoding import BrokenStreamError, create_decoder, decoded_frames
+from .deinterlace import deinterlaced, is_field, woven
+from .ending import Ending
 from .ffmpeg import as_fraction
 from .gpu_decoding import GpuDecoder, GpuDecoding, GpuDecodingError, try_gpu
+from .packets import intact_packets
 from .pictures import FrameConverter
+from .seeking import FrameFinder, seeking_of
 from .timestamps import JOINABLE_FORMATS, DisplayOrder, Stamped, is_clock_break, without_jumps
 from .track import Track, main_track_index, open_track
-from .truncation import is_cut_short
 
 _SEEKABLE_FORMATS = ("mov", "matroska")
 # Others may name further files, as ffconcat, HLS and DASH lists do.
@@ -39,18 +42,16 @@ _SEEK_FROM_S = 4
 
 
 @dataclass
-class _Extent:
-    """The timestamps that the packets seen so far span."""
+class _FirstStamp:
+    """The earliest timestamp of the packets seen so far."""
 
-    first_pts: int = 2**63
-    end_pts: int = -(2**63)
+    pts: int = 2**63
 
     def key_packets(self, packets: Iterator[Any]) -> Iterator[Any]:
-        """The others only count toward the extent."""
+        """The others only count toward that."""
         for packet in packets:
             if packet.pts is not None and not packet.is_discard:
-                self.first_pts = min(self.first_pts, packet.pts)
-                self.end_pts = max(self.end_pts, packet.pts + (packet.duration or 1))
+                self.pts = min(self.pts, packet.pts)
             if packet.is_keyframe:
                 yield packet
 
@@ -58,8 +59,10 @@ class _Extent:
 class VideoSource(Source):
     """Also the stills that only FFmpeg reads, such as DPX."""
 
-    def __init__(self, path: Path, context: ReadContext) -> None:
+    def __init__(self, path: Path, context: ReadContext, joined: JoinedFile | None = None) -> None:
+        """With `joined`, that is read, and `path` only names it."""
         super().__init__(path, context)
+        self._joined = joined
         self.length = Length(0, Fraction(0))
         self._warn = context.warner_for(path)
         self._is_still, self._format = False, ""
@@ -69,11 +72,15 @@ class VideoSource(Source):
             return
         # Probing would otherwise decode several frames, to learn nothing that is needed here.
         with self._open(skip_frame="all") as track:
-            self._track_index = main_track_index(track, partial(open_track, path, context))
+            self._track_index = main_track_index(
+                track, partial(open_track, path, context, joined=joined)
+            )
             stream: Any = track.container.streams[self._track_index]
             self._format = name = track.format
             self._is_still = name == "image2" or (name.endswith("_pipe") and name != "jpeg_pipe")
-            self.is_self_contained = self._is_still or name in _SELF_CONTAINED_FORMATS
+            self.is_self_contained = not joined and (
+                self._is_still or name in _SELF_CONTAINED_FORMATS
+            )
             if stream.duration and stream.time_base:
                 seconds = stream.duration * as_fraction(stream.time_base)
             else:
@@ -118,10 +125,11 @@ class VideoSource(Source):
             if seek_s:
                 first_s, key_s = seek_s
                 track.seek(key_s)
+            ending = Ending(track, self._open, self._warn)
             stamps = (
                 (partial(converter.picture, frame, pixel_aspect), time_s, stated_s)
-                for frame, time_s, stated_s, pixel_aspect in self._decode(
-                    track, first_s, on_gpu=on_gpu
+                for frame, time_s, stated_s, pixel_aspect, _ in self._decode(
+                    track, first_s, ending, on_gpu=on_gpu
                 )
             )
             if self._is_still:
@@ -131,7 +139,8 @@ class VideoSource(Source):
                 for index, (load, _, _) in enumerate(stamps):
                     yield Span(load, index * each_s, (index + 1) * each_s)
             else:
-                yield from from_timestamps(stamps, partial(self._warn, "time"), first_s)
+                warn = partial(self._warn, "time")
+                yield from from_timestamps(stamps, warn, first_s, ending.last_frame_s)
         self.warn_if_underrange(converter.underrange)
 
     def has_key_frames(self, count: int) -> bool:
@@ -156,19 +165,20 @@ class VideoSource(Source):
 
     def key_spans(self) -> Iterator[Span[Picture]]:
         with self._open() as track:
-            converter, extent = self._converter(track), _Extent()
-            held = None
-            for frame, time_s, _, pixel_aspect in self._decode(track, None, extent):
+            converter, first = self._converter(track), _FirstStamp()
+            held, ending = None, Ending(track, self._open, self._warn)
+            for frame, time_s, _, pixel_aspect, _ in self._decode(track, None, ending, first):
                 if time_s is None:
                     raise Error(f"{self.path}: it has no timestamps, so --quick cannot sample it")
-                start_s = time_s - extent.first_pts * track.time_base if held else Fraction(0)
+                start_s = time_s - first.pts * track.time_base if held else Fraction(0)
                 if held and start_s <= held[1]:
                     raise Error(f"{self.path}: its timestamps go back, so --quick cannot sample it")
                 if held:
                     yield Span(*held, start_s)
                 held = partial(converter.picture, frame, pixel_aspect), start_s
             if held:
-                yield Span(*held, (extent.end_pts - extent.first_pts) * track.time_base)
+                last_start_s = (ending.last_start_s() or 0) - first.pts * track.time_base
+                yield Span(*held, max(last_start_s, held[1]) + ending.last_frame_s())
 
     def key_frames(self) -> list[tuple[int, Fraction]]:
         """The number and time of each key frame, or none if the packets do not tell reliably."""
@@ -194,13 +204,34 @@ class VideoSource(Source):
     def can_seek(self) -> bool:
         return self._format in _SEEKABLE_FORMATS
 
+    def seeking(self) -> Seeking | None:
+        first_s = self._first_time_s(None) if self.can_seek() else None
+        if first_s is None:
+            return None
+        with self._open() as track:
+            return seeking_of(track, first_s, Ending(track, self._open, self._warn))
+
+    def pictures_at(self, times_s: Sequence[Fraction]) -> Iterator[Picture]:
+        first_s = self._first_time_s(None) if self.can_seek() else None
+        if first_s is None:
+            raise Error(f"{self.path}: it can only be read from start to end")
+        self.context.decoded_on.add("cpu")
+        with self._open() as track:
+            converter = self._converter(track)
+            finder = FrameFinder(track, first_s, self.context.settings.thread_count, self._warn)
+            for time_s in times_s:
+                found = finder.on_screen_at(first_s + time_s)
+                yield converter.picture(found.frame, found.pixel_aspect)
+
     def _open(self, **options: str) -> AbstractContextManager[Track]:
-        return open_track(self.path, self.context, self._track_index, **options)
+        return open_track(self.path, self.context, self._track_index, self._joined, **options)
 
     def _converter(self, track: Track, on_gpu: GpuDecoding | None = None) -> FrameConverter:
         codec = track.stream.codec_context.name
         converter = FrameConverter(self.path, self.context, codec, track.crop())
         converter.orientation = on_gpu.orientation if on_gpu else converter.orientation
+        converter.has_unused_alpha = track.has_unused_alpha()
+        converter.is_aspect_of_crop = track.format == "mxf"
         return converter
 
     def _seekable_start(self, skip_s: Fraction) -> tuple[Fraction, Fraction] | None:
@@ -222,15 +253,18 @@ class VideoSource(Source):
             frames = decoded_frames(order.noting(track.packets()), decoder)
             try:
                 first = next(order.restamp(Stamped.of(f, track.time_base) for f in frames), None)
-            except BrokenStreamError:
+            except BrokenStreamError as error:
+                raise_if_not_at_fault(self.path, error)
                 return None
-            return first.time_s if first else None
+            # After a seek, fields might be paired otherwise.
+            return first.time_s if first and not is_field(first.frame, decoder.name) else None
 
     def _decode(
         self,
         track: Track,
         first_s: Fraction | None,
-        keys_only: _Extent | None = None,
+        ending: Ending,
+        keys_only: _FirstStamp | None = None,
         on_gpu: GpuDecoding | None = None,
     ) -> Iterator[Stamped]:
         """Stops with DamagedError at the first frame that is not as it was encoded."""
@@ -238,7 +272,7 @@ class VideoSource(Source):
         aspects, order = PixelAspects(track.stream), DisplayOrder()
         threads = self.context.settings.thread_count
         decoder: Any = GpuDecoder(track, on_gpu.gpu) if on_gpu else create_decoder(track, threads)
-        packets = sound_packets(track, self._warn)
+        packets = intact_packets(track, self._warn, ending.see)
         if keys_only:
             decoder.skip_frame = "NONKEY"
             packets = keys_only.key_packets(packets)
@@ -250,11 +284,14 @@ class VideoSource(Source):
                 for frame in decoded_frames(order.noting(packets), decoder):
                     yield Stamped.of(frame, track.time_base, aspects.of(frame, decoder))
             except BrokenStreamError as error:
+                raise_if_not_at_fault(self.path, error)
                 cause = f"damaged ({error})"
 
         frames = until_damage()
-        if not keys_only:
-            frames = order.restamp(frames)
+        if keys_only:
+            frames = woven(frames, decoder.name, in_pairs=False)
+        else:
+            frames = woven(order.restamp(frames), decoder.name)
             if track.format in JOINABLE_FORMATS:
                 frames = without_jumps(frames, self._warn)
             frames = deinterlaced(frames)
@@ -265,9 +302,10 @@ class VideoSource(Source):
             if self.is_video:
                 self.context.decoded_on.add("gpu" if on_gpu else "cpu")
             yield stamped
-        if not self._is_pipe and is_cut_short(self.path, track.format):
+        if track.is_cut_short():
             cause = "cut short"
         if not count:
+            raise_if_not_at_fault(self.path)
             raise Error(f"{self.path}: it is {cause or 'empty'}, and has no frame that can be read")
         if cause:
             reached_s = 0 if end_s is None else end_s - (first_s or 0)
@@ -275,3 +313,29 @@ class VideoSource(Source):
                 f"{self.path}: it is {cause}, and could be read for only "
                 f"{count_text(count, 'frame')}, up to {time_text(float(reached_s))}"
             )
+
+
+class VideoSections(Source):
+    """Videos that play one after another under one name, as those of an HLS list with breaks."""
+
+    is_self_contained = False
+
+    def __init__(self, path: Path, context: ReadContext, sections: list[JoinedFile]) -> None:
+        super().__init__(path, context)
+        self._videos = [VideoSource(path, context, section) for section in sections]
+        self.length = _total([video.length for video in self._videos])
+
+    @property
+    def is_video(self) -> bool:
+        return True
+
+    def spans(self, skip_s: Fraction = Fraction(0)) -> Iterator[Span[Picture]]:
+        return one_after_another(video.spans() for video in self._videos)
+
+    def counted_length(self) -> Length:
+        return _total([video.counted_length() for video in self._videos])
+
+
+def _total(lengths: list[Length]) -> Length:
+    seconds = sum((length.seconds for length in lengths), Fraction(0))
+    return Length(sum(length.frames for length in lengths), seconds)

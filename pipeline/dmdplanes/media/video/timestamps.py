@@ -30,13 +30,16 @@ class Stamped(NamedTuple):
     stated_s: Fraction
     """The frame's duration as the file states it, or 0."""
     pixel_aspect: Fraction
+    was_interlaced: bool = False
 
     @classmethod
     def of(
         cls, frame: av.VideoFrame, time_base: Fraction, pixel_aspect: Fraction = Fraction(1)
     ) -> "Stamped":
         time_s = None if frame.pts is None else frame.pts * time_base
-        return cls(frame, time_s, (frame.duration or 0) * time_base, pixel_aspect)
+        return cls(
+            frame, time_s, (frame.duration or 0) * time_base, pixel_aspect, frame.interlaced_frame
+        )
 
 
 class _Packet(NamedTuple):
@@ -62,9 +65,12 @@ class DisplayOrder:
     def noting(self, packets: Iterable[Any]) -> Iterator[Any]:
         """The packets must pass through here on their way to the decoder."""
         for number, packet in enumerate(packets):
-            if packet.pts is not None and not packet.is_discard:
-                self._pending.append(_Packet(number, packet.pts))
+            self.note(number, packet)
             yield packet
+
+    def note(self, number: int, packet: Any) -> None:
+        if packet.pts is not None and not packet.is_discard:
+            self._pending.append(_Packet(number, packet.pts))
 
     def restamp(self, frames: Iterable[Stamped]) -> Iterator[Stamped]:
         held: deque[Stamped] = deque()
