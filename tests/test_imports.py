@@ -18,6 +18,7 @@ LAYERS = [
     "__main__",
     "cli",
     "__init__",
+    "viewer",
     "conversion duty simulator controllers",
     "media dump",
     "render",
@@ -85,7 +86,8 @@ def test_replaying_shares_no_code_with_the_renderer():
 
 
 def test_no_module_has_the_name_of_a_public_function():
-    assert not {path.stem for path in PACKAGE.rglob("*")} & set(dmdplanes.__all__)
+    names = {part for path in PACKAGE.rglob("*.py") for part in (path.stem, path.parent.name)}
+    assert not names & set(dmdplanes.__all__)
 
 
 def test_nothing_reaches_into_another_objects_private_members():

@@ -4,7 +4,7 @@ from pathlib import Path
 import click
 
 from dmdplanes.parsing.numbers import parse_share
-from dmdplanes.parsing.options import parse_option
+from dmdplanes.parsing.options import parse_option, whole_number
 from dmdplanes.system.messages import count_text
 
 from .flags import command, json_switch, option, switch
@@ -15,17 +15,19 @@ from .printing import print_json, progress_bar, text_stream
 @click.argument("dump")
 @option("-o --output", "OUT", "A .png, .mp4, or .npy of linear light.", required=True, type=Path)
 @option("--frame", "N", "Counted from 0.  [default: 0; for .mp4, all]", type=int)
+@option("--average", "N", "The mean light of N frames, from --frame on.", "1")
 @option("--exposure", "FROM,TO", "A camera's shutter, in shares of the frame.", "0,1")
 @option("--track", "RIGHT,DOWN", "An eye moving this many screen pixels a frame.", "0,0")
 @option("--slot", "N", "Only this slot of the sequence.", type=int)
 @switch("--slow", "One run of the sequence, slot by slot, as an .mp4.")
 @option("--lights", "FILE", "Show the colors that these sources and the cycle give.", type=Path)
-@option("--source", "INPUT", "What the dump was made from. Reports PSNR.", multiple=True)
+@option("--source", "INPUT", "What the dump was made from. Gives PSNR and delta_e.", multiple=True)
 @json_switch
 def simulate(
     dump: str,
     output: Path,
     frame: int | None,
+    average: str,
     exposure: str,
     track: str,
     slot: int | None,
@@ -43,20 +45,21 @@ def simulate(
     from dmdplanes.simulator.views import View, simulate_to_file
 
     shutter, speed = parse_option("exposure", exposure, _pair), parse_option("track", track, _pair)
+    count = parse_option("average", average, whole_number(1))
     with progress_bar("simulating"):
-        view = View(frame, shutter, speed, slot, slow, lights)
-        frames, psnr_db = simulate_to_file(dump, output, view, list(source))
+        view = View(frame, shutter, speed, slot, slow, lights, count)
+        frames, score = simulate_to_file(dump, output, view, list(source))
+    stream = text_stream(output)
     if as_json:
-        finite_db = psnr_db if psnr_db is not None and math.isfinite(psnr_db) else None
-        print_json(
-            {"output": str(output), "frames": frames, "psnr_db": finite_db}, text_stream(output)
-        )
+        psnr_db = score.psnr_db if score and math.isfinite(score.psnr_db) else None
+        figures = {"psnr_db": psnr_db, "delta_e": score and score.delta_e}
+        print_json({"output": str(output), "frames": frames, **figures}, stream)
         return
-    print(f"wrote {output}: {count_text(frames, 'frame')}", file=text_stream(output))
-    if psnr_db is not None:
-        print(
-            f"PSNR against the source, in linear light: {psnr_db:.2f} dB", file=text_stream(output)
-        )
+    averaged = f", averaged {count} at a time" if count > 1 else ""
+    print(f"wrote {output}: {count_text(frames, 'frame')}{averaged}", file=stream)
+    if score:
+        print(f"PSNR against the source, in linear light: {score.psnr_db:.2f} dB", file=stream)
+        print(f"delta_e, the mean color difference to the eye: {score.delta_e:.3f}", file=stream)
 
 
 def _pair(text: str) -> tuple[float, float]:

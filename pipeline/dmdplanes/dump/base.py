@@ -91,7 +91,7 @@ class Dump(ABC):
         return self._frames_at(chosen) if isinstance(chosen, range) else self._frame(chosen)
 
     def _frames_at(self, indices: range) -> Sequence[Frame]:
-        return list(map(self._frame, indices))
+        return [self._frame(index) for index in indices]
 
     @abstractmethod
     def _frame(self, index: int) -> Frame: ...

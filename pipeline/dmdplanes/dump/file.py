@@ -144,7 +144,7 @@ class FileDump(Dump):
     def _frames_at(self, indices: range) -> Sequence[Frame]:
         if len(indices) * self.header.frame_bytes > LARGEST_SLICE_BYTES:
             return _LongSlice(copy(self), indices)
-        return super()._frames_at(indices)
+        return list(map(self._frame, indices))
 
     def _frame(self, index: int) -> Frame:
         offset, head = self.locate(index)

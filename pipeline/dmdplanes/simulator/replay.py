@@ -17,7 +17,7 @@ from dmdplanes.model.sequence.slots import Slot
 from .screen import Light, add_moved, interleaved, project, screen_shape, whole_moves
 from .tint import tint_matrix, tinted
 
-_MAX_TRACK_PX = 1000
+MAX_TRACK_PX = 1000
 _TRACK_STEP_PX = 0.25
 
 Pair = tuple[float, float]
@@ -58,8 +58,8 @@ def mean_light(
     exposure, track = _pair("exposure", exposure), _pair("track", track)
     if not 0 <= exposure[0] < exposure[1] <= 1:
         raise UsageError(f"exposure: expected a start and a later end within 0..1, not {exposure}")
-    if not math.hypot(*track) <= _MAX_TRACK_PX:
-        raise UsageError(f"track: expected at most {_MAX_TRACK_PX} pixels a frame, not {track}")
+    if not math.hypot(*track) <= MAX_TRACK_PX:
+        raise UsageError(f"track: expected at most {MAX_TRACK_PX} pixels a frame, not {track}")
     mean = RunningMean()
     for frames_before, frame in enumerate(frames):
         shares = _shares_by_move(frame, exposure, track, frames_before)

@@ -75,6 +75,14 @@ def add_moved(total: Light | None, light: Light, right_px: int, down_px: int) ->
     return total
 
 
+def moved(light: Light, right_px: float, down_px: float) -> Light:
+    """By any fraction of a pixel. What comes in from outside is dark."""
+    total = None
+    for move, share in whole_moves(right_px, down_px):
+        total = add_moved(total, light if share == 1 else light * np.float32(share), *move)
+    return np.asarray(total)
+
+
 def interleaved(colors: Sequence[Light]) -> Light:
     """As `np.dstack`, in a tenth of its time."""
     import cv2

@@ -1,0 +1,222 @@
+// Draws the server's pictures, and lets the pointer zoom, pan, wipe and pick a mirror.
+
+import { LABEL_PX, panes, pin, placement, under, visibleRegion, zoomTo } from "./camera.js";
+import { FONT, beforePaint, byId, cssColor, element, keepSharp, wheelFactor } from "./dom.js";
+import { COLOR_NAMES, comparison, dump, followsMirror, onChange, pictureSize, showsScreen, state, update } from "./state.js";
+
+const canvas = byId("picture");
+const GRID_FROM_SCALE = 8;
+const GRIP_PX = 12;
+const CLICK_SLACK_PX = 4;
+
+/** The pictures, the view that they were made for, and for a sheet of planes, its region. */
+let shown = null;
+
+export function showPictures(next) {
+  for (const bitmap of shown?.bitmaps ?? []) bitmap.close();
+  shown = next;
+  draw();
+}
+
+/** Until pictures of a new kind arrive, the old ones stay as they were. */
+function shownView() {
+  if (shown.view.show !== state.show) return shown.view;
+  const { zoom, x, y, wipe, column, row } = state;
+  return (shown.view = { ...shown.view, zoom, x, y, wipe, column, row });
+}
+
+function draw() {
+  const context = canvas.getContext("2d");
+  context.clearRect(0, 0, canvas.width, canvas.height);
+  const { scale } = placement(state);
+  byId("zoom-fit").textContent = `${state.zoom ? "" : "Fit, "}${Math.round(scale * 100)}%`;
+  if (!shown) return;
+  const view = shownView();
+  const place = placement(view);
+  for (const pane of panes(view)) {
+    context.save();
+    context.translate(pane.left, pane.top);
+    if (pane.plane) drawLabel(context, pane);
+    context.beginPath();
+    context.rect(0, 0, pane.width, pane.height);
+    context.clip();
+    drawPictures(context, pane, view, place);
+    if (view.zoom && place.scale >= GRID_FROM_SCALE * devicePixelRatio) drawGrid(context, view, place);
+    if (shown.bitmaps.length > 1) drawWipe(context, pane, view);
+    if (followsMirror(view)) drawMirror(context, pane, view, place);
+    context.restore();
+  }
+}
+
+function drawPictures(context, pane, view, { scale, left, top, size }) {
+  context.save();
+  // Smoothing is only for a picture that is shrunk, or fitted at a scale that would stripe it.
+  context.imageSmoothingEnabled = !Number.isInteger(scale);
+  context.imageSmoothingQuality = scale < 0.5 ? "medium" : "low";
+  context.beginPath();
+  context.rect(left, top, size[0] * scale, size[1] * scale);
+  context.clip();
+  shown.bitmaps.forEach((bitmap, side) => {
+    if (side) {
+      context.beginPath();
+      context.rect(Math.round(view.wipe * pane.width), 0, pane.width, pane.height);
+      context.clip();
+    }
+    if (!pane.plane) {
+      context.drawImage(bitmap, left, top, size[0] * scale, size[1] * scale);
+      return;
+    }
+    const { subframe, color, bit } = pane.plane;
+    const { region } = shown;
+    const rows = Math.ceil(region.height / region.shrink);
+    const tile = [0, ((subframe * dump.colors + color) * dump.bits + bit) * rows, bitmap.width, rows];
+    const grown = scale * region.shrink;
+    context.drawImage(bitmap, ...tile, left + region.left * scale, top + region.top * scale, bitmap.width * grown, rows * grown);
+  });
+  context.restore();
+}
+
+function drawLabel(context, { plane, width }) {
+  const name = COLOR_NAMES[plane.color];
+  const baseline = -0.25 * LABEL_PX * devicePixelRatio;
+  context.font = `${11 * devicePixelRatio}px ${FONT}`;
+  context.fillStyle = cssColor(name);
+  context.fillText(`${dump.colors > 1 ? name : "bit"} ${plane.bit}`, 0, baseline);
+  if (dump.subframes === 1) return;
+  context.textAlign = "right";
+  context.fillStyle = cssColor("quiet");
+  context.fillText(`sub ${plane.subframe}`, width, baseline);
+}
+
+function drawGrid(context, view, { scale, left, top, size }) {
+  const region = visibleRegion(view);
+  context.fillStyle = "#3338";
+  for (let x = region.left; x <= region.left + region.width; x++) {
+    context.fillRect(left + x * scale, top, 1, size[1] * scale);
+  }
+  for (let y = region.top; y <= region.top + region.height; y++) {
+    context.fillRect(left, top + y * scale, size[0] * scale, 1);
+  }
+}
+
+function drawWipe(context, pane, view) {
+  context.save();
+  context.translate(Math.round(view.wipe * pane.width), pane.height / 2);
+  context.fillStyle = "#000a";
+  context.fillRect(-2, -pane.height, 4, 2 * pane.height);
+  context.fillStyle = "#fff";
+  context.fillRect(-1, -pane.height, 2, 2 * pane.height);
+  if (!pane.plane) {
+    context.scale(devicePixelRatio, devicePixelRatio);
+    context.beginPath();
+    context.roundRect(-22, -12, 44, 24, 12);
+    context.fill();
+    context.stroke();
+    Object.assign(context, { fillStyle: "#111", font: `600 12px ${FONT}`, textAlign: "center", textBaseline: "middle" });
+    context.fillText("A", -10, 1);
+    context.fillText("B", 10, 1);
+    context.fillRect(-0.5, -6, 1, 12);
+  }
+  context.restore();
+}
+
+/** On the screen, a mirror lands in one place for each subframe. */
+function drawMirror(context, pane, view, { scale, left, top, size }) {
+  const [width, height] = size.map((pixels, axis) => (pixels / dump.mirrors[axis]) * scale);
+  const isSmall = width < 6 * devicePixelRatio;
+  context.beginPath();
+  for (const [right, down] of showsScreen(view) && !isSmall ? dump.shifts : [[0, 0]]) {
+    const [x, y] = [left + (view.column + right) * width, top + (view.row + down) * height];
+    if (isSmall) context.arc(x + width / 2, y + height / 2, (pane.plane ? 4 : 8) * devicePixelRatio, 0, 2 * Math.PI);
+    else context.rect(x, y, width + 1, height + 1);
+  }
+  for (const [color, lineWidth] of [["#000", 4], [cssColor("accent"), 2]]) {
+    Object.assign(context, { strokeStyle: color, lineWidth: lineWidth * devicePixelRatio }).stroke();
+  }
+}
+
+/** The whole picture, a pixel to a pixel and with no marks. All planes are saved as they show. */
+export function savePicture() {
+  if (!shown) return;
+  const view = shownView();
+  const [width, height] = view.show === "planes" ? [canvas.width, canvas.height] : pictureSize(view);
+  const saved = element("canvas", { width, height });
+  const context = saved.getContext("2d");
+  context.fillStyle = cssColor("stage");
+  context.fillRect(0, 0, width, height);
+  if (view.show === "planes") {
+    context.drawImage(canvas, 0, 0);
+  } else {
+    const { scale, left, room } = placement(view);
+    const wipe = Math.max(0, (view.wipe * room[0] - left) / scale / width);
+    drawPictures(context, { width, height }, { wipe }, { scale: 1, left: 0, top: 0, size: [width, height] });
+  }
+  saved.toBlob((blob) => {
+    const download = `${dump.name.replace(/\.dmdp$/i, "")}-${view.frame}-${view.show}.png`;
+    const href = URL.createObjectURL(blob);
+    element("a", { href, download }).click();
+    setTimeout(() => URL.revokeObjectURL(href), 60_000);
+  });
+}
+
+function mirrorAt(point) {
+  const size = pictureSize(state);
+  const [column, row] = point.map((at, axis) => Math.floor((at * dump.mirrors[axis]) / size[axis]));
+  return { column, row };
+}
+
+function isOnWipe({ pane, inPane }) {
+  const apart = Math.abs(inPane[0] - state.wipe * pane.width) / devicePixelRatio;
+  const isByHandle = !pane.plane && Math.abs(inPane[1] - pane.height / 2) < GRIP_PX * devicePixelRatio;
+  return comparison(state) === "wipe" && apart < (isByHandle ? 2 : 0.5) * GRIP_PX;
+}
+
+export function startStage(onResize) {
+  let drag = null;
+  keepSharp(canvas, () => {
+    draw();
+    onResize();
+  });
+  onChange(beforePaint(draw));
+  canvas.addEventListener("wheel", (event) => {
+    event.preventDefault();
+    zoomTo((state.zoom || placement(state).scale) * wheelFactor(event), under(event));
+  }, { passive: false });
+  canvas.addEventListener("pointerdown", (event) => {
+    if (event.button) return;
+    canvas.setPointerCapture(event.pointerId);
+    drag = { event, at: under(event), isWipe: isOnWipe(under(event)), hasMoved: false };
+  });
+  canvas.addEventListener("pointermove", (event) => {
+    if (!drag) {
+      const at = under(event);
+      const { column, row } = mirrorAt(at.point);
+      byId("pointer").textContent = at.isInside ? `column ${column}, row ${row}` : "";
+      canvas.style.cursor = isOnWipe(at) ? "ew-resize" : "";
+      return;
+    }
+    const moved = [event.clientX - drag.event.clientX, event.clientY - drag.event.clientY];
+    const inPane = drag.at.inPane.map((at, axis) => at + moved[axis] * devicePixelRatio);
+    drag.hasMoved ||= Math.hypot(...moved) > CLICK_SLACK_PX;
+    if (!drag.hasMoved) return;
+    if (drag.isWipe) {
+      update({ wipe: inPane[0] / drag.at.pane.width });
+    } else if (state.zoom) {
+      canvas.style.cursor = "grabbing";
+      pin(drag.at.point, inPane);
+    }
+  });
+  canvas.addEventListener("pointerup", () => {
+    if (drag && !drag.hasMoved) update(drag.at.isInside ? mirrorAt(drag.at.point) : { column: -1, row: -1 });
+  });
+  canvas.addEventListener("lostpointercapture", () => {
+    drag = null;
+    canvas.style.cursor = "";
+  });
+  canvas.addEventListener("pointerleave", () => (byId("pointer").textContent = ""));
+  canvas.addEventListener("dblclick", (event) => {
+    const at = under(event);
+    if (at.pane.plane) update({ show: "plane", ...at.pane.plane });
+    else zoomTo(state.zoom ? 0 : 16 * devicePixelRatio, at);
+  });
+}
