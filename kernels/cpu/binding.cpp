@@ -22,7 +22,7 @@ namespace {
 using PlaneBytes = nb::ndarray<const u8, nb::ndim<2>, nb::device::cpu>;
 template <class T, int kDimensions>
 using Dense = nb::ndarray<T, nb::ndim<kDimensions>, nb::c_contig, nb::device::cpu>;
-using BatchEntry = std::tuple<std::vector<PlaneBytes>, int, u32>;
+using BatchEntry = std::tuple<std::vector<PlaneBytes>, int, u64>;
 
 void require(bool holds, const char* message) {
   if (!holds) throw nb::value_error(message);

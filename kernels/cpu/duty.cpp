@@ -42,11 +42,16 @@ class RowSums {
     slice_row(plan_.kernels, marks_[0], 2, plan_.row_bytes(), plan_.plane_bytes(), extremes);
   }
 
-  void flush(u32 weight, int y) {
+  void flush(u64 weight, int y) {
     for (int color = 0; color < plan_.colors; ++color)
-      for (int half = 0; half < level_bytes_; ++half)
-        plan_.kernels.accumulate(partial_[2 * color + half], weight, 8 * half, count_,
-                                 sums_of(color, y));
+      for (int half = 0; half < level_bytes_; ++half) {
+        u16* partial = partial_[2 * color + half];
+        u64* sums = sums_of(color, y);
+        // The row kernel multiplies by 32 bits, which hold 4.3 s of nanoseconds.
+        if (const u64 high = weight >> 32 << 32)
+          for (int x = 0; x < count_; ++x) sums[x] += partial[x] * high << 8 * half;
+        plan_.kernels.accumulate(partial, u32(weight), 8 * half, count_, sums);
+      }
   }
 
  private:

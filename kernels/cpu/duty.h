@@ -9,7 +9,7 @@ constexpr int kMaxBatch = 128;  // So that a batch's bytes, over two subframes, 
 
 struct TimedPicture {
   Picture picture;
-  u32 weight;
+  u64 weight;
 };
 
 // Adds weight x level, over subframes, to sums of shape (colors, rows, whole_blocks(columns)).

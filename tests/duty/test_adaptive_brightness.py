@@ -45,3 +45,19 @@ def test_labb_lifts_dark_regions_by_its_strength(tiny):
     assert [half[0, 0] / off[0, 0], full[0, 0] / off[0, 0]] == pytest.approx([8**0.5, 8], rel=0.02)
     assert full[:, -10:] == pytest.approx(off[:, -10:], abs=1e-4)
     assert "not by TI's algorithms" in run("duty", "a.png", "--device", tiny, "--labb").out
+
+
+def test_caic_sees_the_picture_as_labb_leaves_it(tiny):
+    """LABB lifts a spot in a dark region above the rest, and that then holds CAIC back."""
+    picture = np.full((24, 44), 130, np.uint8)
+    picture[:, :22] = 0
+    picture[11:13, 2:9] = 125
+    write_image("a.png", picture)
+    plain, caic, labb, both = (
+        dmdplanes.estimate_duty("a.png", device=tiny, gamma=1, bits=16, **options).on
+        for options in ({}, {"caic": True}, {"labb": True}, {"caic": True, "labb": True})
+    )
+    assert caic[0, -1] == pytest.approx(1, abs=1e-3)
+    peak = np.quantile(labb, 0.99)
+    assert peak > 1.15 * plain.max()
+    assert both[0, -1] == pytest.approx(labb[0, -1] / peak, rel=0.02)

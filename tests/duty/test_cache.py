@@ -200,10 +200,11 @@ def test_a_file_is_measured_once_however_often_it_is_named(tiny, opened, threads
     duty = dmdplanes.estimate_duty("log.csv", device=tiny, cache=False, threads=threads)
     assert sorted(opened) == ["black.png", "white.mkv", "white.png"]
     assert (duty.on == 12 / 15).all()
-    assert (duty.longest_on_s.min(), duty.longest_off_s.max(), duty.frames) == (12, 3, 120)
-    assert [(file.path, file.screen_s) for file in duty.files[-2:]] == [
-        ("link.png", 2),
-        ("white.png", 5),
+    assert (duty.longest_on_s.min(), duty.longest_off_s.max(), duty.frames) == (12, 3, 4)
+    assert [(file.path, file.screen_s) for file in duty.files] == [
+        ("white.mkv", 80),
+        ("white.png", 160),
+        ("black.png", 60),
     ]
 
 
@@ -229,3 +230,36 @@ def test_an_entry_larger_than_the_cap_pushes_out_no_other(monkeypatch):
     [kept] = entries()
     dmdplanes.estimate_duty(write_image("noise.png", noise(480, 854, 3)), device="dlp2010")
     assert entries() == [kept]
+
+
+def test_a_cycle_that_leaves_out_a_color_is_not_served_the_dwell_times_of_all(tiny):
+    clip = write_video("yellow.mkv", np.full((2, 24, 44, 3), (255, 255, 0), np.uint8), rate=1)
+    longest_s = [
+        dmdplanes.estimate_duty(clip, device=tiny, cycle=cycle).longest_on_s.max()
+        for cycle in ("50,20,30", "50,50,0")
+    ]
+    assert longest_s == [0, 2]
+
+
+def test_a_full_cache_is_not_read_through_for_each_new_file(monkeypatch):
+    Path("own.toml").write_text("columns = 64\nrows = 36")
+    monkeypatch.setenv("DMDPLANES_CACHE_MB", "1")
+    stills = [write_image(f"{n}.bmp", noise(36, 64, 3, seed=n)) for n in range(180)]
+    dmdplanes.estimate_duty(stills[:150], device="own.toml")
+    before, looked_at, is_entry = entries(), [], cache._is_entry
+    monkeypatch.setattr(cache, "_is_entry", lambda path: looked_at.append(path) or is_entry(path))
+    dmdplanes.estimate_duty(stills[150:], device="own.toml")
+    assert len(set(entries()) - set(before)) == 30
+    assert len(looked_at) < 4 * len(before)
+    assert 900_000 < sum(entry.stat().st_size for entry in entries()) <= 1_000_000
+
+
+def test_making_room_spares_what_this_run_has_used(monkeypatch, opened):
+    Path("own.toml").write_text("columns = 256\nrows = 144")
+    monkeypatch.setenv("DMDPLANES_CACHE_MB", "1")
+    monkeypatch.setattr(cache, "_RECOUNT_SHARE", 9)
+    stills = [write_image(f"{n}.bmp", noise(144, 256, 3, seed=n)) for n in range(11)]
+    for numbers in (range(8), [8, 1, 9, 10], [1]):
+        opened.clear()
+        dmdplanes.estimate_duty([stills[n] for n in numbers], device="own.toml", threads=1)
+    assert not opened

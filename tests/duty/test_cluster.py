@@ -5,6 +5,7 @@ import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
 from fractions import Fraction
+from functools import reduce
 from pathlib import Path
 
 import numpy as np
@@ -12,8 +13,8 @@ import pytest
 
 import dmdplanes
 from dmdplanes.duty.measuring import parts
+from dmdplanes.duty.measuring.measurement import Clip, Request
 from dmdplanes.duty.measuring.meter import Meter
-from dmdplanes.duty.measuring.request import Request
 from dmdplanes.duty.settings import DutySettings
 from dmdplanes.model.settings import DEFAULT_CYCLE, Settings
 from support.command import refusal
@@ -55,7 +56,7 @@ def cluster():
             process.wait()
 
 
-def test_the_map_equals_the_local_one_also_when_a_worker_is_killed(cluster, tiny):
+def test_the_map_equals_the_local_one_also_when_a_worker_is_killed(cluster, tiny, monkeypatch):
     address, client, workers = cluster
     client.run(setattr, parts, "PART_FRAMES", 500)
     long_video("long.mp4", 4 * 500)
@@ -83,6 +84,14 @@ def test_the_map_equals_the_local_one_also_when_a_worker_is_killed(cluster, tiny
         assert (result.frames, result.skipped) == (local.frames, ["broken.mp4"])
     assert len(client.nthreads()) == 1
 
+    with ThreadPoolExecutor(1) as pool:
+        running = pool.submit(dmdplanes.estimate_duty, "list.csv", scheduler=address, **options)
+        last = wait_for(lambda: client.run_on_scheduler(busy_with_a_part))[0]
+        monkeypatch.setattr("dmdplanes.duty.library.cluster._CONNECT_TIMEOUT_S", 0.2)
+        workers[last].kill()
+        with pytest.raises(dmdplanes.Error, match="all its workers have gone"):
+            running.result()
+
 
 @pytest.mark.parametrize(
     ("name", "options"), [("a.mp4", {}), ("a.mkv", {}), ("a.mkv", {"x264opts": "keyint=50:tff=1"})]
@@ -91,11 +100,11 @@ def test_parts_add_up_to_the_whole(tiny, monkeypatch, name, options):
     monkeypatch.setattr(parts, "PART_FRAMES", 100)
     settings = Settings.of({"device": tiny, "dither": "blue"})
     meter = Meter(Request(settings, DutySettings.of({}), DEFAULT_CYCLE))
-    clip = long_video(name, 400, **options)
+    clip = Clip(long_video(name, 400, **options))
     pieces = [parts.measure_part(meter, clip, part) for part in parts.split(meter, clip)]
     assert len(pieces) >= 3
-    joined, whole = parts.join_parts(*pieces).measured, meter.measure(clip, lambda _: None)
-    assert (joined.sums.frames, joined.sums.duration_ns) == (400, whole.sums.duration_ns)
+    joined, whole = reduce(parts.join_parts, pieces)[1], meter.measure(clip, lambda _: None)
+    assert (joined.frames, joined.duration_ns) == (400, whole.duration_ns)
     assert np.array_equal(joined.sums.parts, whole.sums.parts)
     assert parts.join_parts(pieces[0], pieces[2]) is None
 

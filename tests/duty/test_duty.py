@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import dmdplanes
-from dmdplanes.duty.measuring.sums import LevelSums, OnMap, OnTime
+from dmdplanes.duty.measuring.sums import DutyMap, LevelSums, OnTime
 from support import DEVICES
 from support.media import flat_image, noise, noise_video, write_image, write_video
 from support.planes import replayed_duty
@@ -78,14 +78,14 @@ def test_days_at_16_bits_do_not_overflow(tiny_shifted):
 
 def test_sums_do_not_depend_on_how_they_were_split():
     parts = [noise(1, 4, 4, seed=seed, dtype=np.uint64) >> 3 for seed in range(4)]
-    whole, split = (LevelSums(255, 1, 2**56, each) for each in ([sum(parts)], parts))
-    assert np.array_equal(*(own.on_share([Fraction(1)]).parts for own in (whole, split)))
+    whole, split = (LevelSums(each, 255 * 2**56) for each in ([sum(parts)], parts))
+    assert np.array_equal(*(own.duty_map([Fraction(1)]).numerators for own in (whole, split)))
 
 
 def test_a_mirror_that_is_always_on_comes_to_exactly_one():
     total = OnTime((2,))
     for n in range(1, 500):
-        total.add(OnMap(np.array([0.0, 1.0])), Fraction(n**3, 7))
+        total.add(DutyMap(np.array([0.0, 1.0])), Fraction(n**3, 7))
     assert total.on_share().tolist() == [0, 1]
 
 
@@ -132,10 +132,10 @@ def test_repeated_frames_count_for_their_time(tiny):
 def test_whole_numbers_add_the_same_time_as_their_quotients(seconds):
     parts = noise(5, 7).astype(np.uint16) * 20
     as_parts, as_floats = OnTime(parts.shape), OnTime(parts.shape)
-    as_parts.add(OnMap(parts, 5100), seconds)
-    as_floats.add(OnMap(parts / 5100), seconds)
+    as_parts.add(DutyMap(parts, 5100), seconds)
+    as_floats.add(DutyMap(parts / 5100), seconds)
     assert np.array_equal(as_parts.on_share(), as_floats.on_share())
-    assert OnMap(parts, 5100).spread() == pytest.approx(OnMap(parts / 5100).spread())
+    assert DutyMap(parts, 5100).spread() == pytest.approx(DutyMap(parts / 5100).spread())
 
 
 def test_years_on_screen_add_up_exactly_in_any_order():
@@ -143,10 +143,9 @@ def test_years_on_screen_add_up_exactly_in_any_order():
     seconds = [Fraction(int(n) ** 4, 3) for n in noise(40, seed=1)]
     results = []
     for order in (range(40), range(39, -1, -1)):
-        halves = OnTime((3, 5)), OnTime((3, 5))
-        for turn, index in enumerate(order):
-            halves[turn > 10].add(OnMap(shares[index]), seconds[index])
-        halves[0].merge(halves[1])
-        results.append(halves[0].on_share())
+        total = OnTime((3, 5))
+        for index in order:
+            total.add(DutyMap(shares[index]), seconds[index])
+        results.append(total.on_share())
     assert np.array_equal(*results)
     assert results[0] == pytest.approx(np.average(shares, 0, list(map(float, seconds))), abs=1e-14)

@@ -71,3 +71,13 @@ def test_quick_says_what_it_ignores_and_what_it_may_miss(tiny):
 def test_what_was_read_in_full_is_not_called_an_estimate(tiny):
     clip = counting_video("in.mp4", 30, **KEY_EVERY_10)
     assert "estimate" not in run("duty", clip, "--device", tiny, "--quick").out
+
+
+def test_the_error_figure_is_three_standard_errors(tiny):
+    """Key frames of independent grays: their mean's standard error is known from the grays."""
+    grays = np.random.default_rng(0).integers(0, 256, 300)
+    frames = [np.full((24, 44, 3), gray, np.uint8) for gray in grays.repeat(2)]
+    clip = write_video("a.mp4", frames, preset="ultrafast", **KEY_EVERY_10 | {"g": "2"})
+    quick = dmdplanes.estimate_duty(clip, device=tiny, gamma=1, quick=True)
+    standard_error = np.std(grays / 255) / len(grays) ** 0.5
+    assert quick.mean_on_error == pytest.approx(3 * standard_error, rel=0.12)

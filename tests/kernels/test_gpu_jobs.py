@@ -1,6 +1,7 @@
 """Whole jobs on the GPU: decoding there, and staying there."""
 
 from fractions import Fraction
+from functools import reduce
 from pathlib import Path
 
 import av
@@ -9,13 +10,18 @@ import pytest
 
 import dmdplanes
 from dmdplanes.cli import end_to_end
+from dmdplanes.duty.measuring import parts
+from dmdplanes.duty.measuring.measurement import Clip, Request
+from dmdplanes.duty.measuring.meter import Meter
+from dmdplanes.duty.settings import DutySettings
 from dmdplanes.media.geometry import Crop
 from dmdplanes.media.video import gpu_decoding, pictures
+from dmdplanes.model.settings import DEFAULT_CYCLE, Settings
 from dmdplanes.render.backends.cuda import cuda_backend
-from dmdplanes.render.backends.cuda.duty import CudaAccumulator
-from dmdplanes.render.backends.cuda.gpu import Gpu
+from dmdplanes.render.backends.cuda.gpu import Gpu, module_source
 from support.command import refusal, run
 from support.emulation import fake_cupy, fake_nvdec
+from support.emulation.device import kernel_names
 from support.media import H264, flat_image, frame_of, noise, noise_video, write_video
 
 BENCH = dmdplanes.Device("bench", columns=96, rows=64)
@@ -216,7 +222,7 @@ def test_a_mixed_playlist_gives_the_cpus_maps(nvdec, options):
 
 
 @only_emulated
-def test_what_duty_moves_for_each_frame_and_each_file(nvdec):
+def test_duty_downloads_each_file_once_and_reuses_its_buffers(nvdec):
     def counts(*frames):
         clips = [clip(f"{index}.mp4", count, size=(64, 96)) for index, count in enumerate(frames)]
         nvdec.counts.clear()
@@ -224,20 +230,25 @@ def test_what_duty_moves_for_each_frame_and_each_file(nvdec):
         return nvdec.counts.copy()
 
     counts(8)  # The self-check and the decoder's proof.
-    one, longer, three = counts(16), counts(96), counts(16, 16, 16)
-    each_batch = {name: count / 10 for name, count in (longer - one).items()}
-    assert each_batch == {
-        "launch": 2,
-        "accumulate_source_nv12": 1,
-        "track_runs": 1,
-        "allocation": 1,
-        "wait": 1,
-    }
-    each_file = {name: count / 2 for name, count in (three - one).items()}
-    assert each_file["download"] == 96 * 64 + 24  # Its coarse map, and three numbers.
-    assert (each_file["launch"], "upload" in each_file) == (2 * 2 + 4, False)
-    assert one["download"] - each_file["download"] == 96 * 64 * (2 * 8 + 5 * 4)  # Once for all.
+    one, longer, three = counts(16), counts(48), counts(16, 16, 16)
+    assert one["download"] == longer["download"] == three["download"] / 3
+    for name in ("allocation", "upload"):
+        assert one[name] == longer[name] == three[name]
     assert not {"device-wide wait", "spinning wait", "pageable copy"} & three.keys()
+
+
+@only_emulated
+def test_a_clusters_parts_decode_on_the_gpu(nvdec, monkeypatch):
+    monkeypatch.setattr(parts, "PART_FRAMES", 8)
+    video = Clip(clip(frames=24, g="4"))
+    on_gpu, on_cpu = (
+        Meter(Request(Settings.of({"device": BENCH, **own}), DutySettings.of({}), DEFAULT_CYCLE))
+        for own in ({"decode": "gpu"}, {"backend": "cpu"})
+    )
+    pieces = [parts.measure_part(on_gpu, video, part) for part in parts.split(on_gpu, video)]
+    _, joined, _ = reduce(parts.join_parts, pieces)
+    assert (len(pieces), joined.decoded_on) == (3, ["gpu"])
+    assert np.array_equal(joined.sums.parts, on_cpu.measure(video, lambda _: None).sums.parts)
 
 
 @only_emulated
@@ -259,12 +270,11 @@ def test_what_convert_moves_for_each_frame(nvdec, decode):
 
 
 @only_emulated
-def test_only_a_long_file_is_downloaded_for_the_cache(nvdec, monkeypatch):
-    monkeypatch.setattr("dmdplanes.duty.library.cache._FRAMES_WORTH_A_DOWNLOAD", 10)
-    clips = [clip("short.mp4", 9), clip("long.mp4", 10)]
+def test_what_the_gpu_decoded_is_cached_but_not_for_decode_cpu(nvdec):
+    clips = [clip("a.mp4", 4), clip("b.mp4", 5)]
     first = dmdplanes.estimate_duty(clips, device=BENCH, decode="gpu")
     again = dmdplanes.estimate_duty(clips, device=BENCH, decode="gpu")
-    assert [file.status for file in again.files] == ["measured", "cached"]
+    assert [file.status for file in again.files] == ["cached", "cached"]
     assert np.array_equal(again.on, first.on)
     assert dmdplanes.estimate_duty(clips, device=BENCH, decode="cpu").summary["cached_files"] == 0
 
@@ -310,9 +320,12 @@ def test_decode_gpu_does_not_take_the_cpus_work_from_the_cache(nvdec):
         dmdplanes.estimate_duty(still, device=BENCH, decode="gpu")
 
 
-def test_the_self_check_covers_the_runs(emulated, monkeypatch):
-    monkeypatch.setattr(CudaAccumulator, "finish_runs", lambda own: own.maps.zeros(5, np.float32))
-    with pytest.raises(dmdplanes.Error, match="a file's sums and runs"):
+@pytest.mark.parametrize("lost", ["track_dwell", "finish_dwell"])
+def test_the_self_check_reaches_each_duty_kernel(emulated, monkeypatch, lost):
+    assert lost in kernel_names(module_source("duty.cu"))
+    launch = Gpu.launch
+    monkeypatch.setattr(Gpu, "launch", lambda *given: given[2] == lost or launch(*given))
+    with pytest.raises(dmdplanes.Error, match="differs from the reference"):
         dmdplanes.Renderer(BENCH, backend="cuda")
 
 

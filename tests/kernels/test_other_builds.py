@@ -11,6 +11,7 @@ import pytest
 
 from dmdplanes import _native
 from dmdplanes.render.backends.cpu import plan_tables, plane_bytes
+from dmdplanes.render.dwell import DwellTracker
 from support.cases import SEEDS, assert_same, case, lit_colors
 from support.needs import missing, program
 from support.planes import levels_in
@@ -97,15 +98,16 @@ def check_each_case(command, variant, case_bytes):
         return np.frombuffer(output.read(size), dtype).reshape(shape)
 
     for seed in SEEDS:
-        (plan, *_), _, expected = case(seed)
+        (plan, *_), weight, expected = case(seed)
         levels = take((plan.rows, plan.columns, 3), np.uint8) @ [1, 256, 65536]
         assert np.array_equal(levels, levels_in(expected[0], plan.columns)[0, 0])
         planes, totals = take(plan.planes_shape, np.uint8), take(plan.colors, np.int64)
         sums = take((plan.colors, plan.rows, plan.columns + -plan.columns % 64), np.uint64)
-        extremes = take((3, *plan.extremes_shape), np.uint8)
-        assert_same(
-            (planes, totals, sums[..., : plan.columns], extremes), expected, f"{seed}, {variant}"
-        )
+        dwell = DwellTracker(plan.rows, plan.columns)
+        for duration_ns in (weight, 3, weight):
+            dwell.add(take(plan.extremes_shape, np.uint8), duration_ns)
+        actual = planes, totals, sums[..., : plan.columns], dwell.finish().maps
+        assert_same(actual, expected, f"{seed}, {variant}")
 
 
 @pytest.mark.builds

@@ -8,7 +8,7 @@ import numpy as np
 from dmdplanes.model.devices import device_from
 from dmdplanes.model.settings import Settings
 from dmdplanes.render.alpha import over_black
-from dmdplanes.render.backends.base import MAX_WEIGHT, ExtremesCallback, Job
+from dmdplanes.render.backends.base import Job
 from dmdplanes.render.backends.check import noise_picture, video_format
 from dmdplanes.render.backends.reference import ReferenceBackend
 from dmdplanes.render.gain_map import with_gains
@@ -25,7 +25,7 @@ GUARD = 0xA5
 
 @cache
 def case(seed):
-    """A job, a duty weight, and the reference's planes, level totals, sums and extremes."""
+    """A job, a duty weight, and the reference's planes, level totals, sums and dwell times."""
     random = np.random.default_rng(seed)
 
     def pick(*choices):
@@ -82,7 +82,7 @@ def case(seed):
     if seed >= _FIRST_ADJUSTED_SEED:
         picture = _adjusted(random, pick, picture)
     job = Job(make_plan(settings, picture.format), picture, pick(0, 1, 77, 2**40))
-    weight = pick(1, 16_666_667, MAX_WEIGHT)
+    weight = pick(1, 16_666_667, 2**32 - 1)
     return job, weight, results(ReferenceBackend(), job, weight)
 
 
@@ -132,12 +132,11 @@ def results(backend, job, weight):
     totals = backend.start(job, planes)()
     assert (guarded[:101] == GUARD).all()
     assert (guarded[-101:] == GUARD).all()
-    seen = []
-    watch = ExtremesCallback(lit_colors(job), lambda extremes, _: seen.append(extremes))
-    accumulator = backend.accumulator(plan, watch)
+    accumulator = backend.accumulator(plan, lit_colors(job))
     for later, own_weight in enumerate((weight, 3, weight)):
         accumulator.add(job._replace(frame_index=job.frame_index + later), own_weight)
-    return planes, np.array(totals), accumulator.take(), seen
+    sums, dwell_times = accumulator.finish()
+    return planes, np.array(totals), sums, dwell_times.maps
 
 
 def lit_colors(job):
@@ -146,6 +145,6 @@ def lit_colors(job):
 
 def assert_same(actual, expected, seed):
     for name, got, wanted in zip(
-        ("planes", "totals", "sums", "extremes"), actual, expected, strict=True
+        ("planes", "totals", "sums", "dwell times"), actual, expected, strict=True
     ):
         assert np.array_equal(got, wanted), f"{name} differ for seed {seed}"

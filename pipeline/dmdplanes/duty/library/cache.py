@@ -1,5 +1,7 @@
 """Each file's sums, kept between runs. They do not depend on the cycle or on any weight."""
 
+import io
+import json
 import os
 import re
 import tempfile
@@ -9,24 +11,24 @@ from contextlib import suppress
 from functools import cache
 from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
+from typing import Any, BinaryIO
 
+import numpy as np
 import zstandard
 from xxhash import xxh3_128
 
-from dmdplanes.duty.measuring.measurement import Measurement
-from dmdplanes.duty.measuring.on_gpu import FileOnGpu
-from dmdplanes.duty.measuring.request import Request
-from dmdplanes.duty.measuring.sums import FrameLevels
+from dmdplanes.duty.measuring.measurement import Clip, Measurement, Request
+from dmdplanes.duty.measuring.sums import LevelSums
 from dmdplanes.duty.settings import MEASURING, DutySettings
 from dmdplanes.errors import notice
 from dmdplanes.media.recognize import READER_PACKAGES
+from dmdplanes.media.source import DECODING_NOTICE
 from dmdplanes.model.settings import MACHINE, SEQUENCE, Settings
 from dmdplanes.parsing.options import parse_option, whole_number
 from dmdplanes.render.backends.cpu import native_fingerprint
+from dmdplanes.render.dwell import DwellTimes
 from dmdplanes.system.fingerprint import source_fingerprint
 from dmdplanes.system.messages import size_text
-
-from .cache_entry import read_entry, starts_as_entry, write_entry
 
 _DEFAULT_CAP_MB = 4000
 _SAMPLE_BYTES = 2**22
@@ -35,9 +37,13 @@ _SAMPLE_BYTES = 2**22
 _UNPACKED_STARTS = (b"\x93NUMPY", b"II", b"MM", b"BM", b"P5", b"P6", b"YUV4MPEG")
 _LOADING_FRAMES = 8  # Loading an entry takes about as long as measuring this many frames,
 _OPENING_MIRRORS = 10**6  # and opening a video as long as measuring this many mirrors.
-_FRAMES_WORTH_A_DOWNLOAD = 12_000  # From a GPU. At 1080p, that is then under 8 KB a frame.
+_RECOUNT_SHARE = 0.1  # Of the cap. Other runs write too, so the folder is counted anew after it.
 _ABANDONED_AFTER_S = 3600
 _ENTRY_NAME = re.compile(r"[0-9a-f]{32}\.(sums|\w+\.writing)")
+_ZSTD_LEVEL = -2
+_STILL_ZSTD_LEVEL = -100  # A photograph's levels hardly shrink, so only flat areas are looked for.
+_CHECKSUM_BYTES = 16
+_PIECE_BYTES = 2**21  # The allocator would keep the memory of larger ones.
 
 
 def cache_folder() -> Path:
@@ -73,23 +79,27 @@ class MeasurementCache:
         self._trusts_gpu_decoding = request.settings.decode != "cpu"
         self._needs_gpu_decoding = request.settings.decode == "gpu"
         self._is_raw = bool(request.settings.raw)
-        self._room_bytes = 0
+        self._room_bytes = self._bytes_until_recount = 0
+        self._evictable: list[tuple[int, int, Path]] = []
+        """When each entry of earlier runs was used, its size and its path. The oldest is last."""
+        self._evictable_bytes = 0
         self._full = False
         self._lock = threading.Lock()
-        bearing = Settings.declared().keys() - Settings.declared(SEQUENCE, MACHINE).keys()
-        options = [getattr(request.settings, name) for name in sorted(bearing)]
+        options_in_key = Settings.declared().keys() - Settings.declared(SEQUENCE, MACHINE).keys()
+        options = [getattr(request.settings, name) for name in sorted(options_in_key)]
         options += [getattr(request.duty, name) for name in DutySettings.declared(MEASURING)]
         self._recipe = repr([_code_identity(), options, request.lit_colors])
 
-    def key(self, path: Path) -> str | None:
+    def key(self, clip: Clip) -> str | None:
         """From the recipe, the file's status, and its content: all of it, if short or unpacked."""
+        path = clip.path
         try:
-            if not path.is_file():
+            if clip.in_memory or not path.is_file():
                 return None
             with path.open("rb") as file:
                 status = os.fstat(file.fileno())
                 stamps = status.st_size, status.st_mtime_ns, status.st_ctime_ns, status.st_ino
-                name = os.path.realpath(path), path.suffix.lower()
+                name = os.path.realpath(path), path.suffix.lower(), clip.start_s, clip.stop_s
                 digest = xxh3_128(ascii([self._recipe, name, stamps]).encode())
                 last = max(0, status.st_size - _SAMPLE_BYTES)
                 offsets = sorted({0, last // 2, last})
@@ -109,10 +119,10 @@ class MeasurementCache:
         path = self._folder / f"{key}.sums"
         try:
             with path.open("rb") as file:
-                measured = read_entry(file, key)
+                measured = _read_entry(file, key)
         except OSError:
             return None
-        except (ValueError, zstandard.ZstdError):
+        except ValueError:
             notice(f"{path}: this cache entry is damaged, so it is computed again")
             return None
         if "gpu" in measured.decoded_on and not self._trusts_gpu_decoding:
@@ -124,14 +134,11 @@ class MeasurementCache:
         return measured
 
     def is_worth_keeping(self, measured: Measurement) -> bool:
-        """Sums and runs are many frames in size, so a few frames are quicker to read again."""
+        """An entry is many frames in size, so a few frames are quicker to read again."""
         if self._full or not measured.is_self_contained:
             return False
-        frames, mirrors = measured.sums.frames, self._mirrors
-        if isinstance(measured.runs, FileOnGpu):
-            return frames >= _FRAMES_WORTH_A_DOWNLOAD
-        is_still = isinstance(measured.sums, FrameLevels)
-        return is_still or _OPENING_MIRRORS + frames * mirrors >= _LOADING_FRAMES * mirrors
+        frames, mirrors = measured.frames, self._mirrors
+        return frames == 1 or _OPENING_MIRRORS + frames * mirrors >= _LOADING_FRAMES * mirrors
 
     def store(self, key: str, measured: Measurement) -> None:
         """Under a name of its own and then renamed, so that two runs cannot mix their bytes."""
@@ -142,7 +149,7 @@ class MeasurementCache:
             handle, name = tempfile.mkstemp(".writing", f"{key}.", dir=self._folder)
             try:
                 with open(handle, "wb") as file:
-                    write_entry(file, key, measured)
+                    _write_entry(file, key, measured)
                 if self._make_room(os.path.getsize(name)):
                     _mark_used(Path(name))
                     os.replace(name, self._folder / f"{key}.sums")
@@ -154,8 +161,11 @@ class MeasurementCache:
 
     def _make_room(self, size_bytes: int) -> bool:
         with self._lock:
-            if size_bytes > self._room_bytes:
-                self._evict(size_bytes)
+            if self._bytes_until_recount <= 0:
+                self._count_entries()
+            self._bytes_until_recount -= size_bytes
+            while self._room_bytes < size_bytes <= self._room_bytes + self._evictable_bytes:
+                self._evict_oldest()
             if size_bytes > self._room_bytes:
                 self._full = True
                 notice(
@@ -166,7 +176,7 @@ class MeasurementCache:
             self._room_bytes -= size_bytes
             return True
 
-    def _evict(self, wanted_bytes: int) -> None:
+    def _count_entries(self) -> None:
         entries = []
         for path in filter(_is_entry, self._folder.iterdir()):
             with suppress(FileNotFoundError):  # Another run may be at work here too.
@@ -176,15 +186,17 @@ class MeasurementCache:
                 if path.suffix == ".writing" and time.time() - status.st_mtime > _ABANDONED_AFTER_S:
                     path.unlink()
         self._room_bytes = self._cap_bytes - sum(size for _, size, _ in entries)
-        unused = [
-            (size, path) for used_ns, size, path in sorted(entries) if used_ns < self._began_ns
-        ]
-        if self._room_bytes + sum(size for size, _ in unused) < wanted_bytes:
-            return
-        for size, path in unused:
-            if self._room_bytes < wanted_bytes:
-                path.unlink(missing_ok=True)
-                self._room_bytes += size
+        self._evictable = sorted((own for own in entries if own[0] < self._began_ns), reverse=True)
+        self._evictable_bytes = sum(size for _, size, _ in self._evictable)
+        self._bytes_until_recount = round(_RECOUNT_SHARE * self._cap_bytes)
+
+    def _evict_oldest(self) -> None:
+        used_ns, size_bytes, path = self._evictable.pop()
+        self._evictable_bytes -= size_bytes
+        with suppress(FileNotFoundError):
+            if path.stat().st_mtime_ns == used_ns:  # Or it has been used since it was counted.
+                path.unlink()
+                self._room_bytes += size_bytes
 
 
 def _is_entry(path: Path) -> bool:
@@ -192,10 +204,58 @@ def _is_entry(path: Path) -> bool:
     if not _ENTRY_NAME.fullmatch(path.name) or not os.path.isfile(path):
         return False
     with suppress(OSError), path.open("rb") as file:
-        return starts_as_entry(file)
+        file.seek(_CHECKSUM_BYTES)
+        return file.read(len(zstandard.FRAME_HEADER)) == zstandard.FRAME_HEADER
     return False
 
 
 def _mark_used(path: Path) -> None:
     """With our own clock, since the file system's may lag behind it."""
     os.utime(path, ns=(time.time_ns(),) * 2)
+
+
+def _write_entry(file: BinaryIO, key: str, measured: Measurement) -> None:
+    """A checksum of the rest, then zstd of a line of JSON and the arrays."""
+    sums, dwell_times = measured.sums, measured.dwell_times
+    arrays = [*sums.parts, *(dwell_times.maps if dwell_times else [])]
+    facts = vars(measured) | {
+        "sums": [len(sums.parts), sums.full_sum],
+        "dwell_times": None,
+        "notices": {kind: own for kind, own in measured.notices.items() if kind != DECODING_NOTICE},
+        "arrays": [[array.shape, array.dtype.str] for array in arrays],
+    }
+    level = _ZSTD_LEVEL if dwell_times else _STILL_ZSTD_LEVEL
+    packer, digest = zstandard.ZstdCompressor(level).compressobj(), xxh3_128(key.encode())
+    file.seek(_CHECKSUM_BYTES)
+
+    def put(packed: bytes) -> None:
+        digest.update(packed)
+        file.write(packed)
+
+    put(packer.compress(json.dumps(facts).encode() + b"\n"))
+    for array in arrays:
+        for plane in array if array.ndim == 3 else [array]:
+            for piece in np.array_split(plane, 1 + plane.nbytes // _PIECE_BYTES):
+                put(packer.compress(np.ascontiguousarray(piece).data))
+    put(packer.flush())
+    file.seek(0)
+    file.write(digest.digest())
+
+
+def _read_entry(file: BinaryIO, key: str) -> Measurement:
+    digest = xxh3_128(key.encode())
+    stated, packed = file.read(_CHECKSUM_BYTES), file.read()
+    digest.update(packed)
+    if digest.digest() != stated:
+        raise ValueError("wrong checksum")
+    reader: Any = zstandard.ZstdDecompressor().stream_reader(packed)
+    stream = io.BufferedReader(reader)
+    facts = json.loads(stream.readline())
+    arrays = [np.empty(shape, dtype) for shape, dtype in facts.pop("arrays")]
+    for array in arrays:
+        stream.readinto(array.data)
+    parts, full_sum = facts["sums"]
+    facts["sums"] = LevelSums(arrays[:parts], full_sum)
+    facts["dwell_times"] = DwellTimes(*arrays[parts:]) if arrays[parts:] else None
+    facts["picture_shapes"] = list(map(tuple, facts["picture_shapes"]))
+    return Measurement(**facts)

@@ -1,36 +1,42 @@
-"""Measures a library on a Dask cluster. The sums are reduced on the workers."""
+"""Measures a library's files on a Dask cluster."""
 
 import os
+import pickle
+import time
 from collections import deque
-from collections.abc import Callable, Generator, Iterable, Iterator
-from contextlib import suppress
-from copy import deepcopy
+from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from functools import lru_cache, partial
 from importlib.metadata import version
-from typing import Any
+from typing import Any, TypeVar
 
-from dmdplanes.duty.measuring.parts import Part, PartMeasurement, join_parts, measure_part, split
-from dmdplanes.duty.measuring.request import Request
+import zstandard
+
+from dmdplanes.duty.measuring.measurement import Request
+from dmdplanes.duty.measuring.meter import Meter
+from dmdplanes.duty.measuring.parts import MeasuredPart, Part, join_parts, measure_part, split
 from dmdplanes.errors import Error, UsageError
-from dmdplanes.model.devices import Device
 from dmdplanes.system.fingerprint import source_fingerprint
 from dmdplanes.system.inputs import is_pipe
 from dmdplanes.system.progress import progress_callback
 from dmdplanes.system.threads import POLL_S
 
-from .contribution import CachingMeter, Contribution
-from .entry import Entry, by_file
-from .local import effort_of
-from .totals import Totals
+from .entry import Entry
+from .result import BackendUsed
+from .workers import CachingMeter, Outcome, effort_of
 
+T = TypeVar("T")
+R = TypeVar("R")
 _CONNECT_TIMEOUT_S = 10
+_ROLL_CALL_S = 1
+_RESULTS_A_THREAD = 16  # Under way or waiting to be fetched. More would fill the workers' memory.
 
 
-def measure_on_cluster(
-    address: str, request: Request, entries: list[Entry], totals: Totals
-) -> Generator[Contribution, None, None]:
-    """Fills `totals`, and gives a contribution without maps for each file of `by_file`."""
+@contextmanager
+def cluster_workers(
+    address: str, request: Request, entries: Iterable[Entry]
+) -> Iterator["ClusterWorkers"]:
     for entry in entries:
         if entry.in_memory or is_pipe(entry.path):
             raise UsageError(
@@ -49,74 +55,81 @@ def measure_on_cluster(
         ) from error
     with client:
         try:
-            _check_workers(client, address)
-            # Dask gives each task one of a worker's threads.
-            request = replace(request, settings=replace(request.settings, threads=1))
-            yield from _contributions(client, request, entries, totals)
+            yield ClusterWorkers(client, address, request)
         except (dask.KilledWorker, dask.CancelledError, OSError, ImportError) as error:
             cause = str(error).partition("\n")[0]
             raise Error(f"{address}: the cluster failed ({cause}); see its logs") from error
 
 
-def _check_workers(client: Any, address: str) -> None:
-    try:
-        client.wait_for_workers(1, timeout=_CONNECT_TIMEOUT_S)
-    except TimeoutError as error:
-        raise Error(f"{address}: it has no workers; start some with `dask worker`") from error
-    # The version comes first, since a worker of another one may not have the second function.
-    identities: list[Callable[[], str]] = [partial(version, "dmdplanes"), source_fingerprint]
-    for identity in identities:
-        for worker, theirs in client.run(identity, on_error="return").items():
-            if theirs != identity():
-                raise Error(
-                    f"{worker}: this worker has another dmdplanes or none; install this one"
-                )
+class ClusterWorkers:
+    def __init__(self, client: Any, address: str, request: Request) -> None:
+        self._client, self._address = client, address
+        # Dask gives each task one of a worker's threads.
+        self._request = replace(request, settings=replace(request.settings, threads=1))
+        self.backend = BackendUsed("dask", address)
+        self._count_threads("it has no workers")
+        # The version comes first, since a worker of another one may not have the second function.
+        identities: list[Callable[[], str]] = [partial(version, "dmdplanes"), source_fingerprint]
+        for identity in identities:
+            for worker, theirs in client.run(identity, on_error="return").items():
+                if theirs != identity():
+                    raise Error(
+                        f"{worker}: this worker has another dmdplanes or none; install this one"
+                    )
 
+    def measure(self, entries: Sequence[Entry]) -> Generator[Outcome, None, None]:
+        """A long video is measured in parts, which are joined on the workers."""
+        shared = [replace(entry, path=entry.path.absolute()) for entry in entries]
+        splits = [self._submit(_split, self._request, entry) for entry in shared]
 
-def _result_of(future: Any) -> Any:
-    """In short waits, which Ctrl-C can end on Windows too."""
-    while not future.done():
-        with suppress(TimeoutError):
-            future.exception(POLL_S)
-    return future.result()
+        def submitted() -> Iterator[Any]:
+            for entry, future in zip(shared, splits, strict=True):
+                key, parts = self._result_of(future)
+                pieces = (self._submit(_measure_part, self._request, entry, part) for part in parts)
+                whole = _reduce_in_order(pieces, partial(self._submit, join_parts))
+                yield self._submit(_outcome, self._request, entry, key, whole)
 
+        done, frames, effort = 0, 0, sum(map(effort_of, entries))
+        progress = progress_callback()
+        for entry, outcome in zip(entries, self._fetched(submitted()), strict=True):
+            done, frames = done + effort_of(entry), frames + outcome.row.frames
+            progress(done, effort, frames)
+            yield outcome._replace(row=replace(outcome.row, path=str(entry.path)))
 
-def _contributions(
-    client: Any, request: Request, entries: list[Entry], totals: Totals
-) -> Iterator[Contribution]:
-    def submit(function: Callable[..., object], *arguments: object) -> Any:
-        return client.submit(function, *arguments, pure=False)
+    def map(self, work: Callable[[Meter, T], R], items: Sequence[T]) -> Generator[R, None, None]:
+        return self._fetched(self._submit(_work_on, self._request, work, own) for own in items)
 
-    files = by_file(entries)
-    shared = {key: replace(own[0], path=own[0].path.absolute()) for key, own in files.items()}
-    splits = {key: submit(_split, request, entry) for key, entry in shared.items()}
-    summaries: deque[Any] = deque()
+    def _submit(self, function: Callable[..., object], *arguments: object) -> Any:
+        return self._client.submit(function, *arguments, pure=False)
 
-    def totals_of_each_entry() -> Iterator[Any]:
-        repeated: dict[object, Any] = {}
-        for entry in entries:
-            if entry.identity in repeated:
-                yield submit(_totals_of, device, repeated[entry.identity], entry, [])
-                continue
-            file, (key, parts) = shared[entry.identity], _result_of(splits[entry.identity])
-            pieces = (submit(_measure_part, request, file, part) for part in parts)
-            whole = _reduce_in_order(pieces, lambda a, b: submit(join_parts, a, b))
-            contribution = submit(_finish, request, file, key, whole)
-            summaries.append(submit(Contribution.without_maps, contribution))
-            if files[entry.identity][1:]:
-                repeated[entry.identity] = contribution
-            yield submit(_totals_of, device, contribution, entry, files[entry.identity])
+    def _fetched(self, futures: Iterable[Any]) -> Generator[Any, None, None]:
+        """Their results, unpacked. Futures are made only a little ahead of those."""
+        waiting: deque[Any] = deque()
+        for future in futures:
+            waiting.append(future)
+            while len(waiting) > _RESULTS_A_THREAD * self._threads:
+                yield _unpacked(self._result_of(waiting.popleft()))
+        while waiting:
+            yield _unpacked(self._result_of(waiting.popleft()))
 
-    device = request.settings.device
-    total = _reduce_in_order(totals_of_each_entry(), lambda a, b: submit(_joined, a, b))
-    firsts, progress = [own[0] for own in files.values()], progress_callback()
-    done, frames, effort = 0, 0, sum(map(effort_of, firsts))
-    for entry in firsts:
-        summary = _result_of(summaries.popleft())
-        done, frames = done + effort_of(entry), frames + summary.file.frames
-        progress(done, effort, frames)
-        yield replace(summary, file=replace(summary.file, path=str(entry.path)))
-    totals.extend(deepcopy(_result_of(total)))
+    def _result_of(self, future: Any) -> Any:
+        """In short waits, which Ctrl-C can end on Windows too."""
+        while True:
+            if time.monotonic() > self._next_roll_call:  # Dask would wait for new workers for good.
+                self._count_threads("all its workers have gone")
+            with suppress(TimeoutError):
+                future.exception(POLL_S)
+            with suppress(TimeoutError):  # The worker that holds the result may have died.
+                if future.done():
+                    return future.result(_CONNECT_TIMEOUT_S)
+
+    def _count_threads(self, if_none: str) -> None:
+        deadline = time.monotonic() + _CONNECT_TIMEOUT_S
+        while not (threads := sum(self._client.nthreads().values())):
+            if time.monotonic() > deadline:
+                raise Error(f"{self._address}: {if_none}; start some with `dask worker`")
+            time.sleep(POLL_S)
+        self._threads, self._next_roll_call = threads, time.monotonic() + _ROLL_CALL_S
 
 
 def _reduce_in_order(futures: Iterable[Any], join: Callable[[Any, Any], Any]) -> Any:
@@ -133,6 +146,16 @@ def _reduce_in_order(futures: Iterable[Any], join: Callable[[Any, Any], Any]) ->
     return stack[0][1] if stack else None
 
 
+def _packed(result: object) -> bytes:
+    """A file's maps shrink several times over, and Dask compresses nothing by default."""
+    return zstandard.compress(pickle.dumps(result), -1)
+
+
+def _unpacked(packed: bytes) -> Any:
+    return pickle.loads(zstandard.decompress(packed))
+
+
+# The rest runs on the workers.
 @lru_cache(1)
 def _meter(request: Request) -> CachingMeter:
     return CachingMeter(request)
@@ -140,32 +163,20 @@ def _meter(request: Request) -> CachingMeter:
 
 def _split(request: Request, entry: Entry) -> tuple[str | None, list[Part]]:
     meter = _meter(request)
-    key = meter.cache_key(entry)
-    in_one_go = meter.is_cached(key) or not os.path.isfile(entry.path)
-    return key, [] if in_one_go else split(meter.meter, entry.path)
+    key = meter.cache.key(entry.clip) if meter.cache else None
+    in_one_go = (meter.cache and meter.cache.holds(key)) or not os.path.isfile(entry.path)
+    return key, [] if in_one_go else split(meter.meter, entry.clip)
 
 
-def _measure_part(request: Request, entry: Entry, part: Part) -> PartMeasurement | None:
-    return measure_part(_meter(request).meter, entry.path, part)
+def _measure_part(request: Request, entry: Entry, part: Part) -> MeasuredPart | None:
+    return measure_part(_meter(request).meter, entry.clip, part)
 
 
-def _finish(
-    request: Request, entry: Entry, key: str | None, whole: PartMeasurement | None
-) -> Contribution:
+def _outcome(request: Request, entry: Entry, key: str | None, whole: MeasuredPart | None) -> bytes:
     """If the parts did not meet, the file is read again in one go."""
-    ready = (key, whole.measured) if whole else None
-    return _meter(request).contribution(entry, lambda _: None, ready)
+    ready = (key, whole[1]) if whole else None
+    return _packed(_meter(request).outcome(entry, lambda _: None, ready))
 
 
-# Both of these copy, since a task must leave its arguments as they are.
-def _totals_of(device: Device, file: Contribution, entry: Entry, on_time_of: list[Entry]) -> Totals:
-    totals = Totals(device)
-    totals.add_on_time(file, on_time_of)
-    totals.add_runs(replace(file, runs=deepcopy(file.runs)), entry)
-    return totals
-
-
-def _joined(earlier: Totals, later: Totals) -> Totals:
-    totals = deepcopy(earlier)
-    totals.extend(deepcopy(later))
-    return totals
+def _work_on(request: Request, work: Callable[[Meter, T], object], item: T) -> bytes:
+    return _packed(work(_meter(request).meter, item))

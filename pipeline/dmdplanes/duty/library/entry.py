@@ -1,12 +1,10 @@
-"""One file of a library, and how much it is shown."""
+"""One row of a library: a file, and when and how much it is shown."""
 
-import os
-from collections.abc import Iterable
 from dataclasses import dataclass
 from fractions import Fraction
-from functools import cached_property
 from pathlib import Path
 
+from dmdplanes.duty.measuring.measurement import Clip
 from dmdplanes.media.inputs import InMemory
 
 
@@ -30,18 +28,17 @@ class Entry:
     stated_s: Fraction | None = None
     """How long the playlist says that one play lasts. It counts only if the file is skipped."""
 
-    @cached_property
-    def identity(self) -> tuple[str, str, str | None]:
-        """Equal for entries that name one file. Its suffix may decide how it is read."""
-        return os.path.realpath(self.path), self.path.suffix.lower(), self.problem
+    @property
+    def clip(self) -> Clip:
+        return Clip(self.path, self.start_s, self.stop_s, self.in_memory)
 
-    def screen_s(self, own_s: Fraction) -> Fraction:
-        return own_s * self.plays if self.seconds is None else self.seconds
+    @property
+    def trimmed_s(self) -> Fraction | None:
+        return None if self.stop_s is None else self.stop_s - self.start_s
 
-
-def by_file(entries: Iterable[Entry]) -> dict[object, list[Entry]]:
-    """The entries of each file, by its identity and in the order of its first one."""
-    files: dict[object, list[Entry]] = {}
-    for entry in entries:
-        files.setdefault(entry.identity, []).append(entry)
-    return files
+    def screen_s(self, own_s: Fraction, is_still: bool) -> Fraction:
+        """From how long the clip lasts by itself."""
+        if self.seconds is not None:
+            return self.seconds
+        play_s = self.trimmed_s or self.still_s or own_s if is_still else own_s
+        return play_s if self.plays == 1 else play_s * self.plays

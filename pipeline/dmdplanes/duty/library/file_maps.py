@@ -8,24 +8,20 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from dmdplanes.duty.measuring.sums import OnMap
+from dmdplanes.duty.measuring.sums import DutyMap
 from dmdplanes.system.spool import Spool
 
 _MOST_MIRRORS = 250_000
 
 
-def coarse_step(mirrors: int) -> int:
-    return math.ceil(math.sqrt(mirrors / _MOST_MIRRORS))
-
-
 def thinned(mirrors: NDArray[Any]) -> NDArray[Any]:
     """Every n-th row and column of a map, as a coarse map has them."""
-    step = coarse_step(mirrors.size)
+    step = math.ceil(math.sqrt(mirrors.size / _MOST_MIRRORS))
     return mirrors[::step, ::step]
 
 
-def coarse_map(on: OnMap) -> bytes:
-    return bytes(np.rint(thinned(on.parts) / on.whole * 255).astype(np.uint8, order="C"))
+def coarse_map(on: DutyMap) -> bytes:
+    return bytes(np.rint(thinned(on.numerators) / on.denominator * 255).astype(np.uint8, order="C"))
 
 
 @dataclass(frozen=True)

@@ -1,34 +1,37 @@
 """Takes a library from its inputs and options to its duty."""
 
-import math
-from collections.abc import Generator, Mapping
-from contextlib import closing, suppress
+from collections.abc import Mapping
+from contextlib import AbstractContextManager, closing, nullcontext
 from dataclasses import replace
+from fractions import Fraction
+from functools import partial
 from pathlib import Path
 
 from dmdplanes.dump.reader import open_dump
-from dmdplanes.duty.measuring.request import Request
-from dmdplanes.duty.settings import DutySettings
-from dmdplanes.errors import Error, UsageError, notice
+from dmdplanes.duty.measuring.measurement import Request
+from dmdplanes.duty.settings import HOURS_A_DAY, PLAYLISTS, DutySettings
+from dmdplanes.errors import Error, UsageError, notice, raise_if_out_of_resources
 from dmdplanes.media.inputs import Inputs
-from dmdplanes.media.source import Notices, decoders_text, notice_unused_input_options
+from dmdplanes.media.source import decoders_text, notice_unused_input_options
 from dmdplanes.model.frame import Header
 from dmdplanes.model.settings import PICTURE, PLANES, SEQUENCE, Settings
 from dmdplanes.model.thermal.limits import check_thermal_settings
 from dmdplanes.model.thermal.settings import ThermalSettings
 from dmdplanes.parsing.options import check_option_names
 from dmdplanes.system.inputs import is_dump
-from dmdplanes.system.spool import Spool
+from dmdplanes.system.messages import time_text
 
-from .contribution import CachingMeter, Contribution
-from .entry import Entry, by_file
-from .file_maps import FileMaps
-from .listing import list_library
-from .local import expected_frames, measure_here
+from .entry import Entry
+from .listing import Listing
+from .longest import LongestTimes, longest_times
+from .playlist import PlaylistReader
 from .result import BackendUsed, Context, LibraryDuty
 from .totals import Totals
+from .workers import LocalWorkers, Workers, expected_frames
 
 OPTION_SETS = (DutySettings, ThermalSettings, Settings)
+_DAY_S = 3600 * HOURS_A_DAY
+_SHORTEST_DAY_H = Fraction(1, 3600)
 
 
 class LibraryJob:
@@ -36,106 +39,116 @@ class LibraryJob:
 
     def __init__(self, inputs: Inputs, options: Mapping[str, object]) -> None:
         check_option_names(options, [name for own in OPTION_SETS for name in own.declared()])
-        self._duty, self._thermal = DutySettings.of_own(options), ThermalSettings.of_own(options)
-        self._entries, playlists = list_library(inputs)
-        self._dump_header = _first_dump_header(self._entries)
+        self._options, self._thermal = options, ThermalSettings.of_own(options)
+        # The other duty options may depend on the hours, which a playlist's days can set.
+        for_playlists = {name: options.get(name) for name in DutySettings.declared(PLAYLISTS)}
+        reader = PlaylistReader(DutySettings.of(for_playlists))
+        self._listing = listing = Listing(inputs, reader.read)
+        reader.check_options_were_used()
+        self._hours_follow_days = listing.has_days and options.get("hours") is None
+        self.duty = self._duty_with_hours(_SHORTEST_DAY_H)
+        """If the playlist's days set the hours, those are known only from the result."""
+        self._dump_header = _first_dump_header(listing.files)
         if self._dump_header and options.get("device") is None:
             options = {**options, "device": self._dump_header.device}
-        self._settings = Settings.of_own(options)
-        self._header = Header.of(self._settings)
+        self.settings = Settings.of_own(options)
+        self._header = Header.of(self.settings)
         if self._dump_header:  # A --device of the same size brings its own limits.
-            self._dump_header = replace(self._dump_header, device=self._settings.device)
-        if self._thermal.given:
-            check_thermal_settings(self._settings.device, self._thermal)
-        if self._duty.quick and self._settings.frames:
-            raise UsageError("--quick does not count frames; use --duration in place of --frames")
-        if self._duty.quick:
-            self._settings.notice_unused(["rate"], "on the key frames that --quick samples")
-        if self._entries[0].in_memory and "still_seconds" not in self._duty.given:
-            self._settings.notice_unused(
-                ["rate"], "on how long each image lasts; set still_seconds"
-            )
-        if self._settings.decode == "gpu" and (
-            self._duty.caic or self._duty.labb or self._duty.quick
-        ):
-            raise UsageError("--caic, --labb and --quick decode on the CPU; drop --decode gpu")
-        named = [*playlists, *self._settings.files, *self._thermal.files]
-        self.input_files = [entry.path for entry in self._entries] + named
+            self._dump_header = replace(self._dump_header, device=self.settings.device)
+        self._check_options()
+        named = [*listing.playlists, *self.settings.files, *self._thermal.files]
+        self.input_files = [entry.path for entry in listing.files] + named
 
     def run(self) -> LibraryDuty:
-        totals = Totals(self._settings.device)
-        contributions, backend = self._start(totals)
-        spool, notices, measured = Spool(), Notices(), {}
-        with closing(contributions):
-            for identity, each in zip(by_file(self._entries), contributions, strict=True):
-                measured[identity] = replace(each, coarse_map=b""), spool.append(each.coarse_map)
-                for kind, message in each.notices.items():
-                    notices.warn(kind, Path(each.file.path), message)
-        files, file_maps, dumps, used_options = [], FileMaps(spool, []), 0, set[str]()
-        for entry in self._entries:
-            each, map_index = measured[entry.identity]
-            screen_s = float(each.screen_s(entry))
-            files.append(replace(each.file, path=str(entry.path), screen_s=screen_s))
-            file_maps.indices.append(map_index if screen_s else None)
-            dumps += each.from_dump
-            used_options.update(each.used_options)
-        decoded_on = {where for each, _ in measured.values() for where in each.decoded_on}
-        problems = [file.problem for file in files if file.problem]
-        if not (runs := totals.finish()):
+        settings, files = self.settings, self._listing.files
+        frames = expected_frames(files, settings.subframes > 1)
+        request = Request(settings, self.duty, self._header.shares, frames)
+        shape = settings.device.rows, settings.device.columns
+        totals = Totals(self._listing, shape)
+        with self._workers(request) as workers, closing(workers.measure(files)) as outcomes:
+            plays = map(totals.add, range(len(files)), outcomes)
+            longest = longest_times(self._listing, plays, shape, partial(self._day_s, totals))
+        problems = list(dict.fromkeys(row.problem for row in totals.rows if row.problem))
+        if not longest:
             others = f" (nor could {len(problems) - 1} more be read)" * (len(problems) > 1)
             raise Error(problems[0] + others if problems else "no input has any time on screen")
-        for problem in dict.fromkeys(problems):
+        for problem in problems:
             notice(f"skipped {problem}")
-        only_dumps = dumps + len(problems) == len(files)
-        self._notice_unused_options(used_options, dumps > 0, only_dumps)
+        return self._result(totals, longest, workers.backend)
 
-        header = self._dump_header if self._dump_header and only_dumps else self._header
-        shown, on = float(self._duty.content_share), totals.on_time.on_share()
-        duration_s = math.fsum(file.screen_s for file in files)
-        if self._duty.hours:
-            runs.loop(duration_s, float(3600 * self._duty.hours))
-        errors = [file.mean_on_error * file.screen_s for file in files if file.mean_on_error]
-        protected = [path.absolute() for path in self.input_files]
+    def _check_options(self) -> None:
+        settings, duty = self.settings, self.duty
+        if self._thermal.given:
+            check_thermal_settings(settings.device, self._thermal)
+        if duty.quick and settings.frames:
+            raise UsageError("--quick does not count frames; use --duration in place of --frames")
+        if duty.quick:
+            settings.notice_unused(["rate"], "on the key frames that --quick samples")
+        if self._listing.files[0].in_memory and "still_seconds" not in duty.given:
+            settings.notice_unused(["rate"], "on how long each image lasts; set still_seconds")
+        if settings.decode == "gpu" and (duty.caic or duty.labb or duty.quick):
+            raise UsageError("--caic, --labb and --quick decode on the CPU; drop --decode gpu")
+
+    def _workers(self, request: Request) -> AbstractContextManager[Workers]:
+        if not (address := self.duty.scheduler):
+            return nullcontext(LocalWorkers(request))
+        from .cluster import cluster_workers
+
+        self.settings.notice_unused(["threads"], "on a cluster, whose workers have their own")
+        return cluster_workers(address, request, self._listing.files)
+
+    def _duty_with_hours(self, mean_day_h: Fraction) -> DutySettings:
+        hours = {"hours": max(mean_day_h, _SHORTEST_DAY_H)} if self._hours_follow_days else {}
+        return DutySettings.of_own({**self._options, **hours})
+
+    def _day_s(self, totals: Totals, rows_s: Fraction) -> float:
+        """How long rows of this length play at a stretch. With days, --hours is their mean."""
+        hours = None if self._hours_follow_days else self.duty.hours
+        if not self._listing.has_days:
+            return float(3600 * hours if hours else rows_s)
+        if hours:
+            return min(float(3600 * hours * rows_s / totals.screen_s), _DAY_S)
+        _check_day(rows_s)
+        return float(rows_s)
+
+    def _result(self, totals: Totals, longest: LongestTimes, backend: BackendUsed) -> LibraryDuty:
+        measured, rows = totals.measured.values(), totals.rows
+        only_dumps = all(own.dump_shares for own in measured)
+        used_options = {name for own in measured for name in own.used_options}
+        self._notice_unused_options(
+            used_options, any(own.dump_shares for own in measured), only_dumps
+        )
+        skipped_s = totals.skipped_s(self.duty.still_seconds)
+        scheduled_s = totals.screen_s + sum(filter(None, skipped_s))
+        if self._hours_follow_days:
+            _check_day(scheduled_s)
+        duty = self._duty_with_hours(scheduled_s / 3600)
+        shown, on = float(duty.content_share), totals.on_time.on_share()
+        error_s = sum(row.mean_on_error * row.screen_s for row in rows if row.mean_on_error)
         return LibraryDuty(
-            on=on if shown == 1 else on * shown + float(self._duty.idle / 2),
-            longest_on_s=runs.longest_on_s,
-            longest_off_s=runs.longest_off_s,
-            frames=sum(file.frames for file in files),
-            duration_s=duration_s,
-            mean_on_error=sum(errors) / duration_s * shown if self._duty.quick else None,
-            files=files,
+            on=on if shown == 1 else on * shown + float(duty.idle / 2),
+            longest_on_s=longest.on_s,
+            longest_off_s=longest.off_s,
+            longest_is_bound=longest.is_bound,
+            frames=sum(row.frames for row in rows),
+            duration_s=float(totals.screen_s),
+            skipped_share=None if None in skipped_s else float(1 - totals.screen_s / scheduled_s),
+            mean_on_error=error_s / float(totals.screen_s) * shown if duty.quick else None,
+            files=rows,
             context=Context(
-                header,
-                self._duty,
-                self._thermal,
-                backend,
-                decoders_text(decoded_on),
-                file_maps,
-                protected,
+                header=self._dump_header if self._dump_header and only_dumps else self._header,
+                settings=self.settings,
+                duty=duty,
+                thermal=self._thermal,
+                backend=backend,
+                decode=decoders_text({where for own in measured for where in own.decoded_on}),
+                file_maps=totals.file_maps,
+                input_files=[path.absolute() for path in self.input_files],
             ),
         )
 
-    def _start(self, totals: Totals) -> tuple[Generator[Contribution, None, None], BackendUsed]:
-        request = Request(
-            self._settings,
-            self._duty,
-            self._header.shares,
-            expected_frames(self._entries, self._settings.subframes > 1),
-        )
-        if address := self._duty.scheduler:
-            from .cluster import measure_on_cluster
-
-            self._settings.notice_unused(["threads"], "on a cluster, whose workers have their own")
-            cluster = BackendUsed("dask", address)
-            return measure_on_cluster(address, request, self._entries, totals), cluster
-        meter = CachingMeter(request)
-        own = meter.meter.backend
-        return measure_here(meter, self._entries, totals), BackendUsed(
-            own.name, own.detail, own.note
-        )
-
     def _notice_unused_options(self, used: set[str], any_dump: bool, only_dumps: bool) -> None:
-        settings, duty = self._settings, self._duty
+        settings, duty = self.settings, self.duty
         if any_dump:
             reason = "on dumps, which keep their own settings"
             settings.notice_unused(
@@ -152,11 +165,21 @@ class LibraryJob:
             duty.notice_unused(["still_seconds"], "without stills")
 
 
+def _check_day(rows_s: Fraction) -> None:
+    if rows_s > _DAY_S:
+        raise Error(
+            f"a day's rows come to {time_text(float(rows_s))}, since with days a row's time is for "
+            "each of them; shorten them, or give --hours so that they set only the mix"
+        )
+
+
 def _first_dump_header(entries: list[Entry]) -> Header | None:
     """Its device is the default, so that `duty DUMP` needs no --device."""
     for entry in entries:
-        with suppress(Error):
+        try:
             if is_dump(entry.path):
                 with open_dump(entry.path) as dump:
                     return dump.header
+        except Error as error:
+            raise_if_out_of_resources(error, entry.path)
     return None

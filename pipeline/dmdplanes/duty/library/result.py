@@ -5,11 +5,12 @@ from functools import cached_property
 from pathlib import Path
 from typing import NamedTuple
 
-from dmdplanes.duty.measuring.runs import Seconds
 from dmdplanes.duty.measuring.sums import Floats
 from dmdplanes.duty.settings import DutySettings
 from dmdplanes.model.frame import Header
+from dmdplanes.model.settings import Settings
 from dmdplanes.model.thermal.settings import ThermalSettings
+from dmdplanes.render.dwell import Seconds
 
 from .file_maps import FileMaps
 
@@ -22,7 +23,7 @@ class BackendUsed(NamedTuple):
 
 @dataclass(frozen=True)
 class FileDuty:
-    """One input file's part in the result."""
+    """One file's part in the result, however many rows name it. Each stretch of it has its own."""
 
     path: str
     status: str
@@ -43,7 +44,9 @@ class Context:
     """How a result came about. Advice and the report need it; it is not public."""
 
     header: Header
+    settings: Settings
     duty: DutySettings
+    """Its `hours` are the week's mean, if the playlist has days and no hours were given."""
     thermal: ThermalSettings
     backend: BackendUsed
     decode: str | None
@@ -51,6 +54,7 @@ class Context:
     file_maps: FileMaps
     """In the order of the result's `files`."""
     input_files: list[Path]
+    """Those of `files`, then the playlists and the files that options name."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -61,9 +65,13 @@ class LibraryDuty:
     """Each mirror's share of time on, idle and black time included."""
     longest_on_s: Seconds
     longest_off_s: Seconds
+    longest_is_bound: bool
+    """Whether those two are upper bounds, as for a long log."""
     frames: int
     duration_s: float
-    """Time on screen, without idle and black time."""
+    """Time on screen, without idle and black time. For a playlist with days, on the mean day."""
+    skipped_share: float | None
+    """Of the schedule's time, what could not be read. None if a skipped file's time is unknown."""
     mean_on_error: float | None
     """None if the result is exact. With `quick`, by how much the mean may be off."""
     files: list[FileDuty]

@@ -1,63 +1,58 @@
-"""The mirrors after some entries of a library, played in order."""
+"""What a library's files add up to, in whatever order they come."""
 
-from collections.abc import Iterable
+from dataclasses import replace
 from fractions import Fraction
+from pathlib import Path
 
-from dmdplanes.duty.measuring.on_gpu import FileOnGpu, runs_from_maps
-from dmdplanes.duty.measuring.runs import RunChain, Runs
-from dmdplanes.duty.measuring.sums import OnTime, steps_in
-from dmdplanes.model.devices import Device
-from dmdplanes.render.backends.cuda.duty import LibraryOnGpu
+from dmdplanes.duty.measuring.measurement import Measurement
+from dmdplanes.duty.measuring.sums import OnTime
+from dmdplanes.errors import Error
+from dmdplanes.media.source import Notices
+from dmdplanes.system.spool import Spool
 
-from .contribution import Contribution
-from .entry import Entry
+from .file_maps import FileMaps
+from .listing import Listing
+from .longest import OnePlay
+from .result import FileDuty
+from .workers import Outcome
+
+_LONGEST_S = 10**18  # Whole seconds are summed in 63 bits.
 
 
 class Totals:
-    """It takes over the maps of what is added, and may change them."""
+    """Its lists and dictionaries go by a file's place in the listing."""
 
-    def __init__(self, device: Device) -> None:
-        self.on_time = OnTime((device.rows, device.columns))
-        self.runs = RunChain(device.rows, device.columns)
-        self._on_gpu: LibraryOnGpu | None = None
-        self._steps_on_gpu = 0
+    def __init__(self, listing: Listing, shape: tuple[int, int]) -> None:
+        self._listing, self._notices = listing, Notices()
+        self.on_time = OnTime(shape)
+        self.screen_s = Fraction(0)
+        self.rows: list[FileDuty] = [FileDuty(str(own.path), "") for own in listing.files]
+        self.file_maps = FileMaps(Spool(), [None] * len(self.rows))
+        self.measured: dict[int, Measurement] = {}
+        """Of the files that were read, without their maps."""
 
-    def add_on_time(self, file: Contribution, entries: Iterable[Entry]) -> None:
-        """Once for all the entries that name the file, since their order changes nothing."""
-        seconds = sum(map(file.screen_s, entries), Fraction(0))
-        if isinstance(file.runs, FileOnGpu):
-            self._library_on_gpu(file.runs).add_on_time(file.on, steps_in(seconds))
-            self._steps_on_gpu += round(steps_in(seconds))
-        elif file.on is not None:
-            self.on_time.add(file.on, seconds)
+    def add(self, file: int, outcome: Outcome) -> OnePlay | None:
+        """Returns what the longest times need of the file, if it is ever on screen."""
+        self.rows[file], measured, on, coarse_map = outcome
+        if not measured:
+            return None
+        self.measured[file] = replace(measured, dwell_times=None)
+        for kind, message in measured.notices.items():
+            self._notices.warn(kind, Path(outcome.row.path), message)
+        if not (screen_s := self._listing.screen_s(file, measured.duration_s, measured.is_still)):
+            return None
+        self.screen_s += screen_s
+        if self.screen_s > _LONGEST_S:
+            raise Error(f"{outcome.row.path}: it plays too often to count; divide the plays")
+        self.rows[file] = replace(outcome.row, screen_s=float(screen_s))
+        self.file_maps.indices[file] = self.file_maps.spool.append(coarse_map)
+        if not on:
+            return None
+        self.on_time.add(on, screen_s)
+        dwell = measured.dwell_times or on.extremes()
+        return OnePlay(dwell, measured.duration_s, measured.is_still)
 
-    def add_runs(self, file: Contribution, entry: Entry) -> None:
-        if file.runs is None or not (screen_s := file.screen_s(entry)):
-            return
-        if isinstance(file.runs, FileOnGpu):
-            self._library_on_gpu(file.runs).add_runs(
-                file.runs.runs, float(file.own_s), float(screen_s)
-            )
-        else:
-            self._download_runs()  # Those came first.
-            self.runs.add(file.runs, file.own_s, screen_s)
-
-    def extend(self, later: "Totals") -> None:
-        self.on_time.merge(later.on_time)
-        self.runs.extend(later.runs)
-
-    def finish(self) -> Runs | None:
-        """Brings all to the host. None if nothing had any time on screen."""
-        self._download_runs()
-        if self._on_gpu:
-            fine, whole_s = self._on_gpu.take_on_time()
-            self.on_time.add_parts(fine, whole_s, self._steps_on_gpu)
-        return self.runs.finish()
-
-    def _library_on_gpu(self, file: FileOnGpu) -> LibraryOnGpu:
-        self._on_gpu = self._on_gpu or LibraryOnGpu(file.accumulator)
-        return self._on_gpu
-
-    def _download_runs(self) -> None:
-        if self._on_gpu and (maps := self._on_gpu.take_runs()) is not None:
-            self.runs.append(runs_from_maps(maps))
+    def skipped_s(self, still_s: Fraction) -> list[Fraction | None]:
+        """The time on screen of each file that was skipped, where the listing tells it."""
+        skipped = (file for file, row in enumerate(self.rows) if row.problem)
+        return [self._listing.stated_s(file, still_s) for file in skipped]

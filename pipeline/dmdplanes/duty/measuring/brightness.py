@@ -11,7 +11,7 @@ from dmdplanes.render.gain_map import with_gains
 from dmdplanes.render.picture import Picture
 from dmdplanes.render.rgb import rgb_of
 
-from .request import Request
+from .measurement import Request
 
 _CAIC_CLIPPED_SHARE = 0.01
 _CAIC_MAX_LIGHT_GAIN = 4

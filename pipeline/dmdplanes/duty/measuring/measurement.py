@@ -1,35 +1,93 @@
-"""What one file does to the mirrors."""
+"""What is asked of a file, and the record of what it does to the mirrors."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from fractions import Fraction
+from pathlib import Path
+from typing import NamedTuple
+from uuid import UUID, uuid4
 
-from dmdplanes.model.frame import Planes
+from dmdplanes.duty.settings import DutySettings
+from dmdplanes.errors import Error
+from dmdplanes.media.inputs import InMemory
+from dmdplanes.model.frame import NS_PER_S
+from dmdplanes.model.settings import Settings
+from dmdplanes.render.dwell import DwellTimes
 
-from .on_gpu import FileOnGpu
-from .runs import Runs
 from .sums import LevelSums
 
 ProgressCallback = Callable[[float], None]
 """Called at each frame, with the share of the file that it stands for, or 0 if that is unknown."""
+PictureShape = tuple[int, int, str]
+"""Width, height and pixel aspect, which decide where a picture lands on the screen."""
+
+
+@dataclass(frozen=True)
+class Request:
+    """How the files of one run are measured."""
+
+    settings: Settings = field(compare=False)
+    duty: DutySettings = field(compare=False)
+    shares: tuple[Fraction, ...]
+    """Each color's share of the frame, for media. A dump has its own."""
+    expected_frames: float = math.inf
+    """Roughly, of video in the whole library. It decides whether a GPU is worth starting."""
+    run_id: UUID = field(default_factory=uuid4)
+    """Tells a cluster's workers which copies of a request are of one run."""
+
+    @property
+    def lit_colors(self) -> int:
+        """A bit for each color that has a share."""
+        return sum(1 << color for color, share in enumerate(self.shares) if share)
+
+
+class Clip(NamedTuple):
+    """A file, or the stretch of it that a playlist's row plays."""
+
+    path: Path
+    start_s: Fraction = Fraction(0)
+    stop_s: Fraction | None = None
+    in_memory: InMemory | None = None
+    """Pictures that stand in for a file. `path` is then only their name."""
+
+    def trimmed(self, settings: Settings) -> Settings:
+        """The settings that select this stretch. --start and --duration count within it."""
+        start_s, duration_s = self.start_s + settings.start, settings.duration
+        if self.stop_s is not None:
+            if self.stop_s <= start_s:
+                raise Error(f"{self.path}: its row stops before --start")
+            duration_s = min(self.stop_s - start_s, duration_s or self.stop_s)
+        return replace(settings, start=start_s, duration=duration_s)
 
 
 @dataclass
 class Measurement:
+    """One play of a clip. It holds for any weight, and any cycle that lights the same colors."""
+
+    frames: int
+    duration_ns: int
     sums: LevelSums
-    runs: Runs | Planes | FileOnGpu
-    """Of a single frame, just its extremes. While they are on the GPU, `sums` has no parts."""
+    dwell_times: DwellTimes | None
+    """None for a single frame, whose levels say it all."""
     notices: dict[str, str] = field(default_factory=dict)
-    errors: list[float] | None = None
-    """If sampled: by how much each color's mean may be off."""
+    """By kind."""
+    used_options: list[str] = field(default_factory=list)
+    """The input options that this file used. They also tell a still from a video."""
+    decoded_on: list[str] = field(default_factory=list)
+    sampling_error_by_color: list[float] | None = None
+    """Under --quick: by how much each color's mean may be off."""
     dump_shares: list[str] | None = None
     """A dump's own color cycle, as fractions."""
-    used_options: list[str] = field(default_factory=list)
-    """The input options that this file used."""
-    decoded_on: list[str] = field(default_factory=list)
+    picture_shapes: list[PictureShape] = field(default_factory=list)
     is_self_contained: bool = True
+    """False if it read other files too, so that it must not be cached."""
 
-    def on_host(self) -> "Measurement":
-        if not isinstance(file := self.runs, FileOnGpu):
-            return self
-        sums = replace(self.sums, parts=[*self.sums.parts, file.accumulator.take()])
-        return replace(self, sums=sums, runs=file.download_runs())
+    @property
+    def duration_s(self) -> Fraction:
+        return Fraction(self.duration_ns, NS_PER_S)
+
+    @property
+    def is_still(self) -> bool:
+        """Whether it is one picture with no time of its own."""
+        return self.frames == 1 and "still_seconds" in self.used_options

@@ -2,20 +2,19 @@
 
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
+from functools import partial
 from itertools import islice
 from pathlib import Path
 from typing import TypeVar
 
 import numpy as np
 
-from dmdplanes.media.inputs import InMemory
 from dmdplanes.media.recognize import open_source
 from dmdplanes.media.source import ReadContext, Source
+from dmdplanes.model.settings import Settings
 from dmdplanes.model.spans import Timed, loaded, select, selected_length
 from dmdplanes.render.backends import choose_backend
-from dmdplanes.render.backends.base import ExtremesCallback, Job
-from dmdplanes.render.backends.cuda.backend import CudaBackend
-from dmdplanes.render.backends.cuda.duty import CudaAccumulator
+from dmdplanes.render.backends.base import Job
 from dmdplanes.render.packing import unslice
 from dmdplanes.render.picture import Picture
 from dmdplanes.render.plan import PlanCache
@@ -24,12 +23,9 @@ from dmdplanes.system.memory import release_freed_memory
 
 from .adder import FileProgress, add_frames, check_duration
 from .dumps import measure_dump
-from .measurement import Measurement, ProgressCallback
-from .on_gpu import FileOnGpu
-from .request import Request
-from .runs import RunTracker, extremes_in
-from .sampling import KeySamples, is_worth_sampling
-from .sums import FrameLevels
+from .key_frames import KeySamples, is_worth_sampling
+from .measurement import Clip, Measurement, PictureShape, ProgressCallback, Request
+from .sums import LevelSums
 
 T = TypeVar("T")
 
@@ -43,46 +39,41 @@ class Meter:
         self._plans = PlanCache(request.settings)
         self._full_level = request.settings.subframes * (2**request.settings.bits - 1)
 
-    def open(self, given: Path | InMemory, notices: dict[str, str]) -> Source:
+    def open(self, clip: Clip, notices: dict[str, str]) -> Source:
         """The source's notices go into `notices`, by kind."""
 
         def warn(kind: str, _: Path, message: str) -> None:
             notices[kind] = message
 
-        return open_source(
-            given, ReadContext(self.request.settings, self.request.duty.still_seconds, warn)
-        )
-
-    def measure(self, given: Path | InMemory, on_progress: ProgressCallback) -> Measurement:
-        if isinstance(given, Path) and is_dump(given):
-            return measure_dump(given, self.request.settings, self.backend, on_progress)
-        settings, duty = self.request.settings, self.request.duty
-        notices: dict[str, str] = {}
-        source = self.open(given, notices)
-        samples = None
+        duty = self.request.duty
+        context = ReadContext(self.request.settings, duty.still_seconds, warn)
         if not (duty.caic or duty.labb or duty.quick):  # Each of these works on the host's pixels.
-            source.context.gpu = self.backend.gpu
-        if duty.quick and is_worth_sampling(source):
+            context.gpu = self.backend.gpu
+        return open_source(clip.in_memory or clip.path, context)
+
+    def measure(self, clip: Clip, on_progress: ProgressCallback) -> Measurement:
+        if not clip.in_memory and is_dump(clip.path):
+            chosen = clip.trimmed(self.request.settings)
+            return measure_dump(clip.path, chosen, self.backend, on_progress)
+        notices: dict[str, str] = {}
+        source, samples = self.open(clip, notices), None
+        chosen = self.selection(clip, source)
+        if self.request.duty.quick and is_worth_sampling(source):
             samples = KeySamples(self.backend)
-            frames = select(source.key_spans(), replace(settings, rate=None))
+            frames = select(source.key_spans(), replace(chosen, rate=None))
         else:
-            frames = select(source.spans(settings.start), settings)
-        expected_s = selected_length(source.length, settings).seconds
-        jobs = self.jobs(loaded(frames), samples)
-        if len(first_two := list(islice(jobs, 2))) == 1:
-            measured = self._measure_still(first_two[0], source.path)
-            on_progress(1)
-        else:
-            file = FileProgress(source.path, settings.start, expected_s, on_progress)
-            measured = self.add_up(_draining_chain(first_two, jobs), file)
-        return replace(
-            measured,
-            notices=notices,
-            errors=samples.errors() if samples else None,
-            used_options=sorted(source.context.used_options),
-            decoded_on=sorted(source.context.decoded_on),
-            is_self_contained=source.is_self_contained,
-        )
+            frames = select(source.spans(chosen.start), chosen)
+        expected_s = selected_length(source.length, chosen).seconds
+        file = FileProgress(source.path, chosen.start, expected_s, on_progress)
+        measured = self.add_up(source, self.jobs(loaded(frames), samples), file)
+        measured.notices = notices
+        measured.sampling_error_by_color = samples.errors() if samples else None
+        return measured
+
+    def selection(self, clip: Clip, source: Source) -> Settings:
+        """The settings that select a clip's frames. A still has no stretch to choose."""
+        is_still = source.length.frames == 1 and not source.is_video
+        return self.request.settings if is_still else clip.trimmed(self.request.settings)
 
     def jobs(
         self, frames: Iterable[Timed[Picture]], samples: KeySamples | None = None
@@ -93,37 +84,44 @@ class Meter:
                 samples.add(job, frame.duration_ns)
             yield frame.with_content([job])
 
-    def add_up(self, frames: Iterable[Timed[list[Job]]], file: FileProgress) -> Measurement:
-        backend, lit_colors = self.backend, self.request.lit_colors
-        if isinstance(backend, CudaBackend):
-            adder = add_frames(
-                frames,
-                self._full_level,
-                lambda plan, _: backend.file_on_gpu(plan, lit_colors),
-                file,
-            )
-            assert isinstance(adder.accumulator, CudaAccumulator)
-            runs = FileOnGpu(adder.accumulator, adder.accumulator.finish_runs())
-            measured = Measurement(adder.sums, runs)
-            return measured.on_host() if adder.sums.parts else measured  # As after days at 16 bits.
-        device = self.request.settings.device
-        tracker = RunTracker(device.rows, device.columns)
-        callback = ExtremesCallback(lit_colors, tracker.add)
-        sums = add_frames(frames, self._full_level, backend.accumulator, file, callback).finish()
-        release_freed_memory()
-        return Measurement(sums, tracker.finish())
+    def add_up(
+        self, source: Source, frames: Iterable[Timed[list[Job]]], file: FileProgress
+    ) -> Measurement:
+        shapes: set[PictureShape] = set()
 
-    def _measure_still(self, frame: Timed[list[Job]], origin: object) -> Measurement:
-        """One frame needs no sums, which would take many times as long as rendering it."""
-        check_duration(frame, origin)
-        [job] = frame.content
+        def noting_shapes() -> Iterator[Timed[list[Job]]]:
+            for frame in frames:
+                form = frame.content[0].picture.format
+                shapes.add((form.width, form.height, str(form.pixel_aspect)))
+                yield frame
+
+        noted = noting_shapes()
+        if len(first_two := list(islice(noted, 2))) == 1:
+            [frame] = first_two
+            check_duration(frame, file.origin)
+            measured = Measurement(1, frame.duration_ns, self.levels_of(frame.content[0]), None)
+            file.on_progress(1)
+        else:
+            new_accumulator = partial(self.backend.accumulator, lit_colors=self.request.lit_colors)
+            every_frame = _draining_chain(first_two, noted)
+            measured = add_frames(every_frame, self._full_level, new_accumulator, file)
+            release_freed_memory()
+        return replace(
+            measured,
+            used_options=sorted(source.context.used_options),
+            decoded_on=sorted(source.context.decoded_on),
+            picture_shapes=sorted(shapes),
+            is_self_contained=source.is_self_contained,
+        )
+
+    def levels_of(self, job: Job) -> LevelSums:
+        """One frame needs no accumulator, which would take many times as long as rendering it."""
         planes = self.backend.new_planes(job.plan.planes_shape)
         self.backend.start(job, planes)()
         levels, *others = (unslice(subframe, job.plan.columns) for subframe in planes)
         if others:
             levels = np.add(levels, *others, dtype=np.min_scalar_type(self._full_level))
-        sums = FrameLevels(self._full_level, 1, frame.duration_ns, [levels])
-        return Measurement(sums, extremes_in(planes, self.request.shares))
+        return LevelSums([levels], self._full_level)
 
 
 def _draining_chain(taken: list[T], rest: Iterable[T]) -> Iterator[T]:

@@ -1,15 +1,14 @@
 """A long video in parts that begin at key frames, and add up to exactly the whole."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import replace
 from fractions import Fraction
-from functools import reduce
-from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 from xxhash import xxh3_64
 
-from dmdplanes.errors import Error
+from dmdplanes.errors import Error, raise_if_out_of_resources
 from dmdplanes.media.source import Source
 from dmdplanes.media.video import VideoSource
 from dmdplanes.model.frame import NS_PER_S
@@ -18,9 +17,8 @@ from dmdplanes.render.picture import Picture
 from dmdplanes.system.inputs import is_dump
 
 from .adder import FileProgress
-from .measurement import Measurement
+from .measurement import Clip, Measurement
 from .meter import Meter
-from .runs import Runs
 
 # Each part also decodes up to one key interval before its start, and sends its sums across.
 PART_FRAMES = 1500
@@ -28,36 +26,28 @@ Seam = tuple[int, int, int]
 """The number, time and checksum of the frame at which two parts meet."""
 
 
-@dataclass(frozen=True)
-class Part:
+MeasuredPart = tuple[Seam, Measurement, Seam | None]
+"""Between the seam that it begins with, and that of the next part if there is one."""
+
+
+class Part(NamedTuple):
     first_frame: int
     start_s: Fraction
     end_s: Fraction | None
 
 
-@dataclass
-class PartMeasurement:
-    measured: Measurement
-    first: Seam
-    following: Seam | None
-
-
-def split(meter: Meter, path: Path) -> list[Part]:
+def split(meter: Meter, clip: Clip) -> list[Part]:
     """None at all if the file must be read in one go."""
-    request, settings = meter.request, meter.request.settings
-    chosen = settings.rate or settings.start or settings.duration or settings.frames
+    duty = meter.request.duty
     try:
-        if (
-            chosen
-            or settings.decode == "gpu"
-            or request.duty.caic
-            or request.duty.quick
-            or is_dump(path)
-        ):
+        chosen = clip.trimmed(meter.request.settings)
+        is_selected = chosen.rate or chosen.start or chosen.duration or chosen.frames
+        if is_selected or duty.caic or duty.quick or is_dump(clip.path):
             return []
-        source = meter.open(path, {})
+        source = meter.open(clip, {})
         keys = source.key_frames() if isinstance(source, VideoSource) and source.can_seek() else []
-    except Error:
+    except Error as error:
+        raise_if_out_of_resources(error, clip.path)
         return []  # Reading it in one go will say why.
     starts = [(0, Fraction(0))]
     for number, time_s in keys:
@@ -68,10 +58,16 @@ def split(meter: Meter, path: Path) -> list[Part]:
     return parts if len(parts) > 1 else []
 
 
-def measure_part(meter: Meter, path: Path, part: Part) -> PartMeasurement | None:
+def measure_part(meter: Meter, clip: Clip, part: Part) -> MeasuredPart | None:
     """None if it fails."""
     notices: dict[str, str] = {}
     seams: list[Seam] = []
+
+    def checksum(picture: Picture) -> int:
+        digest = xxh3_64()
+        for plane in picture.planes:
+            digest.update(np.ascontiguousarray(meter.backend.download(plane)).data)
+        return digest.intdigest()
 
     def frames(source: Source) -> Iterator[Timed[Picture]]:
         spans = source.spans(part.start_s)
@@ -81,43 +77,37 @@ def measure_part(meter: Meter, path: Path, part: Part) -> PartMeasurement | None
             time_ns, picture = round(span.start_s * NS_PER_S), span.load()
             past_end = part.end_s is not None and span.start_s >= part.end_s
             if past_end or not seams:
-                seams.append((index, time_ns, _checksum(picture)))
+                seams.append((index, time_ns, checksum(picture)))
             if past_end:
                 return
             yield Timed(picture, index, time_ns, round(span.end_s * NS_PER_S) - time_ns)
 
     try:
-        source = meter.open(path, notices)
-        measured = meter.add_up(meter.jobs(frames(source)), FileProgress(path)).on_host()
-    except Error:
+        source = meter.open(clip, notices)
+        measured = meter.add_up(source, meter.jobs(frames(source)), FileProgress(clip.path))
+    except Error as error:
+        raise_if_out_of_resources(error, clip.path)
         return None
-    measured.decoded_on = ["cpu"]
-    measured.notices, measured.used_options = notices, sorted(source.context.used_options)
-    return PartMeasurement(measured, seams[0], seams[1] if len(seams) > 1 else None)
+    measured.notices = notices
+    return seams[0], measured, seams[1] if len(seams) > 1 else None
 
 
-def join_parts(*parts: PartMeasurement | None) -> PartMeasurement | None:
-    """None unless each part saw the very frame that the next began with."""
-
-    def join(
-        earlier: PartMeasurement | None, later: PartMeasurement | None
-    ) -> PartMeasurement | None:
-        if not earlier or not later or earlier.following != later.first:
-            return None
-        first, second = earlier.measured, later.measured
-        assert isinstance(first.runs, Runs)
-        assert isinstance(second.runs, Runs)
-        measured = Measurement(first.sums + second.sums, first.runs.then(second.runs))
-        measured.decoded_on = first.decoded_on
-        measured.notices = first.notices | second.notices
-        measured.used_options = sorted({*first.used_options, *second.used_options})
-        return PartMeasurement(measured, earlier.first, later.following)
-
-    return reduce(join, parts)
-
-
-def _checksum(picture: Picture) -> int:
-    digest = xxh3_64()
-    for plane in picture.planes:
-        digest.update(np.ascontiguousarray(plane).data)
-    return digest.intdigest()
+def join_parts(earlier: MeasuredPart | None, later: MeasuredPart | None) -> MeasuredPart | None:
+    """None unless the earlier part saw the very frame that the later one began with."""
+    if not earlier or not later:
+        return None
+    (start, first, first_end), (second_start, second, end) = earlier, later
+    if first_end != second_start or not first.dwell_times or not second.dwell_times:
+        return None
+    both = replace(
+        first,
+        frames=first.frames + second.frames,
+        duration_ns=first.duration_ns + second.duration_ns,
+        sums=first.sums.plus(second.sums),
+        dwell_times=first.dwell_times.then(second.dwell_times),
+        notices=first.notices | second.notices,
+        used_options=sorted({*first.used_options, *second.used_options}),
+        decoded_on=sorted({*first.decoded_on, *second.decoded_on}),
+        picture_shapes=sorted({*first.picture_shapes, *second.picture_shapes}),
+    )
+    return start, both, end

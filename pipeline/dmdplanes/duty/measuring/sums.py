@@ -2,17 +2,15 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, field
 from fractions import Fraction
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from dmdplanes.render.duty_kernels import add_by_table
+from dmdplanes.model.frame import Planes
+from dmdplanes.render.duty_maps import Map, add_by_table, bands, by_bands
 from dmdplanes.system.memory import new_map
-
-from .bands import bands, by_bands
 
 Floats = NDArray[np.float64]
 _FINE_BITS = 40
@@ -20,58 +18,61 @@ _FINE_STEPS = 2**_FINE_BITS
 _LOW_BITS = np.uint64(2**32 - 1)
 
 
-class OnMap(NamedTuple):
-    """Each mirror's share of time on is its entry of `parts`, over `whole`.
+class DutyMap(NamedTuple):
+    """Each mirror's share of time on, as (rows, columns) numerators over one denominator.
 
-    A still's parts are small integers, which are several times quicker to work on than floats.
+    A still's numerators are small integers, which are several times quicker than floats.
     """
 
-    parts: NDArray[Any]
-    whole: int = 1
+    numerators: Map
+    denominator: int = 1
 
     def spread(self) -> tuple[float, float, float]:
         """The mean, the lowest and the highest."""
-        parts, whole = self
-        total = (
-            parts.sum(axis=0, dtype=np.uint32).sum() if parts.dtype == np.uint16 else parts.sum()
-        )
-        mean = total / parts.size
-        return float(mean) / whole, float(parts.min()) / whole, float(parts.max()) / whole
+        values = self.numerators
+        by_column = values.sum(axis=0, dtype=np.uint32) if values.dtype == np.uint16 else values
+        mean, lowest, highest = by_column.sum() / values.size, values.min(), values.max()
+        scale = self.denominator
+        return float(mean) / scale, float(lowest) / scale, float(highest) / scale
+
+    def extremes(self) -> Planes:
+        """The planes of the mirrors that are never on, then of those that always are."""
+        return np.stack([np.packbits(self.numerators == own, 1) for own in (0, self.denominator)])
 
 
-@dataclass
-class LevelSums:
-    """What some frames add up to: nanoseconds x level, for each color and mirror."""
+class LevelSums(NamedTuple):
+    """Weight x level, summed over frames and subframes. A video's weights are nanoseconds."""
 
-    full_level: int
-    """The sum over subframes of a mirror that is fully on."""
-    frames: int = 0
-    duration_ns: int = 0
-    parts: list[NDArray[Any]] = field(default_factory=list)
+    parts: list[Map]
     """(colors, rows, columns). There is more than one only if a single one could overflow."""
+    full_sum: int
+    """What a mirror that is always on comes to."""
 
-    def fits(self, duration_ns: int) -> bool:
-        return duration_ns * self.full_level < 2**64
+    def plus(self, other: "LevelSums") -> "LevelSums":
+        parts, full_sum = self.parts + other.parts, self.full_sum + other.full_sum
+        return LevelSums([sum(parts[1:], parts[0])] if full_sum < 2**64 else parts, full_sum)
 
-    def __add__(self, other: "LevelSums") -> "LevelSums":
-        duration_ns, parts = self.duration_ns + other.duration_ns, self.parts + other.parts
-        if self.fits(duration_ns):
-            parts = [sum(parts[1:], parts[0])]
-        return LevelSums(self.full_level, self.frames + other.frames, duration_ns, parts)
-
-    def on_share(self, shares: Sequence[Fraction]) -> OnMap:
-        """(rows, columns), under a color cycle."""
+    def duty_map(self, shares: Sequence[Fraction]) -> DutyMap:
+        """Under a color cycle."""
         scale = math.lcm(*(share.denominator for share in shares))
-        full = float(self.full_level * self.duration_ns)
+        weights = [int(share * scale) for share in shares]
+        if (denominator := scale * self.full_sum) < 2**32 and self.parts[0].itemsize < 8:
+            exact_type = np.uint16 if denominator < 2**16 else np.uint32
+            first, *others = zip(self.parts[0], np.array(weights, exact_type), strict=True)
+            numerators = np.multiply(*first, dtype=exact_type)
+            for levels, weight in others:
+                numerators += levels * weight
+            return DutyMap(numerators, denominator)
 
         def band(rows: slice) -> list[Floats]:
             on: Any = sum(
-                self._total(color, rows) / full * int(share * scale)
-                for color, share in enumerate(shares)
+                self._total(color, rows) / float(self.full_sum) * weight
+                for color, weight in enumerate(weights)
             )
-            return [np.minimum(on / scale, 1)]
+            # Summed as the mirrors' are, so that one that is always on comes to exactly 1.
+            return [np.minimum(on / sum(map(np.float64, weights)), 1)]
 
-        return OnMap(by_bands(self.parts[0].shape[1:], band)[0])
+        return DutyMap(by_bands(self.parts[0].shape[1:], band)[0])
 
     def _total(self, color: int, rows: slice) -> Floats:
         if len(self.parts) == 1:
@@ -79,25 +80,6 @@ class LevelSums:
         low = sum(part[color, rows] & _LOW_BITS for part in self.parts)
         high = sum(part[color, rows] >> 32 for part in self.parts) + (low >> 32)
         return np.asarray(high * 2.0**32 + (low & _LOW_BITS))
-
-
-class FrameLevels(LevelSums):
-    """A single frame. Its one part holds just the levels, summed over subframes, in few bits."""
-
-    def on_share(self, shares: Sequence[Fraction]) -> OnMap:
-        scale = math.lcm(*(share.denominator for share in shares))
-        whole = scale * self.full_level
-        exact_type = np.uint16 if whole < 2**16 else np.uint32 if whole < 2**32 else np.float64
-        weights = np.array([int(share * scale) for share in shares], exact_type)
-        first, *others = zip(self.parts[0], weights, strict=True)
-        parts = np.multiply(*first, dtype=exact_type)
-        for levels, weight in others:
-            parts += levels * weight
-        return OnMap(parts, whole)
-
-
-def steps_in(seconds: Fraction) -> float:
-    return float(seconds) * float(_FINE_STEPS)
 
 
 class OnTime:
@@ -110,52 +92,37 @@ class OnTime:
         self._fine, self._whole_s = new_map(shape, np.int64), new_map(shape, np.int64)
         self._total_steps = self._most_fine = 0
 
-    def add(self, on: OnMap, seconds: Fraction) -> None:
+    def add(self, on: DutyMap, seconds: Fraction) -> None:
         # The total is rounded as a mirror that is always on is, so that its share is exactly 1.
-        steps = round(steps_in(seconds))
+        steps = float(seconds) * float(_FINE_STEPS)
         is_long = steps > 2**61
-        self._make_room(_FINE_STEPS if is_long else steps)
-        self._total_steps += steps
-        if on.parts.dtype == np.uint16 and not is_long:
-            by_part = np.arange(on.whole + 1) / on.whole * steps_in(seconds)
-            add_by_table(np.rint(by_part).astype(np.int64), on.parts, self._fine)
+        self._make_room(_FINE_STEPS if is_long else round(steps))
+        self._total_steps += round(steps)
+        if on.numerators.dtype == np.uint16 and not is_long:
+            by_numerator = np.arange(on.denominator + 1) / on.denominator * steps
+            add_by_table(np.rint(by_numerator).astype(np.int64), on.numerators, self._fine)
             return
-        for rows in bands(on.parts.shape):
-            on_steps = on.parts[rows] / float(on.whole) * steps_in(seconds)
+        for rows in bands(on.numerators.shape):
+            on_steps = on.numerators[rows] / float(on.denominator) * steps
             if is_long:
                 whole_s, on_steps = np.divmod(on_steps, _FINE_STEPS)
                 self._whole_s[rows] += whole_s.astype(np.int64)
             self._fine[rows] += np.rint(on_steps, out=on_steps).astype(np.int64)
 
-    def merge(self, other: "OnTime") -> None:
-        self.add_parts(*other.parts())
-
-    def add_parts(
-        self, fine: NDArray[np.int64], whole_s: NDArray[np.int64], total_steps: int
-    ) -> None:
-        self._make_room(_FINE_STEPS)
-        self._fine += fine
-        self._whole_s += whole_s
-        self._total_steps += total_steps
-
-    def parts(self, rows: slice = slice(None)) -> tuple[NDArray[np.int64], NDArray[np.int64], int]:
-        """The steps under a second, the whole seconds, and the steps of all time."""
-        fine = self._fine[rows]
-        return (
-            fine & (_FINE_STEPS - 1),
-            self._whole_s[rows] + (fine >> _FINE_BITS),
-            self._total_steps,
-        )
-
     def on_share(self) -> Floats:
         def band(rows: slice) -> list[Floats]:
-            fine, whole_s, total_steps = self.parts(rows)
-            return [(whole_s * float(_FINE_STEPS) + fine) / float(total_steps)]
+            fine, whole_s = self._carried(rows)
+            return [(whole_s * float(_FINE_STEPS) + fine) / float(self._total_steps)]
 
         return by_bands(self._fine.shape, band)[0]
 
+    def _carried(self, rows: slice) -> tuple[Map, Map]:
+        """The steps under a second, and the whole seconds."""
+        fine = self._fine[rows]
+        return fine & (_FINE_STEPS - 1), self._whole_s[rows] + (fine >> _FINE_BITS)
+
     def _make_room(self, steps: int) -> None:
         if self._most_fine + steps > 2**62:
-            self._fine, self._whole_s, _ = self.parts()
+            self._fine, self._whole_s = self._carried(slice(None))
             self._most_fine = _FINE_STEPS
         self._most_fine += steps

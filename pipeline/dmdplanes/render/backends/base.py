@@ -8,10 +8,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dmdplanes.model.frame import Planes
+from dmdplanes.render.dwell import DwellTimes
 from dmdplanes.render.picture import Picture
 from dmdplanes.render.plan import Plan
 
-MAX_WEIGHT = 2**32 - 1
 Finish = Callable[[], Sequence[int]]
 """Waits until the planes are there, and returns the sum of all levels for each color."""
 
@@ -26,29 +26,20 @@ class Job(NamedTuple):
     """Asks for the planes of prediction residuals, which compress better than those of levels."""
 
 
-class ExtremesCallback(NamedTuple):
-    """Is called for each picture, in order, with its extremes and its weight.
-
-    Extremes are (subframes, 2) planes: the mirrors that are fully off, then fully on, in every
-    color whose bit is set in `lit_colors`. Padding counts as off.
-    """
-
-    lit_colors: int
-    call: Callable[[Planes, int], object]
-
-
 class Accumulator(ABC):
-    """Sums weight x level for each color and mirror, over pictures and subframes."""
-
-    max_weight = MAX_WEIGHT
+    """Adds up one file: nanoseconds x level for each color and mirror, and the dwell times."""
 
     @abstractmethod
-    def add(self, job: Job, weight: int) -> None:
-        """`weight` is at most `max_weight`. The picture must stay unchanged until `take`."""
+    def add(self, job: Job, duration_ns: int) -> None:
+        """The picture must stay unchanged until `take` or `finish`."""
 
     @abstractmethod
     def take(self) -> NDArray[np.uint64]:
-        """The (colors, rows, columns) sums so far. It then starts again from zero."""
+        """The (colors, rows, columns) sums so far, before they overflow. They restart at zero."""
+
+    @abstractmethod
+    def finish(self) -> tuple[NDArray[np.uint64], DwellTimes]:
+        """The sums since `take`, and the dwell times of all pictures. Nothing may follow."""
 
 
 class Backend(ABC):
@@ -69,6 +60,10 @@ class Backend(ABC):
         """An output buffer in the kind of memory that this backend fills fastest."""
         return np.empty(shape, np.uint8)
 
+    def download(self, plane: Any) -> NDArray[Any]:
+        """A plane of a picture that was decoded for this backend, as a NumPy array."""
+        return np.asarray(plane)
+
     def copier(self, planes: Planes) -> Callable[[], None]:
         """A function that copies this much data within the backend's memory, to time against."""
         target = np.empty_like(planes)
@@ -79,5 +74,8 @@ class Backend(ABC):
         """Begins to render into `out`, a C-ordered array of the plan's `planes_shape`."""
 
     @abstractmethod
-    def accumulator(self, plan: Plan, callback: ExtremesCallback) -> Accumulator:
-        """For jobs of this plan, or of another with the same settings."""
+    def accumulator(self, plan: Plan, lit_colors: int) -> Accumulator:
+        """For jobs of this plan, or of another with the same settings.
+
+        `lit_colors` has a bit for each color that counts toward a mirror's being fully on or off.
+        """

@@ -13,7 +13,7 @@ from dmdplanes.model.settings import Settings
 from dmdplanes.render.picture import ChromaAxis, Layout, Picture, PictureFormat
 from dmdplanes.render.plan import make_plan
 
-from .base import Backend, ExtremesCallback, Job
+from .base import Backend, Job
 from .reference import ReferenceBackend
 
 _WEIGHT = 33_366_667
@@ -67,14 +67,12 @@ def _cases() -> Iterator[tuple[str, dict[str, Any], PictureFormat]]:
 def _results(backend: Backend, job: Job) -> list[Any]:
     planes = backend.new_planes(job.plan.planes_shape)
     totals = backend.start(job, planes)()
-    seen: list[Any] = []
-    accumulator = backend.accumulator(
-        job.plan, ExtremesCallback(7, lambda extremes, _: seen.append(extremes))
-    )
+    accumulator = backend.accumulator(job.plan, lit_colors=7)
     accumulator.add(job, _WEIGHT)
+    sums, dwell_times = accumulator.finish()
     residuals = backend.new_planes(planes.shape)
     backend.start(job._replace(as_residuals=True), residuals)()
-    return [planes, totals, accumulator.take(), seen, residuals]
+    return [planes, totals, sums, dwell_times.maps, residuals]
 
 
 @cache

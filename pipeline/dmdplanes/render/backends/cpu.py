@@ -13,11 +13,12 @@ from dmdplanes import _native
 from dmdplanes.errors import Error
 from dmdplanes.model.frame import Planes
 from dmdplanes.model.settings import Settings
+from dmdplanes.render.dwell import DwellTimes, DwellTracker
 from dmdplanes.render.picture import Picture
 from dmdplanes.render.plan import Plan
 from dmdplanes.render.plan.resample import Filter
 
-from .base import Accumulator, Backend, ExtremesCallback, Finish, Job
+from .base import Accumulator, Backend, Finish, Job
 
 _BATCH_PICTURES = 32
 _BATCH_BYTES = 27_000_000
@@ -106,8 +107,8 @@ class CpuBackend(Backend):
         totals = self.prepared(job.plan).render(source, phase, job.as_residuals, out, self.threads)
         return lambda: totals[: job.plan.colors]
 
-    def accumulator(self, plan: Plan, callback: ExtremesCallback) -> Accumulator:
-        return _CpuAccumulator(self, plan, callback)
+    def accumulator(self, plan: Plan, lit_colors: int) -> Accumulator:
+        return _CpuAccumulator(self, plan, lit_colors)
 
     def rgb_codes(self, plan: Plan, picture: Picture, row_step: int = 1) -> NDArray[Any]:
         """(3, rows, width) codes for every `row_step`th row of a YUV or adjusted picture."""
@@ -121,18 +122,19 @@ class CpuBackend(Backend):
 class _CpuAccumulator(Accumulator):
     """Holds pictures back, so that one pass over the sums serves a whole batch."""
 
-    def __init__(self, backend: CpuBackend, plan: Plan, callback: ExtremesCallback) -> None:
-        self._backend, self._plan, self._callback = backend, plan, callback
+    def __init__(self, backend: CpuBackend, plan: Plan, lit_colors: int) -> None:
+        self._backend, self._plan, self._lit_colors = backend, plan, lit_colors
+        self._dwell = DwellTracker(plan.rows, plan.columns)
         self._shape = plan.colors, plan.rows, plan.columns + -plan.columns % _native.BLOCK
         self._sums = np.zeros(self._shape, np.uint64)
         self._batch: list[tuple[list[Planes], int, int]] = []
 
-    def add(self, job: Job, weight: int) -> None:
+    def add(self, job: Job, duration_ns: int) -> None:
         if job.plan is not self._plan:
             self._flush()
             self._plan = job.plan
         planes = plane_bytes(job.picture)
-        self._batch.append((planes, job.plan.dither_phase(job.frame_index), weight))
+        self._batch.append((planes, job.plan.dither_phase(job.frame_index), duration_ns))
         held_bytes = len(self._batch) * sum(plane.nbytes for plane in planes)
         if len(self._batch) >= _BATCH_PICTURES or held_bytes >= _BATCH_BYTES:
             self._flush()
@@ -141,15 +143,18 @@ class _CpuAccumulator(Accumulator):
         batch, self._batch = self._batch, []
         extremes = np.empty((len(batch), *self._plan.extremes_shape), np.uint8)
         self._backend.prepared(self._plan).accumulate(
-            batch, self._callback.lit_colors, self._sums, extremes, self._backend.threads
+            batch, self._lit_colors, self._sums, extremes, self._backend.threads
         )
-        for own, (_, _, weight) in zip(extremes, batch, strict=True):
-            self._callback.call(own, weight)
+        for own, (_, _, duration_ns) in zip(extremes, batch, strict=True):
+            self._dwell.add(own, duration_ns)
 
     def take(self) -> NDArray[np.uint64]:
         self._flush()
         sums, self._sums = self._sums, np.zeros(self._shape, np.uint64)
         return sums[..., : self._plan.columns]
+
+    def finish(self) -> tuple[NDArray[np.uint64], DwellTimes]:
+        return self.take(), self._dwell.finish()
 
 
 def open_backend(settings: Settings) -> Backend:

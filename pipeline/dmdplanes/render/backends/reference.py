@@ -7,13 +7,14 @@ from numpy.typing import NDArray
 
 from dmdplanes.model.frame import Planes
 from dmdplanes.model.settings import Settings
+from dmdplanes.render.dwell import DwellTimes, DwellTracker
 from dmdplanes.render.picture import ChromaAxis, Layout, Picture
 from dmdplanes.render.plan import Plan
 from dmdplanes.render.plan.color import NARROW_DEPTH, WIDE_BITS, YuvMatrix
 from dmdplanes.render.plan.geometry import ShiftSolver
 from dmdplanes.render.plan.resample import TAP_BITS, Filter, Taps
 
-from .base import Accumulator, Backend, ExtremesCallback, Finish, Job
+from .base import Accumulator, Backend, Finish, Job
 from .reference_adjustments import adjusted
 
 Ints = NDArray[Any]
@@ -149,18 +150,21 @@ def extremes_of(levels: Ints, bits: int, lit_colors: int) -> Planes:
 
 
 class ReferenceAccumulator(Accumulator):
-    def __init__(self, plan: Plan, callback: ExtremesCallback) -> None:
+    def __init__(self, plan: Plan, lit_colors: int) -> None:
         self._sums = np.zeros((plan.colors, plan.rows, plan.columns), np.uint64)
-        self._callback = callback
+        self._lit_colors, self._dwell = lit_colors, DwellTracker(plan.rows, plan.columns)
 
-    def add(self, job: Job, weight: int) -> None:
+    def add(self, job: Job, duration_ns: int) -> None:
         levels = levels_of(job)
-        self._sums += levels.sum(axis=0).astype(np.uint64) * np.uint64(weight)
-        self._callback.call(extremes_of(levels, job.plan.bits, self._callback.lit_colors), weight)
+        self._sums += levels.sum(axis=0).astype(np.uint64) * np.uint64(duration_ns)
+        self._dwell.add(extremes_of(levels, job.plan.bits, self._lit_colors), duration_ns)
 
     def take(self) -> NDArray[np.uint64]:
         sums, self._sums = self._sums, np.zeros_like(self._sums)
         return sums
+
+    def finish(self) -> tuple[NDArray[np.uint64], DwellTimes]:
+        return self.take(), self._dwell.finish()
 
 
 class ReferenceBackend(Backend):
@@ -172,8 +176,8 @@ class ReferenceBackend(Backend):
         totals: list[int] = levels.sum(axis=(0, 2, 3), dtype=np.int64).tolist()
         return lambda: totals
 
-    def accumulator(self, plan: Plan, callback: ExtremesCallback) -> Accumulator:
-        return ReferenceAccumulator(plan, callback)
+    def accumulator(self, plan: Plan, lit_colors: int) -> Accumulator:
+        return ReferenceAccumulator(plan, lit_colors)
 
 
 def open_backend(settings: Settings) -> Backend:

@@ -8,7 +8,7 @@ from dmdplanes.render.backends.base import Backend
 from dmdplanes.render.backends.check import first_mismatch
 
 from .backend import CudaBackend
-from .check import adds_up_a_file
+from .check import passes_duty_self_check
 from .gpu import Gpu, open_gpu
 
 
@@ -32,5 +32,5 @@ def cuda_backend(gpu_index: int) -> CudaBackend:
 def _self_check(gpu: Gpu) -> str | None:
     backend = CudaBackend(gpu)
     return first_mismatch(backend) or (
-        None if adds_up_a_file(backend) else "a file's sums and runs"
+        None if passes_duty_self_check(backend) else "a file's sums and dwell times"
     )

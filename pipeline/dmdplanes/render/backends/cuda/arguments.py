@@ -63,10 +63,6 @@ _FILTERS = _struct_type(
 )
 _PLACEMENT = _struct_type([], "first_row first_lit end_lit")
 DUTY = _struct_type([("sums", np.uint64), ("extremes", np.uint64)], "lit_colors")
-ON_SHARE_RULE = _struct_type(
-    [("color_weights", np.float64, 3), ("weight_sum", np.float64), ("full_sum", np.float64)],
-    "colors rows columns coarse_step",
-)
 
 
 def struct(dtype: np.dtype[np.void], *values: object) -> Struct:

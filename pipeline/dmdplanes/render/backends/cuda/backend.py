@@ -5,14 +5,15 @@ from itertools import cycle
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from dmdplanes.errors import Error
 from dmdplanes.model.frame import Planes
-from dmdplanes.render.backends.base import Backend, ExtremesCallback, Finish, Job
+from dmdplanes.render.backends.base import Backend, Finish, Job
 from dmdplanes.render.plan import Plan
 
 from .arguments import FrameOnGpu
-from .duty import CudaAccumulator
+from .duty import CudaAccumulator, SpareBuffers
 from .gpu import Gpu
 from .launches import Launches
 from .work import Work, WorkQueue
@@ -28,6 +29,7 @@ class CudaBackend(Backend):
         self.detail = gpu.name
         self._queue = WorkQueue(gpu, _FRAMES_IN_FLIGHT)
         self._streams = cycle(gpu.streams)
+        self._spare_buffers: SpareBuffers = {}
 
     def new_planes(self, shape: tuple[int, ...]) -> Planes:
         with self.gpu.active():
@@ -71,12 +73,11 @@ class CudaBackend(Backend):
         except (BufferError, RuntimeError, TypeError, ValueError) as error:
             raise Error(f"{role}: CuPy cannot take it ({error}); make it a CuPy array") from error
 
-    def accumulator(self, plan: Plan, callback: ExtremesCallback) -> CudaAccumulator:
-        return CudaAccumulator(self._queue, plan, callback.lit_colors, callback.call)
+    def accumulator(self, plan: Plan, lit_colors: int) -> CudaAccumulator:
+        return CudaAccumulator(self._queue, self._spare_buffers, plan, lit_colors)
 
-    def file_on_gpu(self, plan: Plan, lit_colors: int) -> CudaAccumulator:
-        """An accumulator that follows the runs on the GPU too, and so sends nothing back."""
-        return CudaAccumulator(self._queue, plan, lit_colors, None)
+    def download(self, plane: Any) -> NDArray[Any]:
+        return plane if isinstance(plane, np.ndarray) else self.gpu.download_now(plane)
 
     def copier(self, planes: Planes) -> Callable[[], None]:
         stream = self.gpu.streams[0]

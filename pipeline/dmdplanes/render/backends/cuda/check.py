@@ -1,26 +1,34 @@
-"""The part of the self-check that only a GPU needs: batches of frames, and runs kept there."""
+"""The part of the self-check that only a GPU needs: several batches, and buffers used again."""
 
 import numpy as np
 
 from dmdplanes.model.devices import device_from
 from dmdplanes.model.frame import NS_PER_S
 from dmdplanes.model.settings import Settings
-from dmdplanes.render.backends.base import Job
+from dmdplanes.render.backends.base import Backend, Job
+from dmdplanes.render.backends.reference import ReferenceBackend
+from dmdplanes.render.duty_maps import Map
 from dmdplanes.render.picture import Layout, Picture, PictureFormat
 from dmdplanes.render.plan import make_plan
 
-from .backend import CudaBackend
-
-_LEVELS = (0, 255, 255, 255, 0, 0, 0, 0, 255)  # One frame more than a launch takes.
+from .arguments import MAX_FRAMES
 
 
-def adds_up_a_file(backend: CudaBackend) -> bool:
-    device = device_from({"name": "check", "columns": 16, "rows": 2}, "the self-check")
-    form = PictureFormat(Layout.GRAY, 16, 2)
+def passes_duty_self_check(backend: Backend) -> bool:
+    """Whether two files in a row give the reference's sums and dwell times."""
+    device = device_from({"name": "check", "columns": 21, "rows": 4}, "the self-check")
+    form = PictureFormat(Layout.GRAY, 21, 4)
     plan = make_plan(Settings.of({"device": device, "mono": True}), form)
-    file = backend.file_on_gpu(plan, 1)
-    for index, level in enumerate(_LEVELS):
-        file.add(Job(plan, Picture(form, (np.full((2, 16), level, np.uint8),)), index), NS_PER_S)
-    off_s, on_s = np.abs(file.maps.download(file.finish_runs())[:2])
-    has_runs = np.allclose(off_s, 4) and np.allclose(on_s, 3)
-    return has_runs and bool((file.take() == sum(_LEVELS) * NS_PER_S).all())
+    grays = np.array([0, 0, 0, 99, 255, 255, 255], np.uint8)
+    frames = np.random.default_rng(0).choice(grays, (MAX_FRAMES + 3, 4, 21))
+    frames[:, :2, 0] = 0, 255  # Two mirrors never move.
+
+    def results(own: Backend) -> list[Map]:
+        accumulator = own.accumulator(plan, lit_colors=1)
+        for index, frame in enumerate(frames):
+            accumulator.add(Job(plan, Picture(form, (frame,)), index), (1 + index // 2) * NS_PER_S)
+        sums, dwell_times = accumulator.finish()
+        return [sums, *dwell_times.maps]
+
+    expected = results(ReferenceBackend())
+    return all(all(map(np.array_equal, results(backend), expected)) for _ in range(2))

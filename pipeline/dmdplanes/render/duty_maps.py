@@ -1,10 +1,12 @@
-"""Arithmetic on whole maps, a band of rows at a time, so that its temporaries stay in cache."""
+"""Arithmetic on maps of all mirrors, a band of rows at a time, so that it stays in cache."""
 
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
+import numpy as np
 from numpy.typing import NDArray
 
+from dmdplanes import _native
 from dmdplanes.system.memory import new_map
 
 Map = NDArray[Any]
@@ -25,3 +27,10 @@ def by_bands(shape: tuple[int, ...], work: Callable[[slice], Sequence[Map]]) -> 
         for whole, piece in zip(maps, pieces, strict=True):
             whole[rows] = piece
     return maps
+
+
+def add_by_table(
+    table: NDArray[np.int64], indices: NDArray[np.uint16], sums: NDArray[np.int64]
+) -> None:
+    """`sums += table[indices]`, in one pass."""
+    _native.add_by_table(table, indices, sums)
