@@ -18,9 +18,8 @@ from dmdplanes import Renderer, _native
 from dmdplanes.controllers.dlpc900.images import ImageEncoder
 from dmdplanes.media.concatenation import Concatenation
 from dmdplanes.model.settings import Settings
-from dmdplanes.render.backends.base import Job
 from dmdplanes.render.backends.cpu import CpuBackend
-from dmdplanes.render.plan import PlanCache
+from dmdplanes.render.planner import Planner
 
 from .clips import Clips
 from .measuring import VARIANTS, median_times_s, show
@@ -117,9 +116,9 @@ def paths(clips: Clips) -> None:
     show("", *backends)
     for label, options, shape in cases:
         settings = Settings.of({"frames": 1 if "shift" in options else 16, **options})
-        plans, media = PlanCache(settings), Concatenation(clips.video(**shape), settings)
+        planner, media = Planner(settings), Concatenation(clips.video(**shape), settings)
         pictures = [timed.content() for timed in media.frames()]
-        jobs = [Job(plans.plan_for(own.format), own, 0) for own in pictures]
+        jobs = [planner.job(own) for own in pictures]
         outs = [np.ones(settings.planes_shape, np.uint8) for _ in jobs]
         contenders = {
             name: partial(_each, each.start, jobs, outs) for name, each in backends.items()

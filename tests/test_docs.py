@@ -70,7 +70,7 @@ def test_every_page_option_and_device_key_is_in_the_manual():
     flags = {flag for command in commands for option in command.params for flag in option.opts}
     flags = {flag for flag in flags if flag.startswith("--")}
     assert "--gamma" in flags
-    assert flags <= set(re.findall(r"--[a-z-]+", "".join(TEXT.values())))
+    assert flags <= set(re.findall(r"--[a-z0-9-]+", "".join(TEXT.values())))
     assert all(f"`{key}`" in TEXT[ROOT / "docs/devices.md"] for key in devices.KEYS)
     assert all(f"(docs/{page.name})" in TEXT[PAGES[0]] for page in PAGES[1:])
 

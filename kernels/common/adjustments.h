@@ -1,5 +1,5 @@
-// The arithmetic of what may happen to a pixel before gamma: HDR tone mapping, then alpha, then a
-// gain map. Each gives 16-bit codes. It mirrors render/backends/reference_adjustments.py, and
+// The arithmetic of what may happen to a pixel before gamma: HDR tone mapping, alpha and a
+// gain map. Each gives 16-bit codes. It mirrors render/backends/reference_stages.py, and
 // render/plan/adjustments.py makes the tables.
 //
 // Everything stays within 32 bits, so that compilers can vectorize it.

@@ -28,7 +28,7 @@ enum Layout { kGray, kRgbPacked, kRgbPlanar, kYuvPlanar, kYuvSemiplanar };
 [[maybe_unused]] constexpr int kNarrowYuvDepth = 10;  // Up to here, YUV fits 16-bit lanes.
 [[maybe_unused]] constexpr int kWideYuvBits = 24;
 
-// Fixed-point YUV to RGB. plan/color.py states each field's scale.
+// Fixed-point YUV to RGB. plan/yuv.py states each field's scale.
 struct YuvMatrix {
   i64 luma_gain, luma_offset, red_v, green_u, green_v, blue_u;
 };

@@ -2,6 +2,7 @@
 #include <string.h>
 
 #include "avx2_lookups.h"
+#include "avx2_warp.h"
 #include "plain_rows.h"
 #include "vector_rows.h"
 #include "x86_shuffles.h"
@@ -186,6 +187,7 @@ struct Avx2 {
 void use_avx2(RowKernels& rows) {
   VectorRows<Avx2>::install(rows, "avx2");
   install_plain_rows(rows);
+  rows.warp = warp_row_avx2;
 }
 
 }  // namespace dmd

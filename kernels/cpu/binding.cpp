@@ -22,20 +22,30 @@ namespace {
 using PlaneBytes = nb::ndarray<const u8, nb::ndim<2>, nb::device::cpu>;
 template <class T, int kDimensions>
 using Dense = nb::ndarray<T, nb::ndim<kDimensions>, nb::c_contig, nb::device::cpu>;
+using Arrays =
+    std::map<std::string, nb::ndarray<nb::ro, nb::ndim<1>, nb::c_contig, nb::device::cpu>>;
 using BatchEntry = std::tuple<std::vector<PlaneBytes>, int, u64>;
 
 void require(bool holds, const char* message) {
   if (!holds) throw nb::value_error(message);
 }
 
+Tables to_tables(const Arrays& arrays) {
+  Tables tables;
+  for (const auto& [name, array] : arrays) {
+    const u8* bytes = static_cast<const u8*>(array.data());
+    tables[name] = {array.itemsize(), {bytes, bytes + array.nbytes()}};
+  }
+  return tables;
+}
+
 Picture to_picture(const Plan& plan, const std::vector<PlaneBytes>& planes, int dither_phase) {
-  const PictureFormat& format = plan.format;
-  require(int(planes.size()) == format.plane_count(), "wrong number of picture planes");
+  require(planes.size() == plan.plane_shapes.size(), "wrong number of picture planes");
   Picture picture = {{}, dither_phase};
-  for (int index = 0; index < format.plane_count(); ++index) {
+  for (std::size_t index = 0; index < planes.size(); ++index) {
     const PlaneBytes& plane = planes[index];
-    require(plane.shape(0) == std::size_t(format.plane_rows(index)) &&
-                plane.shape(1) == std::size_t(format.plane_row_bytes(index)) &&
+    require(plane.shape(0) == std::size_t(plan.plane_shapes[index].rows) &&
+                plane.shape(1) == std::size_t(plan.plane_shapes[index].row_bytes) &&
                 (plane.stride(1) == 1 || plane.shape(1) == 1),
             "a picture plane does not match the plan");
     picture.planes[index] = {plane.data(), std::ptrdiff_t(plane.stride(0))};
@@ -89,11 +99,10 @@ void add_by_table_checked(Dense<const i64, 1> table, Dense<const u16, 2> indices
 void read_rgb_checked(const Plan& plan, const std::vector<PlaneBytes>& planes, int row_step,
                       Dense<u8, 3> out) {
   const Picture picture = to_picture(plan, planes, 0);
-  require(plan.format.is_yuv() || plan.format.is_adjusted(), "the picture is plain RGB already");
+  require(plan.format.is_yuv() || !plan.code_stages.empty(), "the picture is plain RGB already");
   require(row_step > 0, "the row step must be positive");
   const std::size_t rows = (plan.format.height - 1) / row_step + 1;
-  require(out.size() == 3 * rows * plan.format.code_row_bytes(),
-          "the output does not match the plan");
+  require(out.size() == 3 * rows * plan.code_row_bytes(), "the output does not match the plan");
   nb::gil_scoped_release released;
   read_rgb(plan, picture, row_step, out.data());
 }
@@ -174,8 +183,8 @@ NB_MODULE(_native, module) {
   module.def("add_by_table", add_by_table_checked, "table"_a, "indices"_a, "sums"_a.noconvert());
   nb::class_<Plan>(module, "Plan")
       .def("__init__",
-           [](Plan* self, const std::string& variant, const Tables& tables) {
-             new (self) Plan(variant_named(variant), tables);
+           [](Plan* self, const std::string& variant, const Arrays& arrays) {
+             new (self) Plan(variant_named(variant), to_tables(arrays));
            })
       .def_prop_ro("kernel_origins", [](const Plan& plan) { return kernel_origins(plan.kernels); })
       .def_prop_ro("tables_are_fitted", &Plan::tables_are_fitted)

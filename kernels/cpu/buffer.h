@@ -26,6 +26,7 @@ class Rows {
 
   T* operator[](int row) { return storage_.data() + first_ + row * stride_; }
   const T* operator[](int row) const { return storage_.data() + first_ + row * stride_; }
+  std::ptrdiff_t stride() const { return std::ptrdiff_t(stride_); }
 
  private:
   std::size_t stride_ = 0, first_ = 0;

@@ -1,6 +1,7 @@
 #include "duty.h"
 
 #include <cstring>
+#include <deque>
 #include <numeric>
 
 #include "bands.h"
@@ -74,10 +75,9 @@ void accumulate_together(const Plan& plan, const TimedPicture* batch, int pictur
   std::iota(by_weight.begin(), by_weight.end(), 0);
   std::sort(by_weight.begin(), by_weight.end(),
             [&](int a, int b) { return batch[a].weight < batch[b].weight; });
-  run_in_bands(plan.rows(), threads, [&](Bands& bands) {
+  run_in_bands(plan.rows(), plan.usable_threads(threads), [&](Bands& bands) {
     RowSums row_sums(plan, lit_colors, sums);
-    std::vector<LevelRows> level_rows;
-    level_rows.reserve(pictures);
+    std::deque<LevelRows> level_rows;
     for (int index = 0; index < pictures; ++index)
       level_rows.emplace_back(plan, batch[index].picture, solved);
     bands.for_each_row([&](int y) {
@@ -119,8 +119,7 @@ bool same_word(const u8* first, const u8* second) { return std::memcmp(first, se
 
 void accumulate(const Plan& plan, const std::vector<TimedPicture>& batch, int lit_colors, u64* sums,
                 u8* extremes, int threads) {
-  // Solved subframes are whole frames in memory, so those go one picture at a time.
-  const int together = plan.solves_shift() ? 1 : int(batch.size());
+  const int together = plan.needs_much_memory() ? 1 : int(batch.size());
   for (std::size_t first = 0; first < batch.size(); first += together)
     accumulate_together(plan, &batch[first], together, lit_colors, sums,
                         extremes + first * plan.subframes() * 2 * plan.plane_bytes(), threads);

@@ -19,11 +19,10 @@ bool can_slice_codes(const Plan& plan) {
 }
 
 void render_from_codes(const Plan& plan, CodeRows& codes, int y, u8* out, u64 totals[3]) {
-  const void* const* rgb = codes.read(y);
+  const u8* const* rgb = codes.read_lit(y);
   for (int color = 0; color < plan.colors; ++color, out += 8 * plan.plane_bytes())
-    totals[color] +=
-        plan.kernels.slice_codes(plan.level_low_high[0], static_cast<const u8*>(rgb[color]),
-                                 plan.columns(), out, plan.plane_bytes(), codes.upcoming(y, color));
+    totals[color] += plan.kernels.slice_codes(plan.level_low_high[0], rgb[color], plan.columns(),
+                                              out, plan.plane_bytes(), codes.upcoming(y, color));
 }
 
 // `predictors` has one for each subframe, or none for the planes of the levels themselves.
@@ -62,7 +61,7 @@ std::array<u64, 3> render(const Plan& plan, const Picture& picture, bool as_resi
   const bool fused = can_slice_codes(plan) && !as_residuals;
   const auto row_of = [&](int y) { return planes + std::size_t(y) * plan.row_bytes(); };
   std::atomic<u64> totals[3] = {{0}, {0}, {0}};
-  run_in_bands(plan.rows(), threads, [&](Bands& bands) {
+  run_in_bands(plan.rows(), plan.usable_threads(threads), [&](Bands& bands) {
     CodeRows codes(plan, picture);
     LevelRows level_rows(plan, picture, solved);
     std::vector<Predictor> predictors;
@@ -85,7 +84,7 @@ std::array<u64, 3> render(const Plan& plan, const Picture& picture, bool as_resi
 
 void read_rgb(const Plan& plan, const Picture& picture, int row_step, u8* out) {
   const PictureFormat& format = plan.format;
-  const std::size_t rows = (format.height - 1) / row_step + 1, row_bytes = format.code_row_bytes();
+  const std::size_t rows = (format.height - 1) / row_step + 1, row_bytes = plan.code_row_bytes();
   CodeRows codes(plan, picture);
   for (std::size_t row = 0; row < rows; ++row) {
     const void* const* rgb = codes.read(int(row) * row_step);

@@ -24,7 +24,6 @@ void slice_row(const RowKernels& kernels, const u8* levels, int bits, std::size_
 LevelRows::LevelRows(const Plan& plan, const Picture& picture, const SolvedLight& solved)
     : plan_(plan),
       picture_(picture),
-      solved_(solved),
       bytes_(2 * plan.colors, plan.columns()),
       // Gray gives every color the same levels, unless dither sets them apart.
       distinct_colors_(plan.dithers ? plan.colors : plan.channels()) {
@@ -33,11 +32,23 @@ LevelRows::LevelRows(const Plan& plan, const Picture& picture, const SolvedLight
     levels_[color] = {bytes_[own], plan.bits > 8 ? bytes_[plan.colors + own] : nullptr};
   }
   if (plan.direct) {
-    codes_.emplace_back(plan, picture);
-  } else if (!plan.solves_shift()) {
-    light_.emplace_back(plan, picture, plan.subframe_filters);
-    for (const Filter& filter : plan.subframe_filters)
+    codes_.emplace(plan, picture);
+    return;
+  }
+  if (solved.empty()) canvas_.emplace(plan, picture, plan.subframe_filters);
+  for (int subframe = 0; subframe < plan.subframes(); ++subframe) {
+    const Filter& filter = plan.subframe_filters[subframe];
+    if (canvas_ && plan.mirror_stages.empty()) {
       resamplers_.emplace_back(filter, plan.channels());
+      continue;
+    }
+    const auto solved_rows = [&plan, &solved, subframe](int y, i16* const* out) {
+      for (int channel = 0; channel < plan.channels(); ++channel)
+        std::copy_n(solved[subframe * plan.channels() + channel][y], plan.columns(), out[channel]);
+    };
+    extend(mirrors_[subframe], plan.mirrors_shape(),
+           canvas_ ? filtered_rows(filter, canvas_->rows(), plan.channels()) : solved_rows,
+           plan.mirror_stages, subframe, 1);
   }
 }
 
@@ -52,32 +63,30 @@ const LevelRow* LevelRows::make(int subframe, int y) {
 void LevelRows::look_up_directly(int y) {
   const Axis& down = plan_.subframe_filters[0].vertical;
   const Axis& across = plan_.subframe_filters[0].horizontal;
-  const int lit = across.end_lit - across.first_lit;
   const bool in_picture = y >= down.first_lit && y < down.end_lit;
-  const void* const* codes = in_picture ? codes_[0].read(down.starts[y]) : nullptr;
+  const int first = in_picture ? across.first_lit : 0, end = in_picture ? across.end_lit : 0;
+  const u8* const* codes = in_picture ? codes_->read_lit(down.starts[y]) : nullptr;
   for (int color = 0; color < distinct_colors_; ++color) {
     for (int half = 0; half < (plan_.bits > 8 ? 2 : 1); ++half) {
-      u8* out = (half ? levels_[color].high : levels_[color].low) + across.first_lit;
-      if (!in_picture) {
-        std::memset(out, 0, std::size_t(lit));
-        continue;
-      }
-      const u8* first_code = static_cast<const u8*>(codes[color]) + across.starts[across.first_lit];
-      plan_.kernels.look_up_bytes(plan_.level_low_high[half], first_code, whole_blocks(lit), out,
-                                  codes_[0].upcoming(down.starts[y], color));
-      std::memset(out + lit, 0, kBlock);
+      u8 *out = half ? levels_[color].high : levels_[color].low,
+         bar = u8(plan_.bar_level >> 8 * half);
+      if (in_picture)
+        plan_.kernels.look_up_bytes(plan_.level_low_high[half], codes[color],
+                                    whole_blocks(end - first), out + first,
+                                    codes_->upcoming(down.starts[y], color));
+      std::fill(out, out + first, bar);
+      std::fill(out + end, out + plan_.columns(), bar);
+      std::memset(out + plan_.columns(), 0, kBlock);
     }
   }
 }
 
 void LevelRows::resample_and_quantize(int subframe, int y) {
   const int channels = plan_.channels(), columns = plan_.columns();
-  if (solved_.empty())
-    resamplers_[subframe].run(y, [&](int row, int channel) { return light_[0](row, channel); });
+  if (!resamplers_.empty()) resamplers_[subframe].run(y, std::ref(canvas_->rows()));
   for (int color = 0; color < distinct_colors_; ++color) {
-    const int channel = color % channels;
-    const i16* light = solved_.empty() ? resamplers_[subframe].row(channel)
-                                       : solved_[subframe * channels + channel][y];
+    const i16* light = resamplers_.empty() ? mirrors_[subframe].back()(y, color % channels)
+                                           : resamplers_[subframe].row(color % channels);
     const LevelRow out = levels_[color];
     plan_.kernels.quantize(light, plan_.thresholds(subframe, color, y), picture_.dither_phase,
                            plan_.bits, whole_blocks(columns), out.low, out.high);

@@ -34,10 +34,10 @@ class LevelRows {
 
   const Plan& plan_;
   const Picture& picture_;
-  const SolvedLight& solved_;
-  std::vector<CodeRows> codes_;   // One on the direct path,
-  std::vector<LightRows> light_;  // and otherwise one of these.
-  std::vector<Resampler> resamplers_;
+  std::optional<CodeRows> codes_;  // On the direct path.
+  std::optional<CanvasRows> canvas_;
+  std::vector<Resampler> resamplers_;  // For each subframe, where nothing follows its filter,
+  LightChain mirrors_[2];              // and otherwise these.
   Rows<u8> bytes_;
   LevelRow levels_[3] = {};
   int distinct_colors_;

@@ -169,6 +169,85 @@ inline void apply_gains_row(const int* upper, const int* lower, int weight, int 
     codes[x] = u16(times_gain(codes[x], widening, upper[x], lower[x], weight));
 }
 
+inline void reverse_bytes_row(const u8* bytes, int count, u8* out) {
+  for (int x = 0; x < count; ++x) out[x] = bytes[count - 1 - x];
+}
+
+inline void blend_row(const BlendRow& shared_row, const i16* const* in, int count,
+                      i16* const* out) {
+  const BlendRow row = shared_row;
+  for (int start = 0; start < count; start += kBlock) {
+    const std::size_t number = row.tile_numbers[start / kBlock];
+    const u16* keep = row.tiles + number * (1 + row.channels) * kBlock;
+    for (int channel = 0; channel < row.channels; ++channel) {
+      const u16* add = keep + (1 + channel) * kBlock;
+      i16 block[kBlock];
+      memcpy(block, in[channel] + start, sizeof block);
+      if (number)
+        for (int x = 0; x < kBlock; ++x)
+          block[x] =
+              i16(blend_light(block[x] + kLightMiddle, keep[x], add[x], row.white) - kLightMiddle);
+      memcpy(out[channel] + start, block, sizeof block);
+    }
+  }
+}
+
+inline void mix_colors_row(const ColorMatrix& shared_matrix, const i16* const in[3], int count,
+                           i16* const out[3]) {
+  const ColorMatrix matrix = shared_matrix;
+  for (int start = 0; start < count; start += kBlock) {
+    const i16 *red = in[0] + start, *green = in[1] + start, *blue = in[2] + start;
+    i16 block[3][kBlock];
+    for (int x = 0; x < kBlock; ++x) {
+      const Rgb light = {red[x], green[x], blue[x]};  // Only their differences count.
+      block[0][x] = i16(mix_color(matrix, 0, light.r + kLightMiddle, light) - kLightMiddle);
+      block[1][x] = i16(mix_color(matrix, 1, light.g + kLightMiddle, light) - kLightMiddle);
+      block[2][x] = i16(mix_color(matrix, 2, light.b + kLightMiddle, light) - kLightMiddle);
+    }
+    for (int color = 0; color < 3; ++color)
+      memcpy(out[color] + start, block[color], sizeof block[color]);
+  }
+}
+
+inline const i16* ring_row(const LightRing& ring, int y, int channel, int channels) {
+  return ring.light + ((y & ring.slot_mask) * channels + channel) * ring.stride;
+}
+
+inline void warp_octet(const WarpRow& row, const LightRing& in, int first, i16* const* out) {
+  const WarpOctet octet = row.octets[first / 8];
+  if (octet.width == 0) {
+    for (int channel = 0; channel < row.channels; ++channel)
+      for (int x = 0; x < 8; ++x) out[channel][first + x] = -kLightMiddle;
+    return;
+  }
+  for (int x = 0; x < 8; ++x) {
+    const BoxSide across =
+        box_side(octet.left + x * octet.step_x, octet.width, row.columns, row.position_mask);
+    const BoxSide down =
+        box_side(octet.top + x * octet.step_y, octet.height, row.rows, row.position_mask);
+    for (int channel = 0; channel < row.channels; ++channel)
+      out[channel][first + x] = i16(
+          box_mean(across, down, [&](int y) { return ring_row(in, y, channel, row.channels); }));
+  }
+}
+
+// Only the hand-over to the right is serial, so it has a loop of its own.
+inline void diffuse_errors_row(const i16* light, int fraction_bits, int count, int* errors,
+                               i16* out) {
+  for (int start = 0, left_error = 0; start < count; start += kBlock) {
+    const int own_count = smaller(kBlock, count - start);
+    int wanted[kBlock], *own = errors + start;
+    for (int x = 0; x < own_count; ++x)
+      wanted[x] = light[start + x] + error_to_below(own[x]) + error_to_below_left(own[x + 1]);
+    for (int x = 0; x < own_count; ++x) {
+      // kLightMiddle is a whole number of levels, so centered light rounds the same way.
+      const Rounded rounded = round_to_level(wanted[x] + error_to_right(left_error), fraction_bits);
+      own[x] = left_error = rounded.error;
+      out[start + x] = i16(rounded.light);
+    }
+  }
+}
+
 inline void install_plain_rows(RowKernels& rows) {
   rows.blend_wide_chroma = blend_chroma<u16, int>;
   rows.blend_wide_chroma_pairs = blend_chroma_pairs<u16, int>;
@@ -176,6 +255,10 @@ inline void install_plain_rows(RowKernels& rows) {
   rows.tone_map = tone_map_row;
   rows.over_black = over_black_row;
   rows.apply_gains = apply_gains_row;
+  rows.reverse_bytes = reverse_bytes_row;
+  rows.blend = blend_row;
+  rows.mix_colors = mix_colors_row;
+  rows.diffuse_errors = diffuse_errors_row;
 }
 
 }  // namespace

@@ -1,16 +1,14 @@
 // A plan from pipeline/dmdplanes/render/plan, laid out for one instruction set.
 #pragma once
 
-#include <map>
-#include <string>
-#include <vector>
+#include <optional>
 
 #include "resample.h"
+#include "stages.h"
 
 namespace dmd {
 
-// The plan as backends/cpu.py sends it: lists of integers, by name.
-using Tables = std::map<std::string, std::vector<i64>>;
+constexpr int kMaxPlanes = 5;  // Three colors, and two that stages add.
 
 struct PictureFormat {
   Layout layout;
@@ -18,32 +16,13 @@ struct PictureFormat {
   SampleFormat sample;
   bool chroma_halved_x, chroma_halved_y;
   int chroma_phase_x, chroma_phase_y;
-  bool hdr;
-  int alpha_depth, gain_rows;  // 0 where there is no alpha, or no gain map.
 
   bool is_yuv() const { return layout == kYuvPlanar || layout == kYuvSemiplanar; }
-  bool is_adjusted() const { return hdr || alpha_depth || gain_rows; }
   int sample_bytes() const { return sample.depth > 8 ? 2 : 1; }
-  // Of the codes that gamma is applied to.
-  int code_depth() const { return is_adjusted() ? 16 : sample.depth; }
-  int code_row_bytes() const { return width * (code_depth() > 8 ? 2 : 1); }
-  int chroma_width() const { return chroma_halved_x ? (width + 1) / 2 : width; }
-  int chroma_height() const { return chroma_halved_y ? (height + 1) / 2 : height; }
   int color_planes() const {
     return layout == kYuvSemiplanar ? 2 : layout == kRgbPlanar || layout == kYuvPlanar ? 3 : 1;
   }
-  // Alpha follows the color planes, and the gain map comes last.
-  int plane_count() const { return color_planes() + (alpha_depth != 0) + (gain_rows != 0); }
-  int plane_rows(int plane) const;
-  int plane_row_bytes(int plane) const;
-};
-
-// What a ToneMap points to. `signal` has a spare last entry, for look_up_deep.
-struct ToneTables {
-  std::vector<int> light, hlg_gains, roll_offs, luminance, gamut;
-  std::vector<u16> signal;
-
-  ToneMap map() const;
+  PlaneShape plane_shape(int plane) const;
 };
 
 // Code to light, in the form that the depth's lookup kernel takes.
@@ -54,6 +33,7 @@ struct LightTable {
 
 struct Plan {
   Plan(const RowKernels& row_kernels, const Tables& tables);
+  Plan(const Plan&) = delete;
 
   int subframes() const { return int(subframe_filters.size()); }
   int rows() const { return subframe_filters[0].vertical.outputs(); }
@@ -63,14 +43,24 @@ struct Plan {
   std::size_t frame_bytes() const { return plane_bytes() * subframes() * colors * bits; }
   // Rows of light per source row: gray and mono need only one.
   int channels() const { return format.layout == kGray ? 1 : colors; }
+  ImageShape source_shape() const { return {1, channels(), format.height, format.width}; }
+  ImageShape canvas_shape() const {
+    return fit ? ImageShape{1, channels(), fit->vertical.outputs(), fit->horizontal.outputs()}
+               : source_shape();
+  }
+  ImageShape mirrors_shape() const { return {subframes(), channels(), rows(), columns()}; }
+  // Of the codes that gamma is applied to.
+  int code_depth() const { return code_stages.empty() ? format.sample.depth : 16; }
+  int code_row_bytes() const { return format.width * (code_depth() > 8 ? 2 : 1); }
+  int usable_threads(int threads) const;
+  // Whether a picture's rows in hand may be many, so that pictures should go one at a time.
+  bool needs_much_memory() const;
   bool mixes_to_mono() const { return light.size() == 3; }
   bool solves_shift() const { return !momentums.empty(); }
   // Whether the gamma table in use has a curve fit, which AVX2 looks up faster.
   bool tables_are_fitted() const {
     return direct ? level_low_high[0].fit.exact : light[0].of_bytes.fit.exact;
   }
-  // Where tone mapping is the only adjustment, its last table is folded into the light tables.
-  bool folds_signal() const { return format.hdr && !format.alpha_depth && !format.gain_rows; }
   const u16* thresholds(int subframe, int color, int y) const {
     return &dither[((subframe * colors + color) * kDitherSide + y % kDitherSide) * kDitherSide];
   }
@@ -81,16 +71,19 @@ struct Plan {
   int bits, colors, white;
   bool dithers;
   std::vector<u16> dither;
-  ToneTables tone;
-  std::vector<u64> alpha_scales;
-  std::vector<LightTable> light;
+  std::vector<PlaneShape> plane_shapes;  // The picture's colors, then those that stages add.
+  std::vector<std::unique_ptr<CodeStage>> code_stages;
+  std::vector<LightTable> light;  // By code, or by the last code stage's index to its final codes.
+  std::optional<Filter> fit;
+  std::vector<std::unique_ptr<LightStage>> canvas_stages, mirror_stages;
   std::vector<Filter> subframe_filters;
 
   // With nothing between gamma and slicing, one lookup takes an 8-bit code to its level.
   bool direct;
   ByteTable level_low_high[2] = {};
+  int bar_level = 0;
 
-  // For solved pixel shift: source to screen, each subframe to screen, and back.
+  // For solved pixel shift: canvas to screen, each subframe to screen, and back.
   std::vector<Filter> target_filter, to_screen, to_mirrors;
   std::vector<int> momentums;
 };

@@ -173,6 +173,10 @@ void mark_extremes(const u8* const* rows, const u8* fulls, int row_count, int co
   }
 }
 
+void warp_row(const WarpRow& row, const LightRing& in, int count, i16* const* out) {
+  for (int x = 0; x < count; x += 8) warp_octet(row, in, x, out);
+}
+
 }  // namespace
 
 RowKernels portable_rows() {
@@ -195,6 +199,7 @@ RowKernels portable_rows() {
   rows.resample_vertical = resample_vertical;
   rows.resample_horizontal1 = resample_horizontal<1>;
   rows.resample_horizontal3 = resample_horizontal<3>;
+  rows.warp = warp_row;
   rows.screen_error = screen_error_row;
   rows.descend = descend_row;
   rows.quantize = quantize_row;

@@ -19,10 +19,11 @@ Axis::Axis(int input_count, std::vector<int> first_inputs, std::vector<int> tap_
     if (end_lit == 0) first_lit = output;
     end_lit = output + 1;
   }
+  runs_backward = end_lit > first_lit && starts[end_lit - 1] < starts[first_lit];
   copies = taps == 1;
   for (int output = first_lit; copies && output < end_lit; ++output)
     copies = weights[output] == 1 << kTapBits &&
-             starts[output] - output == starts[first_lit] - first_lit;
+             starts[output] - starts[first_lit] == (runs_backward ? -1 : 1) * (output - first_lit);
 }
 
 u32 Axis::weight_pair(int output, int tap) const {
@@ -30,15 +31,15 @@ u32 Axis::weight_pair(int output, int tap) const {
   return (tap >= 0 ? u16(own[tap]) : 0) | (tap + 1 < taps ? u32(u16(own[tap + 1])) << 16 : 0);
 }
 
-int Axis::bias(int output) const {
+int Axis::bias(int output, i16 fill) const {
   const int* own = weights.data() + std::size_t(output) * taps;
-  return (std::accumulate(own, own + taps, 0) - (1 << kTapBits)) * kLightMiddle +
-         (1 << (kTapBits - 1));
+  return ((1 << kTapBits) - std::accumulate(own, own + taps, 0)) * fill + (1 << (kTapBits - 1));
 }
 
-Filter::Filter(const RowKernels& kernels, Axis down, Axis across, int ceiling)
+Filter::Filter(const RowKernels& kernels, Axis down, Axis across, int fill_light, int ceiling)
     : vertical(std::move(down)),
       horizontal(std::move(across)),
+      fill(i16(fill_light - kLightMiddle)),
       kernels_(kernels),
       ceiling_(ceiling) {
   lay_out_vertical();
@@ -52,7 +53,7 @@ void Filter::lay_out_vertical() {
     while (end > 1 && weights[end - 1] == 0) --end;
     while (first + 1 < end && weights[first] == 0) ++first;
     row_taps_.push_back(
-        {vertical.starts[y] + first, end - first, vertical.bias(y), row_weights_.size()});
+        {vertical.starts[y] + first, end - first, vertical.bias(y, fill), row_weights_.size()});
     for (int tap = first; tap < end; tap += 2) row_weights_.push_back(vertical.weight_pair(y, tap));
   }
 }
@@ -96,7 +97,7 @@ void Filter::lay_out_horizontal() {
     controls_[0][x] = reach_ == Reach::kAnywhere
                           ? u32(start)
                           : u32(start - base_of(x)) * shape.control_step + shape.control_base;
-    biases_[0][x] = horizontal.bias(output_at(x));
+    biases_[0][x] = horizontal.bias(output_at(x), fill);
     for (int pair = 0; pair < pairs; ++pair)
       weights_[0][(x / lanes * pairs + pair) * lanes + x % lanes] =
           horizontal.weight_pair(output_at(x), first_tap(x) + 2 * pair);
@@ -108,8 +109,8 @@ Resampler::Resampler(const Filter& filter, int channels)
       channels_(channels),
       window_(2 * filter.vertical.pairs()),
       vertical_out_(channels, filter.horizontal.inputs),
-      out_(channels, filter.horizontal.outputs(), kBlack),
-      black_(1, filter.horizontal.outputs(), kBlack) {}
+      out_(channels, filter.horizontal.outputs(), filter.fill),
+      bar_(1, filter.horizontal.outputs(), filter.fill) {}
 
 const i16* Resampler::resample_vertical(const Filter::RowTaps& row, int channel) {
   const int pairs = (row.count + 1) / 2;
@@ -127,8 +128,10 @@ void Resampler::resample_horizontal(const i16* const* columns) {
   if (axis.copies) {
     const int lit = axis.end_lit - axis.first_lit;
     for (int channel = 0; channel < channels_; ++channel) {
-      const i16* first = columns[channel] + axis.starts[axis.first_lit];
-      if (lit == axis.outputs())
+      const i16* first = columns[channel] + axis.first_copied();
+      if (axis.runs_backward)
+        std::reverse_copy(first, first + lit, out_[channel] + axis.first_lit);
+      else if (lit == axis.outputs())
         result_[channel] = first;
       else
         std::copy_n(first, lit, out_[channel] + axis.first_lit);

@@ -7,8 +7,6 @@
 
 namespace dmd {
 
-constexpr i16 kBlack = -kLightMiddle;
-
 // One axis of a filter, as plan/resample.py makes it.
 struct Axis {
   Axis(int inputs, std::vector<int> starts, std::vector<int> weights);
@@ -17,21 +15,26 @@ struct Axis {
   int pairs() const { return (taps + 1) / 2; }
   // The weights of taps `tap` and `tap + 1`. A tap outside the window has none.
   u32 weight_pair(int output, int tap) const;
-  // The sum's starting value: it rounds, and undoes the centering of light where weights fall
-  // short of one.
-  int bias(int output) const;
+  // The sum's starting value: it rounds, and adds `fill` where weights fall short of one.
+  int bias(int output, i16 fill) const;
+  // Where it `copies`, the lowest input that it reads.
+  int first_copied() const { return starts[runs_backward ? end_lit - 1 : first_lit]; }
 
   int inputs, taps;
   std::vector<int> starts, weights;
   int first_lit, end_lit;  // Outputs outside this range have no weight: they are bars.
   bool copies;             // Lit outputs are consecutive inputs, unchanged.
+  bool runs_backward;      // As under a flip.
 };
 
 class Filter {
  public:
-  Filter(const RowKernels& kernels, Axis vertical, Axis horizontal, int ceiling);
+  Filter(const RowKernels& kernels, Axis vertical, Axis horizontal, int fill_light, int ceiling);
 
   const Axis vertical, horizontal;
+  const i16 fill;  // The light of bars, centered.
+
+  bool copies() const { return vertical.copies && horizontal.copies; }
 
  private:
   friend class Resampler;
@@ -77,7 +80,7 @@ class Resampler {
   }
 
   // The last row made, valid until the next.
-  const i16* row(int channel) const { return lit_ ? result_[channel] : black_[0]; }
+  const i16* row(int channel) const { return lit_ ? result_[channel] : bar_[0]; }
 
  private:
   const i16* resample_vertical(const Filter::RowTaps& row, int channel);
@@ -86,7 +89,7 @@ class Resampler {
   const Filter& filter_;
   const int channels_;
   std::vector<const i16*> window_;
-  Rows<i16> vertical_out_, out_, black_;
+  Rows<i16> vertical_out_, out_, bar_;
   const i16* result_[3] = {};
   bool lit_ = false;
 };

@@ -8,8 +8,7 @@
 #include <cstddef>
 #include <cstdint>
 
-#include "../common/adjustments.h"
-#include "../common/pixel_math.h"
+#include "../common/canvas.h"
 
 namespace dmd {
 
@@ -115,6 +114,27 @@ struct ShuffleShape {
   bool swaps_middle_groups = false;
 };
 
+// One row of a Blend stage. A tile is a block's factors, and then what it adds to each channel.
+struct BlendRow {
+  const u16* tiles;
+  const int* tile_numbers;  // 0 leaves a block as it is.
+  int channels, white;
+};
+static_assert(kTilePixels == kBlock);
+
+// One row of a Warp stage, whose input has these sizes.
+struct WarpRow {
+  const WarpOctet* octets;
+  int channels, rows, columns, position_mask;
+};
+
+// Rows of light in a ring of slots. Row y is in slot y & slot_mask, one channel after another.
+struct LightRing {
+  const i16* light;
+  std::ptrdiff_t stride;
+  int slot_mask;
+};
+
 struct RowKernels {
   const char* name;
   ShuffleShape shuffle;
@@ -141,6 +161,9 @@ struct RowKernels {
   void (*apply_gains)(const int* upper, const int* lower, int weight, int depth, int count,
                       u16* codes);
 
+  // Takes any `count`.
+  void (*reverse_bytes)(const u8* bytes, int count, u8* out);
+
   void (*arrange_table)(ByteTable& table);
   // Lookups take longest, so they also prefetch `count` bytes of the picture from `upcoming`.
   void (*look_up_bytes)(const ByteTable& table, const u8* codes, int count, u8* out,
@@ -159,6 +182,14 @@ struct RowKernels {
                                i16* const* out);
   void (*resample_horizontal3)(const HorizontalTaps& taps, const i16* const* in, int count,
                                i16* const* out);
+  void (*blend)(const BlendRow& row, const i16* const* in, int count, i16* const* out);
+  void (*mix_colors)(const ColorMatrix& matrix, const i16* const in[3], int count,
+                     i16* const out[3]);
+  // `count` need only be a multiple of 8.
+  void (*warp)(const WarpRow& row, const LightRing& in, int count, i16* const* out);
+  // Takes any `count`. `errors` holds those of the row above, with a zero after them, and then its
+  // own.
+  void (*diffuse_errors)(const i16* light, int fraction_bits, int count, int* errors, i16* out);
   void (*screen_error)(const i16* target, const i16* first, const i16* second, int count, i16* out);
   void (*descend)(const i16* gradient, int momentum, int white, int count, i16* light,
                   i16* lookahead);

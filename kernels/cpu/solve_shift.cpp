@@ -15,12 +15,12 @@ Planes resample_picture(const Plan& plan, const Picture& picture,
   Planes planes;
   for (int plane = 0; plane < count * channels; ++plane) planes.emplace_back(rows, columns);
   run_in_bands(rows, threads, [&](Bands& bands) {
-    LightRows light(plan, picture, filters);
+    CanvasRows canvas(plan, picture, filters);
     std::vector<Resampler> resamplers;
     for (const Filter& filter : filters) resamplers.emplace_back(filter, channels);
     bands.for_each_row([&](int y) {
       for (int index = 0; index < count; ++index) {
-        resamplers[index].run(y, [&](int row, int channel) { return light(row, channel); });
+        resamplers[index].run(y, std::ref(canvas.rows()));
         for (int channel = 0; channel < channels; ++channel)
           std::copy_n(resamplers[index].row(channel), columns,
                       planes[index * channels + channel][y]);

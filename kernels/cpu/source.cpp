@@ -9,25 +9,21 @@ namespace {
 // The most that a kernel reads past a row's end: a block of packed 16-bit RGB.
 constexpr int kOverreadBytes = kBlock * 3 * 2;
 
-// A power of two, enough for every reader's window at the same output row.
-int slots_for(const std::vector<Filter>& readers) {
+// Enough for every reader's taps at the same output row.
+int window_of(const std::vector<Filter>& readers) {
   const Axis &first = readers.front().vertical, &last = readers.back().vertical;
   int apart = 0;
   for (int y = 0; y < first.outputs(); ++y)
     apart = std::max(apart, std::abs(first.starts[y] - last.starts[y]));
-  int slots = 1;
-  while (slots < std::max(first.taps, last.taps) + apart) slots *= 2;
-  return slots;
+  return std::max(first.taps, last.taps) + apart;
 }
 
-// Copies samples of either size as plain 16-bit codes.
-void widen(const void* samples, SampleFormat format, int count, u16* codes) {
-  if (format.depth == 8) {
-    std::copy_n(static_cast<const u8*>(samples), count, codes);
-    return;
-  }
-  const u16 *words = static_cast<const u16*>(samples), largest = u16((1 << format.depth) - 1);
-  for (int x = 0; x < count; ++x) codes[x] = u16(words[x] >> format.shift) & largest;
+bool changes_nothing(const Filter& filter) {
+  const auto is_whole = [](const Axis& axis) {
+    return !axis.runs_backward && axis.end_lit - axis.first_lit == axis.inputs &&
+           axis.outputs() == axis.inputs;
+  };
+  return filter.copies() && is_whole(filter.vertical) && is_whole(filter.horizontal);
 }
 
 }  // namespace
@@ -36,32 +32,33 @@ CodeRows::CodeRows(const Plan& plan, const Picture& picture)
     : plan_(plan),
       format_(plan.format),
       picture_(picture),
+      row_step_(!plan.fit && plan.subframe_filters[0].vertical.runs_backward ? -1 : 1),
       row_copies_(3, format_.width * 3 * format_.sample_bytes() + kOverreadBytes),
       rgb_(3, whole_blocks(format_.width) * format_.sample_bytes()),
+      reversed_(plan.direct ? 3 : 0, format_.width),
       chroma_(format_.is_yuv() && format_.sample.depth <= kNarrowYuvDepth ? 4 : 0, format_.width),
       wide_chroma_(format_.is_yuv() && format_.sample.depth > kNarrowYuvDepth ? 4 : 0,
                    format_.width),
-      adjusted_(format_.is_adjusted() ? 4 : 0, format_.width) {
+      adjusted_(plan.code_stages.empty() ? 0 : 4, format_.width) {
   for (int plane = 0; plane < format_.color_planes(); ++plane)
     last_in_memory_[plane] =
-        std::max(plain_row(plane, 0), plain_row(plane, format_.plane_rows(plane) - 1));
+        std::max(plain_row(plane, 0), plain_row(plane, plan.plane_shapes[plane].rows - 1));
 }
 
 SampleFormat CodeRows::sample_format() const {
-  return {format_.code_depth(),
-          format_.is_yuv() || format_.is_adjusted() ? 0 : format_.sample.shift};
+  return {plan_.code_depth(),
+          format_.is_yuv() || !plan_.code_stages.empty() ? 0 : format_.sample.shift};
 }
 
 Address CodeRows::upcoming(int y, int channel) const {
   const int plane = std::min(channel, format_.color_planes() - 1);
-  const int row = plane && format_.chroma_halved_y ? y / 2 + 2 : y + 1;
+  const int row = plane && format_.chroma_halved_y ? y / 2 + 2 * row_step_ : y + row_step_;
   const int offset = format_.layout == kRgbPacked ? channel * format_.width : 0;
   return reinterpret_cast<Address>(plain_row(plane, row)) + offset;
 }
 
 const u8* CodeRows::plain_row(int plane, int y) const {
-  const Plane& source = picture_.planes[plane];
-  return source.top_row + clamp(y, 0, format_.plane_rows(plane) - 1) * source.stride_bytes;
+  return picture_.planes[plane].row(clamp(y, 0, plan_.plane_shapes[plane].rows - 1));
 }
 
 // Kernels read whole blocks. Running on into the plane's next row is harmless, so only a row at the
@@ -69,7 +66,7 @@ const u8* CodeRows::plain_row(int plane, int y) const {
 const u8* CodeRows::padded_row(int plane, int y, int copy) {
   const u8* row = plain_row(plane, y);
   if (last_in_memory_[plane] - row >= kOverreadBytes) return row;
-  std::memcpy(row_copies_[copy], row, std::size_t(format_.plane_row_bytes(plane)));
+  std::memcpy(row_copies_[copy], row, std::size_t(plan_.plane_shapes[plane].row_bytes));
   return row_copies_[copy];
 }
 
@@ -128,7 +125,7 @@ void CodeRows::read_source(int y) {
   const int count = whole_blocks(format_.width);
   void* rgb[3] = {rgb_[0], rgb_[1], rgb_[2]};
   // Deep YUV gives plain 16-bit codes, which can be adjusted where they are.
-  if (format_.is_adjusted() && format_.is_yuv() && format_.sample_bytes() == 2)
+  if (!plan_.code_stages.empty() && format_.is_yuv() && format_.sample_bytes() == 2)
     for (int color = 0; color < 3; ++color) rgb[color] = adjusted_[color];
   if (format_.is_yuv()) {
     read_yuv(y, rgb);
@@ -143,65 +140,77 @@ void CodeRows::read_source(int y) {
   std::copy_n(rgb, 3, codes_);
 }
 
-void CodeRows::adjust(int y, bool skips_signal) {
-  const RowKernels& kernels = plan_.kernels;
+void CodeRows::apply_stages(int y, bool leaves_indices) {
   const int count = whole_blocks(format_.width), channels = format_.layout == kGray ? 1 : 3;
   const SampleFormat source = {format_.sample.depth, format_.is_yuv() ? 0 : format_.sample.shift};
-  u16* const rgb[3] = {adjusted_[0], adjusted_[1], adjusted_[2]};
+  u16* const rows[4] = {adjusted_[0], adjusted_[1], adjusted_[2], adjusted_[3]};
   for (int channel = 0; channel < channels; ++channel)
-    if (codes_[channel] != rgb[channel]) widen(codes_[channel], source, count, rgb[channel]);
-  std::copy_n(rgb, 3, codes_);
+    if (codes_[channel] != rows[channel]) widen(codes_[channel], source, count, rows[channel]);
+  std::copy_n(rows, 3, codes_);
 
-  if (format_.hdr) kernels.tone_map(plan_.tone.map(), count, rgb);
-  for (int color = 0; format_.hdr && !skips_signal && color < 3; ++color)
-    kernels.look_up_deep(reinterpret_cast<const i16*>(plan_.tone.signal.data()), rgb[color],
-                         {16, 0}, count, reinterpret_cast<i16*>(rgb[color]));
-  if (format_.alpha_depth) {
-    widen(plain_row(format_.color_planes(), y), {format_.alpha_depth, 0}, format_.width,
-          adjusted_[3]);
-    kernels.over_black(plan_.alpha_scales.data(), adjusted_[3], channels, count, rgb);
-  }
-  if (format_.gain_rows) apply_gains(y, format_.hdr || format_.alpha_depth ? 16 : source.depth);
-}
-
-// Gains are read only within their rows, since what follows them could overflow the arithmetic.
-void CodeRows::apply_gains(int y, int depth) {
-  const GainTaps taps = gain_taps(y, format_.height, format_.gain_rows);
-  const int whole = format_.width / kBlock * kBlock, rest = format_.width - whole;
-  for (int color = 0; color < 3; ++color) {
-    const auto gains = [&](int row) {
-      return reinterpret_cast<const int*>(
-          plain_row(format_.plane_count() - 1, color * format_.gain_rows + row));
-    };
-    u16* codes = adjusted_[color];
-    plan_.kernels.apply_gains(gains(taps.upper), gains(taps.lower), taps.weight, depth, whole,
-                              codes);
-    int upper[kBlock] = {}, lower[kBlock] = {};
-    std::copy_n(gains(taps.upper) + whole, rest, upper);
-    std::copy_n(gains(taps.lower) + whole, rest, lower);
-    plan_.kernels.apply_gains(upper, lower, taps.weight, depth, kBlock, codes + whole);
+  for (const auto& stage : plan_.code_stages) {
+    stage->apply(picture_.planes, y, rows);
+    if (stage->final_codes.empty() || (leaves_indices && stage == plan_.code_stages.back()))
+      continue;
+    for (int channel = 0; channel < channels; ++channel)
+      plan_.kernels.look_up_deep(reinterpret_cast<const i16*>(stage->final_codes.data()),
+                                 rows[channel], {16, 0}, count,
+                                 reinterpret_cast<i16*>(rows[channel]));
   }
 }
 
-const void* const* CodeRows::read(int y, bool skips_signal) {
+const void* const* CodeRows::read(int y, bool leaves_indices) {
   read_source(y);
-  if (format_.is_adjusted()) adjust(y, skips_signal);
+  if (!plan_.code_stages.empty()) apply_stages(y, leaves_indices);
   return codes_;
 }
 
-LightRows::LightRows(const Plan& plan, const Picture& picture, const std::vector<Filter>& readers)
+const u8* const* CodeRows::read_lit(int y) {
+  const Axis& across = plan_.subframe_filters[0].horizontal;
+  read_source(y);
+  for (int channel = 0; channel < plan_.channels(); ++channel) {
+    lit_codes_[channel] = static_cast<const u8*>(codes_[channel]) + across.first_copied();
+    if (!across.runs_backward) continue;
+    plan_.kernels.reverse_bytes(lit_codes_[channel], across.end_lit - across.first_lit,
+                                reversed_[channel]);
+    lit_codes_[channel] = reversed_[channel];
+  }
+  return lit_codes_;
+}
+
+void extend(LightChain& chain, ImageShape shape, LightRows::MakeRow make,
+            const std::vector<std::unique_ptr<LightStage>>& stages, int subframe, int window_rows) {
+  for (const auto& stage : stages)
+    make = stage->rows(chain.emplace_back(shape, stage->window_rows, std::move(make)), subframe);
+  chain.emplace_back(shape, window_rows, std::move(make));
+}
+
+LightRows::MakeRow filtered_rows(const Filter& filter, LightRows& input, int channels) {
+  // Shared, since std::function may copy what it holds, and Rows would lose their alignment.
+  return [&filter, &input, channels, resampler = std::make_shared<Resampler>(filter, channels)](
+             int y, i16* const* out) {
+    resampler->run(y, std::ref(input));
+    for (int channel = 0; channel < channels; ++channel)
+      std::copy_n(resampler->row(channel), filter.horizontal.outputs(), out[channel]);
+  };
+}
+
+CanvasRows::CanvasRows(const Plan& plan, const Picture& picture, const std::vector<Filter>& readers)
     : plan_(plan),
       codes_(plan, picture),
-      channels_(plan.channels()),
-      slot_mask_(slots_for(readers) - 1),
-      slot_rows_(slot_mask_ + 1, -1),
-      light_((slot_mask_ + 1) * channels_, plan.format.width),
-      luminance_terms_(plan.mixes_to_mono() ? 3 : 0, plan.format.width) {}
+      luminance_terms_(plan.mixes_to_mono() ? 3 : 0, plan.format.width) {
+  LightRows::MakeRow make = [this](int y, i16* const* out) { convert(y, out); };
+  if (plan.fit && !changes_nothing(*plan.fit)) {
+    chain_.emplace_back(plan.source_shape(), plan.fit->vertical.taps, std::move(make));
+    make = filtered_rows(*plan.fit, chain_.back(), plan.channels());
+  }
+  extend(chain_, plan.canvas_shape(), std::move(make), plan.canvas_stages, 0, window_of(readers));
+}
 
-void LightRows::look_up(const LightTable& table, const void* codes, i16* out,
-                        Address upcoming) const {
+void CanvasRows::look_up(const LightTable& table, const void* codes, i16* out,
+                         Address upcoming) const {
   const int count = whole_blocks(plan_.format.width);
-  if (plan_.format.code_depth() == 8)
+  if (plan_.code_depth() == 8)
     plan_.kernels.look_up_words(table.of_bytes, static_cast<const u8*>(codes), count, out,
                                 upcoming);
   else
@@ -209,19 +218,17 @@ void LightRows::look_up(const LightTable& table, const void* codes, i16* out,
                                codes_.sample_format(), count, out);
 }
 
-void LightRows::convert(int y, int slot) {
-  slot_rows_[slot] = y;
+void CanvasRows::convert(int y, i16* const* out) {
   const void* const* codes = codes_.read_for_light(y);
   if (!plan_.mixes_to_mono()) {
-    for (int channel = 0; channel < channels_; ++channel)
-      look_up(plan_.light[0], codes[channel], light_[slot * channels_ + channel],
-              codes_.upcoming(y, channel));
+    for (int channel = 0; channel < plan_.channels(); ++channel)
+      look_up(plan_.light[0], codes[channel], out[channel], codes_.upcoming(y, channel));
     return;
   }
   for (int color = 0; color < 3; ++color)
     look_up(plan_.light[color], codes[color], luminance_terms_[color], codes_.upcoming(y, color));
   const i16* const terms[3] = {luminance_terms_[0], luminance_terms_[1], luminance_terms_[2]};
-  plan_.kernels.luminance(terms, plan_.white, whole_blocks(plan_.format.width), light_[slot]);
+  plan_.kernels.luminance(terms, plan_.white, whole_blocks(plan_.format.width), out[0]);
 }
 
 }  // namespace dmd

@@ -6,9 +6,8 @@
 namespace dmd {
 
 constexpr int kMaxFrames = 8;
-enum { kAlphaPlane = 3, kGainPlane = 4 };
 
-// Up to three planes of color, then alpha and the gain map. What is absent is null.
+// The planes of color, then those that stages add. What is absent is null.
 struct PicturePlanes {
   const u8* planes[5];
   i64 strides_bytes[5];

@@ -1,5 +1,4 @@
 // The kernels at either end of a frame. Those that read a picture exist for each kind of source.
-#include "adjust.cuh"
 #include "mirrors.cuh"
 #include "source.cuh"
 
@@ -65,10 +64,11 @@ __device__ __forceinline__ void read_resampled(const u16* resampled, int channel
   }
 }
 
-// `light` is (frames, channels, height, padded width), and blockIdx.y is the frame.
-template <class Kind, bool kAdjusts>
+// `light` is (frames, channels, height, padded width), and blockIdx.y is the frame. Without light
+// tables, it gets the codes, for stages to work on.
+template <class Kind>
 __device__ __forceinline__ void write_light(SourceFormat format, const PicturePlanes& picture,
-                                            const Adjustments& adjustments, u16* light) {
+                                            u16* light) {
   Kind::fix(format);
   const Source source = {format, picture};
   const int row_octets = (source.width + 7) / 8, octets = source.height * row_octets;
@@ -77,8 +77,7 @@ __device__ __forceinline__ void write_light(SourceFormat format, const PicturePl
   const int y = octet / row_octets, x = octet % row_octets * 8;
   Octet own[3];
   read_codes<typename Kind::Sample>(source, y, x, own);
-  if (kAdjusts) adjust(adjustments, source, y, x, own);
-  look_up_light(source, kAdjusts ? 16 : source.depth, own);
+  if (source.light_tables) look_up_light(source, source.depth, own);
 #pragma unroll
   for (int channel = 0; channel < 3; ++channel) {
     const i64 plane = blockIdx.y * source.channels + channel;
@@ -86,35 +85,31 @@ __device__ __forceinline__ void write_light(SourceFormat format, const PicturePl
   }
 }
 
-#define DMD_SOURCE_KERNELS(KIND)                                                                  \
-  DMD_KERNEL render_source_##KIND(SourceFormat format, Placement placement, Batch batch,          \
-                                  Mirrors mirrors, u8* planes, u64* level_totals) {               \
-    kinds::KIND::fix(mirrors);                                                                    \
-    const Place place = place_of_thread(mirrors);                                                 \
-    Octet light[3];                                                                               \
-    read_placed<kinds::KIND>(format, batch.frames[0].picture, placement, place, light);           \
-    slice(light, batch.frames[0].dither_phase, mirrors, place, planes, level_totals);             \
-  }                                                                                               \
-  DMD_KERNEL accumulate_source_##KIND(SourceFormat format, Placement placement, Batch batch,      \
-                                      Mirrors mirrors, Duty duty) {                               \
-    kinds::KIND::fix(mirrors);                                                                    \
-    const Place place = place_of_thread(mirrors);                                                 \
-    if (!place.inside) return;                                                                    \
-    OctetSums sums = {};                                                                          \
-    for (int index = 0; index < batch.count; ++index) {                                           \
-      const Frame frame = batch.frames[index];                                                    \
-      Octet light[3];                                                                             \
-      read_placed<kinds::KIND>(format, frame.picture, placement, place, light);                   \
-      sums.add(light, frame, index, mirrors, place, duty);                                        \
-    }                                                                                             \
-    sums.flush(mirrors, duty);                                                                    \
-  }                                                                                               \
-  DMD_KERNEL source_light_##KIND(SourceFormat format, Batch batch, u16* light) {                  \
-    write_light<kinds::KIND, false>(format, batch.frames[blockIdx.y].picture, {}, light);         \
-  }                                                                                               \
-  DMD_KERNEL adjusted_light_##KIND(SourceFormat format, Adjustments adjustments, Batch batch,     \
-                                   u16* light) {                                                  \
-    write_light<kinds::KIND, true>(format, batch.frames[blockIdx.y].picture, adjustments, light); \
+#define DMD_SOURCE_KERNELS(KIND)                                                             \
+  DMD_KERNEL render_source_##KIND(SourceFormat format, Placement placement, Batch batch,     \
+                                  Mirrors mirrors, u8* planes, u64* level_totals) {          \
+    kinds::KIND::fix(mirrors);                                                               \
+    const Place place = place_of_thread(mirrors);                                            \
+    Octet light[3];                                                                          \
+    read_placed<kinds::KIND>(format, batch.frames[0].picture, placement, place, light);      \
+    slice(light, batch.frames[0].dither_phase, mirrors, place, planes, level_totals);        \
+  }                                                                                          \
+  DMD_KERNEL accumulate_source_##KIND(SourceFormat format, Placement placement, Batch batch, \
+                                      Mirrors mirrors, Duty duty) {                          \
+    kinds::KIND::fix(mirrors);                                                               \
+    const Place place = place_of_thread(mirrors);                                            \
+    if (!place.inside) return;                                                               \
+    OctetSums sums = {};                                                                     \
+    for (int index = 0; index < batch.count; ++index) {                                      \
+      const Frame frame = batch.frames[index];                                               \
+      Octet light[3];                                                                        \
+      read_placed<kinds::KIND>(format, frame.picture, placement, place, light);              \
+      sums.add(light, frame, index, mirrors, place, duty);                                   \
+    }                                                                                        \
+    sums.flush(mirrors, duty);                                                               \
+  }                                                                                          \
+  DMD_KERNEL source_light_##KIND(SourceFormat format, Batch batch, u16* light) {             \
+    write_light<kinds::KIND>(format, batch.frames[blockIdx.y].picture, light);               \
   }
 
 DMD_SOURCE_KERNELS(any8)

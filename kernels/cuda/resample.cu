@@ -17,7 +17,7 @@ struct Taps {
 
 struct Filters {
   Taps vertical[2], horizontal[2];
-  int count, channels, ceiling;
+  int count, channels, ceiling, fill;
 };
 
 __device__ __forceinline__ int padded(int columns) { return (columns + 7) & ~7; }
@@ -32,14 +32,17 @@ DMD_KERNEL resample_vertical(const u16* __restrict__ in, Filters filters, u16* _
   const i64 in_plane = image / filters.count * filters.channels + channel;
   const i64 first_row = in_plane * taps.inputs + __ldg(taps.starts + y);
   Octet sums = {};
+  int unlit = 1 << kTapBits;
   for (int tap = 0; tap < taps.count; ++tap) {
     const int weight = taps.weight(tap, y);
+    unlit -= weight;
     const Octet light = load_light(in + 8 * ((first_row + tap) * row_octets + octet));
 #pragma unroll
     for (int x = 0; x < 8; ++x) sums.at[x] += light.at[x] * weight;
   }
 #pragma unroll
-  for (int x = 0; x < 8; ++x) sums.at[x] = finish_taps(sums.at[x], filters.ceiling);
+  for (int x = 0; x < 8; ++x)
+    sums.at[x] = finish_taps(sums.at[x] + unlit * filters.fill, filters.ceiling);
   store_light(out + 8 * (i64(blockIdx.y) * taps.outputs * row_octets + thread_number()), sums);
 }
 
@@ -52,11 +55,12 @@ DMD_KERNEL resample_horizontal(const u16* __restrict__ in, Filters filters, u16*
   const int y = thread_number() / out_stride, x = thread_number() % out_stride;
   if (y >= rows) return;
   const i64 first_plane = blockIdx.y * channels;
-  int sums[3] = {};
+  int sums[3] = {}, unlit = 1 << kTapBits;
   if (x < taps.outputs) {
     const u16* first = in + (first_plane * rows + y) * in_stride + __ldg(taps.starts + x);
     for (int tap = 0; tap < taps.count; ++tap) {
       const int weight = taps.weight(tap, x);
+      unlit -= weight;
 #pragma unroll
       for (int channel = 0; channel < 3; ++channel)
         if (channel < channels)
@@ -67,7 +71,7 @@ DMD_KERNEL resample_horizontal(const u16* __restrict__ in, Filters filters, u16*
   for (int channel = 0; channel < 3; ++channel)
     if (channel < channels)
       out[(first_plane + channel) * rows * out_stride + thread_number()] =
-          u16(finish_taps(sums[channel], filters.ceiling));
+          u16(finish_taps(sums[channel] + unlit * filters.fill, filters.ceiling));
 }
 
 // The solver's filters have two or three taps a side, so a thread does both passes for its pixel.
@@ -84,15 +88,15 @@ struct SolverPixel {
   }
 
   __device__ __forceinline__ int filtered(const u16* in, int plane, Taps down, Taps across,
-                                          int ceiling) const {
+                                          int ceiling, int fill) const {
     const int stride = padded(across.inputs);
     in += (i64(plane) * down.inputs + __ldg(down.starts + y)) * stride + __ldg(across.starts + x);
-    int sum = 0;
+    int sum = fill << kTapBits;
     for (int column = 0; column < across.count; ++column) {
-      int column_sum = 0;
+      int column_sum = fill << kTapBits;
       for (int row = 0; row < down.count; ++row)
-        column_sum += in[row * stride + column] * down.weight(row, y);
-      sum += finish_taps(column_sum, ceiling) * across.weight(column, x);
+        column_sum += (in[row * stride + column] - fill) * down.weight(row, y);
+      sum += (finish_taps(column_sum, ceiling) - fill) * across.weight(column, x);
     }
     return finish_taps(sum, ceiling);
   }
@@ -109,8 +113,9 @@ DMD_KERNEL measure_error(const u16* __restrict__ target, const u16* __restrict__
 #pragma unroll
   for (int subframe = 0; subframe < 2; ++subframe) {
     const int plane = (blockIdx.y / channels * 2 + subframe) * channels + blockIdx.y % channels;
-    shown[subframe] = pixel.filtered(lookahead, plane, to_screen.vertical[subframe],
-                                     to_screen.horizontal[subframe], to_screen.ceiling);
+    shown[subframe] =
+        pixel.filtered(lookahead, plane, to_screen.vertical[subframe],
+                       to_screen.horizontal[subframe], to_screen.ceiling, to_screen.fill);
   }
   const i64 at = blockIdx.y * pixel.plane_size + thread_number();
   error[at] = u16(screen_error(target[at], shown[0], shown[1]) + kLightMiddle);
@@ -122,9 +127,9 @@ DMD_KERNEL take_step(const u16* __restrict__ error, Filters to_mirrors, int mome
   const SolverPixel pixel(to_mirrors);
   if (!pixel.inside) return;
   const int channels = to_mirrors.channels, image = blockIdx.y / channels;
-  const int gradient = pixel.filtered(error, image / 2 * channels + blockIdx.y % channels,
-                                      to_mirrors.vertical[image % 2],
-                                      to_mirrors.horizontal[image % 2], to_mirrors.ceiling);
+  const int gradient = pixel.filtered(
+      error, image / 2 * channels + blockIdx.y % channels, to_mirrors.vertical[image % 2],
+      to_mirrors.horizontal[image % 2], to_mirrors.ceiling, to_mirrors.fill);
   const i64 at = blockIdx.y * pixel.plane_size + thread_number();
   const Descent after =
       descend({light[at], lookahead[at]}, gradient - kLightMiddle, momentum, white);

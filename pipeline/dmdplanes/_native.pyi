@@ -1,4 +1,5 @@
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -39,7 +40,7 @@ def track_runs(
 ) -> None: ...
 
 class Plan:
-    def __init__(self, variant: str, tables: Mapping[str, Sequence[int]], /) -> None: ...
+    def __init__(self, variant: str, tables: Mapping[str, NDArray[Any]], /) -> None: ...
     @property
     def kernel_origins(self) -> dict[str, str]: ...
     @property

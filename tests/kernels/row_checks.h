@@ -143,6 +143,55 @@ inline void apply_gains(Kernels k, Trial& t) {
   t.run([&] { k.apply_gains(upper, lower, weight, depth, t.count, codes.fresh(1)[0]); });
 }
 
+inline void reverse_bytes(Kernels k, Trial& t) {
+  const int count = t.count - t.pick({0, 1, 37});
+  u8 *bytes = t.array<u8>(count), *out = t.array<u8>(count);
+  t.run([&] { k.reverse_bytes(bytes, count, out); });
+}
+
+inline void blend(Kernels k, Trial& t) {
+  constexpr int kTiles = 4;
+  const int channels = t.pick({3, 1}), white = t.pick({65280, 65535, 32768});
+  const u16* tiles = t.array<u16>(kTiles * (1 + channels) * kBlock, 0, 32768);
+  const BlendRow row = {tiles, t.array<int>(t.count / kBlock, 0, kTiles - 1), channels, white};
+  const auto in = three_rows<i16>(t), out = three_rows<i16>(t);
+  t.run([&] { k.blend(row, in.data(), t.count, out.data()); });
+}
+
+inline void mix_colors(Kernels k, Trial& t) {
+  ColorMatrix matrix = {{}, t.pick({14, 9}), t.pick({65280, 65535, 32768})};
+  for (auto& gains : matrix.gains)
+    for (int& gain : gains) gain = t.between(-16000, 16000);
+  const auto in = three_rows<i16>(t), out = three_rows<i16>(t);
+  t.run([&] { k.mix_colors(matrix, in.data(), t.count, out.data()); });
+}
+
+inline void warp(Kernels k, Trial& t) {
+  constexpr int kRows = 8, kPixel = 1 << kPositionBits;
+  const int channels = t.pick({3, 1}), stride = t.count + kBlock;
+  std::vector<WarpOctet> octets(t.count / 8);
+  for (int at = 0; at < t.count / 8; ++at) {
+    const int step = t.pick({4500, kPixel, 2 * kPixel, t.between(-3 * kPixel, 3 * kPixel)});
+    const int left = t.pick({8 * at * kPixel, t.between(-9 * kPixel, stride * kPixel)});
+    const int top = t.pick({5000, t.between(-kPixel, kRows * kPixel)});
+    const int width = t.pick({4500, 0, kPixel, 3 * kPixel, t.between(kPixel, 4 * kPixel)});
+    const int height = t.pick({4500, kPixel, t.between(kPixel, 4 * kPixel)});
+    octets[at] = {left, top, step, t.pick({90, t.between(-kPixel, kPixel)}), width, height};
+  }
+  const WarpRow row = {octets.data(), channels, kRows, t.count, t.pick({-1, -1, -kPixel})};
+  const LightRing ring = {t.array<i16>(kRows * channels * stride), stride, kRows - 1};
+  const auto out = three_rows<i16>(t);
+  t.run([&] { k.warp(row, ring, t.count, out.data()); });
+}
+
+inline void diffuse_errors(Kernels k, Trial& t) {
+  const int bits = t.pick({15, 8, 1}), half = 1 << bits >> 1, count = t.count - t.pick({0, 1, 37});
+  const i16* light = t.array<i16>(count, -kLightMiddle, kLightMiddle - 2 * half);
+  int* errors = t.array<int>(count + 1, -half, half - 1);
+  i16* out = t.array<i16>(count);
+  t.run([&] { k.diffuse_errors(light, bits, count, errors, out); });
+}
+
 // A gamma curve up to `top`, as plans have, or else noise.
 template <class Entry>
 std::array<Entry, 256> curve(Trial& t, int top, int offset = 0) {
@@ -343,6 +392,11 @@ inline const std::map<std::string, void (*)(Kernels, Trial&)> kByKernel = {
     {"resample_vertical", resample_vertical},
     {"resample_horizontal1", resample_horizontal<1>},
     {"resample_horizontal3", resample_horizontal<3>},
+    {"reverse_bytes", reverse_bytes},
+    {"blend", blend},
+    {"mix_colors", mix_colors},
+    {"warp", warp},
+    {"diffuse_errors", diffuse_errors},
     {"screen_error", screen_error},
     {"descend", descend},
     {"quantize", quantize},

@@ -31,28 +31,29 @@ int main(int argument_count, char** arguments) {
   while (true) {
     Tables tables;
     for (auto name = read_list<char>(); !name.empty(); name = read_list<char>())
-      tables[std::string(name.begin(), name.end())] = read_list<i64>();
+      tables[std::string(name.begin(), name.end())] = {read_list<u8>().at(0), read_list<u8>()};
+    const auto extra = [&](const char* name) { return PlanPart(tables).list<i64>(name); };
     const Plan plan(variant_named(arguments[1]), tables);
 
     // Each plane has an allocation of exactly its own size, so any stray access is caught.
     std::vector<u8> memory[kMaxPlanes];
     Picture picture = {};
-    for (int plane = 0; plane < plan.format.plane_count(); ++plane) {
+    for (int plane = 0; plane < int(plan.plane_shapes.size()); ++plane) {
       memory[plane] = read_list<u8>();
-      picture.planes[plane] = {memory[plane].data() + tables.at("top_offsets")[plane],
-                               tables.at("strides")[plane]};
+      picture.planes[plane] = {memory[plane].data() + extra("top_offsets")[plane],
+                               extra("strides")[plane]};
     }
     std::vector<TimedPicture> batch;
     for (int index = 0; index < 3; ++index) {
-      picture.dither_phase = int(tables.at("phases")[index]);
-      batch.push_back({picture, u32(tables.at("duty_weights")[index])});
+      picture.dither_phase = int(extra("phases")[index]);
+      batch.push_back({picture, u32(extra("duty_weights")[index])});
     }
 
     std::vector<u8> planes(plan.frame_bytes());
     std::vector<u64> sums(std::size_t(plan.colors) * plan.rows() * whole_blocks(plan.columns()));
     const auto totals = render(plan, batch[0].picture, false, planes.data(), 2);
     std::vector<u8> extremes(batch.size() * plan.subframes() * 2 * plan.plane_bytes());
-    accumulate(plan, batch, int(tables.at("lit_colors")[0]), sums.data(), extremes.data(), 2);
+    accumulate(plan, batch, int(extra("lit_colors")[0]), sums.data(), extremes.data(), 2);
 
     // Python checks the run tracker and the encoder; here they run for the sanitizers.
     const std::size_t bytes = plan.plane_bytes();

@@ -4,9 +4,7 @@ import cv2
 import numpy as np
 import pytest
 
-from dmdplanes.render.alpha import over_black
-from dmdplanes.render.gain_map import with_gains
-from dmdplanes.render.hdr import tone_mapped
+from dmdplanes.model.color import BT709, BT2020, P3
 from dmdplanes.render.picture import Layout, Picture, PictureFormat
 from dmdplanes.render.rgb import rgb_of
 
@@ -35,14 +33,14 @@ def to_xyz(*primaries):
 
 
 TO_XYZ = {
-    "BT.709": to_xyz((0.64, 0.33), (0.3, 0.6), (0.15, 0.06)),
-    "P3": to_xyz((0.68, 0.32), (0.265, 0.69), (0.15, 0.06)),
-    "BT.2020": to_xyz((0.708, 0.292), (0.17, 0.797), (0.131, 0.046)),
+    BT709: to_xyz((0.64, 0.33), (0.3, 0.6), (0.15, 0.06)),
+    P3: to_xyz((0.68, 0.32), (0.265, 0.69), (0.15, 0.06)),
+    BT2020: to_xyz((0.708, 0.292), (0.17, 0.797), (0.131, 0.046)),
 }
 TO_BT709 = {
-    "BT.709": np.eye(3),
-    "P3": np.linalg.solve(TO_XYZ["BT.709"], TO_XYZ["P3"]).round(5),
-    "BT.2020": BT2020_TO_BT709,
+    BT709: np.eye(3),
+    P3: np.linalg.solve(TO_XYZ[BT709], TO_XYZ[P3]).round(5),
+    BT2020: BT2020_TO_BT709,
 }
 
 
@@ -62,12 +60,12 @@ def sdr_light(signal, transfer, gamut):
 
 
 @pytest.mark.parametrize("depth", [8, 10, 12, 16])
-@pytest.mark.parametrize("gamut", TO_BT709)
+@pytest.mark.parametrize("gamut", TO_BT709, ids=["BT.709", "P3", "BT.2020"])
 @pytest.mark.parametrize("transfer", ["PQ", "HLG"])
 def test_tone_mapping_is_within_a_quarter_level_of_exact(transfer, gamut, depth):
     codes = random_codes(depth, 3, 200, 1024)
     codes[:, 0] = np.linspace(0, 2**depth - 1, 1024)
-    mapped = rgb_of(tone_mapped(picture_of(codes, depth), transfer, gamut))
+    mapped = rgb_of(picture_of(codes, depth).tone_mapped(transfer, gamut))
     expected = sdr_light(codes / (2**depth - 1), transfer, gamut)
     assert np.abs((mapped / 65535) ** 2.2 - expected).max() < 0.25 / 255
     assert np.abs(mapped / 65535 - expected ** (1 / 2.2)).max() < 1 / 255
@@ -86,7 +84,7 @@ def test_alpha_rounds_as_float32_does(depth, alpha_depth):
     codes = codes & largest if depth <= 10 else random_codes(depth, 1024, 1024)
     alpha = alpha & opaque if alpha_depth <= 10 else random_codes(alpha_depth, 1024, 1024, seed=1)
     alpha = picture_of(alpha[None], alpha_depth).planes[0]
-    composed = rgb_of(over_black(picture_of(codes[None], depth), alpha, alpha_depth))
+    composed = rgb_of(picture_of(codes[None], depth).over_black(alpha, alpha_depth))
     scale = alpha.astype(np.float32) * np.float32(65535 / largest / opaque)
     assert (composed == np.rint(codes.astype(np.float32) * scale)).all()
 
@@ -94,7 +92,7 @@ def test_alpha_rounds_as_float32_does(depth, alpha_depth):
 @pytest.mark.parametrize(("depth", "rows"), [(8, 1), (8, 18), (10, 5), (16, 200)])
 def test_gains_are_interpolated_and_clip_at_white(depth, rows):
     codes, gains = random_codes(depth, 3, 90, 131), random_codes(10, 3, rows, 131, seed=1) / 400
-    gained = rgb_of(with_gains(picture_of(codes, depth), gains))
+    gained = rgb_of(picture_of(codes, depth).with_gains(gains))
     everywhere = np.stack([cv2.resize(color, (131, 90)) for color in gains])
     expected = np.minimum(codes / (2**depth - 1) * everywhere, 1) * 65535
     assert np.abs(gained - expected).max() < 5
@@ -103,8 +101,8 @@ def test_gains_are_interpolated_and_clip_at_white(depth, rows):
 def test_adjustments_apply_in_the_order_that_they_are_asked_for():
     picture = picture_of(np.full((1, 2, 2), 200), 8)
     half, double = np.full((2, 2), 128, np.uint8), np.full((3, 1, 2), 2.0)
-    clipped_first = over_black(with_gains(picture, double), half, 8)
-    halved_first = with_gains(over_black(picture, half, 8), double)
+    clipped_first = picture.with_gains(double).over_black(half, 8)
+    halved_first = picture.over_black(half, 8).with_gains(double)
     assert rgb_of(clipped_first) / 65535 == pytest.approx(128 / 255, abs=1e-4)
     assert rgb_of(halved_first) / 65535 == pytest.approx(2 * 200 * 128 / 255**2, abs=1e-4)
 
@@ -112,5 +110,5 @@ def test_adjustments_apply_in_the_order_that_they_are_asked_for():
 @pytest.mark.parametrize("step", [2, 3])
 def test_rgb_can_be_read_thinned(step):
     plain = picture_of(random_codes(10, 3, 11, 70), 10)
-    for picture in (plain, tone_mapped(plain, "PQ", "BT.2020")):
+    for picture in (plain, plain.tone_mapped("PQ", BT2020)):
         assert np.array_equal(rgb_of(picture, step), rgb_of(picture)[:, ::step, ::step])

@@ -14,7 +14,7 @@ from dmdplanes.render.arrays import picture_from_array
 from dmdplanes.render.backends.base import Job
 from dmdplanes.render.backends.cpu import CpuBackend, plane_bytes
 from dmdplanes.render.backends.reference import ReferenceBackend, rgb_codes
-from dmdplanes.render.backends.reference_adjustments import adjusted
+from dmdplanes.render.backends.reference_stages import through_stages
 from dmdplanes.render.packing import unslice
 from dmdplanes.render.plan import make_plan
 from support.cases import (
@@ -118,15 +118,18 @@ def test_wide_rows_slice_and_unslice_at_every_depth(variant, monkeypatch):
 def test_unslice_and_rgb_codes_equal_plain_numpy(variant, monkeypatch):
     monkeypatch.setenv("DMDPLANES_ISA", variant)
     for seed in SEEDS[::4]:
-        (plan, picture, *_), _, (planes, *_) = case(seed)
+        job, _, (planes, *_) = case(seed)
+        plan, picture = job.plan, job.picture
         assert np.array_equal(
             unslice(planes[0, 0], plan.columns), levels_in(planes, plan.columns)[0, 0]
         )
-        if not (picture.format.is_yuv or picture.format.is_adjusted):
+        if not (picture.format.is_yuv or picture.adjustments):
             continue
         step = 1 + seed % 3
-        expected = adjusted(rgb_codes(picture, plan.yuv), picture, plan)[:, ::step]
-        codes = CpuBackend(1).rgb_codes(plan, picture, step)
+        expected = through_stages(plan.code_stages, rgb_codes(picture, plan.yuv), picture)[
+            :, ::step
+        ]
+        codes = CpuBackend(1).rgb_codes(job, step)
         assert np.array_equal(codes, np.broadcast_to(expected, (3, *expected.shape[1:])))
 
 

@@ -54,7 +54,9 @@ def case_bytes():
         extras = {"top_offsets": top_offsets, "strides": strides, "phases": phases}
         for name, values in (plan_tables(job.plan) | extras | duty).items():
             put(list(name.encode()), np.uint8)
-            put(values, np.int64)
+            table = np.ravel(values)
+            put([table.itemsize], np.uint8)
+            put(table.view(np.uint8), np.uint8)
         put([], np.uint8)
         for memory in memories:
             put(memory, np.uint8)

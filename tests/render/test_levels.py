@@ -6,7 +6,7 @@ import pytest
 from dmdplanes import Error, Renderer
 from dmdplanes.render.backends.reference import rgb_codes
 from dmdplanes.render.picture import ChromaAxis, Layout, Picture, PictureFormat
-from dmdplanes.render.plan.color import yuv_matrix
+from dmdplanes.render.plan.yuv import yuv_matrix
 from support.media import noise
 from support.planes import level_formula, levels_in
 

@@ -26,12 +26,13 @@ def test_a_one_bit_pattern_gets_it_under_any_filter(caplog):
     [
         ({}, (512, 512), (768, 768), "by 1.5 to 768x768 mirrors, so its pixels come out unequal"),
         ({"fit": "stretch"}, (512, 512), (1024, 768), "by 2 x 1.5 to 1024x768"),
-        ({}, (2048, 1536), (1024, 768), "lost; --fit none gives each pixel one mirror, and crops"),
-        ({"device": "dlp3310", "fit": "none"}, (480, 270), (480, 270), "; --shift off gives"),
+        ({}, (2048, 1536), (1024, 768), "lost; --scale 1 gives each pixel one mirror and crops"),
+        ({}, (70, 70), (768, 768), "; --scale 10 gives each pixel 10x10 mirrors, and --offset"),
+        ({"device": "dlp3310", "fit": "none"}, (480, 270), (480, 270), "; --scale 2 gives"),
     ],
 )
 def test_an_uneven_scale_gets_a_notice(caplog, options, size, fitted, words):
-    notice_uneven_scale(Settings.of(PATTERNS | options), size, fitted)
+    notice_uneven_scale(Settings.of(PATTERNS | options), size, fitted, crops=False)
     [message] = caplog.messages
     assert words in message
 
@@ -48,7 +49,7 @@ def test_an_uneven_scale_gets_a_notice(caplog, options, size, fitted, words):
     ],
 )
 def test_whole_scales_and_photographs_get_none(caplog, options, size, fitted):
-    notice_uneven_scale(Settings.of(PATTERNS | options), size, fitted)
+    notice_uneven_scale(Settings.of(PATTERNS | options), size, fitted, crops=False)
     assert caplog.messages == []
 
 

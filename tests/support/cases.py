@@ -1,24 +1,24 @@
 """Seeded rendering jobs over odd sizes, strides, depths and extreme values."""
 
+from dataclasses import replace
 from fractions import Fraction
 from functools import cache
 
 import numpy as np
 
+from dmdplanes.model.color import BT709, BT2020, LUMA_WEIGHTS, P3
 from dmdplanes.model.devices import device_from
+from dmdplanes.model.screen import Gamut, Overlay
 from dmdplanes.model.settings import Settings
-from dmdplanes.render.alpha import over_black
 from dmdplanes.render.backends.base import Job
 from dmdplanes.render.backends.check import noise_picture, video_format
 from dmdplanes.render.backends.reference import ReferenceBackend
-from dmdplanes.render.gain_map import with_gains
-from dmdplanes.render.hdr import tone_mapped
 from dmdplanes.render.picture import ChromaAxis, Layout, Picture, PictureFormat
 from dmdplanes.render.plan import make_plan
-from dmdplanes.render.plan.color import LUMA_WEIGHTS
+from dmdplanes.render.planner import Planner
 
-SEEDS = range(520)
-_FIRST_ADJUSTED_SEED = 400
+SEEDS = range(620)
+_ADJUSTED_SEEDS, _PROJECTOR_SEEDS = range(400, 520), range(500, 620)
 FULL_FRAME_DEVICES = ("dlp2010", "dlp3310", "dlp4710")
 GUARD = 0xA5
 
@@ -79,9 +79,11 @@ def case(seed):
     )
     planes = tuple(_plane(random, pick, shape, depth) for shape in form.plane_shapes)
     picture = Picture(form, planes)
-    if seed >= _FIRST_ADJUSTED_SEED:
+    if seed in _ADJUSTED_SEEDS:
         picture = _adjusted(random, pick, picture)
-    job = Job(make_plan(settings, picture.format), picture, pick(0, 1, 77, 2**40))
+    if seed in _PROJECTOR_SEEDS:
+        settings = _as_a_projector(random, pick, settings)
+    job = Planner(settings).job(picture, pick(0, 1, 77, 2**40))
     weight = pick(1, 16_666_667, 2**32 - 1)
     return job, weight, results(ReferenceBackend(), job, weight)
 
@@ -95,17 +97,41 @@ def full_frame_case(device):
 
 
 def _adjusted(random, pick, picture):
-    """With tone mapping, alpha or a gain map, or several of them."""
-    form, steps = picture.format, pick("T", "T", "T", "A", "A", "G", "G", "TA", "TG", "AG", "TAG")
-    if "T" in steps:
-        picture = tone_mapped(picture, pick("PQ", "HLG"), pick("BT.2020", "P3", "BT.709"))
-    if "A" in steps:
-        depth = pick(form.depth, form.depth, 8, 16)
-        picture = over_black(picture, _plane(random, pick, (form.height, form.width), depth), depth)
-    if "G" in steps:
-        gains = random.random((3, pick(1, 2, 18), form.width)) * pick(1, 3, 3, 1e5)
-        picture = with_gains(picture, gains)
+    """With tone mapping, alpha or a gain map, or several of them in any order."""
+    form = picture.format
+    for step in pick("T", "T", "T", "A", "A", "G", "G", "TA", "TG", "AG", "TAG", "GA", "AT"):
+        if step == "T":
+            picture = picture.tone_mapped(pick("PQ", "HLG"), pick(BT2020, P3, BT709))
+        elif step == "A":
+            depth = pick(form.depth, form.depth, 8, 16)
+            alpha = _plane(random, pick, (form.height, form.width), depth)
+            picture = picture.over_black(alpha, depth)
+        else:
+            gains = random.random((3, pick(1, 2, 18), form.width)) * pick(1, 3, 3, 1e5)
+            picture = picture.with_gains(gains)
     return picture
+
+
+def _as_a_projector(random, pick, settings):
+    """With one or several of what a projector does to the screen."""
+    logo = random.integers(0, 256, (pick(1, 4, 30), pick(1, 9, 300), 4), np.uint8)
+    logo[:, : logo.shape[1] // 2, 3] = pick(0, 0, 255)
+    mixing = np.eye(3) + random.uniform(-1, 1, (3, 3)) * pick(0.2, 0.2, 9)
+    mixing += (1 - mixing.sum(axis=1, keepdims=True)) / 3
+    square = np.roll([[0, 0], [1, 0], [1, 1], [0, 1]], pick(0, 0, 0, 1, 2), 0)[:: pick(1, 1, -1)]
+    corners = (square + random.uniform(-0.2, 0.2, (4, 2)) - 0.5) * pick(1, 1, 0.6, 0.3, 1.7) + 0.5
+    features = {
+        "B": {"bars": pick(0.73, 1, 0.02)},
+        "O": {"overlay": Overlay.of(logo), "overlay_gain": pick(1, 0.4, 3)},
+        "G": {} if settings.mono else {"gamut": Gamut("srgb", tuple(map(tuple, mixing)))},
+        "K": {"keystone": tuple(map(tuple, corners))},
+        "X": {"flip_x": True},
+        "Y": {"flip_y": True},
+        "D": {"dither": "diffusion"},
+    }
+    for letter in pick(*"BBOGKKKXYD", "BXY", "BO", "KX", "KD", "OGK", "BOGKXYD"):
+        settings = replace(settings, **features[letter])
+    return settings
 
 
 def _plane(random, pick, shape, depth):

@@ -22,7 +22,8 @@ _LEFT_PORTABLE = {"split_rgb16"}
 # NEON has no gather, and the portable build of the plain loops already uses it.
 _LEFT_PORTABLE_BY_NEON = {
     *("look_up_deep", "blend_wide_chroma", "blend_wide_chroma_pairs", "wide_yuv_to_rgb"),
-    *("tone_map", "over_black", "apply_gains"),
+    *("tone_map", "over_black", "apply_gains", "reverse_bytes"),
+    *("blend", "mix_colors", "warp", "diffuse_errors"),
 }
 _VBMI_KERNELS = {
     *("split_rgb8", "merge_rgb8", "look_up_bytes", "look_up_words"),
@@ -37,6 +38,8 @@ def expected_origins(variant):
     def origin(kernel):
         if kernel in _LEFT_PORTABLE or (variant == "neon" and kernel in _LEFT_PORTABLE_BY_NEON):
             return "portable"
+        if kernel == "warp" and variant.startswith("avx"):
+            return "avx2"
         return "avx512" if variant == "avx512vbmi" and kernel not in _VBMI_KERNELS else variant
 
     # `arrange` functions prepare tables for the lookups, and are checked through those.

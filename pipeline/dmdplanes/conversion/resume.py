@@ -6,12 +6,13 @@ from io import BytesIO
 from pathlib import Path
 from typing import BinaryIO
 
-from dmdplanes.dump.mapped import MappedDump
+from dmdplanes.dump.file import FileDump
 from dmdplanes.dump.records import Record
 from dmdplanes.dump.writer import DumpWriter
 from dmdplanes.errors import DamagedError, Error, notice
 from dmdplanes.model.devices import up_to_date
 from dmdplanes.model.frame import Header
+from dmdplanes.model.settings import Settings
 from dmdplanes.system.inputs import DUMP_SIGNATURE
 
 
@@ -37,11 +38,11 @@ class PartialDump:
         if self._ends_within_header():
             notice(f"{self._path}: there is nothing to resume, so this starts at the first frame")
         else:
-            with MappedDump(self._path) as dump:
+            with FileDump(self._path) as dump:
                 self._adopt_frames(dump, records)
         self._drop_the_rest()
 
-    def _adopt_frames(self, dump: MappedDump, records: Iterator[Record]) -> None:
+    def _adopt_frames(self, dump: FileDump, records: Iterator[Record]) -> None:
         if not _same_settings(dump.header, self._writer.header):
             raise self._mismatch("it was made with other settings")
         if dump.format_version != self._writer.format_version:
@@ -73,9 +74,9 @@ class PartialDump:
 
 
 def _same_settings(earlier: Header, now: Header) -> bool:
-    """An earlier release knew fewer options and device figures, so only its own are compared."""
+    """An earlier release knew fewer options, which were at their defaults, and fewer figures."""
     return (
         (earlier.planes_shape, earlier.slots) == (now.planes_shape, now.slots)
-        and earlier.settings.items() <= now.settings.items()
+        and Settings.of({}).as_record() | earlier.settings == now.settings
         and up_to_date(earlier.device).as_dict().items() <= now.device.as_dict().items()
     )

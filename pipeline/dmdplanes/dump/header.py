@@ -1,10 +1,12 @@
 """A dump's header as JSON, and back."""
 
 import json
+from base64 import b64decode, b64encode
 
 from dmdplanes.errors import Error
 from dmdplanes.model.devices import KEYS, device_from
 from dmdplanes.model.frame import Header
+from dmdplanes.model.screen import Overlay
 from dmdplanes.model.sequence.file import parse_slot
 from dmdplanes.model.sequence.slots import check_weights
 from dmdplanes.parsing.numbers import parse_whole
@@ -24,6 +26,14 @@ def encode_header(header: Header) -> bytes:
     }
     if header.refresh_hz:
         document["refresh_hz"] = header.refresh_hz
+    if header.overlay:
+        whole = _as_json(document | {"overlay_png": b64encode(header.overlay.png).decode()})
+        if len(whole) <= MAX_HEADER_BYTES:
+            return whole
+    return _as_json(document)
+
+
+def _as_json(document: object) -> bytes:
     return json.dumps(document, separators=(",", ":"), sort_keys=True).encode()
 
 
@@ -41,7 +51,9 @@ def decode_header(payload: bytes, origin: object) -> Header:
         check_weights(slots, subframes, colors, bits)
         refresh = document.get("refresh_hz")
         refresh_hz = None if refresh is None else float(positive(refresh))
-        return Header(device, subframes, colors, bits, {**document["settings"]}, slots, refresh_hz)
+        settings, png = {**document["settings"]}, document.get("overlay_png")
+        overlay = Overlay(settings["overlay"], b64decode(png)) if png else None
+        return Header(device, subframes, colors, bits, settings, slots, refresh_hz, overlay)
     except (AttributeError, KeyError, RecursionError, TypeError, ValueError) as error:
         cause = f"no {error}" if isinstance(error, KeyError) else error
         raise Error(f"{origin}: its header is not valid ({cause}); convert it again") from error

@@ -1,13 +1,13 @@
 """HDR video and stills, as their tags describe them. The codes are those of ITU-T H.273."""
 
-from dmdplanes.render.hdr import tone_mapped
+from dmdplanes.model.color import BT709, BT2020, P3
 from dmdplanes.render.picture import Picture
 from dmdplanes.render.plan.adjustments import REFERENCE_WHITE_NITS
 
 from .source import Warn
 
 HDR_TRANSFERS = {16: "PQ", 18: "HLG"}
-_GAMUTS = {1: "BT.709", 11: "P3", 12: "P3", 9: "BT.2020"}
+_GAMUTS = {1: BT709, 11: P3, 12: P3, 9: BT2020}
 
 
 def hdr_to_sdr(picture: Picture, transfer: int, primaries: int, warn: Warn) -> Picture:
@@ -17,4 +17,4 @@ def hdr_to_sdr(picture: Picture, transfer: int, primaries: int, warn: Warn) -> P
     warn(
         "hdr", f"HDR ({name}) is tone-mapped to SDR, for {REFERENCE_WHITE_NITS} nit white{assumed}"
     )
-    return tone_mapped(picture, name, _GAMUTS.get(primaries, "BT.2020"))
+    return picture.tone_mapped(name, _GAMUTS.get(primaries, BT2020))

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from dmdplanes.system.messages import count_text
 
 from .devices import Device
+from .screen import Overlay
 from .sequence import sequence_for
 from .sequence.slots import Slots, color_shares
 from .sequence.timing import Timing
@@ -35,16 +36,19 @@ class Header:
     slots: Slots
     refresh_hz: float | None = None
     """The rate that the sequence was built for. Without one, it runs once a frame."""
+    overlay: Overlay | None = None
+    """`settings` has only its digest. With this, a dump can be held against its source."""
 
     @classmethod
     def of(cls, settings: Settings) -> "Header":
-        if settings.lights and not settings.white:
-            settings.notice_unused(["lights"], "on the planes or the cycle without --white")
+        if settings.lights and not settings.white and not settings.gamut.matrix:
+            settings.notice_unused(["lights"], "on the planes without --white or --gamut srgb")
         slots = sequence_for(settings)
         cycle = [float(share) for share in color_shares(slots, settings.colors)]
         record = settings.as_record() | {"cycle": cycle}
         refresh_hz = float(settings.rate or DEFAULT_RATE_HZ)
-        return cls(settings.device, *settings.planes_shape[:3], record, slots, refresh_hz)
+        shape = settings.planes_shape[:3]
+        return cls(settings.device, *shape, record, slots, refresh_hz, settings.overlay)
 
     @property
     def planes_shape(self) -> tuple[int, int, int, int, int]:
@@ -100,6 +104,10 @@ class Frame:
     @property
     def duration_s(self) -> float:
         return self.duration_ns / NS_PER_S
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        self.planes.flags.writeable = False  # Pickling an array drops that flag.
 
     def __repr__(self) -> str:
         planes = planes_text(self.header.device, self.planes.shape)

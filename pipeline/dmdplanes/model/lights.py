@@ -13,13 +13,11 @@ from dmdplanes.parsing.options import parts_of
 from dmdplanes.parsing.table import read_table
 from dmdplanes.parsing.text import read_text
 
+from .color import D65, Chromaticity
+
 COLOR_NAMES = ("red", "green", "blue")
 COLOR_WORDS = {word: color for color, name in enumerate(COLOR_NAMES) for word in (name, name[0])}
 
-Chromaticity = tuple[float, float]
-"""CIE 1931 x and y."""
-
-D65: Chromaticity = (0.3127, 0.3290)
 _ROUNDING = 1e-9
 _SMALLEST_TRIANGLE = 1e-6
 

@@ -7,10 +7,10 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from pathlib import Path
-from typing import Literal, Self, TypedDict
+from typing import Any, Literal, Self, TypedDict
 
 from dmdplanes.errors import Error, UsageError
-from dmdplanes.parsing.numbers import parse_seconds, parse_share
+from dmdplanes.parsing.numbers import parse_number, parse_seconds, parse_share, parse_whole
 from dmdplanes.parsing.options import (
     Choice,
     OptionSet,
@@ -24,9 +24,11 @@ from dmdplanes.parsing.options import (
     whole_number,
 )
 
+from .color import Chromaticity
 from .curves import Curve, parse_gamma
 from .devices import DEFAULT_DEVICE, Device, load_device
-from .lights import Chromaticity, Lights, parse_lights, parse_white
+from .lights import Lights, parse_lights, parse_white
+from .screen import Corners, Gamut, Overlay, parse_corners, parse_gamut, parse_overlay, srgb_gamut
 
 # An option's group decides where it counts: in the duty cache's key, for PSNR, on dumps, and so on.
 DEVICE = "Device"
@@ -45,10 +47,29 @@ DEFAULT_MIN_PULSE_US = 1
 MAX_BITS = 16
 _CYCLE_SLACK = Fraction(1, 5000)  # Lets 33.33,33.33,33.33 pass for thirds.
 _CYCLE_STEPS = 100_000
+_MAX_SIDE_MIRRORS = 2**15
 
 
 def _positive_float(value: object) -> float:
     return float(positive(value))
+
+
+def _gain_or_zero(value: object) -> float:
+    return _positive_float(value) if parse_number(value) else 0.0
+
+
+def _signal(value: object) -> float:
+    share = parse_share(value)
+    if not 0 <= share <= 1:
+        raise ValueError(f"{value} is not a share of white, such as 73% or 0.73")
+    return float(share)
+
+
+def _offset(value: object) -> tuple[int, ...]:
+    parts = parts_of(value)
+    if len(parts) != 2:
+        raise ValueError(f"expected mirrors to the right and down, as in 10,-4, not {value!r}")
+    return tuple(parse_whole(part, -_MAX_SIDE_MIRRORS, _MAX_SIDE_MIRRORS) for part in parts)
 
 
 def _cycle(value: object) -> tuple[Fraction, ...]:
@@ -118,9 +139,54 @@ class Settings(OptionSet):
     filter: str = choice_option(
         "smooth|nearest", "nearest keeps patterns binary, but aliases.", PICTURE
     )
+    scale: int | None = option(
+        None,
+        whole_number(1, _MAX_SIDE_MIRRORS),
+        "N",
+        "Each pixel on exactly N x N mirrors, centered. It turns pixel shift off.",
+        PICTURE,
+    )
+    offset: tuple[int, ...] = option(
+        "0,0", _offset, "RIGHT,DOWN", "Move the picture by whole mirrors.", PICTURE
+    )
+    bars: float | None = option(
+        None,
+        _signal,
+        "LEVEL",
+        "The gray of the bars that --fit adds, as a signal such as 73%.  [default: off]",
+        PICTURE,
+    )
+    overlay: Overlay | None = option(
+        None,
+        parse_overlay,
+        "FILE",
+        "A picture with alpha, such as a logo, stretched to the screen and shown over everything.",
+        PICTURE,
+    )
+    overlay_gain: float = option(1, _gain_or_zero, "G", "Multiplies the overlay's light.", PICTURE)
+    gamut: Gamut = option(
+        "native",
+        parse_gamut,
+        "native|srgb",
+        "srgb mixes the sources of --lights so that sRGB's colors come out as themselves.",
+        PICTURE,
+    )
+    keystone: Corners | None = option(
+        None,
+        parse_corners,
+        "X,Y,X,Y,X,Y,X,Y",
+        "Where the screen's corners land, as shares of the array, clockwise from the top left.",
+        PICTURE,
+    )
+    flip_x: bool = option(False, flag, "", "Swap left and right, for rear projection.", PICTURE)
+    flip_y: bool = option(
+        False, flag, "", "Swap top and bottom. Both flips make a ceiling mount.", PICTURE
+    )
     bits: int = option(8, whole_number(1, MAX_BITS), "1..16", "Planes per color.", PLANES)
     dither: str = choice_option(
-        "none|blue", "blue keeps dark grays apart. Avoid it for patterns.", PLANES
+        "none|blue|diffusion",
+        "blue keeps dark grays apart in video. diffusion is closer for a still, such as a beam.",
+        PLANES,
     )
     shift: str = choice_option(
         "fast|best|off", "Pixel-shift devices only. best is sharpest, and slow.", PLANES
@@ -222,7 +288,18 @@ class Settings(OptionSet):
 
     @classmethod
     def of(cls, options: Mapping[str, object]) -> Self:
-        settings = super().of(options)
+        return cls._resolved(super().of(options))
+
+    @classmethod
+    def restored(cls, options: Mapping[str, object]) -> Self:
+        """From a record. Nobody gave these options just now, so they get no notices."""
+        return cls._resolved(replace(super().of(options), given={}))
+
+    @classmethod
+    def _resolved(cls, settings: Self) -> Self:
+        """With what one option means for another worked out."""
+        if settings.scale:
+            settings = replace(settings, **_implied_by_scale(settings))
         if settings.shift != "off" and not settings.device.subframe_shifts:
             settings.notice_unused(
                 ["shift"], f"on the {settings.device.name}, which has no pixel shift"
@@ -231,11 +308,17 @@ class Settings(OptionSet):
         if settings.shift == "best" and settings.filter == "nearest":
             settings.notice_unused(["shift"], "with --filter nearest, which only samples")
         if settings.mono:
-            for_colors = ["cycle", "lights", "white", "color_order", "color_cycles"]
+            for_colors = ["cycle", "lights", "white", "gamut", "color_order", "color_cycles"]
             settings.notice_unused(for_colors, "with --mono")
-            settings = replace(settings, lights=None, white=None)
+            settings = replace(settings, lights=None, white=None, gamut=Gamut("native"))
         if settings.white:
             settings = replace(settings, cycle=_cycle_for_white(settings, settings.white))
+        if settings.gamut.name == "srgb":
+            settings = replace(settings, gamut=_srgb_gamut(settings))
+        if not settings.overlay:
+            settings.notice_unused(["overlay_gain"], "without --overlay")
+        if settings.fit in ("cover", "stretch") and not any(settings.offset):
+            settings.notice_unused(["bars"], f"with --fit {settings.fit}, which adds none")
         if settings.bits == 16 and settings.dither != "none":
             settings.notice_unused(["dither"], "at 16 bits, where nothing is rounded")
         if settings.backend not in ("auto", "cuda"):
@@ -269,6 +352,22 @@ class Settings(OptionSet):
         return len(affinity(0)) if affinity else os.cpu_count() or 1
 
 
+def _implied_by_scale(settings: Settings) -> dict[str, Any]:
+    implied = {"fit": "none", "filter": "nearest", "shift": "off"}
+    for name, word in implied.items():
+        if name in settings.given and getattr(settings, name) != word:
+            raise UsageError(f"--scale stands for --{name} {word}; drop --{name}, or --scale")
+    return implied
+
+
+def _srgb_gamut(settings: Settings) -> Gamut:
+    if not settings.lights:
+        raise UsageError("--gamut srgb needs --lights, a CSV file of each color's x, y and lumens")
+    if isinstance(settings.sequence, Path) and not settings.cycle:
+        raise UsageError(f"--gamut srgb needs the cycle of {settings.sequence}; give it as --cycle")
+    return srgb_gamut(settings.lights, settings.cycle or DEFAULT_CYCLE)
+
+
 def _cycle_for_white(settings: Settings, white: Chromaticity) -> tuple[Fraction, ...]:
     if settings.cycle:
         raise UsageError("--white and --cycle both set the cycle; drop one")
@@ -287,8 +386,17 @@ class RenderOptions(TypedDict, total=False):
     mono: bool
     fit: Literal["contain", "cover", "stretch", "none"]
     filter: Literal["smooth", "nearest"]
+    scale: int | None
+    offset: Iterable[int] | str
+    bars: float | str | None
+    overlay: str | os.PathLike[str] | None
+    overlay_gain: float | str
+    gamut: Literal["native", "srgb"]
+    keystone: Iterable[float] | Iterable[Iterable[float]] | str | None
+    flip_x: bool
+    flip_y: bool
     bits: int
-    dither: Literal["none", "blue"]
+    dither: Literal["none", "blue", "diffusion"]
     shift: Literal["fast", "best", "off"]
     cycle: Iterable[float | Fraction | str] | None
     lights: str | os.PathLike[str] | Mapping[str, Mapping[str, float]] | None

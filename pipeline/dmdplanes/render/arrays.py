@@ -6,7 +6,6 @@ import numpy as np
 
 from dmdplanes.errors import Error
 
-from .alpha import over_black
 from .picture import Layout, Picture, PictureFormat, check_size
 
 _DLPACK_ON_GPU = (2, 13)  # kDLCUDA and kDLCUDAManaged
@@ -65,7 +64,7 @@ def picture_from_array(array: Any, origin: object = "the image") -> Picture:
     if codes.shape[2:] == (4,):
         *colors, alpha = (codes[..., channel] for channel in range(4))
         form = PictureFormat(Layout.RGB_PLANAR, width, height, depth)
-        return over_black(Picture(form, tuple(colors)), alpha, depth)
+        return Picture(form, tuple(colors)).over_black(alpha, depth)
     layout = Layout.GRAY if codes.ndim == 2 else Layout.RGB_PACKED
     return Picture(PictureFormat(layout, width, height, depth), (codes,))
 

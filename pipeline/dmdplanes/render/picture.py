@@ -1,14 +1,16 @@
 """A decoded picture, in the layouts that the kernels take."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import IntEnum
 from fractions import Fraction
 from functools import cached_property
 from typing import Any
 
+import numpy as np
 from numpy.typing import NDArray
 
 from dmdplanes.errors import Error
+from dmdplanes.model.color import Primaries
 
 MAX_SIDE_PIXELS = 32768
 MAX_PIXELS = 2**27
@@ -38,7 +40,7 @@ class ChromaAxis:
 
 @dataclass(frozen=True)
 class PictureFormat:
-    """All that a plan needs to know of a picture."""
+    """How a picture's colors are stored."""
 
     layout: Layout
     width: int
@@ -51,29 +53,6 @@ class PictureFormat:
     full_range: bool = True
     chroma_x: ChromaAxis = ChromaAxis()
     chroma_y: ChromaAxis = ChromaAxis()
-
-    # Adjustments, which the kernels apply in this order before gamma.
-    transfer: str = ""
-    """PQ or HLG, if the picture is to be tone-mapped."""
-    gamut: str = "BT.709"
-    """Of HDR: BT.709, P3 or BT.2020."""
-    alpha_depth: int = 0
-    """If not 0, a plane of straight alpha follows the colors."""
-    gain_rows: int = 0
-    """If not 0, the last plane is a gain map: this many rows of Q16 int32 for each color."""
-
-    @property
-    def is_adjusted(self) -> bool:
-        return bool(self.transfer or self.alpha_depth or self.gain_rows)
-
-    @property
-    def code_depth(self) -> int:
-        """Of the codes that gamma is applied to."""
-        return 16 if self.is_adjusted else self.depth
-
-    @property
-    def color_planes(self) -> int:
-        return len(self.plane_shapes) - bool(self.alpha_depth) - bool(self.gain_rows)
 
     @property
     def is_yuv(self) -> bool:
@@ -90,9 +69,32 @@ class PictureFormat:
             Layout.YUV_PLANAR: [full, chroma, chroma],
             Layout.YUV_SEMIPLANAR: [full, (*chroma, 2)],
         }
-        alpha = [full] if self.alpha_depth else []
-        gain_map = [(3 * self.gain_rows, self.width)] if self.gain_rows else []
-        return [*shapes[self.layout], *alpha, *gain_map]
+        return shapes[self.layout]
+
+
+@dataclass(frozen=True)
+class Hdr:
+    transfer: str
+    """PQ or HLG."""
+    primaries: Primaries
+
+
+@dataclass(frozen=True)
+class Alpha:
+    """Its plane is straight alpha, of the picture's size."""
+
+    depth: int
+
+
+@dataclass(frozen=True)
+class Gains:
+    """Its plane has this many rows of Q16 int32 for each color, of the picture's width."""
+
+    rows: int
+
+
+Adjustment = Hdr | Alpha | Gains
+"""What is still to be done to a picture's codes, before gamma. The plan makes a stage of each."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -100,6 +102,48 @@ class Picture:
     format: PictureFormat
     planes: tuple[NDArray[Any], ...]
     """Of `format.plane_shapes`, with any strides. Samples are uint8 at depth 8, else uint16."""
+    adjustments: tuple[Adjustment, ...] = ()
+    """In the order in which they apply. Rotate and crop a picture before it has any."""
+    adjustment_planes: tuple[NDArray[Any], ...] = ()
+    """Of those adjustments that have one."""
+
+    @property
+    def code_depth(self) -> int:
+        """Of the codes that gamma is applied to."""
+        return 16 if self.adjustments else self.format.depth
+
+    @property
+    def all_planes(self) -> tuple[NDArray[Any], ...]:
+        return *self.planes, *self.adjustment_planes
+
+    def tone_mapped(self, transfer: str, primaries: Primaries) -> "Picture":
+        """From PQ or HLG to SDR with BT.709's primaries."""
+        return _adjusted(self.in_color(), Hdr(transfer, primaries))
+
+    def over_black(self, alpha: NDArray[Any], depth: int) -> "Picture":
+        """With straight alpha, of shape (height, width), applied to the signal."""
+        return self if int(alpha.min()) == 2**depth - 1 else _adjusted(self, Alpha(depth), alpha)
+
+    def with_gains(self, gains: NDArray[Any]) -> "Picture":
+        """With (3, rows, width) gains on the signal, which then clips at white.
+
+        The rows are spread evenly over the picture's height, and interpolated between.
+        """
+        # Rounded up, since the kernels' interpolation rounds down, and a gain may aim at white.
+        fixed = np.ceil(np.clip(gains * np.float64(2**16), 0, MAX_GAIN_Q16)).astype(np.int32)
+        return _adjusted(self.in_color(), Gains(gains.shape[1]), fixed.reshape(-1, gains.shape[2]))
+
+    def in_color(self) -> "Picture":
+        """Gray as RGB whose three planes are one array."""
+        if self.format.layout != Layout.GRAY:
+            return self
+        form = replace(self.format, layout=Layout.RGB_PLANAR)
+        return replace(self, format=form, planes=self.planes * 3)
+
+
+def _adjusted(picture: Picture, adjustment: Adjustment, *plane: NDArray[Any]) -> Picture:
+    planes = *picture.adjustment_planes, *plane
+    return Picture(picture.format, picture.planes, (*picture.adjustments, adjustment), planes)
 
 
 def check_size(width: int, height: int, origin: object) -> None:

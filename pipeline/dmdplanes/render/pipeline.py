@@ -10,9 +10,9 @@ from dmdplanes.model.settings import Settings
 from dmdplanes.model.spans import Timed, loaded
 from dmdplanes.system.threads import read_ahead
 
-from .backends.base import Backend, Finish, Job
+from .backends.base import Backend, Finish
 from .picture import Picture
-from .plan import PlanCache
+from .planner import Planner
 from .repeats import same_picture
 
 _DECODED_AHEAD = 3
@@ -38,7 +38,7 @@ def render_frames(
     A picture that is held or repeated is rendered once, unless dither moves with the frame.
     `as_residuals` is `Job`'s.
     """
-    plans = PlanCache(settings)
+    planner = Planner(settings)
     # The queue is bounded, so a buffer is free by the time that its turn comes again.
     buffer_count = _RENDERED_AHEAD + 1 + frames_held
     buffers = cycle(backend.new_planes(settings.planes_shape) for _ in range(buffer_count))
@@ -47,11 +47,11 @@ def render_frames(
         with closing(read_ahead(loaded(pictures), _DECODED_AHEAD)) as decoded:
             before = None
             for timed in decoded:
-                picture, plan = timed.content, plans.plan_for(timed.content.format)
-                if plan.dithers or not before or not same_picture(before, picture):
+                job = planner.job(timed.content, timed.index, as_residuals)
+                if job.plan.dithers or not before or not same_picture(before, job.picture):
                     planes = next(buffers)
-                    finish = backend.start(Job(plan, picture, timed.index, as_residuals), planes)
-                before = picture
+                    finish = backend.start(job, planes)
+                before = job.picture
                 yield timed.with_content((planes, finish))
 
     with closing(read_ahead(started(), _RENDERED_AHEAD)) as rendering:

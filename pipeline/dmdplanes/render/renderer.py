@@ -17,9 +17,9 @@ from dmdplanes.model.settings import DEFAULT_RATE_HZ, INPUT, TIME, RenderOptions
 
 from .arrays import check_no_grad, host_array, is_on_gpu, picture_from_array
 from .backends import choose_backend
-from .backends.base import Backend, Job
+from .backends.base import Backend
 from .picture import Picture
-from .plan import PlanCache
+from .planner import Planner
 from .underrange import UnderrangeCheck
 
 _IMAGE = "the image"
@@ -61,7 +61,7 @@ class Renderer:
         self._backend = choose_backend(
             self._settings, math.inf if self._settings.subframes > 1 else 0
         )
-        self._plans = PlanCache(self._settings)
+        self._planner = Planner(self._settings)
         self._underrange: UnderrangeCheck | None = UnderrangeCheck()
         self._underrange_lock = threading.Lock()
 
@@ -105,7 +105,7 @@ class Renderer:
             out = np.empty(self.shape, np.uint8)
         else:
             self._check_out(out, picture, np)
-        self._backend.start(self._job(picture, int(index)), out)()
+        self._backend.start(self._planner.job(picture, int(index)), out)()
         return out
 
     def frame(self, rgb: object, *, index: int = 0) -> Frame:
@@ -127,9 +127,6 @@ class Renderer:
         may_choose = self._settings.backend == "auto" and not self._backend.gpu
         return choose_backend(self._settings) if may_choose else self._backend
 
-    def _job(self, picture: Picture, index: int) -> Job:
-        return Job(self._plans.plan_for(picture.format), picture, index)
-
     def _render_on_gpu(self, image: Any, out: Any, index: int) -> Any:
         from .backends.cuda.backend import CudaBackend
 
@@ -148,7 +145,7 @@ class Renderer:
             else:
                 planes = backend.device_array(out, "out") if is_on_gpu(out) else out
                 self._check_out(planes, picture, backend.gpu.cupy)
-            backend.render_on_device(self._job(picture, index), planes)
+            backend.render_on_device(self._planner.job(picture, index), planes)
         return out
 
     def _notice_underrange(self, image: NDArray[Any]) -> None:

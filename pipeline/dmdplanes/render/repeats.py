@@ -18,4 +18,5 @@ def same_array(first: NDArray[Any], second: NDArray[Any]) -> bool:
 
 
 def same_picture(first: Picture, second: Picture) -> bool:
-    return first.format == second.format and all(map(same_array, first.planes, second.planes))
+    is_alike = (first.format, first.adjustments) == (second.format, second.adjustments)
+    return is_alike and all(map(same_array, first.all_planes, second.all_planes))

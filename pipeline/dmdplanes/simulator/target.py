@@ -12,11 +12,11 @@ from dmdplanes.media.concatenation import Concatenation
 from dmdplanes.model.frame import NS_PER_S, Header
 from dmdplanes.model.settings import INPUT, PICTURE, TIME, Settings
 from dmdplanes.model.spans import Timed
-from dmdplanes.render.backends.base import Job
 from dmdplanes.render.backends.cpu import CpuBackend
 from dmdplanes.render.packing import unslice
 from dmdplanes.render.picture import Picture
-from dmdplanes.render.plan import PlanCache
+from dmdplanes.render.plan.geometry import canvas_offset
+from dmdplanes.render.planner import Planner
 
 from .quality import Ideal
 from .replay import Pair, RunningMean
@@ -41,7 +41,7 @@ class Target:
         self.paths = self._source.paths
         self._frames: Iterator[SourceFrame] = self._source.frames()
         self._latest: Timed[Picture] | None = None
-        self._plans = [PlanCache(self._settings)]
+        self._planners = [Planner(self._settings)]
         self._backend = CpuBackend(self._settings.thread_count)
 
     def ideal(
@@ -51,11 +51,11 @@ class Target:
         on_progress: Callable[[], object] = lambda: None,
     ) -> Ideal:
         """The mean over these frames of the dump. An eye that tracks sees each of them sharp."""
-        means = [RunningMean() for _ in self._plans]
+        means = [RunningMean() for _ in self._planners]
         for frames_before, time in enumerate(times):
             picture = self._picture(time, on_progress)
-            for mean, plans in zip(means, self._plans, strict=True):
-                light = self._render(picture, plans, time.index)
+            for mean, planner in zip(means, self._planners, strict=True):
+                light = self._render(picture, planner, time.index)
                 right_px, down_px = (-speed * frames_before for speed in track)
                 mean.add(moved(light, right_px, down_px), time.duration_ns)
         return Ideal(means[0].light, means[-1].light)
@@ -90,9 +90,9 @@ class Target:
         else:
             yield from self._source.frames()
 
-    def _render(self, picture: Picture, plans: PlanCache, index: int) -> Light:
+    def _render(self, picture: Picture, planner: Planner, index: int) -> Light:
         planes = self._backend.new_planes(self._settings.planes_shape)
-        self._backend.start(Job(plans.plan_for(picture.format), picture, index), planes)()
+        self._backend.start(planner.job(picture, index), planes)()
         device = self._settings.device
         colors = [unslice(color, device.columns) / np.float32(65535) for color in planes[0]]
         if colors[0].shape != (device.screen_rows, device.screen_columns):
@@ -104,11 +104,19 @@ def _ideal_settings(header: Header) -> Settings:
     """16 bits on a device with a mirror for every screen pixel."""
     stored, device = header.settings, header.device
     options = Settings.from_record(stored, INPUT, TIME, PICTURE)
-    # Unshifted, --fit none is 1:1 with the mirrors.
-    if header.subframes > 1 or stored.get("fit") != "none":
+    if options["overlay"] and not header.overlay:
+        raise Error("the dump's overlay was too large to keep in it, so --source cannot be shown")
+    options |= {"overlay": header.overlay}
+    if options["gamut"] == "srgb":
+        options |= {"lights": stored.get("lights"), "cycle": header.shares}
+    placed = Settings.of({"device": device, "offset": options["offset"]})
+    if header.subframes > 1:
+        options |= {"offset": canvas_offset(placed)}
+    # Unshifted, --fit none and --offset count mirrors.
+    if header.subframes > 1 or (stored.get("fit") != "none" and not any(placed.offset)):
         device = replace(device, columns=device.screen_columns, rows=device.screen_rows)
     options |= {"device": device, "bits": 16, "mono": header.colors == 1, "shift": "off"}
-    settings = Settings.of(options)
+    settings = Settings.restored(options)
     # The header holds a rate such as 30000/1001 only as a float.
     rate = settings.rate and Fraction(settings.rate).limit_denominator(10**6)
-    return replace(settings, rate=rate, given={})
+    return replace(settings, rate=rate)

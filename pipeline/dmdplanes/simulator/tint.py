@@ -6,13 +6,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dmdplanes.errors import notice
+from dmdplanes.model.color import BT709, to_xyz
 from dmdplanes.model.frame import Header
-from dmdplanes.model.lights import D65, Source, parse_lights
+from dmdplanes.model.lights import parse_lights
 from dmdplanes.parsing.options import parse_option
 
 from .screen import Light
-
-_SRGB_PRIMARIES = ((0.64, 0.33), (0.30, 0.60), (0.15, 0.06))
 
 
 def tint_matrix(lights: object, header: Header) -> NDArray[np.float32] | None:
@@ -26,10 +25,10 @@ def tint_matrix(lights: object, header: Header) -> NDArray[np.float32] | None:
     if header.colors == 1:
         notice("--lights has no effect on planes of one color")
         return None
-    to_xyz = np.transpose([source.xyz for source in sources]) * np.array(header.shares, float)
-    primaries = np.transpose([Source(x, y, 1).xyz for x, y in _SRGB_PRIMARIES])
-    srgb_to_xyz = primaries * np.linalg.solve(primaries, Source(*D65, 1).xyz)
-    matrix = np.linalg.solve(srgb_to_xyz, to_xyz)
+    lights_to_xyz = np.transpose([source.xyz for source in sources]) * np.array(
+        header.shares, float
+    )
+    matrix = np.linalg.solve(to_xyz(BT709), lights_to_xyz)
     return np.asarray(matrix / matrix.sum(axis=1).max(), np.float32)
 
 

@@ -7,7 +7,7 @@ import cv2
 import numpy as np
 from numpy.typing import NDArray
 
-from dmdplanes.render.gain_map import with_gains
+from dmdplanes.model.color import luminance_weights
 from dmdplanes.render.picture import Picture
 from dmdplanes.render.rgb import rgb_of
 
@@ -35,7 +35,7 @@ class AdaptiveBrightness:
         """The gains come from a thinned picture. The kernels apply them to every pixel."""
         form = picture.format
         step = max(1, min(form.width, form.height) // _SAMPLES_A_SIDE)
-        signal = rgb_of(picture, step).astype(np.float32) / (2**form.code_depth - 1)
+        signal = rgb_of(picture, step).astype(np.float32) / (2**picture.code_depth - 1)
         gains: NDArray[Any] = np.ones((3, 1, form.width), np.float32)
         if self._request.duty.labb_strength:
             rows = cv2.resize(self._labb_gains(signal), (form.width, _LABB_GRID[1]))
@@ -44,12 +44,12 @@ class AdaptiveBrightness:
             signal *= cv2.resize(thinned, (thinned.shape[1], form.height))[::step]
         if self._request.duty.caic:
             gains *= self._caic_gains(signal)[:, None, None]
-        return with_gains(picture, gains)
+        return picture.with_gains(gains)
 
     def _labb_gains(self, signal: NDArray[Any]) -> NDArray[Any]:
         """At full strength, a dark region rises to the frame's mean light, by at most 8 times."""
-        red, green, blue = signal**self._gamma
-        luminance = 0.2126 * red + 0.7152 * green + 0.0722 * blue
+        red, green, blue = map(np.multiply, signal**self._gamma, luminance_weights())
+        luminance = red + green + blue
         cells = cv2.resize(luminance, _LABB_GRID, interpolation=cv2.INTER_AREA)
         local = cv2.GaussianBlur(cells, (0, 0), _LABB_BLUR_CELLS)
         shortfall = np.clip(cells.mean() / np.maximum(local, 1e-9), 1, _LABB_MAX_LIGHT_GAIN)

@@ -17,7 +17,7 @@ from dmdplanes.render.backends.base import Backend, Job
 from dmdplanes.render.dwell import DwellTracker
 from dmdplanes.render.packing import unslice
 from dmdplanes.render.picture import Layout, Picture, PictureFormat
-from dmdplanes.render.plan import PlanCache
+from dmdplanes.render.planner import Planner
 
 from .adder import FileProgress, add_frames
 from .measurement import Measurement, ProgressCallback
@@ -37,16 +37,14 @@ def measure_dump(
         # The levels, read back from the planes, go through a plan that changes nothing.
         unchanged = {"gamma": 1, "fit": "stretch", "shift": "off", "device": header.device}
         layout = {"bits": 8 if header.bits <= 8 else 16, "mono": header.colors == 1}
-        plans = PlanCache(Settings.of(unchanged | layout))
+        planner = Planner(Settings.of(unchanged | layout))
         tracker = DwellTracker(dump.rows, dump.columns)
 
         def jobs() -> Iterator[Timed[list[Job]]]:
             for timed in loaded(select(frame_spans(dump), chosen)):
                 tracker.add(_extremes_of(timed.content), timed.duration_ns)
                 pictures = _level_pictures(timed.content)
-                yield timed.with_content(
-                    [Job(plans.plan_for(own.format), own, 0) for own in pictures]
-                )
+                yield timed.with_content([planner.job(own) for own in pictures])
 
         full_level = header.subframes * (2**header.bits - 1)
         file = FileProgress(path, settings.start, Fraction(dump.duration_s), on_progress)

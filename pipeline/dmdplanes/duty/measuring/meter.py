@@ -17,7 +17,7 @@ from dmdplanes.render.backends import choose_backend
 from dmdplanes.render.backends.base import Job
 from dmdplanes.render.packing import unslice
 from dmdplanes.render.picture import Picture
-from dmdplanes.render.plan import PlanCache
+from dmdplanes.render.planner import Planner
 from dmdplanes.system.inputs import is_dump
 from dmdplanes.system.memory import release_freed_memory
 
@@ -36,7 +36,7 @@ class Meter:
     def __init__(self, request: Request) -> None:
         self.request = request
         self.backend = choose_backend(request.settings, request.expected_frames)
-        self._plans = PlanCache(request.settings)
+        self._planner = Planner(request.settings)
         self._full_level = request.settings.subframes * (2**request.settings.bits - 1)
 
     def open(self, clip: Clip, notices: dict[str, str]) -> Source:
@@ -79,7 +79,7 @@ class Meter:
         self, frames: Iterable[Timed[Picture]], samples: KeySamples | None = None
     ) -> Iterator[Timed[list[Job]]]:
         for frame in _brightened(frames, self.request, settles_at_once=samples is not None):
-            job = Job(self._plans.plan_for(frame.content.format), frame.content, frame.index)
+            job = self._planner.job(frame.content, frame.index)
             if samples:
                 samples.add(job, frame.duration_ns)
             yield frame.with_content([job])

@@ -63,7 +63,7 @@ def _frame_of(path: Path, time_s: float, still_s: Fraction) -> Image.Image | Non
         return None
     form = picture.format
     image = Image.fromarray(
-        np.dstack(list(rgb_of(picture) >> (form.code_depth - 8))).astype(np.uint8)
+        np.dstack(list(rgb_of(picture) >> (picture.code_depth - 8))).astype(np.uint8)
     )
     height = min(form.height, _LONGEST_SIDE)
     return image.resize(

@@ -6,27 +6,14 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from dmdplanes.model.color import BT709, PRIMARIES_BY_TAG, Primaries, conversion_matrix
 from dmdplanes.model.curves import Curve, SrgbCurve, light_of
 
 from ..hdr import HDR_TRANSFERS
 from ..source import ReadContext, Warn
 
-Chromaticities = tuple[float, ...]
-"""x and y of red, green, blue and white."""
-
 _UNSPECIFIED = 2
-_D65 = (0.3127, 0.3290)
-_BT709 = (0.64, 0.33, 0.30, 0.60, 0.15, 0.06, *_D65)
-_SMPTE170 = (0.630, 0.340, 0.310, 0.595, 0.155, 0.070, *_D65)
-_P3 = (0.680, 0.320, 0.265, 0.690, 0.150, 0.060)
-_PRIMARIES: dict[int, Chromaticities] = {
-    **dict.fromkeys((0, 1, _UNSPECIFIED), _BT709),
-    5: (0.64, 0.33, 0.29, 0.60, 0.15, 0.06, *_D65),
-    **dict.fromkeys((6, 7), _SMPTE170),
-    9: (0.708, 0.292, 0.170, 0.797, 0.131, 0.046, *_D65),
-    11: (*_P3, 0.314, 0.351),
-    12: (*_P3, *_D65),
-}
+_PRIMARIES = PRIMARIES_BY_TAG | dict.fromkeys((0, _UNSPECIFIED), BT709)
 _SRGB = SrgbCurve()
 # Video's camera curves are shown as sRGB is, here as in SDR video.
 _TRANSFERS: dict[int, float | Curve] = {
@@ -35,9 +22,6 @@ _TRANSFERS: dict[int, float | Curve] = {
     5: 2.8,
     8: 1.0,
 }
-_BRADFORD = np.array(
-    [[0.8951, 0.2664, -0.1614], [-0.7502, 1.7135, 0.0367], [0.0389, -0.0685, 1.0296]]
-)
 _SRGB_SLACK_CODES = 2  # Makers' sRGB profiles round their curves and primaries differently.
 _RELATIVE_COLORIMETRIC, _UNOPTIMIZED = 1, 0x100  # Little CMS's intent and flag
 
@@ -46,7 +30,7 @@ class ColorSpace(NamedTuple):
     icc: bytes | None = None
     primaries: int = _UNSPECIFIED
     transfer: int = _UNSPECIFIED
-    chromaticities: Chromaticities | None = None
+    chromaticities: Primaries | None = None
     """In place of `primaries`, for light."""
 
     @classmethod
@@ -79,7 +63,7 @@ def to_srgb(
     if space.icc:
         is_srgb = space.icc[16:20] in (b"GRAY", b"CMYK", b"Lab ") or _is_srgb(space.icc)
     else:
-        is_srgb = (primaries, transfer) == (_BT709, _SRGB) if primaries and transfer else None
+        is_srgb = (primaries, transfer) == (BT709, _SRGB) if primaries and transfer else None
     if is_srgb or context.option("profile") == "ignore":
         return codes
     if is_srgb is None or not primaries or not transfer:
@@ -98,7 +82,7 @@ def light_as_signal(
     light = np.nan_to_num(light.astype(np.float32), posinf=1e6, neginf=0)
     gamma = context.settings.gamma
     own = space.chromaticities
-    is_other_gamut = own and light.ndim == 3 and not np.allclose(own, _BT709, atol=0.001)
+    is_other_gamut = own and light.ndim == 3 and not np.allclose(own, BT709, atol=0.001)
     if own and is_other_gamut and gamma != 1 and context.option("profile") != "ignore":
         light = _in_bt709(light, own)
     if (peak := float(light.max())) > 1.001:
@@ -146,14 +130,5 @@ def _signal_of(light: NDArray[Any], curve: float | Curve) -> NDArray[np.uint16]:
     return np.asarray(table[np.rint(np.sqrt(light.clip(0, 1)) * 65535).astype(np.uint16)])
 
 
-def _in_bt709(light: NDArray[Any], own: Chromaticities) -> NDArray[Any]:
-    matrix = np.linalg.solve(_to_cones(_BT709), _to_cones(own))
-    return np.asarray(light @ matrix.T.astype(np.float32))
-
-
-def _to_cones(chromaticities: Chromaticities) -> NDArray[Any]:
-    """RGB to Bradford's cone responses, as shares of those to its own white."""
-    x, y = np.reshape(chromaticities, (4, 2)).T
-    cones = _BRADFORD @ np.stack([x, y, 1 - x - y])
-    primaries, white = cones[:, :3], cones[:, 3]
-    return np.asarray(primaries * np.linalg.solve(primaries, white) / white[:, None])
+def _in_bt709(light: NDArray[Any], own: Primaries) -> NDArray[Any]:
+    return np.asarray(light @ conversion_matrix(own, BT709).T.astype(np.float32))

@@ -12,6 +12,7 @@ from typing import IO, Any
 import numpy as np
 
 from dmdplanes.errors import Error
+from dmdplanes.model.color import Primaries
 from dmdplanes.render.picture import MAX_PIXELS, check_size
 
 from ..source import ReadContext
@@ -48,7 +49,7 @@ class LightReader(ImageReader):
             left, top, right, bottom = struct.unpack("<4i", attributes[window])
             check_size(right - left + 1, bottom - top + 1, self.name)
         if own := attributes.get(b"chromaticities"):
-            self._color = ColorSpace(chromaticities=struct.unpack("<8f", own))
+            self._color = ColorSpace(chromaticities=Primaries(*struct.iter_unpack("<2f", own)))
         self._table_offset = None if head[5] & _MULTIPART else at + 1
 
     def page(self, index: int) -> Page:

@@ -16,7 +16,6 @@ from numpy.typing import NDArray
 
 from dmdplanes.errors import Error, raise_if_out_of_resources
 from dmdplanes.model.spans import Length, Span
-from dmdplanes.render.alpha import over_black
 from dmdplanes.render.arrays import as_codes, picture_from_array
 from dmdplanes.render.picture import Picture
 from dmdplanes.render.underrange import UnderrangeCheck
@@ -156,4 +155,4 @@ class StillsSource(Source):
         picture = Picture(replace(picture.format, pixel_aspect=aspect), picture.planes)
         if is_hdr:
             picture = hdr_to_sdr(picture, page.color.transfer, page.color.primaries, self._warn)
-        return over_black(picture, codes[..., -1], 8 * codes.itemsize) if has_alpha else picture
+        return picture.over_black(codes[..., -1], 8 * codes.itemsize) if has_alpha else picture

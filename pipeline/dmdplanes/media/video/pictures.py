@@ -13,7 +13,6 @@ from av.sidedata.sidedata import SideDataContainer
 from numpy.typing import NDArray
 
 from dmdplanes.errors import Error
-from dmdplanes.render.alpha import over_black
 from dmdplanes.render.picture import ChromaAxis, Layout, Picture, PictureFormat, check_size
 from dmdplanes.render.underrange import UnderrangeCheck
 
@@ -98,7 +97,7 @@ class FrameConverter:
             picture = hdr_to_sdr(picture, frame.color_trc, frame.color_primaries, self._warn)
         if alpha is not None and not self.has_unused_alpha:
             alpha = crop_plane(orient_plane(alpha, orientation), edges)
-            picture = over_black(picture, alpha, form.depth)
+            picture = picture.over_black(alpha, form.depth)
         return picture
 
     def _crop(self, frame: av.VideoFrame) -> Crop:

@@ -8,10 +8,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from dmdplanes.model.color import BT709, BT2020
 from dmdplanes.model.devices import device_from
+from dmdplanes.model.lights import Lights, Source
 from dmdplanes.model.settings import Settings
 from dmdplanes.render.picture import ChromaAxis, Layout, Picture, PictureFormat
-from dmdplanes.render.plan import make_plan
+from dmdplanes.render.planner import Planner
 
 from .base import Backend, Job
 from .reference import ReferenceBackend
@@ -19,19 +21,15 @@ from .reference import ReferenceBackend
 _WEIGHT = 33_366_667
 
 
+def _noise(shape: tuple[int, ...], depth: int, seed: int = 0) -> NDArray[Any]:
+    dtype = np.uint8 if depth == 8 else np.uint16
+    return np.random.default_rng(seed).integers(0, 2**depth, shape, dtype)
+
+
 def noise_picture(form: PictureFormat, seed: int = 0) -> Picture:
-    random = np.random.default_rng(seed)
-
-    def noise(shape: tuple[int, ...], depth: int) -> NDArray[Any]:
-        return random.integers(0, 2**depth, shape, np.uint8 if depth == 8 else np.uint16)
-
-    color_shapes = form.plane_shapes[: form.color_planes]
-    planes = [noise(shape, form.depth) << form.sample_shift for shape in color_shapes]
-    if form.alpha_depth:
-        planes.append(noise((form.height, form.width), form.alpha_depth))
-    if form.gain_rows:
-        planes.append(random.integers(0, 3 * 2**16, form.plane_shapes[-1], np.int32))
-    return Picture(form, tuple(planes))
+    shapes = enumerate(form.plane_shapes, 3 * seed)
+    planes = (_noise(shape, form.depth, own_seed) for own_seed, shape in shapes)
+    return Picture(form, tuple(plane << form.sample_shift for plane in planes))
 
 
 def video_format(
@@ -41,27 +39,32 @@ def video_format(
     return PictureFormat(layout, width, height, depth, full_range=False, **halved)  # type: ignore[arg-type]
 
 
-def _cases() -> Iterator[tuple[str, dict[str, Any], PictureFormat]]:
-    """Small, and between them they reach every stage."""
-    yield "RGB at the array's size", {}, PictureFormat(Layout.RGB_PACKED, 150, 20)
-    yield "YUV at the array's size", {}, video_format(150, 20)
-    yield "NV12 at the array's size", {}, video_format(150, 20, Layout.YUV_SEMIPLANAR)
-    p010 = replace(video_format(150, 20, Layout.YUV_SEMIPLANAR, 10), sample_shift=6)
-    yield "P010 at the array's size", {}, p010
-    yield "NV12, shrunk", {"bits": 5}, video_format(341, 51, Layout.YUV_SEMIPLANAR)
-    yield "10-bit YUV, enlarged", {"bits": 12}, video_format(64, 12, depth=10)
-    yield "12-bit YUV, mono", {"mono": True}, video_format(150, 20, depth=12)
-    yield "16-bit gray, dithered", {"dither": "blue"}, PictureFormat(Layout.GRAY, 150, 20, 16)
-    deep = video_format(150, 20, depth=10)
-    yield "PQ", {"bits": 12}, replace(deep, transfer="PQ", gamut="BT.2020")
-    yield "HLG with alpha", {"bits": 12}, replace(deep, transfer="HLG", alpha_depth=10)
-    yield (
-        "alpha and a gain map",
-        {"bits": 16},
-        replace(video_format(150, 20), alpha_depth=8, gain_rows=3),
-    )
-    yield "fast pixel shift", {"shift": "fast"}, video_format(210, 28)
-    yield "best pixel shift", {"shift": "best"}, PictureFormat(Layout.RGB_PLANAR, 210, 28)
+def _cases() -> Iterator[tuple[str, dict[str, Any], Picture]]:
+    """Small, and between them they reach every kernel."""
+
+    def video(*form: Any, **more: Any) -> Picture:
+        return noise_picture(replace(video_format(*form), **more))
+
+    def still(*form: Any) -> Picture:
+        return noise_picture(PictureFormat(*form))
+
+    yield "RGB at the array's size", {}, still(Layout.RGB_PACKED, 150, 20)
+    yield "YUV at the array's size", {}, video(150, 20)
+    yield "NV12 at the array's size", {}, video(150, 20, Layout.YUV_SEMIPLANAR)
+    yield "P010 at the array's size", {}, video(150, 20, Layout.YUV_SEMIPLANAR, 10, sample_shift=6)
+    yield "NV12, shrunk", {"bits": 5, "bars": 0.5}, video(341, 51, Layout.YUV_SEMIPLANAR)
+    yield "10-bit YUV, enlarged", {"bits": 12, "flip_x": True}, video(64, 12, depth=10)
+    yield "12-bit YUV, mono", {"mono": True}, video(150, 20, depth=12)
+    yield "16-bit gray, dithered", {"dither": "blue"}, still(Layout.GRAY, 150, 20, 16)
+    deep, alpha, gains = video(150, 20, depth=10), _noise((20, 150), 8), _noise((3, 3, 150), 8) / 85
+    yield "PQ", {"bits": 12}, deep.tone_mapped("PQ", BT2020)
+    yield "HLG with alpha", {"bits": 12}, deep.tone_mapped("HLG", BT709).over_black(alpha, 8)
+    yield "alpha and gains", {"bits": 16}, video(150, 20).over_black(alpha, 8).with_gains(gains)
+    lights = Lights(tuple(Source(*color, lumens=1) for color in BT2020[:3]))
+    projector = {"lights": lights, "white": "d65", "gamut": "srgb", "dither": "diffusion"}
+    yield "a projector's stages", projector | {"keystone": "0.1,0,0.9,0.1,1,1,0,1"}, video(150, 20)
+    yield "fast pixel shift", {"shift": "fast"}, video(210, 28)
+    yield "best pixel shift", {"shift": "best"}, still(Layout.RGB_PLANAR, 210, 28)
 
 
 def _results(backend: Backend, job: Job) -> list[Any]:
@@ -81,9 +84,9 @@ def _expected() -> list[tuple[str, Job, list[Any]]]:
     shift = {"screen_rows": 28, "subframe_shifts": [[-0.25, -0.25], [0.25, 0.25]]}
     device = device_from(profile | shift, "the self-check")
     jobs = []
-    for name, options, form in _cases():
+    for name, options, picture in _cases():
         settings = Settings.of({"device": device, "shift": "off", **options})
-        jobs.append((name, Job(make_plan(settings, form), noise_picture(form), frame_index=3)))
+        jobs.append((name, Planner(settings).job(picture, frame_index=3)))
     return [(name, job, _results(ReferenceBackend(), job)) for name, job in jobs]
 
 

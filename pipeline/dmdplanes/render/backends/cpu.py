@@ -1,6 +1,7 @@
 """The C++ kernels in kernels/cpu."""
 
 import os
+from dataclasses import fields, is_dataclass
 from pathlib import Path
 from typing import Any
 from weakref import WeakKeyDictionary
@@ -16,7 +17,7 @@ from dmdplanes.model.settings import Settings
 from dmdplanes.render.dwell import DwellTimes, DwellTracker
 from dmdplanes.render.picture import Picture
 from dmdplanes.render.plan import Plan
-from dmdplanes.render.plan.resample import Filter
+from dmdplanes.render.plan.stage import Stage
 
 from .base import Accumulator, Backend, Finish, Job
 
@@ -35,53 +36,32 @@ def chosen_variant() -> str:
     return wanted or usable[-1]
 
 
-def plan_tables(plan: Plan) -> dict[str, list[int]]:
-    """The plan as kernels/cpu/plan.cpp reads it."""
-    form, solver = plan.format, plan.solver
-    tables: dict[str, Any] = {
-        "layout": form.layout,
-        "width": form.width,
-        "height": form.height,
-        "depth": form.depth,
-        "sample_shift": form.sample_shift,
-        "chroma_halved_x": form.chroma_x.halved,
-        "chroma_halved_y": form.chroma_y.halved,
-        "chroma_phase_x": form.chroma_x.phase,
-        "chroma_phase_y": form.chroma_y.phase,
-        "hdr": plan.tone_map is not None,
-        "alpha_depth": form.alpha_depth,
-        "alpha_scales": plan.alpha_scales,
-        "gain_rows": form.gain_rows,
-        "bits": plan.bits,
-        "colors": plan.colors,
-        "white": plan.white,
-        "yuv": plan.yuv,
-        "light": plan.light,
-        "dithers": plan.dithers,
-        "thresholds": plan.thresholds,
-        "momentums": solver.momentums if solver else (),
-    }
-    if plan.tone_map:
-        tables |= {f"tone.{name}": table for name, table in vars(plan.tone_map).items()}
-    filters: dict[str, tuple[Filter, ...]] = {
-        "subframes": plan.subframes,
-        "target": (solver.target,) if solver else (),
-        "to_screen": solver.to_screen if solver else (),
-        "to_mirrors": solver.to_mirrors if solver else (),
-    }
-    for name, group in filters.items():
-        tables[name] = len(group)
-        for index, member in enumerate(group):
-            for axis, taps in vars(member).items():
-                for part, values in vars(taps).items():
-                    tables[f"{name}.{index}.{axis}.{part}"] = values
-    return {name: np.asarray(values, np.int64).ravel().tolist() for name, values in tables.items()}
+def plan_tables(value: Any, name: str = "") -> dict[str, NDArray[Any]]:
+    """A plan as kernels/cpu/tables.h takes it: flat arrays, under names like `fit.vertical.starts`.
+
+    A group of parts, or a part that may be missing, also has its count under its own name.
+    """
+    if value is None:
+        return {name: np.zeros(1, np.int64)}
+    if isinstance(value, str):
+        return {name: np.frombuffer(value.encode(), np.uint8)}
+    if is_dataclass(value):
+        count, parts = 1, {own.name: getattr(value, own.name) for own in fields(value)}
+        parts |= {"kind": value.kind} if isinstance(value, Stage) else {}
+    elif isinstance(value, tuple) and all(map(is_dataclass, value)):
+        count, parts = len(value), {str(index): part for index, part in enumerate(value)}
+    else:
+        return {name: np.ravel(value if isinstance(value, np.ndarray) else np.int64(value))}
+    tables = {name: np.array([count], np.int64)}
+    for key, part in parts.items():
+        tables |= plan_tables(part, f"{name}.{key}".lstrip("."))
+    return tables
 
 
 def plane_bytes(picture: Picture) -> list[Planes]:
     """Each plane as (rows, bytes). It is copied only if a row is scattered or misaligned."""
     rows = []
-    for plane in picture.planes:
+    for plane in picture.all_planes:
         if not (plane[0].flags.c_contiguous and plane.flags.aligned):
             plane = np.array(plane, order="C")
         rows.append(plane.reshape(len(plane), -1).view(np.uint8))
@@ -110,11 +90,11 @@ class CpuBackend(Backend):
     def accumulator(self, plan: Plan, lit_colors: int) -> Accumulator:
         return _CpuAccumulator(self, plan, lit_colors)
 
-    def rgb_codes(self, plan: Plan, picture: Picture, row_step: int = 1) -> NDArray[Any]:
+    def rgb_codes(self, job: Job, row_step: int = 1) -> NDArray[Any]:
         """(3, rows, width) codes for every `row_step`th row of a YUV or adjusted picture."""
-        form = picture.format
+        plan, picture, form = job.plan, job.picture, job.picture.format
         shape = 3, len(range(0, form.height, row_step)), form.width
-        codes: NDArray[Any] = np.empty(shape, np.uint8 if form.code_depth == 8 else np.uint16)
+        codes: NDArray[Any] = np.empty(shape, np.uint8 if picture.code_depth == 8 else np.uint16)
         self.prepared(plan).read_rgb(plane_bytes(picture), row_step, codes.view(np.uint8))
         return codes
 

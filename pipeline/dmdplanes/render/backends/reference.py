@@ -1,4 +1,4 @@
-"""The definition of every pixel stage, in plain NumPy. The other backends give the same bits."""
+"""The definition of a frame's way to the mirrors, in plain NumPy. Other backends give its bits."""
 
 from typing import Any
 
@@ -10,15 +10,15 @@ from dmdplanes.model.settings import Settings
 from dmdplanes.render.dwell import DwellTimes, DwellTracker
 from dmdplanes.render.picture import ChromaAxis, Layout, Picture
 from dmdplanes.render.plan import Plan
-from dmdplanes.render.plan.color import NARROW_DEPTH, WIDE_BITS, YuvMatrix
-from dmdplanes.render.plan.geometry import ShiftSolver
+from dmdplanes.render.plan.geometry import LIGHT_MIDDLE, ShiftSolver
 from dmdplanes.render.plan.resample import TAP_BITS, Filter, Taps
+from dmdplanes.render.plan.yuv import NARROW_DEPTH, WIDE_BITS, YuvMatrix
 
 from .base import Accumulator, Backend, Finish, Job
-from .reference_adjustments import adjusted
+from .reference_stages import through_stages
 
 Ints = NDArray[Any]
-_LIGHT_MAX, _LIGHT_MIDDLE = 65535, 32768
+_LIGHT_MAX = 65535
 
 
 def rgb_codes(picture: Picture, yuv: YuvMatrix) -> Ints:
@@ -26,7 +26,7 @@ def rgb_codes(picture: Picture, yuv: YuvMatrix) -> Ints:
     form = picture.format
     components = [
         (component.astype(np.int32) >> form.sample_shift) & (2**form.depth - 1)
-        for plane in picture.planes[: form.color_planes]
+        for plane in picture.planes
         for component in (np.moveaxis(plane, 2, 0) if plane.ndim == 3 else [plane])
     ]
     if form.layout not in (Layout.YUV_PLANAR, Layout.YUV_SEMIPLANAR):
@@ -88,6 +88,7 @@ def resample(light: Ints, taps: Filter, ceiling: int) -> Ints:
         total = sum(
             values.take(axis_taps.starts + tap, axis) * weight for tap, weight in enumerate(weights)
         )
+        total += (2**TAP_BITS - weights.sum(axis=0, dtype=np.int32)) * taps.fill
         return np.asarray(np.clip((total + 2 ** (TAP_BITS - 1)) >> TAP_BITS, 0, ceiling))
 
     return along(along(light, taps.vertical, 1), taps.horizontal, 2)
@@ -102,9 +103,9 @@ def solve_shift(source: Ints, start: Ints, solver: ShiftSolver, white: int) -> I
             resample(subframe, taps, _LIGHT_MAX)
             for subframe, taps in zip(lookahead, solver.to_screen, strict=True)
         )
-        error = np.clip(target - ((first + second + 1) >> 1) + _LIGHT_MIDDLE, 0, _LIGHT_MAX)
+        error = np.clip(target - ((first + second + 1) >> 1) + LIGHT_MIDDLE, 0, _LIGHT_MAX)
         gradient = np.stack([resample(error, taps, _LIGHT_MAX) for taps in solver.to_mirrors])
-        before, light = light, np.clip(lookahead + gradient - _LIGHT_MIDDLE, 0, white)
+        before, light = light, np.clip(lookahead + gradient - LIGHT_MIDDLE, 0, white)
         push = _multiply_q15(np.clip(light - before, -32768, 32767), momentum)
         lookahead = np.clip(light + push, 0, white)
     return light
@@ -120,12 +121,16 @@ def quantize(light: Ints, plan: Plan, frame_index: int) -> Ints:
 
 def levels_of(job: Job) -> Ints:
     """(subframes, colors, rows, columns)"""
-    plan = job.plan
-    source = linear_light(adjusted(rgb_codes(job.picture, plan.yuv), job.picture, plan), plan)
+    plan, picture, _, _ = job
+    codes = through_stages(plan.code_stages, rgb_codes(picture, plan.yuv), picture)
+    source = linear_light(codes, plan)
+    if plan.fit:
+        canvas = resample(source, plan.fit, plan.white)
+        [source] = through_stages(plan.canvas_stages, canvas[None], picture)
     light = np.stack([resample(source, taps, plan.white) for taps in plan.subframes])
     if plan.solver:
         light = solve_shift(source, light, plan.solver, plan.white)
-    return quantize(light, plan, job.frame_index)
+    return quantize(through_stages(plan.mirror_stages, light, picture), plan, job.frame_index)
 
 
 def residuals_of(levels: Ints, bits: int) -> Ints:

@@ -1,42 +1,55 @@
 """A plan: every table that rendering needs, made once in floating point and then frozen."""
 
 from dataclasses import dataclass
-from functools import lru_cache, partial
 
 import numpy as np
 from numpy.typing import NDArray
 
 from dmdplanes.model.settings import Settings
-from dmdplanes.render.picture import Layout, PictureFormat
+from dmdplanes.render.picture import Adjustment, Layout, PictureFormat
 
-from .adjustments import ToneMap, alpha_scales, tone_map_for
-from .color import YuvMatrix, yuv_matrix
+from .adjustments import code_stages
+from .canvas import light_stages
 from .dither import frame_phase, threshold_tiles
-from .geometry import ShiftSolver, shift_solver, subframe_filters
+from .geometry import ShiftSolver, filters_for
 from .light import light_tables, white_light
 from .resample import Filter
-
-_PLANS_KEPT = 8
+from .stage import Stage
+from .yuv import YuvMatrix, yuv_matrix
 
 
 @dataclass(frozen=True, eq=False)
 class Plan:
-    """Light is a level with 16 - bits fraction bits, from 0 to `white`."""
+    """Its fields from `yuv` on are a frame's way to the mirrors, in order.
+
+    Light is a level with 16 - bits fraction bits, from 0 to `white`.
+    """
 
     format: PictureFormat
     bits: int
     colors: int
     white: int
     yuv: YuvMatrix
-    tone_map: ToneMap | None
-    alpha_scales: NDArray[np.uint64]
+    code_stages: tuple[Stage, ...]
+    """On the picture's RGB codes. Each gives 16-bit ones."""
     light: NDArray[np.uint16]
     """(1, codes); or (3, codes), the terms of luminance, where color is mixed to mono."""
+    fit: Filter | None
+    """From the picture to the canvas. Without canvas stages, `subframes` does this too."""
+    canvas_stages: tuple[Stage, ...]
     subframes: tuple[Filter, ...]
+    """To each subframe's mirrors."""
     solver: ShiftSolver | None
+    mirror_stages: tuple[Stage, ...]
     dithers: bool
+    """Whether the thresholds are blue noise, which moves from frame to frame."""
     thresholds: NDArray[np.uint16]
     """(subframes, colors, 64, 64)"""
+
+    @property
+    def channels(self) -> int:
+        """Of light. Gray needs only one for all colors."""
+        return 1 if self.format.layout == Layout.GRAY else self.colors
 
     @property
     def rows(self) -> int:
@@ -58,27 +71,26 @@ class Plan:
         return frame_phase(frame_index) if self.dithers else 0
 
 
-def make_plan(settings: Settings, picture: PictureFormat) -> Plan:
+def make_plan(
+    settings: Settings, picture: PictureFormat, adjustments: tuple[Adjustment, ...] = ()
+) -> Plan:
     dithers = settings.dither == "blue"
     mixes_to_mono = settings.mono and picture.layout != Layout.GRAY
+    on_canvas, on_mirrors = light_stages(settings)
+    fit, subframes, solver = filters_for(settings, picture, through_canvas=bool(on_canvas))
     return Plan(
         format=picture,
         bits=settings.bits,
         colors=settings.colors,
         white=white_light(settings.bits),
         yuv=yuv_matrix(picture),
-        tone_map=tone_map_for(picture),
-        alpha_scales=alpha_scales(picture),
-        light=light_tables(settings, picture.code_depth, mixes_to_mono),
-        subframes=subframe_filters(settings, picture),
-        solver=shift_solver(settings, picture),
+        code_stages=code_stages(picture, adjustments),
+        light=light_tables(settings, 16 if adjustments else picture.depth, mixes_to_mono),
+        fit=fit,
+        canvas_stages=on_canvas,
+        subframes=subframes,
+        solver=solver,
+        mirror_stages=on_mirrors,
         dithers=dithers,
         thresholds=threshold_tiles(settings.subframes, settings.colors, dithers),
     )
-
-
-class PlanCache:
-    """Makes a plan for each picture format that it is asked for, and keeps the recent ones."""
-
-    def __init__(self, settings: Settings) -> None:
-        self.plan_for = lru_cache(_PLANS_KEPT)(partial(make_plan, settings))

@@ -1,15 +1,18 @@
-"""Tables for what happens to a pixel before gamma: HDR tone mapping, and alpha."""
+"""The stages on a picture's codes, before gamma: HDR tone mapping, alpha and gain maps."""
 
 from dataclasses import dataclass
 from functools import lru_cache
+from itertools import count
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from dmdplanes.render.picture import PictureFormat
+from dmdplanes.model.color import BT709, BT2020, conversion_matrix, luminance_weights
+from dmdplanes.render.picture import Adjustment, Alpha, Gains, Hdr, PictureFormat
 
 from .resample import Floats
+from .stage import Stage
 
 REFERENCE_WHITE_NITS = 203
 SDR_WHITE = 2**24
@@ -19,22 +22,10 @@ ALPHA_SCALE_BITS = 48
 
 _HLG_PEAK_NITS, _HLG_SYSTEM_GAMMA = 1000, 1.2
 _SDR_GAMMA = 2.2
-_LUMINANCE = {
-    "BT.709": np.array([0.2126, 0.7152, 0.0722]),
-    "P3": np.array([0.2290, 0.6917, 0.0793]),
-    "BT.2020": np.array([0.2627, 0.6780, 0.0593]),
-}
-_TO_BT709 = {
-    "BT.709": np.eye(3),
-    "P3": np.array([[1.22494, -0.22494, 0], [-0.04206, 1.04206, 0], [-0.01964, -0.07864, 1.09828]]),
-    "BT.2020": np.array(
-        [[1.6605, -0.5876, -0.0729], [-0.1246, 1.1329, -0.0083], [-0.0182, -0.1006, 1.1188]]
-    ),
-}
 
 
 @dataclass(frozen=True, eq=False)
-class ToneMap:
+class ToneMap(Stage):
     """PQ or HLG to SDR with BT.709 primaries. Light is in SDR_WHITE, and factors are Q16."""
 
     light: NDArray[np.int32]
@@ -45,9 +36,50 @@ class ToneMap:
     """By the graded index of the brightest color's excess over KNEE, less PEAK_SHIFT bits."""
     signal: NDArray[np.uint16]
     """By the graded index of light: the 16-bit code that gamma 2.2 turns back into it."""
-    luminance: NDArray[np.int32]
-    gamut: NDArray[np.int32]
+    luminance: tuple[int, ...]
+    gamut: tuple[tuple[int, ...], ...]
     """(3, 2): what each color gains of red - green and of green - blue. So gray stays exact."""
+
+
+@dataclass(frozen=True, eq=False)
+class OverBlack(Stage):
+    """Multiplies the codes by straight alpha."""
+
+    scales: NDArray[np.uint64]
+    """By alpha: what turns a code into a 16-bit one over black.
+
+    They are float32 values, held exactly with ALPHA_SCALE_BITS fraction bits, since float32
+    rounding defines the planes that have been released.
+    """
+    plane: int
+    """Which of the picture's `all_planes` is the alpha."""
+    alpha_depth: int
+
+
+@dataclass(frozen=True, eq=False)
+class ApplyGains(Stage):
+    """Multiplies the codes by a gain map, and clips at white."""
+
+    plane: int
+    gain_rows: int
+    depth: int
+    """Of the codes that come in."""
+
+
+def code_stages(picture: PictureFormat, adjustments: tuple[Adjustment, ...]) -> tuple[Stage, ...]:
+    stages: list[Stage] = []
+    planes = count(len(picture.plane_shapes))
+    for adjustment in adjustments:
+        depth = 16 if stages else picture.depth
+        match adjustment:
+            case Hdr():
+                stages.append(_tone_map(adjustment, depth))
+            case Alpha(alpha_depth):
+                scales = _alpha_scales(depth, alpha_depth)
+                stages.append(OverBlack(scales, next(planes), alpha_depth))
+            case Gains(rows):
+                stages.append(ApplyGains(next(planes), rows, depth))
+    return tuple(stages)
 
 
 def graded_index(values: Any, bits: int) -> Any:
@@ -64,12 +96,8 @@ def _graded_values(largest: int, bits: int) -> Floats:
     return np.asarray((firsts[:-1] + firsts[1:] - 1) / 2)
 
 
-def tone_map_for(picture: PictureFormat) -> ToneMap | None:
-    return _tone_map(picture.transfer, picture.gamut, picture.depth) if picture.transfer else None
-
-
 @lru_cache(4)
-def _tone_map(transfer: str, gamut: str, depth: int) -> ToneMap:
+def _tone_map(hdr: Hdr, depth: int) -> ToneMap:
     def fixed(values: Any, one: int) -> NDArray[np.int32]:
         return np.asarray(np.rint(values * one), np.int32)
 
@@ -78,16 +106,19 @@ def _tone_map(transfer: str, gamut: str, depth: int) -> ToneMap:
     knee, excess = KNEE / SDR_WHITE, steps * 2**PEAK_SHIFT / SDR_WHITE
     # One factor for all three colors keeps the hue.
     roll_offs = (knee + excess / (1 + excess / (1 - knee))) / (knee + excess)
-    change = _TO_BT709[gamut] - np.eye(3)
+    # The rounding is part of the released planes. BT.2407 gives BT.2020's to four places.
+    to_bt709 = conversion_matrix(hdr.primaries, BT709).round(4 if hdr.primaries == BT2020 else 5)
+    gamut = fixed((to_bt709 - np.eye(3)).cumsum(axis=1)[:, :2], 2**16)
+    luminance = np.array(luminance_weights(hdr.primaries)) * REFERENCE_WHITE_NITS / _HLG_PEAK_NITS
     return ToneMap(
-        light=fixed(_nits(transfer, depth) / REFERENCE_WHITE_NITS, SDR_WHITE),
+        light=fixed(_nits(hdr.transfer, depth) / REFERENCE_WHITE_NITS, SDR_WHITE),
         hlg_gains=fixed(
-            light ** (_HLG_SYSTEM_GAMMA - 1) if transfer == "HLG" else light[:0], 2**16
+            light ** (_HLG_SYSTEM_GAMMA - 1) if hdr.transfer == "HLG" else light[:0], 2**16
         ),
         roll_offs=fixed(roll_offs, 2**16),
         signal=fixed(light ** (1 / _SDR_GAMMA), 65535).astype(np.uint16),
-        luminance=fixed(_LUMINANCE[gamut] * REFERENCE_WHITE_NITS / _HLG_PEAK_NITS, 2**16),
-        gamut=fixed(change.cumsum(axis=1)[:, :2], 2**16),
+        luminance=tuple(fixed(luminance, 2**16).tolist()),
+        gamut=tuple(map(tuple, gamut.tolist())),
     )
 
 
@@ -103,15 +134,7 @@ def _nits(transfer: str, depth: int) -> Floats:
     return np.asarray(_HLG_PEAK_NITS * scene)
 
 
-def alpha_scales(picture: PictureFormat) -> NDArray[np.uint64]:
-    """By alpha: what turns a code into a 16-bit one over black. Empty without alpha.
-
-    They are float32 values, held exactly with ALPHA_SCALE_BITS fraction bits, since float32
-    rounding defines the planes that have been released.
-    """
-    if not picture.alpha_depth:
-        return np.empty(0, np.uint64)
-    largest = 65535 if picture.transfer else 2**picture.depth - 1
-    opaque = 2**picture.alpha_depth - 1
+def _alpha_scales(depth: int, alpha_depth: int) -> NDArray[np.uint64]:
+    largest, opaque = 2**depth - 1, 2**alpha_depth - 1
     scales = np.arange(opaque + 1, dtype=np.float32) * np.float32(65535 / largest / opaque)
     return np.asarray(np.ldexp(scales, ALPHA_SCALE_BITS), np.uint64)

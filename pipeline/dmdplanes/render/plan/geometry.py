@@ -4,18 +4,24 @@ The picture is fitted to a canvas: the screen under pixel shift, and otherwise t
 """
 
 import math
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from fractions import Fraction
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
+from dmdplanes.errors import Error
 from dmdplanes.model.settings import Settings
 from dmdplanes.render.picture import PictureFormat
 from dmdplanes.render.uneven_scale import notice_uneven_scale
 
+from .light import light_of_signals
 from .resample import Filter, Floats, Mix, Taps, area, convolution, nearest
 
 FILL_TOLERANCE = 0.005
+LIGHT_MIDDLE = 32768  # The solver's errors are signed, and stored about this.
 SOLVER_STEPS = 12  # From the fast result, within 0.1 dB of the optimum on photographs.
 
 
@@ -36,10 +42,10 @@ class _Axis:
     extent: int
     canvas: int
     mirrors: int
-
-    @property
-    def offset(self) -> int:
-        return (self.canvas - self.extent) // 2
+    offset: int = 0
+    is_flipped: bool = False
+    seams: tuple[int, ...] = ()
+    """Where bars meet the picture, if the source is the canvas itself."""
 
     @property
     def lit(self) -> tuple[int, int]:
@@ -56,11 +62,23 @@ class _Axis:
         ramp = max(0.0, 1 - self.source / self.extent)
         return area(self.source, self.source_position(np.clip(edges, *self.lit)), ramp)
 
+    def oriented(self, taps_at: Callable[["_Axis", float], Taps], shift: float) -> Taps:
+        """A flipped picture is the mirror image of what the opposite shift would show."""
+        return taps_at(self, -shift).reversed() if self.is_flipped else taps_at(self, shift)
+
+    def from_canvas(self, has_seams: bool) -> "_Axis":
+        seams = self.lit if has_seams else ()
+        return replace(self, source=self.canvas, extent=self.canvas, offset=0, seams=seams)
+
+    def onto_canvas(self) -> "_Axis":
+        return replace(self, mirrors=self.canvas, is_flipped=False)
+
     def lit_share(self, edges: Floats) -> Floats:
         """How much of each mirror's part of the screen is picture."""
         return np.diff(np.clip(edges, *self.lit)) / np.diff(np.clip(edges, 0, self.canvas))
 
-    def smooth(self) -> Taps:
+    def smooth(self, shift: float = 0) -> Taps:
+        """To the canvas, which has no shift."""
         return self.source_to(np.arange(self.canvas + 1.0)).rounded()
 
     def nearest(self, shift: float) -> Taps:
@@ -74,7 +92,7 @@ class _Axis:
         edges = self.mirror_edges(shift)
         picture = self.source_to(np.arange(first, end + 1.0))
         # Sharpening stops at the picture's edge, so that no halo wears a line along a bar.
-        sharp = convolution(end - first, _sharpening_kernel(self.canvas / self.mirrors))
+        sharp = convolution(end - first, _sharpening_kernel(self.canvas / self.mirrors), self.seams)
         sampled = area(end - first, np.clip(edges, first, end) - first)
         return sampled.after(sharp).after(picture).scaled(self.lit_share(edges)).rounded()
 
@@ -83,10 +101,11 @@ class _Axis:
         return area(self.mirrors, edges).rounded()
 
     def to_mirrors(self, shift: float) -> Taps:
-        """Mirrors wholly in a bar get no weight, which holds them off."""
+        """Mirrors wholly in a bar get no weight, which holds them as they are."""
         edges = self.mirror_edges(shift)
         sampled = area(self.canvas, np.clip(edges, 0, self.canvas))
-        return sampled.scaled((self.lit_share(edges) > 0) * 1.0).rounded()
+        is_lit = self.lit_share(self.mirror_edges(-shift if self.is_flipped else shift)) > 0
+        return sampled.scaled(is_lit[:: -1 if self.is_flipped else 1] * 1.0).rounded()
 
 
 def _sharpening_kernel(mirror_width_px: float) -> Floats:
@@ -100,16 +119,42 @@ def _sharpening_kernel(mirror_width_px: float) -> Floats:
     return np.asarray(kernel, np.float64)
 
 
-def _axes(settings: Settings, picture: PictureFormat) -> tuple[_Axis, _Axis]:
-    """Vertical, then horizontal."""
+def canvas_shape(settings: Settings) -> tuple[int, int]:
+    """Rows and columns."""
     device = settings.device
-    shifted = settings.subframes > 1
-    columns = device.screen_columns if shifted else device.columns
-    rows = device.screen_rows if shifted else device.rows
+    if settings.subframes > 1:
+        return device.screen_rows, device.screen_columns
+    return device.rows, device.columns
+
+
+def subframe_shifts(settings: Settings) -> tuple[tuple[float, float], ...]:
+    """Right and down, in mirrors."""
+    return settings.device.subframe_shifts if settings.subframes > 1 else ((0, 0),)
+
+
+def stretched_to_canvas(values: NDArray[Any], settings: Settings) -> NDArray[Any]:
+    """(rows, columns) floats, by the filter that a picture would get."""
+    for size in canvas_shape(settings):
+        if len(values) != size:
+            axis = _Axis(len(values), size, size, size)
+            values = _unshifted_taps(settings)(axis, 0).applied(values)
+        values = values.T
+    return values
+
+
+def _unshifted_taps(settings: Settings) -> Callable[[_Axis, float], Taps]:
+    return _Axis.nearest if settings.filter == "nearest" else _Axis.smooth
+
+
+def _fitted_size(settings: Settings, picture: PictureFormat) -> tuple[int, int]:
+    """Height and width on the canvas."""
+    if settings.scale:
+        return picture.height * settings.scale, picture.width * settings.scale
+    device = settings.device
     # Above 1, the picture is wider in shape than the screen.
     excess = Fraction(picture.width * device.screen_rows, picture.height * device.screen_columns)
     excess *= picture.pixel_aspect
-    width, height = Fraction(columns), Fraction(rows)
+    height, width = map(Fraction, canvas_shape(settings))
     if settings.fit == "none":
         width, height = picture.width * picture.pixel_aspect, Fraction(picture.height)
     elif settings.fit != "stretch" and abs(excess - 1) > FILL_TOLERANCE:
@@ -117,36 +162,75 @@ def _axes(settings: Settings, picture: PictureFormat) -> tuple[_Axis, _Axis]:
             height /= excess
         else:
             width *= excess
-    return (
-        _Axis(picture.height, max(1, round(height)), rows, device.rows),
-        _Axis(picture.width, max(1, round(width)), columns, device.columns),
+    return max(1, round(height)), max(1, round(width))
+
+
+def canvas_offset(settings: Settings) -> tuple[int, int]:
+    """`--offset` to the nearest canvas pixel: right and down."""
+    (rows, columns), (right, down), device = (
+        canvas_shape(settings),
+        settings.offset,
+        settings.device,
     )
+    return round(right * columns / device.columns), round(down * rows / device.rows)
 
 
-def subframe_filters(settings: Settings, picture: PictureFormat) -> tuple[Filter, ...]:
+def _axes(settings: Settings, picture: PictureFormat) -> tuple[_Axis, _Axis]:
+    """Vertical, then horizontal."""
+    device, (rows, columns) = settings.device, canvas_shape(settings)
+    (height, width), (right, down) = _fitted_size(settings, picture), canvas_offset(settings)
+    top, left = (rows - height) // 2 + down, (columns - width) // 2 + right
+    axes = (
+        _Axis(picture.height, height, rows, device.rows, top, settings.flip_y),
+        _Axis(picture.width, width, columns, device.columns, left, settings.flip_x),
+    )
+    lit_sizes = [end - first for first, end in (axis.lit for axis in axes)]
+    if min(lit_sizes) <= 0:
+        raise Error(
+            f"--offset {','.join(map(str, settings.offset))} moves a {picture.width}x"
+            f"{picture.height} picture off the array; it counts from the center"
+        )
+    crops = lit_sizes != [height, width]
+    notice_uneven_scale(settings, (picture.width, picture.height), (width, height), crops)
+    return axes
+
+
+def filters_for(
+    settings: Settings, picture: PictureFormat, through_canvas: bool
+) -> tuple[Filter | None, tuple[Filter, ...], ShiftSolver | None]:
+    """The plan's `fit`, `subframes` and `solver`."""
     down, across = _axes(settings, picture)
-    shifts = settings.device.subframe_shifts if settings.subframes > 1 else ((0, 0),)
-    notice_uneven_scale(settings, (across.source, down.source), (across.extent, down.extent))
-    if settings.filter == "nearest":
-        return tuple(Filter(down.nearest(y), across.nearest(x)) for x, y in shifts)
-    if settings.subframes > 1:
-        return tuple(Filter(down.sharpened(y), across.sharpened(x)) for x, y in shifts)
-    return (Filter(down.smooth(), across.smooth()),)
+    bars = 0 if settings.bars is None else int(light_of_signals(np.array(settings.bars), settings))
+    fit, taps_at = None, _unshifted_taps(settings)
+    if through_canvas:
+        fit = Filter(taps_at(down.onto_canvas(), 0), taps_at(across.onto_canvas(), 0), bars)
+        down, across = (axis.from_canvas(not settings.keystone) for axis in (down, across))
+
+    def to_mirrors(taps_at: Callable[[_Axis, float], Taps], x: float, y: float) -> Filter:
+        return Filter(down.oriented(taps_at, y), across.oriented(taps_at, x), bars)
+
+    shifts = subframe_shifts(settings)
+    if len(shifts) == 1 or settings.filter == "nearest":
+        return fit, tuple(to_mirrors(taps_at, x, y) for x, y in shifts), None
+    subframes = tuple(to_mirrors(_Axis.sharpened, x, y) for x, y in shifts)
+    if settings.shift == "fast":
+        return fit, subframes, None
+    solver = ShiftSolver(
+        target=to_mirrors(_Axis.smooth, 0, 0),
+        to_screen=tuple(Filter(down.to_screen(y), across.to_screen(x)) for x, y in shifts),
+        to_mirrors=tuple(
+            Filter(down.to_mirrors(y), across.to_mirrors(x), LIGHT_MIDDLE) for x, y in shifts
+        ),
+        momentums=_momentums(),
+    )
+    return fit, subframes, solver
 
 
-def shift_solver(settings: Settings, picture: PictureFormat) -> ShiftSolver | None:
-    if settings.shift != "best" or settings.filter == "nearest":
-        return None
-    down, across = _axes(settings, picture)
-    shifts = settings.device.subframe_shifts
+def _momentums() -> tuple[int, ...]:
+    """The schedule of FISTA (Beck and Teboulle)."""
     momentums, pace = [], 1.0
-    for _ in range(SOLVER_STEPS):  # The schedule of FISTA (Beck and Teboulle).
+    for _ in range(SOLVER_STEPS):
         next_pace = (1 + math.sqrt(1 + 4 * pace**2)) / 2
         momentums.append(round((pace - 1) / next_pace * 2**15))
         pace = next_pace
-    return ShiftSolver(
-        target=Filter(down.smooth(), across.smooth()),
-        to_screen=tuple(Filter(down.to_screen(y), across.to_screen(x)) for x, y in shifts),
-        to_mirrors=tuple(Filter(down.to_mirrors(y), across.to_mirrors(x)) for x, y in shifts),
-        momentums=tuple(momentums),
-    )
+    return tuple(momentums)

@@ -22,6 +22,14 @@ class Taps:
     def outputs(self) -> int:
         return len(self.starts)
 
+    def reversed(self) -> "Taps":
+        return Taps(self.inputs, self.starts[::-1].copy(), self.weights[::-1].copy())
+
+    def applied(self, values: NDArray[Any]) -> NDArray[Any]:
+        """Along the first axis of floats, without rounding."""
+        weights = self.weights.T[..., None] / np.float32(2**TAP_BITS)
+        return np.asarray(sum(values[self.starts + tap] * own for tap, own in enumerate(weights)))
+
 
 @dataclass(frozen=True, eq=False)
 class Filter:
@@ -29,6 +37,8 @@ class Filter:
 
     vertical: Taps
     horizontal: Taps
+    fill: int = 0
+    """The light that makes up for weights that sum to less than one, as in a bar."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -103,7 +113,10 @@ def nearest(inputs: int, centers: Floats) -> Mix:
     return Mix(inputs, samples[:, None], np.ones((len(centers), 1)))
 
 
-def convolution(inputs: int, kernel: Floats) -> Mix:
-    """Edge samples repeat."""
-    samples = np.arange(inputs)[:, None] + np.arange(len(kernel)) - len(kernel) // 2
-    return Mix(inputs, np.clip(samples, 0, inputs - 1), np.tile(kernel, (inputs, 1)))
+def convolution(inputs: int, kernel: Floats, seams: tuple[int, ...] = ()) -> Mix:
+    """Edge samples repeat: at both ends, and on either side of each seam."""
+    own, ends = np.arange(inputs)[:, None], np.array([0, *seams, inputs])
+    piece = np.searchsorted(ends, own, side="right")
+    samples = own + np.arange(len(kernel)) - len(kernel) // 2
+    samples = np.clip(samples, ends[piece - 1], ends[piece] - 1)
+    return Mix(inputs, samples, np.tile(kernel, (inputs, 1)))

@@ -9,13 +9,13 @@ from numpy.typing import NDArray
 from dmdplanes.render.picture import ChromaAxis, Layout
 from dmdplanes.render.plan import Plan
 from dmdplanes.render.plan.resample import TAP_BITS, Filter, Taps
+from dmdplanes.render.plan.stage import Stage
 
 from .gpu import Gpu
 
 Struct = NDArray[np.void]
 
 MAX_FRAMES = 8  # kMaxFrames in kernels/cuda/batch.cuh
-_ALPHA_PLANE, _GAIN_PLANE = 3, 4
 _LIGHT_MAX = 65535
 # The kinds of source in kernels/cuda/frame.cu, by layout, depth and sample shift.
 _VIDEO_KINDS = {
@@ -44,22 +44,11 @@ _FRAME = _struct_type(
     "dither_phase",
 )
 _BATCH = _struct_type([("frames", _FRAME, MAX_FRAMES)], "count")
-_TONE_TABLES = ("light", "hlg_gains", "roll_offs", "signal")
-_TONE_MAP = _struct_type(
-    [
-        ("tables", np.uint64, len(_TONE_TABLES)),
-        ("luminance", np.int32, 3),
-        ("gamut", np.int32, (3, 2)),
-    ],
-    "",
-)
-_ADJUSTMENTS = _struct_type(
-    [("alpha_scales", np.uint64), ("tone_map", _TONE_MAP)], "alpha_depth gain_rows"
-)
+IMAGES = _struct_type([("in", np.uint64), ("out", np.uint64)], "subframes channels rows columns")
 _MIRRORS = _struct_type([("thresholds", np.uint64)], "rows columns row_bytes subframes colors bits")
 _TAPS = _struct_type([("starts", np.uint64), ("weights", np.uint64)], "inputs outputs count")
 _FILTERS = _struct_type(
-    [("vertical", _TAPS, 2), ("horizontal", _TAPS, 2)], "count channels ceiling"
+    [("vertical", _TAPS, 2), ("horizontal", _TAPS, 2)], "count channels ceiling fill"
 )
 _PLACEMENT = _struct_type([], "first_row first_lit end_lit")
 DUTY = _struct_type([("sums", np.uint64), ("extremes", np.uint64)], "lit_colors")
@@ -77,17 +66,12 @@ class FrameOnGpu(NamedTuple):
     start_s: float = 0
 
 
-def batch_struct(plan: Plan, frames: Sequence[FrameOnGpu]) -> Struct:
-    form = plan.format
-    places = [
-        *range(form.color_planes),
-        *[_ALPHA_PLANE] * bool(form.alpha_depth),
-        *[_GAIN_PLANE] * bool(form.gain_rows),
-    ]
+def batch_struct(frames: Sequence[FrameOnGpu]) -> Struct:
     batch = np.zeros(1, _BATCH)
     batch["count"] = len(frames)
     for own, frame in zip(batch["frames"][0], frames, strict=False):
-        own["planes"][places], own["strides_bytes"][places] = zip(*frame.planes, strict=True)
+        used = slice(len(frame.planes))
+        own["planes"][used], own["strides_bytes"][used] = zip(*frame.planes, strict=True)
         own["weight"], own["start_s"], own["dither_phase"] = (
             frame.weight,
             frame.start_s,
@@ -96,13 +80,17 @@ def batch_struct(plan: Plan, frames: Sequence[FrameOnGpu]) -> Struct:
     return batch
 
 
+def code_channels(plan: Plan) -> int:
+    return 1 if plan.format.layout == Layout.GRAY else 3
+
+
 class PlanOnGpu:
     """It does not refer to the plan, so that it can be cached for just as long as that lives."""
 
     def __init__(self, gpu: Gpu, plan: Plan) -> None:
         self._gpu, self._tables = gpu, list[Any]()
         form, solver = plan.format, plan.solver
-        self.channels = 1 if form.layout == Layout.GRAY else plan.colors
+        self._channels = plan.channels
         self.kind = _kind_of_source(plan)
         self.placement = _placement(plan)
         subframes, colors, bits, rows, row_bytes = plan.planes_shape
@@ -121,9 +109,14 @@ class PlanOnGpu:
             *(list(plan.yuv), self._upload(plan.light)),
             *(form.layout, form.width, form.height, form.depth, form.sample_shift),
             *(form.chroma_x.halved, form.chroma_y.halved, form.chroma_x.phase, form.chroma_y.phase),
-            *(self.channels, len(plan.light) == 3, plan.white),
+            *(plan.channels, len(plan.light) == 3, plan.white),
         )
-        self.adjustments = [self._adjustments(plan)] if form.is_adjusted else []
+        self.codes_format = self.source_format.copy()
+        self.codes_format["light_tables"], self.codes_format["channels"] = 0, code_channels(plan)
+        stages = *plan.code_stages, *plan.canvas_stages, *plan.mirror_stages
+        self.stages = {stage: self._stage(stage) for stage in stages}
+        if plan.fit:
+            self.fit = self._filters([plan.fit], plan.white)
         self.subframes = self._filters(plan.subframes, plan.white)
         if solver:
             self.target = self._filters([solver.target], plan.white)
@@ -137,13 +130,15 @@ class PlanOnGpu:
         self._tables.append(self._gpu.upload_now(table))
         return int(self._tables[-1].data.ptr)
 
-    def _adjustments(self, plan: Plan) -> Struct:
-        tone_map: tuple[Any, ...] = 0, 0, 0
-        if plan.tone_map:
-            tables = [self._upload(getattr(plan.tone_map, name)) for name in _TONE_TABLES]
-            tone_map = tables, plan.tone_map.luminance, plan.tone_map.gamut
-        sizes = plan.format.alpha_depth, plan.format.gain_rows
-        return struct(_ADJUSTMENTS, self._upload(plan.alpha_scales), tone_map, *sizes)
+    def _stage(self, stage: Stage) -> Struct:
+        """Its fields in order: a pointer for each array, and ints for the rest."""
+        types: list[tuple[Any, ...]] = []
+        values = []
+        for name, value in vars(stage).items():
+            is_array = isinstance(value, np.ndarray)
+            types.append((name, np.uint64) if is_array else (name, np.int32, np.shape(value)))
+            values.append(self._upload(value) if is_array else value)
+        return struct(_struct_type(types, ""), *values)
 
     def _filters(self, filters: Sequence[Filter], ceiling: int) -> Struct:
         def axis(all_taps: list[Taps]) -> list[tuple[int, ...]]:
@@ -160,7 +155,9 @@ class PlanOnGpu:
 
         vertical = axis([own.vertical for own in filters])
         horizontal = axis([own.horizontal for own in filters])
-        return struct(_FILTERS, vertical, horizontal, len(filters), self.channels, ceiling)
+        return struct(
+            _FILTERS, vertical, horizontal, len(filters), self._channels, ceiling, filters[0].fill
+        )
 
 
 def _kind_of_source(plan: Plan) -> str:
@@ -185,8 +182,8 @@ def _copied_run(taps: Taps) -> tuple[int, int, int] | None:
 
 def _placement(plan: Plan) -> Struct | None:
     """Not None if one launch can take the picture straight to the mirrors."""
-    if plan.format.is_adjusted:
+    if plan.code_stages or plan.fit or plan.mirror_stages or plan.subframes[0].fill:
         return None
-    down, across = (_copied_run(taps) for taps in vars(plan.subframes[0]).values())
+    down, across = map(_copied_run, (plan.subframes[0].vertical, plan.subframes[0].horizontal))
     whole_width = across == (0, 0, plan.columns) and plan.format.width == plan.columns
     return struct(_PLACEMENT, *down) if down and whole_width and len(plan.subframes) == 1 else None

@@ -17,7 +17,7 @@ from dmdplanes import _native
 from dmdplanes.errors import BackendError, Error, NoGpuError, notice
 
 NVRTC_OPTIONS = ("--std=c++17", "--fmad=false")  # A fused multiply-add rounds unlike NumPy.
-MODULES = ("frame.cu", "resample.cu", "duty.cu")
+MODULES = ("frame.cu", "resample.cu", "stages.cu", "duty.cu")
 THREADS = 256  # kThreads in kernels/cuda/octet.cuh
 _SOURCES = Path(_native.__file__).parent / "kernels"
 _INSTALL = "install the cuda12 extra, or cuda13 for a card and a driver that CUDA 13 supports"

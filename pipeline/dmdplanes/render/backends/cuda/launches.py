@@ -12,8 +12,9 @@ import numpy as np
 from dmdplanes.render.plan import Plan
 from dmdplanes.render.plan.geometry import ShiftSolver
 from dmdplanes.render.plan.resample import Filter
+from dmdplanes.render.plan.stage import Stage
 
-from .arguments import FrameOnGpu, PlanOnGpu, Struct, batch_struct
+from .arguments import IMAGES, FrameOnGpu, PlanOnGpu, Struct, batch_struct, code_channels, struct
 from .gpu import Gpu
 
 
@@ -23,7 +24,7 @@ class Launches:
     ) -> None:
         self._gpu, self._plan, self._tables, self._frames = gpu, plan, tables, len(frames)
         self._plane_bytes = plan.rows * plan.planes_shape[-1]
-        self.batch = batch_struct(plan, frames)
+        self.batch = batch_struct(frames)
 
     def render(self, planes: Any, level_totals: Any) -> None:
         """Of a batch of one."""
@@ -53,12 +54,15 @@ class Launches:
             name = f"{action}_source_{tables.kind}"
             inputs = (tables.source_format, tables.placement)
         else:
-            name, inputs = f"{action}_light", (self._subframe_light(), np.int32(tables.channels))
+            name, inputs = (
+                f"{action}_light",
+                (self._subframe_light(), np.int32(self._plan.channels)),
+            )
         grid = self._plane_bytes, len(self._plan.subframes)
         self._gpu.launch("frame.cu", name, *grid, *inputs, self.batch, tables.mirrors, *outputs)
 
     def _new_light(self, count: int, rows: int, columns: int) -> Any:
-        shape = self._frames * count, self._tables.channels, rows, columns + -columns % 8
+        shape = self._frames * count, self._plan.channels, rows, columns + -columns % 8
         return self._gpu.cupy.empty(shape, np.uint16)
 
     def _launch_for(self, light: Any, name: str, *arguments: Any, pixels: int = 1) -> None:
@@ -69,17 +73,42 @@ class Launches:
         )
 
     def _subframe_light(self) -> Any:
-        plan, form, tables = self._plan, self._plan.format, self._tables
-        source = self._new_light(1, form.height, form.width)
-        self._gpu.launch(
-            *("frame.cu", f"{'adjusted' if form.is_adjusted else 'source'}_light_{tables.kind}"),
-            *(form.height * source.shape[-1] // 8, self._frames),
-            *(tables.source_format, *tables.adjustments, self.batch, source),
-        )
+        plan, tables = self._plan, self._tables
+        source = self._source_light()
+        if plan.fit:
+            canvas = self._resample(source, [plan.fit], tables.fit)
+            source = self._through(plan.canvas_stages, canvas, plan.fit.horizontal.outputs)
         light = self._resample(source, plan.subframes, tables.subframes)
         if plan.solver:
             self._solve_shift(source, light, plan.solver)
+        return self._through(plan.mirror_stages, light, plan.columns)
+
+    def _source_light(self) -> Any:
+        plan, form, tables = self._plan, self._plan.format, self._tables
+        light = self._new_light(1, form.height, form.width)
+        grid = form.height * light.shape[-1] // 8, self._frames
+        name = f"source_light_{tables.kind}"
+        if not plan.code_stages:
+            self._gpu.launch("frame.cu", name, *grid, tables.source_format, self.batch, light)
+            return light
+        codes = self._gpu.cupy.empty((len(light), code_channels(plan), *light.shape[2:]), np.uint16)
+        self._gpu.launch("frame.cu", name, *grid, tables.codes_format, self.batch, codes)
+        codes = self._through(plan.code_stages, codes, form.width)
+        self._launch_stage("codes_to_light", codes, light, form.width, tables.source_format)
         return light
+
+    def _through(self, stages: Sequence[Stage], images: Any, columns: int) -> Any:
+        for stage in stages:
+            out, fields = self._gpu.cupy.empty(images.shape, np.uint16), self._tables.stages[stage]
+            self._launch_stage(f"{stage.kind}_stage", images, out, columns, self.batch, fields)
+            images = out
+        return images
+
+    def _launch_stage(self, name: str, images: Any, out: Any, columns: int, *more: Struct) -> None:
+        count, channels, rows, padded_columns = images.shape
+        sizes = count // self._frames, channels, rows, columns
+        both = struct(IMAGES, images.data.ptr, out.data.ptr, *sizes)
+        self._gpu.launch("stages.cu", name, rows * padded_columns // 8, count, both, *more)
 
     def _resample(self, light: Any, filters: Sequence[Filter], on_gpu: Struct) -> Any:
         rows, across = filters[0].vertical.outputs, filters[0].horizontal

@@ -44,7 +44,7 @@ class Work:
         """The address and row stride of each plane on the GPU. One on the host is uploaded."""
         if isinstance(picture.planes[0], np.ndarray):
             return self._upload(plane_bytes(picture))
-        planes = list(map(self._with_dense_rows, picture.planes))
+        planes = list(map(self._with_dense_rows, picture.all_planes))
         self.in_use += [picture, planes]
         return [(plane.data.ptr, plane.strides[0]) for plane in planes]
 

@@ -2,15 +2,9 @@
 
 from typing import NamedTuple
 
+from dmdplanes.model.color import LUMA_WEIGHTS
 from dmdplanes.render.picture import PictureFormat
 
-LUMA_WEIGHTS = {  # Red and blue; green is the rest.
-    "bt601": (0.299, 0.114),
-    "bt709": (0.2126, 0.0722),
-    "bt2020": (0.2627, 0.0593),
-    "fcc": (0.30, 0.11),
-    "smpte240m": (0.212, 0.087),
-}
 NARROW_DEPTH = 10
 WIDE_BITS = 24
 
