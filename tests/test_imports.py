@@ -17,6 +17,7 @@ PACKAGE = ROOT / "pipeline" / "dmdplanes"
 LAYERS = [
     "__main__",
     "cli",
+    "backend_check",
     "__init__",
     "viewer",
     "conversion duty simulator controllers",

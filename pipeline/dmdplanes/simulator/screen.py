@@ -21,37 +21,31 @@ def screen_shape(header: Header) -> tuple[int, int, int]:
 
 def project(mirrors: Light, header: Header, subframe: int) -> Light:
     """A screen pixel is the area mean of the mirrors that cover it."""
+    import cv2
+
     device = header.device
     right, down = device.subframe_shifts[subframe] if header.subframes > 1 else (0.0, 0.0)
-    light = _spread(mirrors, 1, device.screen_columns, right)
-    return _spread(light, 0, device.screen_rows, down)
-
-
-def _spread(light: Light, axis: int, pixels: int, shift: float) -> Light:
-    if light.shape[axis] == pixels and not shift:
-        return light
-    first, second, second_share = _cover(light.shape[axis], pixels, shift)
-    spread = np.empty((len(light), pixels) if axis else (pixels, light.shape[1]), np.float32)
-    for band in bands(spread):
-        source, own = (light[band], slice(None)) if axis else (light, band)
-        # The indices are in range. "clip" only spares NumPy a check and a copy.
-        near = source.take(first[own], axis, spread[band], "clip")
-        far = source.take(second[own], axis, mode="clip")
-        far -= near
-        far *= second_share if axis else second_share[band, None]
-        near += far
-    return spread
+    light = mirrors
+    if right or device.columns != device.screen_columns:
+        across = _cover(device.columns, device.screen_columns, right)
+        light = cv2.transpose(across @ cv2.transpose(light))
+    if down or device.rows != device.screen_rows:
+        light = _cover(device.rows, device.screen_rows, down) @ light
+    return light
 
 
 @lru_cache(8)
-def _cover(mirrors: int, pixels: int, shift: float) -> tuple[Light, Light, Light]:
-    """A pixel is no wider than a mirror, so it lies under at most two."""
+def _cover(mirrors: int, pixels: int, shift: float) -> Any:
+    """A sparse (pixels, mirrors) matrix. A pixel is no wider than a mirror, so two cover it."""
+    from scipy.sparse import csr_array
+
     width = mirrors / pixels
     left = np.arange(pixels) * width - shift
     first = np.floor(left).astype(np.intp)
-    second_share = np.maximum(left + width - (first + 1), 0) / width
-    last = mirrors - 1
-    return first.clip(0, last), (first + 1).clip(0, last), second_share.astype(np.float32)
+    second_share = (np.maximum(left + width - (first + 1), 0) / width).astype(np.float32)
+    shares = np.concatenate([1 - second_share, second_share])
+    places = np.tile(np.arange(pixels), 2), np.concatenate([first, first + 1]).clip(0, mirrors - 1)
+    return csr_array((shares, places), shape=(pixels, mirrors))
 
 
 def whole_moves(right_px: float, down_px: float) -> Iterator[tuple[tuple[int, int], float]]:

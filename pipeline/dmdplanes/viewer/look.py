@@ -5,9 +5,12 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Self, TypeVar
 
+import cv2
+
 from dmdplanes.errors import UsageError
 from dmdplanes.model.frame import Header
 from dmdplanes.simulator.replay import MAX_TRACK_PX, Pair
+from dmdplanes.simulator.screen import Light
 
 Number = TypeVar("Number", int, float)
 MAX_AVERAGE = 256
@@ -52,6 +55,11 @@ class Look:
     average: int
     track: Pair
 
+    @property
+    def is_of_screen(self) -> bool:
+        """Or else of the mirrors, which under pixel shift are fewer."""
+        return self.show in ("screen", "slots")
+
     @classmethod
     def of(cls, query: Query, header: Header) -> Self:
         right, down = (
@@ -68,3 +76,33 @@ class Look:
             query.number("average", 1, 1, MAX_AVERAGE),
             (right, down),
         )
+
+
+@dataclass(frozen=True)
+class Window:
+    """The part of a picture that the page has room for. The browser is slow to take in more."""
+
+    left: int
+    top: int
+    width: int
+    height: int
+    shrink: float
+    """How many of the picture's pixels, each way, go into one that is sent."""
+
+    @classmethod
+    def of(cls, query: Query, columns: int, rows: int) -> Self:
+        left, top = query.number("left", 0, 0, columns - 1), query.number("top", 0, 0, rows - 1)
+        width = query.number("width", columns - left, 1, columns - left)
+        height = query.number("height", rows - top, 1, rows - top)
+        return cls(left, top, width, height, query.number("shrink", 1.0, 1, 2**16))
+
+    def crop(self, picture: Light) -> Light:
+        return picture[self.top : self.top + self.height, self.left : self.left + self.width]
+
+    def shrunk(self, cropped: Light) -> Light:
+        """By the mean of the light, so that dither and fine patterns keep their brightness."""
+        if self.shrink == 1:
+            return cropped
+        width, height = (max(1, round(side / self.shrink)) for side in (self.width, self.height))
+        small = cv2.resize(cropped, (width, height), interpolation=cv2.INTER_AREA)
+        return small.reshape(height, width, -1)

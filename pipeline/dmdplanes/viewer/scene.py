@@ -8,14 +8,12 @@ from typing import Any
 
 import cv2
 import numpy as np
-from numpy.typing import NDArray
 
 from dmdplanes.dump.file import FileDump
 from dmdplanes.dump.reader import notice_if_incomplete, open_dump
 from dmdplanes.errors import Error, UsageError
 from dmdplanes.model.frame import Frame
 from dmdplanes.model.spans import Timed
-from dmdplanes.simulator.files import for_monitor
 from dmdplanes.simulator.quality import Ideal, Score
 from dmdplanes.simulator.replay import mean_light, slot_light, subframe_light
 from dmdplanes.simulator.screen import Light, screen_shape
@@ -25,9 +23,8 @@ from dmdplanes.system.inputs import is_pipe
 from dmdplanes.system.messages import names_text
 from dmdplanes.system.sockets import is_tcp
 
-from .look import Look
+from .look import Look, Window
 
-Codes = NDArray[np.uint8]
 Progress = Callable[[], object]
 """Called often during long work. It raises if the result is no longer wanted."""
 
@@ -69,14 +66,14 @@ class Scene:
         return self if is_same else Scene(paths, source, lights)
 
     def picture(
-        self, sides: Sequence[str], look: Look, gain: float, tints: bool, on_progress: Progress
-    ) -> Codes:
+        self, sides: Sequence[str], look: Look, window: Window, tints: bool, on_progress: Progress
+    ) -> Light:
         """Of one side, or the difference in light between two."""
-        first, *others = (self._seen(side, look, tints, on_progress) for side in sides)
+        first, *others = (self._seen(side, look, tints, on_progress, window) for side in sides)
         for other in others:
             first = first - other
             np.abs(first, out=first)
-        return for_monitor(first, gain)
+        return window.shrunk(first)
 
     def score(self, against: str, look: Look, tints: bool, on_progress: Progress) -> Score:
         light, seen = (self._seen("dump", look, own, on_progress) for own in (False, tints))
@@ -85,24 +82,21 @@ class Scene:
         score.add(light, seen, ideal, on_progress)
         return score
 
-    def sheet(self, sides: Sequence[str], index: int, region: Sequence[int], shrink: int) -> Codes:
-        """The same part of every plane, one below the other; or where two sides' planes differ.
-
-        `region` is left, top, width and height. A pixel is the mean of `shrink` squared mirrors.
-        """
+    def sheet(self, sides: Sequence[str], index: int, window: Window) -> Light:
+        """The same part of every plane, one below the other; or where two sides' planes differ."""
         planes, *others = (self._dump_like_the_first(side)[index].planes for side in sides)
         for other in others:
             planes = planes ^ other
-        left, top, width, height = region
+        # OpenCV shrinks several times as fast by a whole factor that divides both sides.
+        shrink = min(int(window.shrink), window.width, window.height)
+        padding = 0, -window.height % shrink, 0, -window.width % shrink
         tiles = []
         for plane in planes.reshape(-1, *planes.shape[3:]):
-            packed = plane[top : top + height, left // 8 : (left + width + 7) // 8]
-            tile: Any = np.unpackbits(packed, axis=1)[:, left % 8 :][:, :width] * np.uint8(255)
-            padding = 0, -height % shrink, 0, -width % shrink
+            tile: Any = window.crop(np.unpackbits(plane, axis=1)) * np.uint8(255)
             tile = cv2.copyMakeBorder(tile, *padding, cv2.BORDER_REPLICATE)
             size = tile.shape[1] // shrink, tile.shape[0] // shrink
             tiles.append(cv2.resize(tile, size, interpolation=cv2.INTER_AREA))
-        return for_monitor(np.vstack(tiles)[..., None] / np.float32(255))
+        return np.asarray(np.vstack(tiles, dtype=np.float32)[..., None] / 255)
 
     def _dump_like_the_first(self, side: str) -> FileDump:
         dump = self.dumps.get(side)
@@ -110,17 +104,25 @@ class Scene:
             raise UsageError(f"the {side} has no such planes; compare it on the screen")
         return dump
 
-    def _seen(self, side: str, look: Look, tints: bool, on_progress: Progress) -> Light:
+    def _seen(
+        self,
+        side: str,
+        look: Look,
+        tints: bool,
+        on_progress: Progress,
+        window: Window | None = None,
+    ) -> Light:
         """Not to be written to."""
+        crop = window.crop if window else np.asarray
         if side == "source":
-            return self._source_light(look, tints, on_progress)
+            return crop(self._source_light(look, tints, on_progress))
         with self._kept_lock:
             light = self._kept.get((side, look))
         if light is None:
             light = self._dump_light(side, look, on_progress)
             with self._kept_lock:
                 self._kept = dict([*self._kept.items(), ((side, look), light)][-_LIGHTS_KEPT:])
-        return tinted(light, self._tints[side]) if tints and look.show != "plane" else light
+        return tinted(crop(light), self._tints[side] if tints and look.show != "plane" else None)
 
     def _dump_light(self, side: str, look: Look, on_progress: Progress) -> Light:
         if look.show == "screen":

@@ -17,11 +17,13 @@ from flask import Flask, Response, abort, jsonify, request
 from werkzeug.serving import WSGIRequestHandler, make_server
 
 from dmdplanes.errors import DamagedError, Error, UsageError, raise_if_out_of_resources
+from dmdplanes.simulator.files import for_monitor
+from dmdplanes.simulator.screen import Light
 from dmdplanes.system.threads import POLL_S
 
 from .facts import check_some, dump_facts, frame_facts, mirror_facts
-from .look import MAX_AVERAGE, Look, Query
-from .scene import Codes, Scene
+from .look import MAX_AVERAGE, Look, Query, Window
+from .scene import Scene
 
 USUAL_PORT = 8470  # The same each time, so that bookmarks last.
 _LOOPBACK = "127.0.0.1"
@@ -166,18 +168,16 @@ def _look(scene: Scene, query: Query) -> Look:
 
 def _picture(scene: Scene, query: Query) -> Response:
     gain, tints = query.number("gain", 1.0, 1 / 1024, 1024), query.switch("lights")
-    sides, look = _sides(scene, query), _look(scene, query)
-    return _bitmap(scene.picture(sides, look, gain, tints, _end_if_abandoned))
+    look, device = _look(scene, query), scene.header.device
+    screen, mirrors = (device.screen_columns, device.screen_rows), (device.columns, device.rows)
+    window = Window.of(query, *(screen if look.is_of_screen else mirrors))
+    light = scene.picture(_sides(scene, query), look, window, tints, _end_if_abandoned)
+    return _bitmap(light, gain)
 
 
 def _sheet(scene: Scene, query: Query) -> Response:
-    columns, rows = scene.header.device.columns, scene.header.device.rows
-    left, top = query.number("left", 0, 0, columns - 1), query.number("top", 0, 0, rows - 1)
-    width = query.number("width", columns - left, 1, columns - left)
-    height = query.number("height", rows - top, 1, rows - top)
-    shrink = query.number("shrink", 8, 1, max(8, columns, rows))
-    sides, index = _sides(scene, query), _frame_number(scene, query)
-    return _bitmap(scene.sheet(sides, index, (left, top, width, height), shrink))
+    window = Window.of(query, scene.header.device.columns, scene.header.device.rows)
+    return _bitmap(scene.sheet(_sides(scene, query), _frame_number(scene, query), window))
 
 
 def _score(scene: Scene, query: Query) -> Response:
@@ -191,9 +191,9 @@ _FACTS = {"frame": _frame, "mirror": _mirror, "check": _check}
 _WORK = {"picture": _picture, "sheet": _sheet, "score": _score}
 
 
-def _bitmap(codes: Codes) -> Response:
+def _bitmap(light: Light, gain: float = 1) -> Response:
     """On loopback, compressing would take longer than sending."""
-    encoded = cv2.imencode(".bmp", cv2.cvtColor(codes, cv2.COLOR_RGB2BGR))[1]
+    encoded = cv2.imencode(".bmp", cv2.cvtColor(for_monitor(light, gain), cv2.COLOR_RGB2BGR))[1]
     return Response(encoded.tobytes(), mimetype="image/bmp")
 
 

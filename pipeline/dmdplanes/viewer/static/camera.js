@@ -57,14 +57,14 @@ export function placement(view) {
   return { scale, left, top, size, room: [pane.width, pane.height] };
 }
 
-/** The part of the picture that a pane shows, in whole pixels of the picture. */
-export function visibleRegion(view) {
+/** The part of the picture that a pane shows, with a margin, in whole pixels of the picture. */
+export function visibleRegion(view, marginPx = 0) {
   const { scale, left, top, size, room } = placement(view);
-  const first = [left, top].map((offset, axis) => clamp(Math.floor(-offset / scale), 0, size[axis] - 1));
-  const [width, height] = [left, top].map(
-    (offset, axis) => clamp(Math.ceil((room[axis] - offset) / scale) - first[axis], 1, size[axis] - first[axis]),
+  const first = [left, top].map((offset, axis) => clamp(Math.floor(-offset / scale) - marginPx, 0, size[axis] - 1));
+  const [width, height] = [left, top].map((offset, axis) =>
+    clamp(Math.ceil((room[axis] - offset) / scale) + marginPx - first[axis], 1, size[axis] - first[axis]),
   );
-  return { left: first[0], top: first[1], width, height };
+  return { left: first[0], top: first[1], width, height, shrink: Math.max(1, 1 / scale) };
 }
 
 /** The pane under a pointer, the place in that pane, and the point of the picture there. */

@@ -1,7 +1,7 @@
 // The inputs, buttons and keys, and playing.
 
 import { toggleFit, zoomStep } from "./camera.js";
-import { byId, element } from "./dom.js";
+import { byId, element, showMessage } from "./dom.js";
 import { savePicture } from "./stage.js";
 import {
   COLOR_NAMES, COMPARISONS, PLANES, SHOWS,
@@ -90,7 +90,7 @@ const KEYS = {
   k: () => stepMirror(0, 1),
   l: () => stepMirror(1, 0),
   escape: () => update({ column: -1, row: -1 }),
-  s: savePicture,
+  s: () => savePicture().catch(showMessage),
   "?": () => byId("keys").showModal(),
 };
 
@@ -159,7 +159,7 @@ export function startControls(whenPictureIsShown) {
     "zoom-in": KEYS["+"],
     "zoom-out": KEYS["-"],
     "zoom-fit": toggleFit,
-    save: savePicture,
+    save: KEYS.s,
     help: KEYS["?"],
   };
   for (const [id, action] of Object.entries(buttons)) byId(id).onclick = action;

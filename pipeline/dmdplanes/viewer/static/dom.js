@@ -9,6 +9,10 @@ export function element(tag, properties = {}, ...children) {
   return made;
 }
 
+export function showMessage(error) {
+  Object.assign(byId("message"), { textContent: error?.message ?? "", hidden: !error });
+}
+
 const style = getComputedStyle(document.documentElement);
 export const cssColor = (name) => style.getPropertyValue(`--${name}`);
 export const FONT = "system-ui, sans-serif";

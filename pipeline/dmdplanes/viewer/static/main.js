@@ -1,15 +1,16 @@
 // Keeps the page in step with the state, by asking the server for what that needs.
 
 import { Latest, getBitmap, getJson } from "./api.js";
-import { placement, visibleRegion } from "./camera.js";
+import { visibleRegion } from "./camera.js";
 import { startControls } from "./controls.js";
-import { byId } from "./dom.js";
+import { byId, showMessage } from "./dom.js";
 import { markDamaged, showCaption, showDumps, showMirror, showScore } from "./panels.js";
 import { showPictures, startStage } from "./stage.js";
 import { comparison, dump, followsMirror, onChange, readAddress, same, scene, state } from "./state.js";
 import { showTimeline, startTimeline } from "./timeline.js";
 
 const SCORE_AFTER_MS = 150; // So that it takes no time from scrubbing or playing.
+const PAN_MARGIN_PX = 96; // Of the picture, beyond the stage, so that panning shows no edge.
 const LOOK_KEYS = {
   screen: ["average", "right", "down", "lights"],
   subframe: ["subframe", "lights"],
@@ -33,10 +34,11 @@ function sidesOf(view) {
 
 function askForPictures(view) {
   const isSheet = view.show === "planes";
-  const region = isSheet && { ...visibleRegion(view), shrink: Math.max(1, Math.floor(1 / placement(view).scale)) };
-  const queries = sidesOf(view).map((side) => ({ ...side, ...lookOf(view), ...(region || { gain: 2 ** view.stops }) }));
-  pictures.run(queries, async (signal) => {
-    const answers = await Promise.allSettled(queries.map((query) => getBitmap(isSheet ? "sheet" : "picture", query, signal)));
+  const subject = sidesOf(view).map((side) => ({ ...side, ...lookOf(view), ...(!isSheet && { gain: 2 ** view.stops }) }));
+  const region = visibleRegion(view, isSheet ? PAN_MARGIN_PX / 4 : PAN_MARGIN_PX);
+  pictures.run([subject, region], async (signal) => {
+    const asked = subject.map((query) => getBitmap(isSheet ? "sheet" : "picture", { ...query, ...region }, signal));
+    const answers = await Promise.allSettled(asked);
     await figures.settled;
     const bitmaps = answers.flatMap((answer) => answer.value ?? []);
     const error = answers.find((answer) => answer.reason)?.reason;
@@ -44,8 +46,9 @@ function askForPictures(view) {
     if (error && signal.aborted) return;
     pictureError = error;
     if (error?.isDamage && (view.show !== "screen" || view.average === 1)) markDamaged(view.frame);
-    Object.assign(byId("message"), { textContent: error?.message ?? "", hidden: !error });
-    showPictures(error ? null : { view, bitmaps, region });
+    showMessage(error);
+    if (error) showPictures();
+    else showPictures(view, subject, { region, bitmaps });
     showCaption(view, frameFacts?.index === view.frame ? frameFacts : null);
   });
 }

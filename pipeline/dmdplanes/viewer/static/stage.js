@@ -1,20 +1,31 @@
 // Draws the server's pictures, and lets the pointer zoom, pan, wipe and pick a mirror.
 
+import { getBitmap } from "./api.js";
 import { LABEL_PX, panes, pin, placement, under, visibleRegion, zoomTo } from "./camera.js";
 import { FONT, beforePaint, byId, cssColor, element, keepSharp, wheelFactor } from "./dom.js";
-import { COLOR_NAMES, comparison, dump, followsMirror, onChange, pictureSize, showsScreen, state, update } from "./state.js";
+import {
+  COLOR_NAMES, PLANES, comparison, dump, followsMirror, onChange, pictureSize, same, showsScreen, state, update,
+} from "./state.js";
 
 const canvas = byId("picture");
 const GRID_FROM_SCALE = 8;
 const GRIP_PX = 12;
 const CLICK_SLACK_PX = 4;
 
-/** The pictures, the view that they were made for, and for a sheet of planes, its region. */
+/**
+ * The view that is on the stage, and its layers. A layer is a region of the picture with a bitmap
+ * for each side. The last is the newest; a wider one before it fills in while zooming and panning.
+ */
 let shown = null;
+let drawn;
 
-export function showPictures(next) {
-  for (const bitmap of shown?.bitmaps ?? []) bitmap.close();
-  shown = next;
+/** Layers with equal `subject` are parts of the same picture. With no arguments, it clears. */
+export function showPictures(view, subject, layer) {
+  const area = ({ region }) => region.width * region.height;
+  const before = shown?.layers ?? [];
+  const isBackdrop = layer && same(subject, shown?.subject) && area(before[0]) > area(layer);
+  for (const old of before.slice(isBackdrop ? 1 : 0)) for (const bitmap of old.bitmaps) bitmap.close();
+  shown = layer && { view, subject, layers: isBackdrop ? [before[0], layer] : [layer] };
   draw();
 }
 
@@ -25,7 +36,10 @@ function shownView() {
   return (shown.view = { ...shown.view, zoom, x, y, wipe, column, row });
 }
 
+const marksAndCamera = () => [state.show, state.zoom, state.x, state.y, state.wipe, state.column, state.row];
+
 function draw() {
+  drawn = marksAndCamera();
   const context = canvas.getContext("2d");
   context.clearRect(0, 0, canvas.width, canvas.height);
   const { scale } = placement(state);
@@ -40,38 +54,29 @@ function draw() {
     context.beginPath();
     context.rect(0, 0, pane.width, pane.height);
     context.clip();
-    drawPictures(context, pane, view, place);
+    for (const layer of shown.layers) drawLayer(context, layer, pane, view, place);
     if (view.zoom && place.scale >= GRID_FROM_SCALE * devicePixelRatio) drawGrid(context, view, place);
-    if (shown.bitmaps.length > 1) drawWipe(context, pane, view);
+    if (comparison(view) === "wipe") drawWipe(context, pane, view);
     if (followsMirror(view)) drawMirror(context, pane, view, place);
     context.restore();
   }
 }
 
-function drawPictures(context, pane, view, { scale, left, top, size }) {
+function drawLayer(context, { region, bitmaps }, pane, view, { scale, left, top }) {
+  const target = [left + region.left * scale, top + region.top * scale, region.width * scale, region.height * scale];
   context.save();
-  // Smoothing is only for a picture that is shrunk, or fitted at a scale that would stripe it.
+  // Only a picture that is fitted at a scale such as 1.3 is smoothed, since that would stripe it.
   context.imageSmoothingEnabled = !Number.isInteger(scale);
-  context.imageSmoothingQuality = scale < 0.5 ? "medium" : "low";
-  context.beginPath();
-  context.rect(left, top, size[0] * scale, size[1] * scale);
-  context.clip();
-  shown.bitmaps.forEach((bitmap, side) => {
+  bitmaps.forEach((bitmap, side) => {
     if (side) {
       context.beginPath();
       context.rect(Math.round(view.wipe * pane.width), 0, pane.width, pane.height);
       context.clip();
     }
-    if (!pane.plane) {
-      context.drawImage(bitmap, left, top, size[0] * scale, size[1] * scale);
-      return;
-    }
-    const { subframe, color, bit } = pane.plane;
-    const { region } = shown;
-    const rows = Math.ceil(region.height / region.shrink);
-    const tile = [0, ((subframe * dump.colors + color) * dump.bits + bit) * rows, bitmap.width, rows];
-    const grown = scale * region.shrink;
-    context.drawImage(bitmap, ...tile, left + region.left * scale, top + region.top * scale, bitmap.width * grown, rows * grown);
+    const { subframe = 0, color = 0, bit = 0 } = pane.plane ?? {};
+    const rows = bitmap.height / (pane.plane ? PLANES.length : 1);
+    const tile = (subframe * dump.colors + color) * dump.bits + bit;
+    context.drawImage(bitmap, 0, tile * rows, bitmap.width, rows, ...target.map(Math.round));
   });
   context.restore();
 }
@@ -136,7 +141,7 @@ function drawMirror(context, pane, view, { scale, left, top, size }) {
 }
 
 /** The whole picture, a pixel to a pixel and with no marks. All planes are saved as they show. */
-export function savePicture() {
+export async function savePicture() {
   if (!shown) return;
   const view = shownView();
   const [width, height] = view.show === "planes" ? [canvas.width, canvas.height] : pictureSize(view);
@@ -149,7 +154,9 @@ export function savePicture() {
   } else {
     const { scale, left, room } = placement(view);
     const wipe = Math.max(0, (view.wipe * room[0] - left) / scale / width);
-    drawPictures(context, { width, height }, { wipe }, { scale: 1, left: 0, top: 0, size: [width, height] });
+    const bitmaps = await Promise.all(shown.subject.map((query) => getBitmap("picture", query)));
+    const whole = { left: 0, top: 0, width, height };
+    drawLayer(context, { region: whole, bitmaps }, whole, { wipe }, { ...whole, scale: 1 });
   }
   saved.toBlob((blob) => {
     const download = `${dump.name.replace(/\.dmdp$/i, "")}-${view.frame}-${view.show}.png`;
@@ -177,7 +184,7 @@ export function startStage(onResize) {
     draw();
     onResize();
   });
-  onChange(beforePaint(draw));
+  onChange(beforePaint(() => same(drawn, marksAndCamera()) || draw()));
   canvas.addEventListener("wheel", (event) => {
     event.preventDefault();
     zoomTo((state.zoom || placement(state).scale) * wheelFactor(event), under(event));

@@ -1,9 +1,10 @@
 // What the user has chosen. All of it is kept in the address, so that a view can be bookmarked.
 
 import { getScene } from "./api.js";
+import { showMessage } from "./dom.js";
 
 export const scene = await getScene().catch((error) => {
-  Object.assign(document.getElementById("message"), { textContent: error.message, hidden: false });
+  showMessage(error);
   throw error;
 });
 export const dump = scene.dump;
