@@ -96,12 +96,11 @@ def test_an_animated_jpeg_xl_is_refused(in_container):
 
 
 def test_a_missing_plugin_is_named(monkeypatch):
-    for module in ("pillow_jxl", "rawpy", "SimpleITK"):
+    for module in ("rawpy", "SimpleITK"):
         monkeypatch.setitem(sys.modules, module, None)
-    Path("a.jxl").write_bytes(b"\xff\x0a" + bytes(99))
     Path("a.nii").write_bytes(b"\x5c\1\0\0" + bytes(400))
     tifffile.imwrite("a.dng", RGB)
-    for name, package in {"a.jxl": "pillow-jxl", "a.dng": "rawpy", "a.nii": "SimpleITK"}.items():
+    for name, package in {"a.dng": "rawpy", "a.nii": "SimpleITK"}.items():
         assert f"pip install {package}" in refusal("duty", name)
 
 

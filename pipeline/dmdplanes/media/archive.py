@@ -11,17 +11,30 @@ from tempfile import TemporaryDirectory
 from dmdplanes.errors import Error
 from dmdplanes.model.spans import Length, Span, one_after_another
 from dmdplanes.render.picture import Picture
-from dmdplanes.system.messages import count_text
 
 from .arrays import picture_axis, read_npy_header
 from .names import is_named_as_media, is_named_as_other, natural_order, slicer_previews
-from .source import NotMediaError, ReadContext, Source, image_errors, passed_over_text
+from .source import (
+    NotMediaError,
+    ReadContext,
+    Source,
+    arrays_in_turn_text,
+    image_errors,
+    passed_over_text,
+)
 
 OpenStills = Callable[[Path, Path, ReadContext], Source | None]
 """Takes the file, its name for messages, and how to read it."""
 
 _MAX_IMAGE_BYTES = 2**28  # Several image readers take a whole file into memory.
-_STACK_SUFFIXES = (".npy", ".tif", ".tiff")  # Read a picture at a time, so they may be larger.
+_STACK_SUFFIXES = (
+    ".npy",
+    ".tif",
+    ".tiff",
+    ".mat",
+    ".h5",
+    ".hdf5",
+)  # Read a picture at a time, so they may be larger.
 
 
 class ZipSource(Source):
@@ -55,8 +68,8 @@ class ZipSource(Source):
         if self._previews:
             self._warn("previews", f"passed over the previews {', '.join(self._previews)}")
         if self.path.suffix.lower() == ".npz" and len(self._members) > 1:
-            arrays = count_text(len(self._members), "array")
-            self._warn("arrays", f"its {arrays} play in turn, each scaled by itself")
+            names = [_path_of(member).stem for member in self._members]
+            self._warn("arrays", arrays_in_turn_text(names))
         with image_errors(self.path):
             archive = zipfile.ZipFile(self.path)
         with archive:

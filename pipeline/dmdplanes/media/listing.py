@@ -21,6 +21,7 @@ from .source import passed_over_text
 from .split_video import HLS_SUFFIXES, hls_files, is_hls, title_parts
 
 T = TypeVar("T")
+_BUNDLE_SUFFIXES = (".zip", ".mat", ".h5", ".hdf5")
 _DVD_MENU = re.compile(r"(?i)(VIDEO_TS|VTS_\d\d_0)\.VOB")
 
 
@@ -30,9 +31,11 @@ def expand(path: Path, recursive: bool) -> list[Path]:
         files = _content(_folder_files(path, recursive, seen=set()), path)
         if not files:
             raise Error(f"{path}: the folder holds no video or images; check the name")
-        zips = [file.name for file in files if file.suffix.lower() == ".zip"]
-        if 0 < len(zips) < len(files):
-            notice(f"{path}: what {zips[0]} holds plays too; if it is a copy of the rest, move it")
+        bundles = [file.name for file in files if file.suffix.lower() in _BUNDLE_SUFFIXES]
+        if 0 < len(bundles) < len(files):
+            notice(
+                f"{path}: what {bundles[0]} holds plays too; if it is a copy of the rest, move it"
+            )
         return files
     if os.path.lexists(path):
         return [path]

@@ -2,25 +2,30 @@
 
 from collections.abc import Iterator, Sequence
 from fractions import Fraction
+from functools import partial
 from pathlib import Path
 
 from dmdplanes.errors import Error, file_errors, raise_if_out_of_resources
 from dmdplanes.model.settings import Settings
 from dmdplanes.system.inputs import DUMP_SIGNATURE, is_pipe
 
+from .array_files import ArrayFileSource
 from .arrays import NPY_SIGNATURE, ArraySource, IterableSource, npy_source
 from .inputs import InMemory
 from .source import NotMediaError, ReadContext, Source
 from .split_video import JoinedFile, hls_sections, is_hls, joined_title
 
 READER_PACKAGES = (
-    *("av", "imagecodecs", "imageio", "numpy", "opencv-python-headless", "pillow", "pillow-heif"),
-    *("tifffile", "pillow-jxl-plugin"),
+    *("av", "h5py", "imagecodecs", "imageio", "numpy", "opencv-python-headless", "pillow"),
+    *("pillow-heif", "scipy", "tifffile"),
 )
-"""Another version of any of these may read a file differently. The last is optional."""
+"""Another version of any of these may read a file differently."""
 
 _START_BYTES = 256
 _ZIP_STARTS = (b"PK\3\4", b"PK\5\6")
+_MATLAB_5_MARKS = (b"\0\1IM", b"\1\0MI")  # The version, and the byte order.
+_HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
+_HDF5_SUFFIXES = (".h5", ".hdf5", ".hdf", ".he5", ".nxs", ".mat")
 _VIDEO_STARTS = (
     *(b"\x1a\x45\xdf\xa3", b"YUV4MPEG2", b"FLV", b"OggS", b"nut/", b"DKIF", b"\x06\x0e\x2b\x34"),
     *(b"\x30\x26\xb2\x75", b"\0\0\1\xba", b"\0\0\1\xb3", b"\0\0\1\xb0"),  # ASF; MPEG
@@ -85,6 +90,16 @@ def _start_of(file: Path, name: Path) -> bytes:
     return start
 
 
+def _is_hdf5(file: Path, name: Path, start: bytes) -> bool:
+    """A writer's own header, of 512 bytes or a power of two more, may come first."""
+    if start.startswith((_HDF5_SIGNATURE, b"MATLAB 7.3")):
+        return True
+    if name.suffix.lower() not in _HDF5_SUFFIXES:
+        return False
+    with file_errors(name, "read"), file.open("rb") as opened:
+        return any(opened.seek(2**n) and opened.read(8) == _HDF5_SIGNATURE for n in range(9, 31))
+
+
 def _is_plain_video(path: Path, start: bytes) -> bool:
     """Told apart first only to spare it the import of the image libraries."""
     if start[4:8] == b"ftyp":
@@ -119,6 +134,14 @@ def _open_stills(file: Path, name: Path, context: ReadContext) -> Source | None:
         raise NotMediaError(f"{name}: it is a PDF; export its pages as images")
     if start.startswith(NPY_SIGNATURE):
         return npy_source(file, name, context)
+    if start[124:128] in _MATLAB_5_MARKS:
+        from .matlab import matlab_arrays
+
+        return ArrayFileSource(name, context, partial(matlab_arrays, file, name))
+    if _is_hdf5(file, name, start):
+        from .hdf5 import hdf5_arrays
+
+        return ArrayFileSource(name, context, partial(hdf5_arrays, file, name))
     from .stills.plugins import open_stills
 
     return open_stills(file, name, start, context)

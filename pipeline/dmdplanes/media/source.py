@@ -17,6 +17,7 @@ from dmdplanes.system.messages import count_text
 
 DECODING_NOTICE = "decode"  # The one kind that is about this run, and not about the file.
 _NOTICES_OF_A_KIND = 3
+_ARRAYS_NAMED = 8
 _SPARE_MEMORY_BYTES = 2**28
 Warn = Callable[[str, str], None]
 """Gives a notice about one file. Takes its kind and the message."""
@@ -61,9 +62,17 @@ def image_errors(path: Path, pages_read: int = 0) -> Iterator[None]:
 
 
 def passed_over_text(names: list[str], reason: str = "in which no picture was found") -> str:
-    more = f" and {len(names) - _NOTICES_OF_A_KIND} more" if names[_NOTICES_OF_A_KIND:] else ""
-    listed = ", ".join(map(repr, names[:_NOTICES_OF_A_KIND]))
-    return f"passed over {listed}{more}, {reason}"
+    return f"passed over {_first_few(names, _NOTICES_OF_A_KIND)}, {reason}"
+
+
+def arrays_in_turn_text(names: list[str]) -> str:
+    listed = _first_few(names, _ARRAYS_NAMED)
+    return f"its {len(names)} arrays play in turn, each scaled by itself: {listed}"
+
+
+def _first_few(names: list[str], count: int) -> str:
+    more = f" and {len(names) - count} more" if names[count:] else ""
+    return ", ".join(map(repr, names[:count])) + more
 
 
 class Notices:

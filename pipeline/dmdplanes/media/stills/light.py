@@ -21,7 +21,9 @@ from .pages import ImageReader, Page
 
 EXR_START, RADIANCE_STARTS = b"\x76\x2f\x31\x01", (b"#?RADIANCE", b"#?RGBE")
 _HEADER_BYTES = 2**20
-_TILED, _MULTIPART = 0x02, 0x10  # Flags in an EXR's second version byte.
+_MULTIPART = 0x10  # A flag in an EXR's second version byte.
+# What renderers call the finished picture, the likeliest first.
+_FINAL_LAYERS = ("^$", r"^Composite\.Combined$", r"(?i)\b(combined|beauty|rgba?|image|final\w*)$")
 
 
 class LightReader(ImageReader):
@@ -30,7 +32,7 @@ class LightReader(ImageReader):
         file.seek(0)
         head = file.read(_HEADER_BYTES)
         self._codec, self._color = "exr" if head.startswith(EXR_START) else "hdr", ColorSpace()
-        self._table_offset: int | None = None
+        self._table_offset, self._options = 0, {"max_pixels": str(MAX_PIXELS)}
         if self._codec == "exr":
             self._read_exr_header(head)
         elif size := re.search(rb"\n-Y (\d+) \+X (\d+)\n", head):
@@ -39,28 +41,42 @@ class LightReader(ImageReader):
             raise ValueError("it states no size from the top left")
 
     def _read_exr_header(self, head: bytes) -> None:
-        attributes, at = {}, 8
-        while head[at]:
-            type_at = head.index(b"\0", at) + 1
-            size_at = head.index(b"\0", type_at) + 1
-            end = size_at + 4 + int.from_bytes(head[size_at : size_at + 4], "little")
-            attributes[head[at : type_at - 1]], at = head[size_at + 4 : end], end
+        parts, at = list[dict[bytes, bytes]](), 8
+        while head[at] and (not parts or head[5] & _MULTIPART):
+            attributes, at = _exr_attributes(head, at)
+            parts.append(attributes)
+        self._table_offset = at + bool(head[5] & _MULTIPART)
+        self._are_tiled = [b"tiles" in part for part in parts]
+        layers = [(at, name) for at, part in enumerate(parts) for name in _color_layers(part)]
+        if not layers:
+            raise Error(f"{self.name}: it has no R, G and B channels, and no Y; save it with them")
+
+        def title(layer: tuple[int, str]) -> str:
+            return layer[1] or parts[layer[0]].get(b"name", b"").decode(errors="replace")
+
+        def rank(layer: tuple[int, str]) -> int:
+            found = (at for at, name in enumerate(_FINAL_LAYERS) if re.search(name, title(layer)))
+            return next(found, len(_FINAL_LAYERS))
+
+        number, layer = chosen = min(layers, key=rank)
+        if len(layers) > 1 and title(chosen):
+            self.warn("layer", f"of its {len(layers)} layers of color, {title(chosen)!r} is shown")
+        self._options |= {"part": str(number), "layer": layer}
         for window in (b"displayWindow", b"dataWindow"):
-            left, top, right, bottom = struct.unpack("<4i", attributes[window])
+            left, top, right, bottom = struct.unpack("<4i", parts[number][window])
             check_size(right - left + 1, bottom - top + 1, self.name)
-        if own := attributes.get(b"chromaticities"):
+        if own := parts[number].get(b"chromaticities"):
             self._color = ColorSpace(chromaticities=Primaries(*struct.iter_unpack("<2f", own)))
-        self._table_offset = None if head[5] & _MULTIPART else at + 1
 
     def page(self, index: int) -> Page:
         import av
 
         self.file.seek(0)
         data = self.file.read()
-        if self._table_offset and not _has_every_block(data, self._table_offset):
+        if self._table_offset and not _has_every_block(data, self._table_offset, self._are_tiled):
             raise ValueError("it is cut short")
         decoder: Any = av.CodecContext.create(self._codec, "r")
-        decoder.options = {"max_pixels": str(MAX_PIXELS)}
+        decoder.options = dict(self._options)
         try:
             frame = (decoder.decode(av.Packet(data)) or decoder.decode(None))[0]
         except av.PatchWelcomeError as error:
@@ -80,14 +96,37 @@ class LightReader(ImageReader):
         return Page(light, color=self._color, is_light=True)
 
 
-def _has_every_block(data: bytes, table_offset: int) -> bool:
-    """FFmpeg fills in black for a block that is missing."""
-    head_bytes = 20 if data[5] & _TILED else 8
+def _exr_attributes(head: bytes, at: int) -> tuple[dict[bytes, bytes], int]:
+    """Those of one part, and where they end."""
+    attributes = {}
+    while head[at]:
+        type_at = head.index(b"\0", at) + 1
+        size_at = head.index(b"\0", type_at) + 1
+        end = size_at + 4 + int.from_bytes(head[size_at : size_at + 4], "little")
+        attributes[head[at : type_at - 1]], at = head[size_at + 4 : end], end
+    return attributes, at + 1
+
+
+def _color_layers(attributes: dict[bytes, bytes]) -> list[str]:
+    """Those with R, G and B, and then those with just Y. Channels with no layer are in ""."""
+    layers: dict[str, set[str]] = {}
+    for name in re.findall(rb"([^\0]+)\0.{16}", attributes[b"channels"], re.DOTALL):
+        layer, _, channel = name.decode(errors="replace").rpartition(".")
+        layers.setdefault(layer, set()).add(channel.upper())
+    colored = [layer for layer, own in layers.items() if own >= {"R", "G", "B"}]
+    return colored + [layer for layer, own in layers.items() if "Y" in own and not own & {"X", "R"}]
+
+
+def _has_every_block(data: bytes, table_offset: int, are_tiled: list[bool]) -> bool:
+    """FFmpeg fills in black for a block that is missing. `are_tiled` is for each part."""
     at, table_end, last = table_offset, len(data), 0
     while at < table_end:  # The table ends where the first block begins.
         offset = int.from_bytes(data[at : at + 8], "little")
         if not offset:
             return False
         at, table_end, last = at + 8, min(table_end, offset), max(last, offset)
+    part_bytes = 4 if data[5] & _MULTIPART else 0
+    part = int.from_bytes(data[last : last + part_bytes], "little")
+    head_bytes = part_bytes + (20 if any(are_tiled[part : part + 1]) else 8)
     size = int.from_bytes(data[last + head_bytes - 4 : last + head_bytes], "little")
     return last + head_bytes + size <= len(data)

@@ -38,6 +38,10 @@ class Page(NamedTuple):
     pixel_aspect: Fraction = Fraction(1)
     is_light: bool = False
     """Floats in proportion to light, with 1 for white, and no alpha."""
+    is_inverted: bool = False
+    """Gray in which 0 is white. It can be turned only once its scale is known."""
+    channel_colors: NDArray[Any] | None = None
+    """(channels, 3, 256): each channel is shown through its table, and they add up."""
 
 
 class ImageReader(ABC):
@@ -87,6 +91,16 @@ def widened(samples: NDArray[Any], depth: int) -> NDArray[Any]:
     return table.take(samples, mode="clip")
 
 
+def _merged(codes: NDArray[Any], channel_colors: NDArray[Any]) -> NDArray[Any]:
+    """RGB, as deep as the channels are."""
+    largest = np.iinfo(codes.dtype).max
+    steps, total = np.linspace(0, 255, largest + 1), np.zeros((*codes.shape[:2], 3), np.uint32)
+    for channel, colors in enumerate(channel_colors):
+        table = np.transpose([np.interp(steps, range(256), color) for color in colors])
+        total += np.rint(table * (largest / 255)).astype(np.uint32)[codes[..., channel]]
+    return total.clip(0, largest).astype(codes.dtype)
+
+
 class StillsSource(Source):
     def __init__(
         self,
@@ -115,7 +129,15 @@ class StillsSource(Source):
             if page.is_light:
                 samples = light_as_signal(page.samples, page.color, self.context, self._warn)
                 return self._picture(page._replace(samples=samples, color=ColorSpace()))
-            return self._picture(page._replace(samples=scaling.applied(page.samples)), underrange)
+            samples = scaling.applied(page.samples)
+            if page.channel_colors is not None:
+                underrange.see(samples)
+                merged = _merged(as_codes(samples, self.path), page.channel_colors)
+                return self._picture(page._replace(samples=merged))
+            if page.is_inverted:
+                samples = np.atleast_3d(as_codes(samples, self.path)).copy()
+                samples[..., 0] = ~samples[..., 0]
+            return self._picture(page._replace(samples=samples), underrange)
 
         with ExitStack() as stack:
             with image_errors(self.path):

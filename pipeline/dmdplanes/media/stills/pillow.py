@@ -1,7 +1,6 @@
 """PNG, JPEG, GIF, WebP, AVIF and every other format that Pillow or a plugin of its own reads."""
 
 import os
-import struct
 from collections.abc import Iterator
 from contextlib import contextmanager
 from fractions import Fraction
@@ -9,7 +8,6 @@ from pathlib import Path
 from typing import IO, Any
 
 import numpy as np
-from imageio.core.request import InitializationError
 from numpy.typing import NDArray
 from PIL import ExifTags, Image, ImageFile, UnidentifiedImageError
 
@@ -20,14 +18,15 @@ from ..geometry import Crop, from_exif
 from ..source import ReadContext
 from .color import ColorSpace
 from .heif import AvifHeader
-from .pages import ImageReader, Page, open_plugin
-from .writing import ContainedPillowPlugin
+from .pages import ImageReader, Page, WrongReaderError
+from .png import PNG_START, PngHeader
 
-USUAL_FORMATS = ("PNG", "JPEG", "GIF", "BMP", "WEBP", "PPM", "AVIF")
+USUAL_FORMATS = ("PNG", "JPEG", "GIF", "WEBP", "PPM", "AVIF")
 # Stubs with no decoder; what would start Ghostscript; what FFmpeg reads with its depth or time.
 _NEVER_FORMATS = ("BUFR", "GRIB", "HDF5", "MPEG", "WMF", "EPS", "JPEG2000", "SGI", "FITS", "FLI")
 _ANIMATED_FORMATS = ("PNG", "GIF", "WEBP", "AVIF")
 _ONE_PICTURE_FORMATS = ("MPO", "PSD")  # Their further frames are previews, gain maps and layers.
+_TGA_GRAY, _TGA_ALPHA_KIND_AT, _TGA_STRAIGHT_ALPHA = 3, 494, b"\3"
 _DEFAULT_DELAY_S = Fraction(1, 10)
 
 
@@ -37,17 +36,6 @@ def further_formats(suffix: str) -> list[str]:
     added = [name for name, (opener, _) in Image.OPEN.items() if opener.__module__[:4] != "PIL."]
     own = [by_suffix] if by_suffix in Image.OPEN and by_suffix not in _NEVER_FORMATS else []
     return [name for name in (*own, *added) if name and name not in USUAL_FORMATS]
-
-
-class _Plugin(ContainedPillowPlugin):
-    """Tries only some formats, and gives the image, for what imageio does not tell of it."""
-
-    def __init__(self, request: Any, formats: list[str]) -> None:
-        super().__init__(request)
-        try:
-            self.image = self._image = Image.open(request.get_file(), formats=formats)
-        except UnidentifiedImageError:
-            raise InitializationError("it is in no format that Pillow reads") from None
 
 
 class _WatchedFile:
@@ -86,12 +74,17 @@ class PillowReader(ImageReader):
     def __init__(
         self, file: IO[bytes], name: Path, context: ReadContext, formats: Any = USUAL_FORMATS
     ) -> None:
-        super().__init__(file, name, context)
-        watched: Any = _WatchedFile(file)
+        file.seek(0)
+        self._png = PngHeader(file) if file.read(4) == PNG_START else None
+        super().__init__(self._png.for_pillow(file) if self._png else file, name, context)
+        watched: Any = _WatchedFile(self.file)
         self._watched = watched
         with pillow_size_errors(name):
-            self._plugin = open_plugin(self._watched, _Plugin, formats=formats)
-            self._image = image = self._plugin.image
+            try:
+                image: Any = Image.open(watched, formats=formats)
+            except UnidentifiedImageError as error:
+                raise WrongReaderError from error
+            self._image = image
             check_size(image.width, image.height, name)
             self._watched.ran_out = False
             frames = 1 if image.format in _ONE_PICTURE_FORMATS else getattr(image, "n_frames", 1)
@@ -100,9 +93,9 @@ class PillowReader(ImageReader):
         self._first = image.tell() + int(frames > 1 and image.info.get("default_image", False))
         self.count = frames - (self._first - image.tell())
         if image.format == "GIF" and self._watched.ran_out:
-            self._rule_on_missing_end()
+            self._judge_missing_end()
 
-    def _rule_on_missing_end(self) -> None:
+    def _judge_missing_end(self) -> None:
         with _position_kept(self.file):
             self.file.seek(-1, os.SEEK_END)
             ends_with_a_block = self.file.read(1) == b"\0"
@@ -128,13 +121,13 @@ class PillowReader(ImageReader):
     def page(self, index: int) -> Page:
         image, tags, crop = self._image, None, Crop()
         icc, deep = image.info.get("icc_profile"), None
-        if image.format == "PNG":
-            chunks = _png_chunks(self.file, up_to=b"IDAT")
+        if self._png:
+            chunks, icc = self._png.chunks, icc or self._png.profile
             if len(cicp := chunks.get(b"cICP", b"")) == 4:
                 icc, tags = None, (cicp[0], cicp[1])  # By PNG's rules, it overrules a profile.
             if chunks[b"IHDR"][8] == 16 and image.mode[0] != "I" and not self._is_animated:
                 deep = _opencv_samples(self._all_bytes())
-                image.info["exif"] = _png_chunks(self.file, up_to=b"IEND").get(b"eXIf", b"")
+                image.info["exif"] = chunks.get(b"eXIf", b"")
         elif image.format == "PPM" and image.mode == "RGB":
             if image.tile and image.tile[0].args[-1:] == (65535,):
                 deep = _opencv_samples(self._all_bytes())
@@ -153,12 +146,11 @@ class PillowReader(ImageReader):
 
     def _samples(self) -> NDArray[Any]:
         self._load()
-        image = self._image
-        if image.format == "GIF":  # Of which imageio's read() would change a setting of Pillow's.
-            return pillow_samples(image)
-        mode = _value_mode(image)
-        samples = self._plugin.read(index=image.tell(), mode=mode, writeable_output=False)
-        return _deep_gray(samples, image) if image.mode[0] in "IF" else samples
+        samples = pillow_samples(self._image)
+        has_alpha = samples.shape[2:] in ((2,), (4,))
+        if has_alpha and self._image.format == "TGA" and not _has_tga_alpha(self.file):
+            return samples[..., 0] if samples.shape[2] == 2 else samples[..., :3]
+        return samples
 
     def _load(self) -> None:
         """Pillow keeps quiet about cut and damaged data if our caller has told it to."""
@@ -214,18 +206,19 @@ def _opencv_samples(data: bytes) -> NDArray[Any]:
     )
 
 
-def _png_chunks(file: IO[bytes], up_to: bytes) -> dict[bytes, bytes]:
-    """Pillow tells neither depth nor color tags, and decodes the image to find a late EXIF."""
-    chunks = {}
+def _has_tga_alpha(file: IO[bytes]) -> bool:
+    """Pillow takes any spare bits for alpha. Writers do not agree on a 16-bit pixel's one bit."""
     with _position_kept(file):
-        file.seek(8)
-        while len(head := file.read(8)) == 8 and head[4:] != up_to:
-            size, name = struct.unpack(">I4s", head)
-            end = file.tell() + size + 4
-            if name in (b"IHDR", b"cICP", b"eXIf"):
-                chunks[name] = file.read(min(size, 2**20))
-            file.seek(end)
-    return chunks
+        file.seek(0)
+        header = file.read(18)
+        is_16_bit_color = header[2] % 8 != _TGA_GRAY and 16 in (header[16], header[7])
+        file.seek(max(0, file.seek(0, os.SEEK_END) - 26))
+        footer = file.read()
+        extension = int.from_bytes(footer[:4], "little") * footer.endswith(b"TRUEVISION-XFILE.\0")
+        file.seek(extension + _TGA_ALPHA_KIND_AT)
+        kind = file.read(1) if extension else b""
+    # Premultiplied colors are over black already.
+    return not is_16_bit_color and (kind == _TGA_STRAIGHT_ALPHA if kind else header[17] % 16 > 0)
 
 
 @contextmanager

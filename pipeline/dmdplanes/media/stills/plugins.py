@@ -1,4 +1,4 @@
-"""Finds the imageio plugin that reads a file. A format that needs nothing of ours is read here."""
+"""Finds the reader for an image. A format that needs nothing of ours is left to imageio."""
 
 import math
 from collections.abc import Callable, Iterator
@@ -12,11 +12,13 @@ import numpy as np
 from imageio.config import known_extensions, known_plugins
 from numpy.typing import NDArray
 
-from dmdplanes.errors import Error
+from dmdplanes.errors import Error, raise_if_out_of_resources
 from dmdplanes.render.picture import check_size
 
 from ..source import ReadContext, image_errors
+from .bmp import BmpReader
 from .heif import HeicReader
+from .jpeg_xl import JPEG_XL_STARTS, JpegXlReader
 from .light import EXR_START, RADIANCE_STARTS, LightReader
 from .pages import ImageReader, Page, StillsSource, WrongReaderError, open_plugin
 from .pillow import PillowReader, further_formats
@@ -24,7 +26,6 @@ from .pillow import PillowReader, further_formats
 OpenReader = Callable[[IO[bytes], Path, ReadContext], ImageReader]
 
 _TIFF_STARTS = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
-_JPEG_XL_STARTS = (b"\xff\x0a", b"\0\0\0\x0cJXL ")
 _CAMERA_RAW_SUFFIXES = (".dng", ".cr2", ".cr3", ".nef", ".arw", ".orf", ".rw2", ".raf", ".pef")
 # imageio's plugins for video, for the screen and for FreeImage, which is a download, are never
 # used. Nor are those that a reader here stands in for.
@@ -40,8 +41,6 @@ def open_stills(file: Path, name: Path, start: bytes, context: ReadContext) -> S
         with file.open("rb") as data:
             yield open_reader(data, name, context)
 
-    if start.startswith(_JPEG_XL_STARTS) and _is_animated_jpeg_xl(file):
-        raise Error(f"{name}: an animated JPEG XL cannot be read; save it as APNG or video")
     with image_errors(name):
         for open_reader in _readers(name, start):
             with suppress(WrongReaderError):
@@ -52,25 +51,11 @@ def open_stills(file: Path, name: Path, start: bytes, context: ReadContext) -> S
     return None
 
 
-def _is_animated_jpeg_xl(file: Path) -> bool:
-    """Its Pillow plugin would give the first frame alone. FFmpeg can tell, though not decode it."""
-    import av
-
-    from ..video.ffmpeg import open_container
-
-    with suppress(av.FFmpegError), file.open("rb") as data, open_container(data) as container:
-        return container.format.name == "jpegxl_anim"
-    return False
-
-
 def refuse_if_plugin_is_missing(name: Path, start: bytes) -> None:
     for plugin in _plugin_names(name, start):
         if plugin in _PACKAGES and not _is_installed(plugin):
-            raise _missing(name, _PACKAGES[plugin])
-
-
-def _missing(name: Path, package: str) -> Error:
-    return Error(f"{name}: this kind of image needs a plugin; run `pip install {package}`")
+            package = _PACKAGES[plugin]
+            raise Error(f"{name}: this kind of image needs a plugin; run `pip install {package}`")
 
 
 def _readers(name: Path, start: bytes) -> Iterator[OpenReader]:
@@ -87,12 +72,11 @@ def _readers(name: Path, start: bytes) -> Iterator[OpenReader]:
         yield LightReader
     elif brands.startswith((b"hei", b"mif")) and b"avif" not in brands:
         yield HeicReader
+    elif start.startswith(JPEG_XL_STARTS):
+        yield JpegXlReader
     else:
-        if start.startswith(_JPEG_XL_STARTS):
-            try:
-                import_module("pillow_jxl")  # Which is how it joins Pillow's formats.
-            except ImportError as error:
-                raise _missing(name, "pillow-jxl-plugin") from error
+        if start.startswith(b"BM") or suffix == ".dib":
+            yield BmpReader
         yield PillowReader
         yield partial(PillowReader, formats=further_formats(suffix))
     for plugin in filter(_is_installed, _plugin_names(name, start)):
@@ -125,7 +109,8 @@ def _is_installed(plugin: str) -> bool:
         import_module(known_plugins[plugin].module_name, known_plugins[plugin].package_name)
         if plugin in _PACKAGES:
             import_module({"GDAL": "osgeo"}.get(plugin, _PACKAGES[plugin]))
-    except ImportError:
+    except ImportError as error:
+        raise_if_out_of_resources(error)
         return False
     return True
 

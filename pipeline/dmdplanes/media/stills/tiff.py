@@ -28,6 +28,8 @@ _MIN_IS_WHITE, _MIN_IS_BLACK, _RGB, _PALETTE = 0, 1, 2, 3
 _PREMULTIPLIED_ALPHA, _STRAIGHT_ALPHA = 1, 2
 _FAX_COMPRESSIONS = (2, 3, 4)  # Which only the latest imagecodecs decodes.
 _MAX_VOLUME_BYTES = 2**30
+# Red, green, blue, gray, cyan, magenta and yellow: what ImageJ gives channels that have no table.
+_IMAGEJ_COLORS = ((1, 0, 0), (0, 1, 0), (0, 0, 1), (1, 1, 1), (0, 1, 1), (1, 0, 1), (1, 1, 0))
 
 
 class _Plugin(TifffilePlugin):
@@ -68,13 +70,31 @@ class TiffReader(ImageReader):
             self.count, len(pages)
         ):
             self.damage = self.damage or "its list of pages breaks off"
+        self._channel_colors = self._composite_colors(pages[0])
+        if self._channel_colors is not None:
+            self.count //= len(self._channel_colors)
+            if not self.count:
+                raise ValueError("it is cut short")
         self._is_tifffiles_own = pages[0].software.startswith("tifffile") or pages[0].is_shaped
-        self._tell_if_ambiguous(pages[0])
+        self._warn_if_ambiguous(pages[0])
         self._decoded: tuple[Any, NDArray[Any]] | None = None
         self._pillow: Image.Image | None = None
 
     def _imagej_count(self) -> int:
         return int((self._tiff.imagej_metadata or {}).get("images", 0))
+
+    def _composite_colors(self, page: Any) -> NDArray[Any] | None:
+        """If ImageJ shows each few pages as the channels of one picture, their color tables."""
+        stated = self._tiff.imagej_metadata or {}
+        channels = int(stated.get("channels", 1))
+        is_composite = stated.get("mode") == "composite" and page.samplesperpixel == 1
+        if not is_composite or not 1 < channels <= len(_IMAGEJ_COLORS):
+            return None
+        self.warn("composite", f"its {channels} channels are shown together, as in ImageJ")
+        tables = np.asarray(stated.get("LUTs", ()))
+        if tables.shape == (channels, 3, 256):
+            return tables
+        return np.multiply.outer(_IMAGEJ_COLORS[:channels], np.arange(256))
 
     def _places_in(self, page: Any, pages: list[Any]) -> list[_Place]:
         check_size(page.imagewidth, page.imagelength, self.name)
@@ -117,7 +137,7 @@ class TiffReader(ImageReader):
         stated = _shape_description(page)
         return math.prod(stated["shape"]) // int(page.size) if stated.get("truncated") else 1
 
-    def _tell_if_ambiguous(self, page: Any) -> None:
+    def _warn_if_ambiguous(self, page: Any) -> None:
         """tifffile guesses from an array's shape how to store it."""
         shape = tuple(_shape_description(page).get("shape", ()))
         if len(shape) == 3 and page.photometric == _RGB and page.axes == "SYX":
@@ -134,11 +154,20 @@ class TiffReader(ImageReader):
             )
 
     def page(self, index: int) -> Page:
-        place = self._places[index]
-        page = place.page
-        ends = map(sum, zip(page.dataoffsets, page.databytecounts, strict=True))
+        if (colors := self._channel_colors) is None:
+            return self._page_at(self._places[index])
+        places = self._places[index * len(colors) : (index + 1) * len(colors)]
+        channels = [self._block(self._checked(each)).reshape(each.page.shape) for each in places]
+        return Page(np.dstack(channels), channel_colors=colors)
+
+    def _checked(self, place: _Place) -> _Place:
+        ends = map(sum, zip(place.page.dataoffsets, place.page.databytecounts, strict=True))
         if max(ends) > self._file_bytes:
             raise ValueError("its data is cut short")
+        return place
+
+    def _page_at(self, place: _Place) -> Page:
+        page = self._checked(place).page
         color = ColorSpace.of(page.tags.valueof(_ICC_TAG))
         if place.repeat and page.photometric == _PALETTE:  # Which Pillow would not find.
             colors = page.colormap.T[self._block(place).reshape(page.shape)] >> 8
@@ -161,11 +190,10 @@ class TiffReader(ImageReader):
             samples = widened(samples, page.bitspersample)
         # tifffile tags a bool array min-is-white, yet writes and reads it unchanged.
         is_own_bool = samples.dtype.kind == "b" and self._is_tifffiles_own
-        if page.photometric == _MIN_IS_WHITE and not is_own_bool:
-            gray = samples[..., 0]
-            gray[...] = 1 - gray if gray.dtype.kind == "f" else ~gray
+        is_inverted = page.photometric == _MIN_IS_WHITE and not is_own_bool
         samples = samples[..., 0] if samples.shape[2] == 1 else samples
-        return Page(samples, from_exif(page.tags.valueof(_ORIENTATION_TAG)), color)
+        orientation = from_exif(page.tags.valueof(_ORIENTATION_TAG))
+        return Page(samples, orientation, color, is_inverted=is_inverted)
 
     def _block(self, place: _Place) -> NDArray[Any]:
         """All that one page holds."""
