@@ -7,6 +7,7 @@ import re
 import tempfile
 import threading
 import time
+from collections.abc import Iterable
 from contextlib import suppress
 from functools import cache
 from importlib.metadata import PackageNotFoundError, version
@@ -26,6 +27,7 @@ from dmdplanes.media.source import DECODING_NOTICE
 from dmdplanes.model.settings import MACHINE, SEQUENCE, Settings
 from dmdplanes.parsing.options import parse_option, whole_number
 from dmdplanes.render.backends.cpu import native_fingerprint
+from dmdplanes.render.duty_maps import Map
 from dmdplanes.render.dwell import DwellTimes
 from dmdplanes.system.fingerprint import source_fingerprint
 from dmdplanes.system.messages import size_text
@@ -44,6 +46,8 @@ _ZSTD_LEVEL = -2
 _STILL_ZSTD_LEVEL = -100  # A photograph's levels hardly shrink, so only flat areas are looked for.
 _CHECKSUM_BYTES = 16
 _PIECE_BYTES = 2**21  # The allocator would keep the memory of larger ones.
+_Content = tuple[dict[str, Any], list[Map]]
+"""What an entry holds: facts that JSON can take, and arrays."""
 
 
 def cache_folder() -> Path:
@@ -112,26 +116,32 @@ class MeasurementCache:
             return None  # Reading it for real will say why.
         return digest.hexdigest()
 
+    def joint_key(self, clips: Iterable[Clip], recipe: object) -> str | None:
+        """For something that is made from several clips."""
+        keys = list(map(self.key, clips))
+        return xxh3_128(ascii([keys, recipe]).encode()).hexdigest() if all(keys) else None
+
     def holds(self, key: str | None) -> bool:
         return os.path.isfile(self._folder / f"{key}.sums")
 
     def load(self, key: str) -> Measurement | None:
-        path = self._folder / f"{key}.sums"
-        try:
-            with path.open("rb") as file:
-                measured = _read_entry(file, key)
-        except OSError:
+        if not (entry := self._load(key)):
             return None
-        except ValueError:
-            notice(f"{path}: this cache entry is damaged, so it is computed again")
-            return None
+        facts, arrays = entry
+        parts, full_sum = facts["sums"]
+        facts["sums"] = LevelSums(arrays[:parts], full_sum)
+        facts["dwell_times"] = DwellTimes(*arrays[parts:]) if arrays[parts:] else None
+        facts["picture_shapes"] = set(map(tuple, facts["picture_shapes"]))
+        facts |= {name: set(facts[name]) for name in ("used_options", "decoded_on")}
+        measured = Measurement(**facts)
         if "gpu" in measured.decoded_on and not self._trusts_gpu_decoding:
             return None  # The CPU's decoder may find damage that NVDEC hides.
-        if self._needs_gpu_decoding and measured.decoded_on != ["gpu"]:
+        if self._needs_gpu_decoding and measured.decoded_on != {"gpu"}:
             return None  # Or a file that NVDEC cannot read would count only when it is cached.
-        with suppress(OSError):
-            _mark_used(path)
         return measured
+
+    def load_maps(self, key: str) -> list[Map] | None:
+        return entry[1] if (entry := self._load(key)) else None
 
     def is_worth_keeping(self, measured: Measurement) -> bool:
         """An entry is many frames in size, so a few frames are quicker to read again."""
@@ -141,6 +151,32 @@ class MeasurementCache:
         return frames == 1 or _OPENING_MIRRORS + frames * mirrors >= _LOADING_FRAMES * mirrors
 
     def store(self, key: str, measured: Measurement) -> None:
+        sums, dwell_times, notices = measured.sums, measured.dwell_times, measured.notices
+        facts = vars(measured) | {
+            "sums": [len(sums.parts), sums.full_sum],
+            "dwell_times": None,
+            "notices": {kind: own for kind, own in notices.items() if kind != DECODING_NOTICE},
+        }
+        arrays = [*sums.parts, *(dwell_times.maps if dwell_times else [])]
+        self._store(key, (facts, arrays), _ZSTD_LEVEL if dwell_times else _STILL_ZSTD_LEVEL)
+
+    def store_maps(self, key: str, maps: list[Map]) -> None:
+        self._store(key, ({}, maps), _ZSTD_LEVEL)
+
+    def _load(self, key: str) -> _Content | None:
+        path = self._folder / f"{key}.sums"
+        try:
+            with path.open("rb") as file:
+                content = _read_entry(file, key)
+        except OSError:
+            return None
+        if not content:
+            notice(f"{path}: this cache entry is damaged, so it is computed again")
+        with suppress(OSError):
+            _mark_used(path)
+        return content
+
+    def _store(self, key: str, content: _Content, zstd_level: int) -> None:
         """Under a name of its own and then renamed, so that two runs cannot mix their bytes."""
         if self._full:
             return
@@ -149,7 +185,7 @@ class MeasurementCache:
             handle, name = tempfile.mkstemp(".writing", f"{key}.", dir=self._folder)
             try:
                 with open(handle, "wb") as file:
-                    _write_entry(file, key, measured)
+                    _write_entry(file, key, content, zstd_level)
                 if self._make_room(os.path.getsize(name)):
                     _mark_used(Path(name))
                     os.replace(name, self._folder / f"{key}.sums")
@@ -214,25 +250,18 @@ def _mark_used(path: Path) -> None:
     os.utime(path, ns=(time.time_ns(),) * 2)
 
 
-def _write_entry(file: BinaryIO, key: str, measured: Measurement) -> None:
+def _write_entry(file: BinaryIO, key: str, content: _Content, zstd_level: int) -> None:
     """A checksum of the rest, then zstd of a line of JSON and the arrays."""
-    sums, dwell_times = measured.sums, measured.dwell_times
-    arrays = [*sums.parts, *(dwell_times.maps if dwell_times else [])]
-    facts = vars(measured) | {
-        "sums": [len(sums.parts), sums.full_sum],
-        "dwell_times": None,
-        "notices": {kind: own for kind, own in measured.notices.items() if kind != DECODING_NOTICE},
-        "arrays": [[array.shape, array.dtype.str] for array in arrays],
-    }
-    level = _ZSTD_LEVEL if dwell_times else _STILL_ZSTD_LEVEL
-    packer, digest = zstandard.ZstdCompressor(level).compressobj(), xxh3_128(key.encode())
+    facts, arrays = content
+    facts = facts | {"arrays": [[array.shape, array.dtype.str] for array in arrays]}
+    packer, digest = zstandard.ZstdCompressor(zstd_level).compressobj(), xxh3_128(key.encode())
     file.seek(_CHECKSUM_BYTES)
 
     def put(packed: bytes) -> None:
         digest.update(packed)
         file.write(packed)
 
-    put(packer.compress(json.dumps(facts).encode() + b"\n"))
+    put(packer.compress(json.dumps(facts, default=sorted).encode() + b"\n"))
     for array in arrays:
         for plane in array if array.ndim == 3 else [array]:
             for piece in np.array_split(plane, 1 + plane.nbytes // _PIECE_BYTES):
@@ -242,20 +271,17 @@ def _write_entry(file: BinaryIO, key: str, measured: Measurement) -> None:
     file.write(digest.digest())
 
 
-def _read_entry(file: BinaryIO, key: str) -> Measurement:
+def _read_entry(file: BinaryIO, key: str) -> _Content | None:
+    """None if it is damaged."""
     digest = xxh3_128(key.encode())
     stated, packed = file.read(_CHECKSUM_BYTES), file.read()
     digest.update(packed)
     if digest.digest() != stated:
-        raise ValueError("wrong checksum")
+        return None
     reader: Any = zstandard.ZstdDecompressor().stream_reader(packed)
     stream = io.BufferedReader(reader)
     facts = json.loads(stream.readline())
     arrays = [np.empty(shape, dtype) for shape, dtype in facts.pop("arrays")]
     for array in arrays:
         stream.readinto(array.data)
-    parts, full_sum = facts["sums"]
-    facts["sums"] = LevelSums(arrays[:parts], full_sum)
-    facts["dwell_times"] = DwellTimes(*arrays[parts:]) if arrays[parts:] else None
-    facts["picture_shapes"] = list(map(tuple, facts["picture_shapes"]))
-    return Measurement(**facts)
+    return facts, arrays

@@ -12,7 +12,7 @@ from dmdplanes.duty.measuring.measurement import Request
 from dmdplanes.duty.settings import HOURS_A_DAY, PLAYLISTS, DutySettings
 from dmdplanes.errors import Error, UsageError, notice, raise_if_out_of_resources
 from dmdplanes.media.inputs import Inputs
-from dmdplanes.media.source import decoders_text, notice_unused_input_options
+from dmdplanes.media.source import Notices, decoders_text, notice_unused_input_options
 from dmdplanes.model.frame import Header
 from dmdplanes.model.settings import PICTURE, PLANES, SEQUENCE, Settings
 from dmdplanes.model.thermal.limits import check_thermal_settings
@@ -27,6 +27,7 @@ from .longest import LongestTimes, longest_times
 from .playlist import PlaylistReader
 from .result import BackendUsed, Context, LibraryDuty
 from .totals import Totals
+from .trials import Trials
 from .workers import LocalWorkers, Workers, expected_frames
 
 OPTION_SETS = (DutySettings, ThermalSettings, Settings)
@@ -56,25 +57,27 @@ class LibraryJob:
         if self._dump_header:  # A --device of the same size brings its own limits.
             self._dump_header = replace(self._dump_header, device=self.settings.device)
         self._check_options()
+        frames = expected_frames(listing.files, self.settings.subframes > 1)
+        self._request = Request(self.settings, self.duty, self._header.shares, frames)
         named = [*listing.playlists, *self.settings.files, *self._thermal.files]
         self.input_files = [entry.path for entry in listing.files] + named
 
     def run(self) -> LibraryDuty:
         settings, files = self.settings, self._listing.files
-        frames = expected_frames(files, settings.subframes > 1)
-        request = Request(settings, self.duty, self._header.shares, frames)
         shape = settings.device.rows, settings.device.columns
-        totals = Totals(self._listing, shape)
-        with self._workers(request) as workers, closing(workers.measure(files)) as outcomes:
-            plays = map(totals.add, range(len(files)), outcomes)
-            longest = longest_times(self._listing, plays, shape, partial(self._day_s, totals))
+        notices, error = Notices(), None
+        with self._workers() as workers:
+            totals = Totals(self._listing, shape, notices)
+            with closing(workers.measure(files)) as outcomes:
+                plays = map(totals.add, range(len(files)), outcomes)
+                longest = longest_times(self._listing, plays, shape, partial(self._day_s, totals))
         problems = list(dict.fromkeys(row.problem for row in totals.rows if row.problem))
         if not longest:
             others = f" (nor could {len(problems) - 1} more be read)" * (len(problems) > 1)
             raise Error(problems[0] + others if problems else "no input has any time on screen")
         for problem in problems:
             notice(f"skipped {problem}")
-        return self._result(totals, longest, workers.backend)
+        return self._result(totals, longest, error, workers.backend)
 
     def _check_options(self) -> None:
         settings, duty = self.settings, self.duty
@@ -89,13 +92,13 @@ class LibraryJob:
         if settings.decode == "gpu" and (duty.caic or duty.labb or duty.quick):
             raise UsageError("--caic, --labb and --quick decode on the CPU; drop --decode gpu")
 
-    def _workers(self, request: Request) -> AbstractContextManager[Workers]:
+    def _workers(self) -> AbstractContextManager[Workers]:
         if not (address := self.duty.scheduler):
-            return nullcontext(LocalWorkers(request))
+            return nullcontext(LocalWorkers(self._request))
         from .cluster import cluster_workers
 
         self.settings.notice_unused(["threads"], "on a cluster, whose workers have their own")
-        return cluster_workers(address, request, self._listing.files)
+        return cluster_workers(address, self._request, self._listing.files)
 
     def _duty_with_hours(self, mean_day_h: Fraction) -> DutySettings:
         hours = {"hours": max(mean_day_h, _SHORTEST_DAY_H)} if self._hours_follow_days else {}
@@ -111,7 +114,13 @@ class LibraryJob:
         _check_day(rows_s)
         return float(rows_s)
 
-    def _result(self, totals: Totals, longest: LongestTimes, backend: BackendUsed) -> LibraryDuty:
+    def _result(
+        self,
+        totals: Totals,
+        longest: LongestTimes,
+        error: float | None,
+        backend: BackendUsed,
+    ) -> LibraryDuty:
         measured, rows = totals.measured.values(), totals.rows
         only_dumps = all(own.dump_shares for own in measured)
         used_options = {name for own in measured for name in own.used_options}
@@ -124,16 +133,21 @@ class LibraryJob:
             _check_day(scheduled_s)
         duty = self._duty_with_hours(scheduled_s / 3600)
         shown, on = float(duty.content_share), totals.on_time.on_share()
-        error_s = sum(row.mean_on_error * row.screen_s for row in rows if row.mean_on_error)
+        on = on if shown == 1 else on * shown + float(duty.idle / 2)
+        mean_error = max_error = error and error * shown
+        if duty.quick:
+            error_s = sum(row.mean_on_error * row.screen_s for row in rows if row.mean_on_error)
+            mean_error = error_s / float(totals.screen_s) * shown
         return LibraryDuty(
-            on=on if shown == 1 else on * shown + float(duty.idle / 2),
+            on=on,
             longest_on_s=longest.on_s,
             longest_off_s=longest.off_s,
             longest_is_bound=longest.is_bound,
             frames=sum(row.frames for row in rows),
             duration_s=float(totals.screen_s),
             skipped_share=None if None in skipped_s else float(1 - totals.screen_s / scheduled_s),
-            mean_on_error=error_s / float(totals.screen_s) * shown if duty.quick else None,
+            mean_on_error=mean_error,
+            max_error=max_error,
             files=rows,
             context=Context(
                 header=self._dump_header if self._dump_header and only_dumps else self._header,
@@ -144,6 +158,7 @@ class LibraryJob:
                 decode=decoders_text({where for own in measured for where in own.decoded_on}),
                 file_maps=totals.file_maps,
                 input_files=[path.absolute() for path in self.input_files],
+                try_options=Trials(self._request, totals.shown(shown), on),
             ),
         )
 

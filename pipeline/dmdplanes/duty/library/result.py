@@ -1,5 +1,6 @@
 """What a library does to the mirrors, before any advice."""
 
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -27,7 +28,7 @@ class FileDuty:
 
     path: str
     status: str
-    """measured, cached or skipped"""
+    """measured, cached, sampled or skipped"""
     frames: int = 0
     duration_s: float = 0
     screen_s: float = 0
@@ -35,7 +36,7 @@ class FileDuty:
     min_on: float = 0
     max_on: float = 0
     mean_on_error: float | None = None
-    """Under --quick, if the file was sampled."""
+    """If the file was sampled, under --quick or --tolerance."""
     problem: str = ""
 
 
@@ -55,6 +56,8 @@ class Context:
     """In the order of the result's `files`."""
     input_files: list[Path]
     """Those of `files`, then the playlists and the files that options name."""
+    try_options: Callable[[Sequence[Mapping[str, object]]], list[Floats | None]]
+    """The map that each set of render options would give: see `Trials`."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -74,6 +77,8 @@ class LibraryDuty:
     """Of the schedule's time, what could not be read. None if a skipped file's time is unknown."""
     mean_on_error: float | None
     """None if the result is exact. With `quick`, by how much the mean may be off."""
+    max_error: float | None
+    """If `tolerance` sampled the library: by how much any mirror may be off."""
     files: list[FileDuty]
     context: Context
 

@@ -4,7 +4,9 @@ from dataclasses import replace
 from fractions import Fraction
 from pathlib import Path
 
-from dmdplanes.duty.measuring.measurement import Measurement
+import numpy as np
+
+from dmdplanes.duty.measuring.measurement import Clip, Measurement
 from dmdplanes.duty.measuring.sums import OnTime
 from dmdplanes.errors import Error
 from dmdplanes.media.source import Notices
@@ -14,6 +16,7 @@ from .file_maps import FileMaps
 from .listing import Listing
 from .longest import OnePlay
 from .result import FileDuty
+from .trials import Shown
 from .workers import Outcome
 
 _LONGEST_S = 10**18  # Whole seconds are summed in 63 bits.
@@ -22,8 +25,8 @@ _LONGEST_S = 10**18  # Whole seconds are summed in 63 bits.
 class Totals:
     """Its lists and dictionaries go by a file's place in the listing."""
 
-    def __init__(self, listing: Listing, shape: tuple[int, int]) -> None:
-        self._listing, self._notices = listing, Notices()
+    def __init__(self, listing: Listing, shape: tuple[int, int], notices: Notices) -> None:
+        self._listing, self._notices = listing, notices
         self.on_time = OnTime(shape)
         self.screen_s = Fraction(0)
         self.rows: list[FileDuty] = [FileDuty(str(own.path), "") for own in listing.files]
@@ -33,24 +36,44 @@ class Totals:
 
     def add(self, file: int, outcome: Outcome) -> OnePlay | None:
         """Returns what the longest times need of the file, if it is ever on screen."""
-        self.rows[file], measured, on, coarse_map = outcome
-        if not measured:
+        row, measured, on, coarse_map = outcome
+        if not measured or not on:
+            self.rows[file] = row
             return None
-        self.measured[file] = replace(measured, dwell_times=None)
-        for kind, message in measured.notices.items():
-            self._notices.warn(kind, Path(outcome.row.path), message)
-        if not (screen_s := self._listing.screen_s(file, measured.duration_s, measured.is_still)):
-            return None
-        self.screen_s += screen_s
-        if self.screen_s > _LONGEST_S:
-            raise Error(f"{outcome.row.path}: it plays too often to count; divide the plays")
-        self.rows[file] = replace(outcome.row, screen_s=float(screen_s))
-        self.file_maps.indices[file] = self.file_maps.spool.append(coarse_map)
-        if not on:
+        screen_s = self._listing.screen_s(file, measured.duration_s, measured.is_still)
+        map_index = self.file_maps.spool.append(coarse_map) if screen_s else None
+        self.add_row(file, row, measured, screen_s, map_index)
+        if not screen_s:
             return None
         self.on_time.add(on, screen_s)
-        dwell = measured.dwell_times or on.extremes()
-        return OnePlay(dwell, measured.duration_s, measured.is_still)
+        return OnePlay(
+            measured.dwell_times or on.extremes(), measured.duration_s, measured.is_still
+        )
+
+    def add_row(
+        self, file: int, row: FileDuty, measured: Measurement, screen_s: Fraction, at: int | None
+    ) -> None:
+        """All but the file's time on. `at` is where its coarse map is in `file_maps`."""
+        self.screen_s += screen_s
+        if self.screen_s > _LONGEST_S:
+            raise Error(f"{row.path}: it plays too often to count; divide the plays")
+        self.rows[file], self.file_maps.indices[file] = replace(row, screen_s=float(screen_s)), at
+        self.measured[file] = replace(measured, dwell_times=None)
+        for kind, message in measured.notices.items():
+            self._notices.warn(kind, Path(row.path), message)
+
+    def shown(self, content_share: float) -> list[Shown]:
+        """Keeps no iterator of images, which is used up and could not be pickled."""
+        shown = []
+        for file, measured in sorted(self.measured.items()):
+            clip, screen_s = self._listing.files[file].clip, self.rows[file].screen_s
+            if not clip.in_memory:
+                clip = clip._replace(path=clip.path.absolute())
+            elif not isinstance(clip.in_memory.pictures, np.ndarray):
+                clip = Clip(Path())
+            if screen_s and not measured.dump_shares:
+                shown.append(Shown(clip, measured, content_share * screen_s / self.screen_s))
+        return shown
 
     def skipped_s(self, still_s: Fraction) -> list[Fraction | None]:
         """The time on screen of each file that was skipped, where the listing tells it."""

@@ -6,7 +6,7 @@ import threading
 from collections.abc import Callable, Generator, Sequence
 from dataclasses import replace
 from fractions import Fraction
-from functools import partial
+from functools import cached_property, partial
 from itertools import groupby
 from typing import NamedTuple, Protocol, TypeVar
 
@@ -14,7 +14,7 @@ import numpy as np
 
 from dmdplanes.duty.measuring.measurement import Measurement, ProgressCallback, Request
 from dmdplanes.duty.measuring.meter import Meter
-from dmdplanes.duty.measuring.sums import DutyMap
+from dmdplanes.duty.measuring.sums import NO_SUMS, DutyMap
 from dmdplanes.errors import BackendError, Error, UsageError, raise_if_out_of_resources
 from dmdplanes.media.names import is_named_as_still
 from dmdplanes.system.inputs import is_pipe
@@ -39,7 +39,7 @@ class Outcome(NamedTuple):
 
     row: FileDuty
     measured: Measurement | None = None
-    """Less the parts of its sums, for which `on` stands."""
+    """Without its sums, for which `on` stands."""
     on: DutyMap | None = None
     coarse_map: bytes = b""
 
@@ -83,7 +83,7 @@ class CachingMeter:
             cache, clip = self.cache, entry.clip
             key = cache.key(clip) if cache else None
             if cache and key and (measured := cache.load(key)):
-                return self._under_cycle(entry, replace(measured, decoded_on=[]), "cached")
+                return self._under_cycle(entry, replace(measured, decoded_on=set()), "cached")
             key, measured = ready or (key, self.meter.measure(clip, on_progress))
             if cache and key and cache.is_worth_keeping(measured) and key == cache.key(clip):
                 cache.store(key, measured)  # Only if the file did not change meanwhile.
@@ -98,8 +98,7 @@ class CachingMeter:
         error = float(np.dot(errors, np.array(shares, float))) if errors else None
         own_s = float(measured.duration_s)
         row = FileDuty(str(entry.path), status, measured.frames, own_s, 0, *on.spread(), error)
-        lighter = replace(measured, sums=measured.sums._replace(parts=[]))
-        return Outcome(row, lighter, on, coarse_map(on))
+        return Outcome(row, replace(measured, sums=NO_SUMS), on, coarse_map(on))
 
 
 class _StoppedError(Exception):
@@ -146,7 +145,13 @@ class LocalWorkers:
                 yield from map_in_order(measure, group, at_once, on_leaving=stopping.set)
 
     def map(self, work: Callable[[Meter, T], R], items: Sequence[T]) -> Generator[R, None, None]:
-        return map_in_order(partial(work, self._meter.meter), items, self._threads)
+        return map_in_order(partial(work, self._single_threaded), items, self._threads)
+
+    @cached_property
+    def _single_threaded(self) -> Meter:
+        """After a seek, a decoder's threads would only work ahead of the one frame wanted."""
+        request = self._meter.request
+        return Meter(replace(request, settings=replace(request.settings, threads=1)))
 
 
 def expected_frames(files: Sequence[Entry], counts_stills: bool) -> float:

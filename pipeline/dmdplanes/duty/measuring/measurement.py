@@ -14,13 +14,18 @@ from dmdplanes.media.inputs import InMemory
 from dmdplanes.model.frame import NS_PER_S
 from dmdplanes.model.settings import Settings
 from dmdplanes.render.dwell import DwellTimes
+from dmdplanes.render.picture import Picture
 
-from .sums import LevelSums
+from .sums import NO_SUMS, LevelSums
 
 ProgressCallback = Callable[[float], None]
 """Called at each frame, with the share of the file that it stands for, or 0 if that is unknown."""
 PictureShape = tuple[int, int, str]
 """Width, height and pixel aspect, which decide where a picture lands on the screen."""
+
+
+def shape_of(picture: Picture) -> PictureShape:
+    return picture.format.width, picture.format.height, str(picture.format.pixel_aspect)
 
 
 @dataclass(frozen=True)
@@ -67,19 +72,19 @@ class Measurement:
 
     frames: int
     duration_ns: int
-    sums: LevelSums
-    dwell_times: DwellTimes | None
+    sums: LevelSums = NO_SUMS
+    dwell_times: DwellTimes | None = None
     """None for a single frame, whose levels say it all."""
     notices: dict[str, str] = field(default_factory=dict)
     """By kind."""
-    used_options: list[str] = field(default_factory=list)
+    used_options: set[str] = field(default_factory=set)
     """The input options that this file used. They also tell a still from a video."""
-    decoded_on: list[str] = field(default_factory=list)
+    decoded_on: set[str] = field(default_factory=set)
     sampling_error_by_color: list[float] | None = None
     """Under --quick: by how much each color's mean may be off."""
     dump_shares: list[str] | None = None
     """A dump's own color cycle, as fractions."""
-    picture_shapes: list[PictureShape] = field(default_factory=list)
+    picture_shapes: set[PictureShape] = field(default_factory=set)
     is_self_contained: bool = True
     """False if it read other files too, so that it must not be cached."""
 
@@ -91,3 +96,13 @@ class Measurement:
     def is_still(self) -> bool:
         """Whether it is one picture with no time of its own."""
         return self.frames == 1 and "still_seconds" in self.used_options
+
+    def with_findings_of(self, other: "Measurement") -> "Measurement":
+        """Adds what reading another part of the file showed, but not its frames."""
+        return replace(
+            self,
+            notices=self.notices | other.notices,
+            used_options=self.used_options | other.used_options,
+            decoded_on=self.decoded_on | other.decoded_on,
+            picture_shapes=self.picture_shapes | other.picture_shapes,
+        )

@@ -1,6 +1,6 @@
 """Measures video and stills, by rendering them."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 from functools import partial
 from itertools import islice
@@ -24,7 +24,7 @@ from dmdplanes.system.memory import release_freed_memory
 from .adder import FileProgress, add_frames, check_duration
 from .dumps import measure_dump
 from .key_frames import KeySamples, is_worth_sampling
-from .measurement import Clip, Measurement, PictureShape, ProgressCallback, Request
+from .measurement import Clip, Measurement, PictureShape, ProgressCallback, Request, shape_of
 from .sums import LevelSums
 
 T = TypeVar("T")
@@ -37,7 +37,7 @@ class Meter:
         self.request = request
         self.backend = choose_backend(request.settings, request.expected_frames)
         self._planner = Planner(request.settings)
-        self._full_level = request.settings.subframes * (2**request.settings.bits - 1)
+        self.full_level = request.settings.subframes * (2**request.settings.bits - 1)
 
     def open(self, clip: Clip, notices: dict[str, str]) -> Source:
         """The source's notices go into `notices`, by kind."""
@@ -56,13 +56,10 @@ class Meter:
             chosen = clip.trimmed(self.request.settings)
             return measure_dump(clip.path, chosen, self.backend, on_progress)
         notices: dict[str, str] = {}
-        source, samples = self.open(clip, notices), None
+        source = self.open(clip, notices)
         chosen = self.selection(clip, source)
-        if self.request.duty.quick and is_worth_sampling(source):
-            samples = KeySamples(self.backend)
-            frames = select(source.key_spans(), replace(chosen, rate=None))
-        else:
-            frames = select(source.spans(chosen.start), chosen)
+        frames, are_key_frames = self.frames(source, chosen)
+        samples = KeySamples(self.backend) if are_key_frames else None
         expected_s = selected_length(source.length, chosen).seconds
         file = FileProgress(source.path, chosen.start, expected_s, on_progress)
         measured = self.add_up(source, self.jobs(loaded(frames), samples), file)
@@ -75,10 +72,18 @@ class Meter:
         is_still = source.length.frames == 1 and not source.is_video
         return self.request.settings if is_still else clip.trimmed(self.request.settings)
 
+    def frames(
+        self, source: Source, chosen: Settings
+    ) -> tuple[Iterator[Timed[Callable[[], Picture]]], bool]:
+        """Those to measure, and whether they are only the key frames."""
+        if self.request.duty.quick and is_worth_sampling(source):
+            return select(source.key_spans(), replace(chosen, rate=None)), True
+        return select(source.spans(chosen.start), chosen), False
+
     def jobs(
         self, frames: Iterable[Timed[Picture]], samples: KeySamples | None = None
     ) -> Iterator[Timed[list[Job]]]:
-        for frame in _brightened(frames, self.request, settles_at_once=samples is not None):
+        for frame in brightened(frames, self.request, settles_at_once=samples is not None):
             job = self._planner.job(frame.content, frame.index)
             if samples:
                 samples.add(job, frame.duration_ns)
@@ -91,26 +96,25 @@ class Meter:
 
         def noting_shapes() -> Iterator[Timed[list[Job]]]:
             for frame in frames:
-                form = frame.content[0].picture.format
-                shapes.add((form.width, form.height, str(form.pixel_aspect)))
+                shapes.add(shape_of(frame.content[0].picture))
                 yield frame
 
         noted = noting_shapes()
         if len(first_two := list(islice(noted, 2))) == 1:
             [frame] = first_two
             check_duration(frame, file.origin)
-            measured = Measurement(1, frame.duration_ns, self.levels_of(frame.content[0]), None)
+            measured = Measurement(1, frame.duration_ns, self.levels_of(frame.content[0]))
             file.on_progress(1)
         else:
             new_accumulator = partial(self.backend.accumulator, lit_colors=self.request.lit_colors)
             every_frame = _draining_chain(first_two, noted)
-            measured = add_frames(every_frame, self._full_level, new_accumulator, file)
+            measured = add_frames(every_frame, self.full_level, new_accumulator, file)
             release_freed_memory()
         return replace(
             measured,
-            used_options=sorted(source.context.used_options),
-            decoded_on=sorted(source.context.decoded_on),
-            picture_shapes=sorted(shapes),
+            used_options=source.context.used_options,
+            decoded_on=source.context.decoded_on,
+            picture_shapes=shapes,
             is_self_contained=source.is_self_contained,
         )
 
@@ -120,8 +124,8 @@ class Meter:
         self.backend.start(job, planes)()
         levels, *others = (unslice(subframe, job.plan.columns) for subframe in planes)
         if others:
-            levels = np.add(levels, *others, dtype=np.min_scalar_type(self._full_level))
-        return LevelSums([levels], self._full_level)
+            levels = np.add(levels, *others, dtype=np.min_scalar_type(self.full_level))
+        return LevelSums([levels], self.full_level)
 
 
 def _draining_chain(taken: list[T], rest: Iterable[T]) -> Iterator[T]:
@@ -131,9 +135,10 @@ def _draining_chain(taken: list[T], rest: Iterable[T]) -> Iterator[T]:
     yield from rest
 
 
-def _brightened(
+def brightened(
     frames: Iterable[Timed[Picture]], request: Request, settles_at_once: bool
 ) -> Iterable[Timed[Picture]]:
+    """With the gains of --caic and --labb. Frames that are far apart must settle at once."""
     if not request.duty.caic and not request.duty.labb_strength:
         return frames
     from .brightness import AdaptiveBrightness

@@ -100,14 +100,10 @@ def join_parts(earlier: MeasuredPart | None, later: MeasuredPart | None) -> Meas
     if first_end != second_start or not first.dwell_times or not second.dwell_times:
         return None
     both = replace(
-        first,
+        first.with_findings_of(second),
         frames=first.frames + second.frames,
         duration_ns=first.duration_ns + second.duration_ns,
         sums=first.sums.plus(second.sums),
         dwell_times=first.dwell_times.then(second.dwell_times),
-        notices=first.notices | second.notices,
-        used_options=sorted({*first.used_options, *second.used_options}),
-        decoded_on=sorted({*first.decoded_on, *second.decoded_on}),
-        picture_shapes=sorted({*first.picture_shapes, *second.picture_shapes}),
     )
     return start, both, end

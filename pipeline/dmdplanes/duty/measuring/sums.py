@@ -82,6 +82,9 @@ class LevelSums(NamedTuple):
         return np.asarray(high * 2.0**32 + (low & _LOW_BITS))
 
 
+NO_SUMS = LevelSums([], 0)
+
+
 class OnTime:
     """A library's time on, for each mirror, in steps of 2^-40 s.
 
@@ -89,6 +92,7 @@ class OnTime:
     """
 
     def __init__(self, shape: tuple[int, ...]) -> None:
+        self.shape = shape
         self._fine, self._whole_s = new_map(shape, np.int64), new_map(shape, np.int64)
         self._total_steps = self._most_fine = 0
 
