@@ -3,29 +3,44 @@ import sys
 import pytest
 
 from dmdplanes.errors import NoGpuError
+from dmdplanes.media.video import gpu_decoding
 from dmdplanes.render.backends.cuda.gpu import open_gpu
 from support.emulation import device, fake_cupy
 from support.needs import missing
 
 
 @pytest.fixture(scope="session")
-def binary(pytestconfig, tmp_path_factory):
-    """The emulated device, built by whichever of xdist's workers needs it first."""
+def built_once(pytestconfig, tmp_path_factory):
+    """Gives a folder that `build` has filled, in whichever of xdist's workers needed it first."""
     if sys.platform != "linux":
         missing("Linux")
     import fcntl
 
     own = tmp_path_factory.getbasetemp()
-    folder = (own.parent if hasattr(pytestconfig, "workerinput") else own) / "emulation"
-    folder.mkdir(exist_ok=True)
-    with open(folder / "lock", "w") as lock:
-        fcntl.flock(lock, fcntl.LOCK_EX)
-        return folder / "device" if (folder / "device").exists() else device.build(folder)
+
+    def built(name, build):
+        folder = (own.parent if hasattr(pytestconfig, "workerinput") else own) / name
+        folder.mkdir(exist_ok=True)
+        with open(folder / "lock", "w") as lock:
+            fcntl.flock(lock, fcntl.LOCK_EX)
+            if not (folder / "built").exists():
+                build(folder)
+                (folder / "built").touch()
+        return folder
+
+    return built
+
+
+@pytest.fixture(scope="session")
+def binary(built_once):
+    """The emulated device."""
+    return built_once("emulation", device.build) / "device"
 
 
 @pytest.fixture
 def emulate(monkeypatch):
     made = []
+    monkeypatch.setattr(gpu_decoding, "check_offered", lambda *_: None)
 
     def start(binary, **options):
         made.append(fake_cupy.Emulator(binary, **options))
@@ -64,6 +79,7 @@ def cupy(request, monkeypatch):
     if request.param == "unused":
         return request.getfixturevalue("emulated")
     if request.param == "emulated":
+        monkeypatch.setattr(gpu_decoding, "check_offered", lambda *_: None)
         emulator = request.getfixturevalue("shared_emulator")()
         monkeypatch.setitem(sys.modules, "cupy", emulator)
         return emulator

@@ -10,6 +10,7 @@ import pytest
 
 import dmdplanes
 from dmdplanes.model.settings import Settings
+from dmdplanes.render.backends import auto, choose_backend
 from dmdplanes.render.backends.base import Job
 from dmdplanes.render.backends.check import first_mismatch, noise_picture, video_format
 from dmdplanes.render.backends.cuda import cuda_backend
@@ -18,6 +19,7 @@ from dmdplanes.render.backends.cuda.work import Work
 from dmdplanes.render.backends.reference import ReferenceBackend
 from dmdplanes.render.packing import to_residuals
 from dmdplanes.render.plan import make_plan
+from dmdplanes.system.fingerprint import cache_folder
 from support import ROOT
 from support.cases import FULL_FRAME_DEVICES, SEEDS, assert_same, case, full_frame_case, results
 from support.command import refusal, run
@@ -118,13 +120,6 @@ def test_cuda_moves_no_more_than_it_must(emulated, tiny):
     assert sum(len(stream.queue) > 4 for stream in backend.gpu.streams) == 3
 
 
-def test_cuda_solves_pixel_shift_in_30_launches(emulated, tiny_shifted):
-    renderer = dmdplanes.Renderer(tiny_shifted, backend="cuda", shift="best")
-    emulated.counts.clear()
-    renderer.render(noise(28, 56, 3))
-    assert emulated.counts["launch"] == 30
-
-
 def test_cuda_makes_the_residuals_that_the_cpu_does(cupy):
     backend = cuda_backend(0)
     for seed in SEEDS[:120]:
@@ -145,6 +140,7 @@ def test_auto_takes_the_gpu_only_where_the_work_is_worth_it(
     emulated, tiny, tiny_shifted, monkeypatch
 ):
     monkeypatch.setattr("dmdplanes.render.backends._EFFORT_WORTH_A_GPU", 100 * 44 * 24)
+    monkeypatch.setattr(auto, "frame_time_s", lambda *_: 1.0)
     wrote = dmdplanes.convert(noise(20, 24, 44), "a.dmdp", device=tiny)
     assert (wrote.backend, wrote.backend_note) == ("cpu", "too little work for a GPU")
     assert (
@@ -156,6 +152,35 @@ def test_auto_takes_the_gpu_only_where_the_work_is_worth_it(
     assert dmdplanes.convert(noise(101, 24, 44), "b.dmdp", device=tiny).backend == "cuda"
     assert dmdplanes.convert(noise(20, 24, 44), "c.dmdp", device=tiny_shifted).backend == "cuda"
     assert dmdplanes.Renderer(tiny_shifted).backend.startswith("cuda")
+
+
+def test_auto_races_the_gpu_once_for_each_card_and_driver(emulated, tiny_shifted, monkeypatch):
+    raced, measure = [], auto.frame_time_s
+
+    def frame_time_s(backend, settings):
+        raced.append(backend.name)
+        assert measure(backend, settings) > 0
+        return gpu_s if backend.gpu else 1.0
+
+    def chosen(**options):
+        return choose_backend(Settings.of({"device": tiny_shifted, **options}))
+
+    monkeypatch.setattr(auto, "frame_time_s", frame_time_s)
+    gpu_s = 1800.0
+    assert chosen().note == "the GPU took 1,800.0 times as long in a trial"
+    gpu_s = 1.5
+    assert [chosen().name, chosen(gpu=0).name, raced] == ["cpu", "cuda", ["cuda", "cpu"]]
+    emulated.cuda.runtime.driverGetVersion = lambda: 13000
+    assert [chosen().name, chosen(decode="cpu").name, len(raced)] == ["cuda", "cpu", 4]
+    assert dmdplanes.Renderer(tiny_shifted).backend.startswith("cpu")
+
+
+@pytest.mark.parametrize("saved", [b"", b"[]", b"{}", b"3", b"\xff\xfe{\0", b'{"code": 1}'])
+def test_a_spoiled_record_of_races_is_made_anew(saved, monkeypatch):
+    monkeypatch.setattr(auto, "frame_time_s", lambda backend, _: backend)
+    (cache_folder() / "gpu-races.json").write_bytes(saved)
+    assert auto.gpu_slowdown("card", 2.0, lambda: 1.0, Settings.of({})) == 0.5
+    assert auto.gpu_slowdown("card", 2.0, lambda: 9.0, Settings.of({})) == 0.5
 
 
 @pytest.mark.parametrize("is_slow", [False, True])

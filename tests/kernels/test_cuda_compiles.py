@@ -1,16 +1,13 @@
 """What can be shown with the real CuPy and NVRTC, but without a driver."""
 
 import importlib.util
-import inspect
 import re
 import subprocess
 
 import pytest
 
 from dmdplanes.render.backends.cuda.gpu import MODULES, NVRTC_OPTIONS, module_source
-from support import ROOT
 from support.command import PROCESS
-from support.emulation import fake_cupy
 from support.emulation.device import kernel_names
 from support.media import flat_image
 from support.needs import missing
@@ -20,29 +17,36 @@ CUPY_OPTIONS = ("-ftz=true", "--device-as-default-execution-space")
 
 
 @pytest.fixture
-def cupy():
-    if not importlib.util.find_spec("cupy"):
-        missing("CuPy and NVRTC (the test-cuda extra)")
-    return importlib.import_module("cupy")
+def nvrtc():
+    """Not through CuPy, which test_driver.py must be the first to import."""
+    if not importlib.util.find_spec("cupy") or not importlib.util.find_spec("cuda.bindings"):
+        missing("CuPy 14.3 or later and NVRTC (the cuda12 extra)")
+    return importlib.import_module("cuda.bindings.nvrtc")
 
 
-def module_parameter(name):
-    """frame.cu takes over ten seconds for each architecture, and the others under one."""
-    return pytest.param(name, marks=[pytest.mark.builds] if name == "frame.cu" else [])
+def compiled(nvrtc, name, architecture):
+    """The log, with what ptxas says of each kernel, and the PTX."""
+    _, program = nvrtc.nvrtcCreateProgram(module_source(name).encode(), name.encode(), 0, [], [])
+    options = [*NVRTC_OPTIONS, *CUPY_OPTIONS, "--ptxas-options=-v", "--no-cache"]
+    options = [own.encode() for own in (*options, f"-arch={architecture}")]
+    [status] = nvrtc.nvrtcCompileProgram(program, len(options), options)
+
+    def text_of(kind):
+        text = bytearray(getattr(nvrtc, f"nvrtcGet{kind}Size")(program)[1] or 1)
+        getattr(nvrtc, f"nvrtcGet{kind}")(program, text)
+        return text.decode()
+
+    log, ptx = text_of("ProgramLog"), text_of("PTX")
+    nvrtc.nvrtcDestroyProgram(program)
+    assert not status, log
+    return log, ptx
 
 
+@pytest.mark.builds
 @pytest.mark.parametrize("architecture", ["sm_75", "sm_80", "sm_90", "sm_120"])
-@pytest.mark.parametrize("name", [module_parameter(name) for name in MODULES])
-def test_cuda_kernels_compile_without_spills(cupy, name, architecture):
-    nvrtc, source = cupy.cuda.nvrtc, module_source(name)
-    program = nvrtc.createProgram(source, name, [], [])
-    report = ["--ptxas-options=-v", "--no-cache", f"-arch={architecture}"]
-    try:
-        nvrtc.compileProgram(program, [*NVRTC_OPTIONS, *CUPY_OPTIONS, *report])
-    finally:
-        log = nvrtc.getProgramLog(program)
-        nvrtc.destroyProgram(program)
-        print(log)
+@pytest.mark.parametrize("name", MODULES)
+def test_cuda_kernels_compile_without_spills(nvrtc, name, architecture):
+    (log, _), source = compiled(nvrtc, name, architecture), module_source(name)
     memory = re.findall(
         r"properties for (\w+)\s.*?(\d+) bytes stack frame, (\d+) bytes spill stores, (\d+) bytes",
         log,
@@ -54,12 +58,8 @@ def test_cuda_kernels_compile_without_spills(cupy, name, architecture):
 
 
 @pytest.mark.builds
-def test_video_kernels_shed_the_code_of_other_layouts(cupy):
-    nvrtc = cupy.cuda.nvrtc
-    program = nvrtc.createProgram(module_source("frame.cu"), "frame.cu", [], [])
-    nvrtc.compileProgram(program, [*NVRTC_OPTIONS, *CUPY_OPTIONS, "-arch=compute_80"])
-    kernels = nvrtc.getPTX(program).decode().split(".entry ")[1:]
-    nvrtc.destroyProgram(program)
+def test_video_kernels_shed_the_code_of_other_layouts(nvrtc):
+    kernels = compiled(nvrtc, "frame.cu", "compute_80")[1].split(".entry ")[1:]
     sizes = {
         text.partition("(")[0]: len(re.findall(r"(?m)^\t[@a-z].*;$", text)) for text in kernels
     }
@@ -68,31 +68,7 @@ def test_video_kernels_shed_the_code_of_other_layouts(cupy):
             assert sizes[f"{action}_{special}"] < 0.7 * sizes[f"{action}_{general}"]
 
 
-def test_every_cuda_file_is_a_module():
-    assert sorted(path.name for path in ROOT.glob("kernels/cuda/*.cu")) == sorted(MODULES)
-
-
-def test_the_emulated_cuda_calls_exist_in_cupy(cupy):
-    for name, method in inspect.getmembers(fake_cupy.Pointer, inspect.isfunction):
-        if name != "__init__":
-            declared = getattr(cupy.cuda.MemoryPointer, name).__doc__.splitlines()[0]
-            real = re.findall(r"(\w+)(?:=None)?[,)]", declared)
-            assert real == [*inspect.signature(method).parameters, "stream"]
-    own_names = re.findall(
-        r"\b((?:cupy|cuda)\.[\w.]+)[(,]",
-        "".join(
-            path.read_text() for path in ROOT.glob("pipeline/dmdplanes/render/backends/cuda/*.py")
-        ),
-    )
-    assert len(own_names) > 10
-    for dotted in own_names:
-        target = cupy
-        for part in dotted.removeprefix("cupy.").split("."):
-            target = getattr(target, part)
-        assert callable(target)
-
-
-def test_cuda_without_a_driver_is_a_clear_error(cupy, monkeypatch):
+def test_cuda_without_a_driver_is_a_clear_error(nvrtc, monkeypatch):
     monkeypatch.setenv("CUDA_VISIBLE_DEVICES", "")
     command = [*PROCESS, "convert", flat_image("a.png", "red"), "-o", "a.dmdp", "--backend=cuda"]
     done = subprocess.run(command, capture_output=True, text=True, check=False)

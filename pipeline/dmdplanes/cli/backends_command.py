@@ -1,16 +1,20 @@
+import os
 from dataclasses import asdict
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 
-from dmdplanes.errors import Error, notice
+from dmdplanes.errors import Error
 from dmdplanes.model.settings import Settings
 
 from .flags import command, json_switch, with_options
 from .printing import print_json, print_table
 
-_MOST_FRAMES, _FRAME_BUDGET_MS = 240, 2000
+if TYPE_CHECKING:
+    from dmdplanes.backend_check import BackendCheck, RouteResult
+
+_YES_OR_NO = {True: "yes", False: "NO", None: ""}
 
 
 @command
@@ -28,59 +32,41 @@ def backends(clips: tuple[Path, ...], as_json: bool, options: dict[str, Any]) ->
     Example:
       dmdplanes backends
     """
-    from dmdplanes.render.backends.survey import survey
+    from dmdplanes.backend_check import check_backends
 
-    results: list[dict[str, Any]] = [
-        asdict(own) | {"end_to_end": []} for own in survey(options.get("gpu"))
-    ]
-    if gpu := next(
-        (own for own in results if own["backend"] == "cuda" and own["matches_reference"]), None
-    ):
-        from .end_to_end import run_end_to_end
-
-        frames = min(_MOST_FRAMES, 2 + int(_FRAME_BUDGET_MS / gpu["frame_ms"]))
-        gpu["end_to_end"] = run_end_to_end(list(clips), options.get("gpu"), frames)
-    elif clips:
-        notice("a CLIP has no effect without a working GPU")
+    os.environ.setdefault("SVT_LOG", "1")  # Or the AV1 encoder prints its settings.
+    checks = check_backends(clips, options.get("gpu"))
     if as_json:
-        print_json(results)
+        print_json([asdict(check) for check in checks])
     else:
-        _print_backends(results)
-    for own in results:
-        if own["matches_reference"] is False:
-            raise Error(f"{own['backend']} {own['detail']} {own['note']}; do not use it")
-        for row in own["end_to_end"]:
-            if row["same_bits"] is False:
-                route = f"--backend cuda --decode {row['decode']}"
-                raise Error(f"{row['clip']}: {route} differs from the CPU; do not use it")
+        _print_backends(checks)
+    for failure in filter(None, (check.failure() for check in checks)):
+        raise Error(failure)
 
 
-def _print_backends(results: list[dict[str, Any]]) -> None:
+def _print_backends(checks: "list[BackendCheck]") -> None:
     rows = [
         (
-            f"{own['backend']} {own['detail']}",
-            "yes" if own["matches_reference"] else "NO",
-            f"{own['frame_ms']:.2f} ms",
-            f"{own['copy_ms']:.2f} ms",
-            "<- auto, for long work" if own["auto"] else "",
+            f"{own.backend} {own.detail}",
+            _YES_OR_NO[own.matches_reference],
+            f"{own.frame_ms:.2f} ms",
+            f"{own.copy_ms:.2f} ms",
+            "<- auto, for long work" if own.auto else "",
         )
-        for own in results
-        if own["available"]
+        for own in checks
+        if own.available
     ]
     print_table([("backend", "same bits", "1080p frame", "copy", ""), *rows])
-    for own in results:
-        if own["note"]:
-            print(f"{own['backend']}: {own['note']}")
-        if own["end_to_end"]:
+    for own in checks:
+        if own.note:
+            print(f"{own.backend}: {own.note}")
+        if own.end_to_end:
             print("\nFrames a second, from end to end:")
             heading = "clip", "backend", "decode", "same bits", "convert", "duty", ""
-            print_table([heading, *map(_end_to_end_cells, own["end_to_end"])])
+            print_table([heading, *map(_route_cells, own.end_to_end)])
 
 
-def _end_to_end_cells(row: dict[str, Any]) -> tuple[str, ...]:
-    same = {True: "yes", False: "NO", None: ""}[row["same_bits"]]
-    rates = (
-        f"{row[key]:.0f}" if row[key] else ""
-        for key in ("convert_frames_per_s", "duty_frames_per_s")
-    )
-    return row["clip"], row["backend"], row["decode"], same, *rates, row["note"]
+def _route_cells(route: "RouteResult") -> tuple[str, ...]:
+    rates = route.convert_frames_per_s, route.duty_frames_per_s
+    cells = _YES_OR_NO[route.same_bits], *(f"{rate:.0f}" if rate else "" for rate in rates)
+    return route.clip, route.backend, route.decode, *cells, route.note

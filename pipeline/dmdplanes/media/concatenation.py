@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from dmdplanes.errors import Error, notice
+from dmdplanes.errors import Error
 from dmdplanes.model.settings import DEFAULT_RATE_HZ, Settings
 from dmdplanes.model.spans import Length, Timed, one_after_another, select, selected_length
 from dmdplanes.render.backends import choose_backend
@@ -17,8 +17,7 @@ from dmdplanes.render.picture import Picture
 from dmdplanes.system.messages import time_text
 
 from .inputs import InMemory, Inputs, sort_inputs
-from .listing import expand
-from .names import PLAYLIST_SUFFIXES, PREVIEW_NAMES
+from .listing import expand, is_playlist, without_later_parts
 from .recognize import open_source
 from .source import ReadContext, decoders_text, notice_unused_input_options
 
@@ -37,19 +36,17 @@ class Concatenation:
             if isinstance(given.pictures, np.memmap) and given.pictures.filename:
                 self.paths = [Path(given.pictures.filename)]
             return
-        self.paths = [file for path in given for file in expand(path, recursive=False)]
-        for path in self.paths:
-            if path.suffix.lower() in PLAYLIST_SUFFIXES and path.is_file():
-                raise Error(f"{path}: only `duty` reads playlists; name the files themselves here")
-            if path.name.lower() in PREVIEW_NAMES and path not in given:
-                notice(f"{path}: it is played too; if it is a slicer's preview, move it away")
+        files = [file for path in given for file in expand(path, recursive=False)]
+        self.paths = without_later_parts(files, Path)
+        for path in filter(is_playlist, self.paths):
+            raise Error(f"{path}: only `duty` reads playlists; name the files themselves here")
         self._sources = [open_source(path, self._context) for path in self.paths]
 
     def choose_backend(self, plays: float = 1) -> Backend:
         """For this much work. Video is then decoded on that backend's GPU, if it has one."""
-        backend = choose_backend(
-            self._settings, plays * (self.length().frames or self._settings.frames or math.inf)
-        )
+        frames = plays * (self.length().frames or self._settings.frames or math.inf)
+        has_video = any(source.is_video for source in self._sources)
+        backend = choose_backend(self._settings, frames, may_decode=has_video)
         self._context.gpu = backend.gpu
         return backend
 

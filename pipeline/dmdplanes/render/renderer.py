@@ -16,7 +16,7 @@ from dmdplanes.model.frame import NS_PER_S, Frame, Header, Planes, planes_text
 from dmdplanes.model.settings import DEFAULT_RATE_HZ, INPUT, TIME, RenderOptions, Settings
 
 from .arrays import check_no_grad, host_array, is_on_gpu, picture_from_array
-from .backends import choose_backend
+from .backends import choose_backend, open_backend
 from .backends.base import Backend
 from .picture import Picture
 from .planner import Planner
@@ -59,7 +59,7 @@ class Renderer:
         self._settings, self._header_or_problem = state
         # A host array's trip to a GPU and back pays only under pixel shift.
         self._backend = choose_backend(
-            self._settings, math.inf if self._settings.subframes > 1 else 0
+            self._settings, math.inf if self._settings.subframes > 1 else 0, may_decode=False
         )
         self._planner = Planner(self._settings)
         self._underrange: UnderrangeCheck | None = UnderrangeCheck()
@@ -124,8 +124,8 @@ class Renderer:
 
     @cached_property
     def _backend_for_gpu_arrays(self) -> Backend:
-        may_choose = self._settings.backend == "auto" and not self._backend.gpu
-        return choose_backend(self._settings) if may_choose else self._backend
+        is_free = self._settings.backend == "auto"
+        return open_backend("cuda", self._settings) if is_free else self._backend
 
     def _render_on_gpu(self, image: Any, out: Any, index: int) -> Any:
         from .backends.cuda.backend import CudaBackend
@@ -133,9 +133,8 @@ class Renderer:
         check_no_grad(image, _IMAGE)
         backend = self._backend_for_gpu_arrays
         if not isinstance(backend, CudaBackend):
-            why = f" ({backend.note})" if backend.note else ""
             raise Error(
-                f"{_IMAGE}: it is on a GPU, but the backend is {backend.name}{why}; "
+                f"{_IMAGE}: it is on a GPU, but the backend is {backend.name}; "
                 "use backend='cuda', or copy the image to the host"
             )
         with backend.gpu.active():

@@ -1,11 +1,18 @@
-"""Tells one build of dmdplanes from another, which a version number does not."""
+"""Where results are kept between runs, and which build made them, which a version does not tell."""
 
+import os
 from functools import cache
 from pathlib import Path
 
 from xxhash import xxh3_128
 
 _PACKAGE = Path(__file__).parents[1]
+
+
+def cache_folder() -> Path:
+    from platformdirs import user_cache_path
+
+    return Path(os.environ.get("DMDPLANES_CACHE") or user_cache_path("dmdplanes"))
 
 
 @cache

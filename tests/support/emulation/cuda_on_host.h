@@ -25,7 +25,7 @@ struct alignas(16) uint4 {
   unsigned x, y, z, w;
 };
 inline struct {
-  unsigned x, y;
+  unsigned x, y, z;
 } threadIdx, blockIdx;
 
 inline uint4 make_uint4(unsigned x, unsigned y, unsigned z, unsigned w) { return {x, y, z, w}; }
@@ -61,6 +61,35 @@ namespace emulation {
   std::exit(1);
 }
 
+#ifdef __SANITIZE_ADDRESS__
+constexpr auto start_switch = __sanitizer_start_switch_fiber;
+constexpr auto finish_switch = __sanitizer_finish_switch_fiber;
+#else
+inline void start_switch(void**, const void*, std::size_t) {}
+inline void finish_switch(void*, const void**, std::size_t*) {}
+#endif
+
+using JumpBuffer = void* [5];
+
+// An empty `to` starts `entry` on `stack`. Otherwise it jumps, since swapcontext makes a system
+// call at every switch, and a barrier needs hundreds of them.
+[[gnu::noipa, gnu::no_sanitize_address]] inline void jump(JumpBuffer to, char* stack,
+                                                          std::size_t size, void (*entry)()) {
+  if (to[1]) __builtin_longjmp(to, 1);  // The address to go on from.
+  static ucontext_t context;
+  getcontext(&context);
+  context.uc_stack = {stack, 0, size};
+  makecontext(&context, entry, 0);
+  setcontext(&context);
+}
+
+[[gnu::noipa, gnu::no_sanitize_address]] inline void switch_stacks(JumpBuffer from, JumpBuffer to,
+                                                                   char* stack = {},
+                                                                   std::size_t size = 0,
+                                                                   void (*entry)() = {}) {
+  if (!__builtin_setjmp(from)) jump(to, stack, size, entry);
+}
+
 // A fiber runs threads to their end one after another, until one of them waits at a barrier. So a
 // kernel without barriers costs one fiber, and each thread runs as far ahead as CUDA allows.
 class Block {
@@ -80,7 +109,7 @@ class Block {
 
  private:
   struct Fiber {
-    ucontext_t context;
+    JumpBuffer place;
     char stack[64 * 1024];
     unsigned thread;
     bool waiting;
@@ -93,13 +122,7 @@ class Block {
   }
 
   Fiber& fiber(std::size_t index) {
-    if (index == fibers_.size()) {
-      Fiber* fresh = fibers_.emplace_back(new Fiber());
-      getcontext(&fresh->context);
-      fresh->context.uc_stack = {fresh->stack, 0, sizeof fresh->stack};
-      makecontext(&fresh->context, serve, 0);
-      fresh->context.uc_stack = {};  // Or ASan wipes what it knows of this stack at every switch.
-    }
+    if (index == fibers_.size()) fibers_.push_back(new Fiber());
     return *fibers_[index];
   }
 
@@ -109,23 +132,23 @@ class Block {
     current_ = &next;
     threadIdx.x = next.thread;
     void* saved;
-    __sanitizer_start_switch_fiber(&saved, next.stack, sizeof next.stack);
-    swapcontext(&scheduler_, &next.context);
-    __sanitizer_finish_switch_fiber(saved, nullptr, nullptr);
+    start_switch(&saved, next.stack, sizeof next.stack);
+    switch_stacks(scheduler_, next.place, next.stack, sizeof next.stack, serve);
+    finish_switch(saved, nullptr, nullptr);
   }
 
   void leave(bool waiting) {
     current_->waiting = waiting;
     void* saved;
-    __sanitizer_start_switch_fiber(&saved, home_stack_, home_size_);
-    swapcontext(&current_->context, &scheduler_);
-    __sanitizer_finish_switch_fiber(saved, nullptr, nullptr);
+    start_switch(&saved, home_stack_, home_size_);
+    switch_stacks(current_->place, scheduler_);
+    finish_switch(saved, nullptr, nullptr);
   }
 
   const std::function<void()>* kernel_;
   std::vector<Fiber*> fibers_;
   Fiber* current_;
-  ucontext_t scheduler_;
+  JumpBuffer scheduler_;
   const void* home_stack_;
   std::size_t home_size_;
   unsigned threads_, started_;
@@ -135,7 +158,7 @@ class Block {
 inline Block block;
 
 inline void Block::serve() {
-  __sanitizer_finish_switch_fiber(nullptr, &block.home_stack_, &block.home_size_);
+  finish_switch(nullptr, &block.home_stack_, &block.home_size_);
   while (true) {
     while (block.started_ < block.threads_) {
       const unsigned turn = block.started_++;

@@ -1,44 +1,9 @@
 // An emulated GPU: it owns device memory and runs kernels, as fake_cupy.py tells it through pipes.
 //
-// It is a process of its own so that it can run under ASan. kernels.inc, which the tests write,
-// holds the shipped kernel sources and lists their names.
-#include <cstring>
-#include <map>
-#include <string>
-#include <tuple>
-
-#include "cuda_on_host.h"
+// It is a process of its own so that it can run under ASan.
+#include "host_kernels.h"
 
 using Bytes = std::vector<char>;
-using Launcher = std::function<std::function<void()>(const std::vector<Bytes>&)>;
-std::map<std::string, Launcher> launchers;
-
-// Arguments arrive as bytes, as in cuLaunchKernel, with a letter in front for their kind.
-template <class T>
-T unpack(const Bytes& bytes) {
-  const char kind = std::is_pointer_v<T>          ? 'p'
-                    : std::is_class_v<T>          ? 'V'
-                    : std::is_floating_point_v<T> ? 'f'
-                    : std::is_unsigned_v<T>       ? 'u'
-                                                  : 'i';
-  if (bytes.size() != 1 + sizeof(T) || bytes[0] != kind) emulation::fail("wrong argument type");
-  T value;
-  std::memcpy(&value, bytes.data() + 1, sizeof value);
-  return value;
-}
-
-template <class... Parameters>
-bool enroll(const char* name, void (*kernel)(Parameters...)) {
-  launchers[name] = [=](const std::vector<Bytes>& arguments) {
-    if (arguments.size() != sizeof...(Parameters)) emulation::fail("wrong number of arguments");
-    std::size_t next = 0;
-    const std::tuple<Parameters...> values{unpack<Parameters>(arguments[next++])...};
-    return [=] { std::apply(kernel, values); };
-  };
-  return true;
-}
-
-#include "kernels.inc"
 
 void receive(void* to, std::size_t size) {
   if (size && std::fread(to, 1, size, stdin) != size) std::_Exit(0);
@@ -56,18 +21,22 @@ Bytes blob() {
   return bytes;
 }
 
+// Each argument arrives as bytes, with a letter in front for its kind.
 void launch() {
-  const unsigned columns = number(), layers = number(), threads = number();
-  if (!columns || !layers || layers > 65535 || threads != dmd::kThreads)
-    emulation::fail("invalid launch configuration");
+  const unsigned columns = number(), rows = number(), layers = number(), threads = number();
   std::vector<Bytes> arguments(number());
   const Bytes name = blob();
-  for (Bytes& argument : arguments) argument = blob();
-  const auto kernel = launchers.at({name.begin(), name.end()})(arguments);
-  static unsigned blocks_run = 0;
-  for (blockIdx.y = 0; blockIdx.y < layers; ++blockIdx.y)
-    for (blockIdx.x = 0; blockIdx.x < columns; ++blockIdx.x)
-      emulation::block.run(kernel, threads, blocks_run++ % 2);
+  const HostKernel& kernel = host_kernels.at({name.begin(), name.end()});
+  std::vector<Parameter> given;
+  std::vector<void*> values;
+  for (Bytes& argument : arguments) {
+    argument = blob();
+    given.emplace_back(argument[0], argument.size() - 1);
+    values.push_back(argument.data() + 1);
+  }
+  if (given != kernel.parameters) emulation::fail("wrong number or types of arguments");
+  if (!kernel.launch(columns, rows, layers, threads, values.data()))
+    emulation::fail("invalid launch configuration");
 }
 
 enum Command { kAllocate, kFree, kWrite, kRead, kCopy, kFill, kLaunch };

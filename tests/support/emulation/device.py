@@ -23,28 +23,26 @@ def kernel_names(source):
     return plain + [name + kind for name in by_kind for kind in kinds]
 
 
-def build(folder, kernels=ROOT / "kernels", optimize="-O1"):
-    """The .cu files are included as they are."""
+def compile_with_kernels(source, output, *flags, kernels=ROOT / "kernels"):
+    """Every .cu file is included as it is, so a new file or kernel needs no change here."""
     lines = []
     for path in sorted(kernels.glob("cuda/*.cu")):
         lines.append(f'#include "{path}"')
         lines += [f'bool has_{n} = enroll("{n}", {n});' for n in kernel_names(path.read_text())]
-    (folder / "kernels.inc").write_text("\n".join(lines))
-    sanitize = ["-fsanitize=address,undefined", "-fno-sanitize-recover=all", "-fno-strict-aliasing"]
-    source, binary = Path(__file__).with_name("device.cpp"), folder / "device"
-    command = [
-        program("g++"),
-        "-std=c++17",
-        optimize,
-        "-ffp-contract=off",  # As NVRTC is told with --fmad=false.
-        *sanitize,
-        f"-I{folder}",
-        source,
-        "-o",
-        binary,
-    ]
+    (output.parent / "kernels.inc").write_text("\n".join(lines))
+    # Without contraction, as NVRTC is told with --fmad=false. Fibers switch no shadow stack.
+    exact = ["-std=c++17", "-ffp-contract=off", "-fno-strict-aliasing", "-fcf-protection=none"]
+    source = Path(__file__).with_name(source)
+    command = [program("g++"), *exact, f"-I{output.parent}", source, *flags, "-o", output]
     subprocess.run(command, check=True)
-    return binary
+    return output
+
+
+def build(folder, kernels=ROOT / "kernels", optimize="-O1"):
+    sanitize = "-fsanitize=address,undefined", "-fno-sanitize-recover=all"
+    return compile_with_kernels(
+        "device.cpp", folder / "device", optimize, *sanitize, kernels=kernels
+    )
 
 
 class Device:
@@ -78,7 +76,7 @@ class Device:
         blobs = b"".join(
             struct.pack("<Q", len(part)) + part for part in [name.encode(), *arguments]
         )
-        self.send(LAUNCH, *grid, *block, len(arguments), data=blobs)
+        self.send(LAUNCH, *(*grid, 1, 1)[:3], *block, len(arguments), data=blobs)
 
     def close(self):
         self.closed = True

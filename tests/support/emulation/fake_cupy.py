@@ -1,4 +1,4 @@
-"""The part of CuPy that dmdplanes uses, on the emulated device.
+"""The part of CuPy that dmdplanes uses, to check stream order. driver.py runs the real one.
 
 Work on a stream is put off for as long as CUDA allows: it runs only when that stream, an event on
 it, or the device is synchronized. Copies touch host memory only then. A missing wait therefore
@@ -19,6 +19,8 @@ from types import SimpleNamespace
 import numpy as np
 
 from . import device as wire
+
+DEVICE_TO_DEVICE = 3
 
 
 class CUDARuntimeError(RuntimeError):
@@ -61,6 +63,9 @@ class Emulator:
             ),
             runtime=SimpleNamespace(
                 CUDARuntimeError=CUDARuntimeError,
+                memcpyAsync=self.memcpy_async,
+                memcpyDeviceToDevice=DEVICE_TO_DEVICE,
+                driverGetVersion=lambda: 12090,
                 getDeviceCount=lambda: gpus,
                 getDeviceProperties=lambda index: {"name": f"Emulated GPU {index}".encode()},
             ),
@@ -114,26 +119,11 @@ class Emulator:
         )
         return array
 
-    def ascontiguousarray(self, array):
-        dense = self.empty(array.shape, array.dtype)
-        whole, layout, source, target = (
-            array.whole,
-            array.layout,
-            array.allocation.address,
-            dense.data.ptr,
-        )
-
-        def gather():
-            data = self.device.send(wire.READ, whole.nbytes, source, reply_bytes=whole.nbytes)
-            ctypes.memmove(whole.ctypes.data, data, len(data))
-            self.device.send(wire.WRITE, layout.nbytes, target, data=layout.tobytes())
-
-        self.enqueue("gather", gather)
-        return dense
+    def memcpy_async(self, target, source, size, kind, stream):
+        assert (kind, stream) == (DEVICE_TO_DEVICE, 0)
+        self.null_stream.queue.append(partial(self.device.send, wire.COPY, size, target, source))
 
     def from_dlpack(self, array, *, device=None, copy=None):
-        if isinstance(array, Capsule):
-            return array.array
         try:
             return array.__dlpack__(stream=1, max_version=(1, 0), dl_device=device, copy=copy).array
         except TypeError:

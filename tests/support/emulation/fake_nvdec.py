@@ -1,24 +1,23 @@
-"""NVDEC as PyAV hands it out, on the emulated GPU. The decoding itself is the CPU's.
+"""NVDEC as PyAV hands it out, to check stream order. driver.py runs the real PyAV and FFmpeg.
 
-As in PyAV, a frame lacks the container's side data, and its planes refuse a stream. As in FFmpeg,
-its pixels arrive on the default stream, so a kernel that does not wait for that reads garbage.
+As in FFmpeg, a frame's pixels arrive on the default stream, so a kernel that does not wait for that
+reads garbage.
 """
 
 import av
 import numpy as np
 
 from . import device as wire
-from .fake_cupy import Allocation, Array, Capsule
+from .fake_cupy import Allocation, Array
 
 _PITCH_BYTES = 256
 
 
 class Decoder:
-    def __init__(self, gpu, codec, tamper):
-        """`tamper` takes a frame's number and planes, and may change those or raise."""
+    def __init__(self, gpu, codec):
         assert gpu.cuda.driver.ctxGetCurrent(), "current_ctx needs a current context"
         software = av.CodecContext.create("libdav1d" if codec == "av1" else codec, "r")
-        vars(self).update(gpu=gpu, software=software, tamper=tamper, count=0)
+        vars(self).update(gpu=gpu, software=software)
 
     def __getattr__(self, name):
         return getattr(self.software, name)
@@ -33,8 +32,6 @@ class Decoder:
         depth = frame.format.components[0].bits
         luma, *chroma = (np.from_dlpack(plane) << -depth % 8 for plane in frame.planes)
         planes = [luma, np.dstack(chroma)]
-        self.tamper(self.count, planes)
-        vars(self)["count"] += 1
         name = {"yuv420p": "nv12", "yuvj420p": "nv12", "yuv420p10le": "p010le"}
         return Frame(frame, name.get(frame.format.name, "yuv444p"), map(self.plane, planes))
 
@@ -66,9 +63,5 @@ class Frame:
 
 class Plane:
     def __init__(self, array):
-        self.array = array
-
-    def __dlpack__(self, *, stream=None):
-        if stream is not None:
-            raise NotImplementedError("CUDA stream synchronization is not supported")
-        return Capsule(self.array)
+        self.array, self.buffer_ptr, self.line_size = array, array.data.ptr, array.strides[0]
+        self.height, self.width = array.shape[:2]

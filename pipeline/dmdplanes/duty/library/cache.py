@@ -29,7 +29,7 @@ from dmdplanes.parsing.options import parse_option, whole_number
 from dmdplanes.render.backends.cpu import native_fingerprint
 from dmdplanes.render.duty_maps import Map
 from dmdplanes.render.dwell import DwellTimes
-from dmdplanes.system.fingerprint import source_fingerprint
+from dmdplanes.system.fingerprint import cache_folder, source_fingerprint
 from dmdplanes.system.messages import size_text
 
 _DEFAULT_CAP_MB = 4000
@@ -48,12 +48,6 @@ _CHECKSUM_BYTES = 16
 _PIECE_BYTES = 2**21  # The allocator would keep the memory of larger ones.
 _Content = tuple[dict[str, Any], list[Map]]
 """What an entry holds: facts that JSON can take, and arrays."""
-
-
-def cache_folder() -> Path:
-    from platformdirs import user_cache_path
-
-    return Path(os.environ.get("DMDPLANES_CACHE") or user_cache_path("dmdplanes"))
 
 
 @cache

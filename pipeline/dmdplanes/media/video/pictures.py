@@ -73,7 +73,7 @@ class FrameConverter:
             self._latest = (traits, pixel_aspect), form
         form = self._latest[1]
         if frame.sw_format:
-            planes = [self._context.gpu.decoded_plane(plane) for plane in frame.planes]
+            planes = self._context.gpu.decoded_planes(frame)
         else:
             planes = _plane_arrays(usable, form)
         alpha = planes.pop() if len(planes) > len(form.plane_shapes) else None

@@ -5,7 +5,6 @@ from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import partial
-from itertools import islice
 from pathlib import Path
 from typing import Any
 
@@ -25,7 +24,7 @@ from .decoding import BrokenStreamError, create_decoder, decoded_frames
 from .deinterlace import deinterlaced, is_field, woven
 from .ending import Ending
 from .ffmpeg import as_fraction
-from .gpu_decoding import GpuDecoder, GpuDecoding, GpuDecodingError, try_gpu
+from .gpu_decoding import GpuDecoding, GpuRoute
 from .packets import intact_packets
 from .pictures import FrameConverter
 from .seeking import FrameFinder, seeking_of
@@ -68,6 +67,7 @@ class VideoSource(Source):
         self._is_still, self._format = False, ""
         self._track_index: int | None = None
         self._is_pipe = path == STANDARD_INPUT or not path.is_file()
+        self._gpu_route = GpuRoute(path, context, None if self._is_pipe else self._open)
         if self._is_pipe:
             return
         # Probing would otherwise decode several frames, to learn nothing that is needed here.
@@ -104,19 +104,8 @@ class VideoSource(Source):
         return Length(frames, seconds or frames / DEFAULT_RATE_HZ)
 
     def spans(self, skip_s: Fraction = Fraction(0)) -> Iterator[Span[Picture]]:
-        """Where the GPU gives up, the CPU starts over and takes on from the same frame."""
-        done = 0
-        if self.context.gpu and self.context.settings.decode != "cpu" and self.is_video:
-            try:
-                if self._is_pipe:
-                    raise GpuDecodingError("a pipe cannot be read twice, for a trial")
-                for span in self._spans(skip_s, try_gpu(self._open, self.context.gpu)):
-                    done += 1
-                    yield span
-                return
-            except GpuDecodingError as error:
-                self.context.fall_back_to_cpu(self.path, str(error))
-        yield from islice(self._spans(skip_s, None), done, None)
+        read = partial(self._spans, skip_s)
+        return self._gpu_route.spans(read) if self.is_video else read(None)
 
     def _spans(self, skip_s: Fraction, on_gpu: GpuDecoding | None) -> Iterator[Span[Picture]]:
         seek_s = self._seekable_start(skip_s)
@@ -271,7 +260,7 @@ class VideoSource(Source):
         count, end_s, cause = 0, None, None
         aspects, order = PixelAspects(track.stream), DisplayOrder()
         threads = self.context.settings.thread_count
-        decoder: Any = GpuDecoder(track, on_gpu.gpu) if on_gpu else create_decoder(track, threads)
+        decoder: Any = on_gpu.decoder(track) if on_gpu else create_decoder(track, threads)
         packets = intact_packets(track, self._warn, ending.see)
         if keys_only:
             decoder.skip_frame = "NONKEY"

@@ -11,6 +11,7 @@ from dmdplanes.model.settings import BACKENDS, Settings
 from dmdplanes.render.plan import make_plan
 
 from . import backend_module, choose_backend
+from .auto import forget_races
 from .base import Backend, Job
 from .check import first_mismatch, noise_picture, video_format
 from .reference import ReferenceBackend
@@ -46,6 +47,7 @@ def survey(gpu: object = None) -> list[BackendResult]:
 
     expected = np.empty(settings.planes_shape, np.uint8)
     ReferenceBackend().start(job, expected)()
+    forget_races()
     auto = str(choose_backend(settings))
     return [_examine(backend, job, expected, auto) for backend in backends] + missing
 

@@ -9,7 +9,9 @@ from dmdplanes.render.backends.check import first_mismatch
 
 from .backend import CudaBackend
 from .check import passes_duty_self_check
-from .gpu import Gpu, open_gpu
+from .gpu import Gpu, card_and_driver, open_gpu
+
+__all__ = ["all_variants", "card_and_driver", "cuda_backend", "open_backend"]
 
 
 def open_backend(settings: Settings) -> Backend:

@@ -17,12 +17,13 @@ from dmdplanes import _native
 from dmdplanes.errors import BackendError, Error, NoGpuError, notice
 
 NVRTC_OPTIONS = ("--std=c++17", "--fmad=false")  # A fused multiply-add rounds unlike NumPy.
-MODULES = ("frame.cu", "resample.cu", "stages.cu", "duty.cu")
 THREADS = 256  # kThreads in kernels/cuda/octet.cuh
 _SOURCES = Path(_native.__file__).parent / "kernels"
+MODULES = tuple(sorted(path.name for path in _SOURCES.glob("cuda/*.cu")))
 _INSTALL = "install the cuda12 extra, or cuda13 for a card and a driver that CUDA 13 supports"
 _STREAMS = 3
 _PATIENCE_S = 0.7  # Kernels that CuPy has on disk load sooner than this.
+_STRIDED_PLANE = np.dtype([("", np.uint64), ("", np.int64, 3), ("", np.int32, 3)], align=True)
 
 
 def module_source(name: str) -> str:
@@ -43,6 +44,20 @@ def module_source(name: str) -> str:
 
 
 def open_gpu(index: int) -> "Gpu":
+    return _compiled_gpu(_cupy_with_gpu(index), index)
+
+
+def card_and_driver(index: int) -> str:
+    """Quick, since nothing is compiled. The driver is told by the CUDA version that it supports."""
+    cupy = _cupy_with_gpu(index)
+    return f"{_name_of(cupy, index)} (GPU {index}, driver {cupy.cuda.runtime.driverGetVersion()})"
+
+
+def _name_of(cupy: Any, index: int) -> str:
+    return str(cupy.cuda.runtime.getDeviceProperties(index)["name"].decode())
+
+
+def _cupy_with_gpu(index: int) -> Any:
     try:
         cupy = import_module("cupy")
     except ImportError as error:
@@ -56,7 +71,7 @@ def open_gpu(index: int) -> "Gpu":
         ) from error
     if not index < count:
         raise Error(f"there is no GPU {index}, since CUDA sees {count}; choose one with --gpu")
-    return _compiled_gpu(cupy, index)
+    return cupy
 
 
 @cache
@@ -79,19 +94,26 @@ def _notice_if_slow(message: str) -> Iterator[None]:
         timer.cancel()
 
 
+def _as_passed(arguments: tuple[Any, ...]) -> tuple[Any, ...]:
+    """A struct goes as plain bytes. CuPy would describe each of its fields, at every launch."""
+    return tuple(
+        own.view(f"V{own.itemsize}") if isinstance(own, np.ndarray) else own for own in arguments
+    )
+
+
 class Gpu:
     def __init__(self, cupy: Any, index: int) -> None:
         self.cupy, self.index = cupy, index
         self.name = f"GPU {index}"
         with self.active():
-            self.name = cupy.cuda.runtime.getDeviceProperties(index)["name"].decode()
+            self.name = _name_of(cupy, index)
             with _notice_if_slow(f"compiling the kernels for {self.name}, which is done only once"):
                 self._modules = {name: self._compile(name) for name in MODULES}
             # Made once, since CuPy's pool keeps the memory of every stream that it has seen.
             self.streams = [cupy.cuda.Stream(non_blocking=True) for _ in range(_STREAMS)]
             self._table_stream = cupy.cuda.Stream(non_blocking=True)
-        self.proven_decoders: set[object] = set()
-        """The codecs and pixel formats for which its decoder has given the CPU's frames."""
+        self.proven_decoders: dict[tuple[str, str], bool] = {}
+        """By codec and pixel format, whether its decoder has given the CPU's frames."""
         self._kernels: dict[str, Any] = {}
 
     def _compile(self, name: str) -> Any:
@@ -143,16 +165,43 @@ class Gpu:
             stream.record(self.new_event()).synchronize()
         return array
 
-    def decoded_plane(self, plane: Any) -> Any:
-        """A plane of a frame from NVDEC, as an array on the same memory that keeps it alive."""
-        with self.active():
-            return self.cupy.from_dlpack(plane.__dlpack__())  # Which refuses to be given a stream.
+    def decoded_planes(self, frame: Any) -> list[Any]:
+        """The luma and chroma of a frame from NVDEC, copied on the stream that FFmpeg uses.
+
+        The frame may then go. FFmpeg allocates for each file as many frames as are held at once,
+        whereas CuPy's pool lasts from file to file.
+        """
+        cuda, planes = self.cupy.cuda, []
+        dtype = np.dtype(np.uint8 if frame.sw_format.name == "nv12" else np.uint16)
+        with self.active(), cuda.Stream.null:
+            for plane, pixel in zip(frame.planes, ((), (2,)), strict=True):
+                pitch_px = plane.line_size // (dtype.itemsize * math.prod(pixel))
+                copy = self.cupy.empty((plane.height, pitch_px, *pixel), dtype)
+                way = cuda.runtime.memcpyDeviceToDevice
+                cuda.runtime.memcpyAsync(copy.data.ptr, plane.buffer_ptr, copy.nbytes, way, 0)
+                planes.append(copy[:, : plane.width])
+        return planes
+
+    def with_dense_rows(self, plane: Any, whole: bool = False) -> Any:
+        """It, or a copy on the current stream. With `whole`, no gap is left between rows either."""
+        samples = plane.shape[2] if plane.ndim == 3 else 1
+        steps = (*plane.strides, plane.itemsize)[:3]
+        if steps[1:] == (samples * plane.itemsize, plane.itemsize) and not whole:
+            return plane
+        sizes = plane.shape[1], samples, plane.itemsize
+        strided = np.array([(plane.data.ptr, steps, sizes)], _STRIDED_PLANE)
+        dense = self.cupy.empty(plane.shape, plane.dtype)
+        self.launch("gather.cu", "gather_pixels", plane.shape[1], len(plane), strided, dense)
+        return dense
 
     def download_now(self, plane: Any) -> NDArray[Any]:
         """A decoded plane, by the same ordering that the kernels rely on."""
         with self.active(), self._table_stream as stream:
             self.wait_for_decoder(plane)
-            dense, host = self.cupy.ascontiguousarray(plane), self.pinned(plane.shape, plane.dtype)
+            dense, host = (
+                self.with_dense_rows(plane, whole=True),
+                self.pinned(plane.shape, plane.dtype),
+            )
             dense.data.copy_to_host_async(host.ctypes.data, host.nbytes)
             stream.record(self.new_event()).synchronize()
         return host
@@ -167,7 +216,7 @@ class Gpu:
         """On the current stream, with at least `threads` threads in each of `layers`."""
         if name not in self._kernels:
             self._kernels[name] = self._modules[module].get_function(name)
-        self._kernels[name]((-(-threads // THREADS), layers), (THREADS,), arguments)
+        self._kernels[name]((-(-threads // THREADS), layers), (THREADS,), _as_passed(arguments))
 
     def pinned(self, shape: tuple[int, ...], dtype: DTypeLike) -> NDArray[Any]:
         """Host memory that the GPU can copy to and from while the host goes on."""

@@ -3,7 +3,7 @@
 import threading
 from collections import deque
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from itertools import accumulate
 from typing import Any
 from weakref import WeakKeyDictionary, finalize
@@ -11,6 +11,7 @@ from weakref import WeakKeyDictionary, finalize
 import numpy as np
 from numpy.typing import NDArray
 
+from dmdplanes.errors import BackendError
 from dmdplanes.render.backends.cpu import plane_bytes
 from dmdplanes.render.picture import Picture
 from dmdplanes.render.plan import Plan
@@ -44,7 +45,7 @@ class Work:
         """The address and row stride of each plane on the GPU. One on the host is uploaded."""
         if isinstance(picture.planes[0], np.ndarray):
             return self._upload(plane_bytes(picture))
-        planes = list(map(self._with_dense_rows, picture.all_planes))
+        planes = list(map(self._gpu.with_dense_rows, picture.all_planes))
         self.in_use += [picture, planes]
         return [(plane.data.ptr, plane.strides[0]) for plane in planes]
 
@@ -70,10 +71,6 @@ class Work:
             for offset, stride in zip(offsets, strides, strict=True)
         ]
 
-    def _with_dense_rows(self, plane: Any) -> Any:
-        dense = (plane.shape[-1] * plane.itemsize, plane.itemsize)[3 - plane.ndim :]
-        return plane if plane.strides[1:] == dense else self._gpu.cupy.ascontiguousarray(plane)
-
 
 class WorkQueue:
     """Lets so much work be under way at once, and waits for the oldest past that."""
@@ -83,7 +80,7 @@ class WorkQueue:
         self._plans: WeakKeyDictionary[Plan, PlanOnGpu] = WeakKeyDictionary()
         self._pending: deque[Work] = deque()
         self._lock = threading.RLock()
-        finalize(self, _wait_until, self._pending, 0).atexit = False
+        finalize(self, _wait_for_all, self._pending).atexit = False
 
     @contextmanager
     def on(self, stream: Any) -> Iterator[Work]:
@@ -96,6 +93,11 @@ class WorkQueue:
             finally:
                 stream.record(work.done)
                 self._pending.append(work)
+
+
+def _wait_for_all(pending: deque[Work]) -> None:
+    with suppress(BackendError):  # A GPU that has failed does no more work.
+        _wait_until(pending, 0)
 
 
 def _wait_until(pending: deque[Work], most: int) -> None:
