@@ -99,6 +99,47 @@ def test_a_wrong_curve_is_refused(text, cause):
     assert cause in refusal("thermal", *WARM, "--derating", "curve.csv", "--duty", "90/10")
 
 
+def test_a_curve_read_off_a_picture_is_taken_on_the_safe_side():
+    points = (
+        "50.1,69.8",
+        "55,70.1",
+        "60,69.6",
+        "40,69.9",
+        "75,60",
+        "76,60.4",
+        "99.8,40.2",
+        "0.3,40.3",
+    )
+    Path("curve.csv").write_text("\n".join(["duty,max_array_c", *points]))
+    for duty, limit_c in (("55", 69.8), ("60", 69.6), ("76", 60), ("100", 40)):
+        outcome = run("thermal", *WARM, "--derating=curve.csv", "--duty", duty, "--json")
+        assert outcome.json["limit_c"] == pytest.approx(limit_c)
+        assert "by up to 0.4 C" in outcome.err
+
+
+@pytest.mark.parametrize(
+    ("array_c", "text"),
+    [(55, "55.0 C, 14.9 C below"), (69.96, "70.0 C, just below"), (71, "71.0 C, 1.1 C above")],
+)
+def test_the_printed_figures_add_up(array_c, text):
+    Path("curve.csv").write_text("duty,max_array_c\n50/50,69.98\n100/0,40\n")
+    result = dmdplanes.check_thermal(array_c=array_c, derating="curve.csv", duty="50/50")
+    assert f"{text} the curve's 69.9 C" in result.reason
+
+
+@pytest.mark.parametrize(
+    ("device", "limit_c", "months"),
+    [*((name, 24, 6) for name in ("2010", "3310", "4710", "472np")), ("650ne", 28, 24)],
+)
+def test_the_dew_point(device, limit_c, months):
+    def result(dew_point_c, array_c=38):
+        return dmdplanes.check_thermal(f"dlp{device}", array_c=array_c, dew_point_c=dew_point_c)
+
+    assert (result(limit_c).verdict, result(limit_c + 0.1).verdict) == ("within", "over")
+    assert f"28 to 36 C for {months} months" in result(30).reason
+    assert "condenses" in result(20, array_c=15).reason
+
+
 def test_a_curve_above_the_maximum_is_capped_with_a_notice():
     Path("curve.csv").write_text(CURVE.replace(",70", ",80"))
     outcome = run("thermal", *WARM, "--derating", "curve.csv", "--duty", "50/50", "--json")
@@ -205,7 +246,7 @@ def test_window_ultraviolet_and_infrared(
     def broken(**changed):
         fixed = {"array_c": 90, "incident_w": 1, "overfill": 0}
         result = dmdplanes.check_thermal(device, **fixed, **at_the_limit | changed)
-        assert set(result.not_checked) <= {"light on screen"}
+        assert set(result.not_checked) <= {"light on screen", "average dew point"}
         return [check["name"] for check in result.checks[1:] if check["verdict"] == "over"]
 
     assert broken() == []
@@ -236,7 +277,7 @@ def test_a_spectrum_in_other_bands_counts_only_where_it_is_proof(device, spectru
 
 def test_what_was_not_checked_is_named(command):
     names = "window temperature", "window-to-ceramic difference"
-    names += "power density under 420 nm", "power density over 700 nm"
+    names += "power density under 420 nm", "power density over 700 nm", "average dew point"
     assert judged(command, *WARM)["not_checked"] == list(names)
     text = run(*command, *WARM).out
     assert all(name in text for name in (*names, "not checked"))

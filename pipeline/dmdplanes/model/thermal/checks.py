@@ -7,6 +7,7 @@ from dmdplanes.model.devices import Device
 
 WITHIN, OVER, UNDER, NEEDS_CURVE = "within", "over", "under", "needs your derating curve"
 NOT_CHECKED = "not checked"
+INCOMPLETE = "incomplete"  # In place of `within`, if some of the content could not be read.
 SLACK = 1e-9  # A value that equals its limit but for rounding is within it.
 
 
@@ -23,7 +24,8 @@ def unchecked(name: str, need: str) -> Check:
 
 def at_most(name: str, value: float, limit: float, unit: str, bound: str = "") -> Check:
     """`bound` is `at least` or `at most`, if the value is known only so far."""
-    verdict, side = (WITHIN, "within") if value <= limit + SLACK else (OVER, "above")
+    verdict, side = (WITHIN, "below") if value <= limit + SLACK else (OVER, "above")
+    side = "at" if abs(value - limit) <= SLACK else side
     amount = f"{bound} {float(f'{value:.4g}'):g} {unit}".strip()
     return Check(
         name=name, verdict=verdict, detail=f"{amount}, {side} the limit of {limit:g} {unit}"

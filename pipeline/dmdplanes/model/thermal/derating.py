@@ -1,14 +1,19 @@
 """A user's derating curve: the highest array temperature allowed at each duty."""
 
+import math
 from dataclasses import dataclass
 from fractions import Fraction
 from itertools import pairwise
 from pathlib import Path
 
-from dmdplanes.errors import Error
-from dmdplanes.parsing.numbers import parse_celsius, parse_duty, parse_number, plain
-from dmdplanes.parsing.table import read_table
-from dmdplanes.parsing.text import read_text
+from dmdplanes.errors import Error, notice
+from dmdplanes.parsing.numbers import parse_celsius, parse_duty, parse_number, parse_share, plain
+from dmdplanes.parsing.table import Columns, read_table_file
+
+_HALF = Fraction(1, 2)
+# What reading a picture may be off by. Any more is a mistake in the file.
+_MOST_JITTER_C = 1.5
+_MOST_DUTY_JITTER = Fraction(1, 200)
 
 
 @dataclass(frozen=True)
@@ -40,18 +45,50 @@ class Derating:
 
 
 def read_derating(path: Path) -> Derating:
-    rows = read_table(path, read_text(path), ("duty", "max_array_c"))
+    """Points read off a picture jitter, so each is lowered to the lowest one nearer to 50/50."""
+    rows = read_table_file(path, Columns(("duty", "max_array_c")))
     bare = [row for row in rows if not set("/%") & set(plain(row.cells.get("duty", "")))]
-    whole = 100 if any(row.read("duty", parse_number) > 1 for row in bare) else 1
+    whole = (
+        100 if any(row.read("duty", parse_number) > 1 + _MOST_DUTY_JITTER for row in bare) else 1
+    )
+    read = [
+        (
+            abs(row.read("duty", lambda text, mark: _parse_duty(text, mark, whole)) - _HALF),
+            row.read("max_array_c", parse_celsius),
+            row,
+        )
+        for row in rows
+    ]
     limits: dict[Fraction, float] = {}
-    for row in rows:
-        duty = row.read("duty", lambda text, mark: parse_duty(text, mark, whole))
-        limit_c = row.read("max_array_c", parse_celsius)
-        if limits.setdefault(abs(duty - Fraction(1, 2)), limit_c) != limit_c:
-            raise row.error("this duty, or its mirror image, already has another temperature")
-    points = [(float(distance), limits[distance]) for distance in sorted(limits)]
-    if len(points) < 2:
+    lowest_c, most_lowered_c = math.inf, 0.0
+    for distance, limit_c, row in sorted(read, key=lambda point: point[:2]):
+        lowest_c = min(lowest_c, limit_c)
+        most_lowered_c = max(most_lowered_c, limit_c - lowest_c)
+        if most_lowered_c > _MOST_JITTER_C and distance in limits:
+            last = max((own for at, _, own in read if at == distance), key=lambda own: own.line)
+            raise last.error("this duty, or its mirror image, already has another temperature")
+        if most_lowered_c > _MOST_JITTER_C:
+            raise row.error("the limit rises as duty moves away from 50/50; check the columns")
+        limits[distance] = lowest_c
+    if len(limits) < 2:
         raise Error(f"{path}: a curve needs at least two points; add more")
-    if any(far_c > near_c for (_, near_c), (_, far_c) in pairwise(points)):
-        raise Error(f"{path}: the limit rises as duty moves away from 50/50; check the columns")
-    return Derating(path, tuple(points))
+    if most_lowered_c:
+        notice(
+            f"{path}: the curve jitters, so some points are lowered to the safe side, by up to "
+            f"{most_lowered_c:.2g} C"
+        )
+    if 0 < _HALF - (end := max(limits)) <= _MOST_DUTY_JITTER:
+        near = max(own for own in limits if own < end)
+        slope = (limits[end] - limits[near]) / float(end - near)
+        limits[_HALF] = limits[end] + max(slope * float(_HALF - end), -_MOST_JITTER_C)
+        notice(f"{path}: the curve stops just short of 100/0, so its last line is continued there")
+    return Derating(path, tuple((float(own), limit_c) for own, limit_c in limits.items()))
+
+
+def _parse_duty(text: str, decimal_mark: str | None, whole: int) -> Fraction:
+    """A point at the picture's edge may have been read as lying just beyond it."""
+    if "/" not in text:
+        share = parse_share(text, decimal_mark) / (1 if "%" in plain(text) else whole)
+        if -_MOST_DUTY_JITTER <= share <= 1 + _MOST_DUTY_JITTER:
+            return min(max(share, Fraction(0)), Fraction(1))
+    return parse_duty(text, decimal_mark, whole)

@@ -32,25 +32,31 @@ class Thermal:
     """The fields of `dmdplanes thermal --json`."""
 
     device: str
+    """The device's name."""
     array_w: float | None
-    """None if the array's temperature was given without the light that heats it."""
+    """The power that heats the array. None if only the array's temperature was given."""
     array_c: float
+    """The array's temperature."""
     verdict: str
-    """Over every limit that was checked."""
+    """The verdict over every limit that was checked."""
     array_verdict: str
-    """For the array's temperature alone."""
+    """The verdict on the array's temperature alone."""
     reason: str
     """The verdict in words, naming each limit that is broken."""
     limit_c: float | None
-    """From the derating curve, as are the margin and the highest ceramic temperature."""
+    """The highest array temperature that the derating curve allows. None without a curve."""
     margin_c: float | None
+    """How far the array is under that limit. It is negative if the array is over it."""
     max_ceramic_c: float | None
+    """The ceramic temperature at which the array would reach that limit."""
     short_term_h: int | None
     """Outside the long-term range: the hours that the sheet allows there, over the DMD's life."""
     power_densities: list[dict[str, Any]]
+    """Each band's `band`, `w_per_cm2`, `bound`, `limit_w_per_cm2` and `verdict`."""
     checks: list[Check]
     """Each limit's `name`, `verdict` and `detail`. The array's temperature is first."""
     not_checked: list[str]
+    """The names of the limits that lack a figure to check."""
 
 
 def check_thermal(
@@ -59,7 +65,7 @@ def check_thermal(
     duty: float | str | None = None,
     **options: Unpack[ThermalOptions],
 ) -> Thermal:
-    """Checks the array's temperature, the window's and the light against the device's limits.
+    """Checks the array's temperature, the window's, the light and the dew point.
 
     Give `array_c`, or else `ceramic_c` and the light as `lumens` or `incident_w`. `duty` is looked
     up on the `derating` curve.
@@ -92,6 +98,8 @@ def check_thermal_settings(device: Device, settings: ThermalSettings) -> None:
         settings.notice_unused(["incident_w"], lacking)
     if device.max_window_c is None and device.max_window_to_ceramic_c is None:
         settings.notice_unused(["window_c"], lacking)
+    if device.max_dew_point_c is None:
+        settings.notice_unused(["dew_point_c"], lacking)
 
 
 def judge(device: Device, settings: ThermalSettings, on_share: float | None) -> Thermal:
@@ -108,6 +116,8 @@ def judge(device: Device, settings: ThermalSettings, on_share: float | None) -> 
         detail += f"; the sheet allows that for {short_term_h} h in all, not for the long term"
     light, densities = check_light(device, settings)
     others = [*_check_window(device, settings.window_c, ceramic_c), *light]
+    coldest_c = min(own for own in (array_c, ceramic_c, settings.window_c) if own is not None)
+    others += _check_dew_point(device, settings.dew_point_c, coldest_c)
     broken = [f"the {own['name']} is {own['detail']}" for own in others if own["verdict"] == OVER]
     return Thermal(
         device=device.name,
@@ -158,14 +168,21 @@ def _array_w(device: Device, settings: ThermalSettings) -> float | None:
     return device.electrical_w + absorbed_w[0] if absorbed_w and device.electrical_w else None
 
 
+def shown_margin_c(array_c: float, limit_c: float) -> float:
+    """The difference of the two as they are printed, so that the figures add up. It is 0 where
+    rounding would put the array on the wrong side."""
+    shown_c = round(float(limit_text(limit_c).split()[0]) - round(array_c, 1), 1)
+    return shown_c if shown_c * (limit_c - array_c) > 0 else 0.0
+
+
 def _judge_array(device: Device, array_c: float, limit_c: float | None) -> tuple[str, str]:
     """The verdict, and the temperature with its margin."""
     safe_c, highest_c = figure(device, "any_duty_max_array_c"), figure(device, "max_array_c")
 
     def against(mark_c: float) -> str:
-        gap_c = abs(array_c - mark_c)
-        gap = "less than 0.1" if SLACK < gap_c < 0.05 else f"{gap_c:.1f}"
-        return f"{array_c:.1f} C, {gap} C {'above' if array_c > mark_c + SLACK else 'below'}"
+        gap_c = shown_margin_c(array_c, mark_c)
+        gap = "just" if not gap_c and abs(array_c - mark_c) > SLACK else f"{abs(gap_c):.1f} C"
+        return f"{array_c:.1f} C, {gap} {'above' if array_c > mark_c + SLACK else 'below'}"
 
     if (lowest_c := device.min_array_c) is not None and array_c < lowest_c - SLACK:
         return UNDER, f"{against(lowest_c)} the long-term minimum of {lowest_c:g} C"
@@ -203,3 +220,21 @@ def _check_window(device: Device, window_c: float | None, ceramic_c: float | Non
         check("window temperature", "max_window_c", window_c, "give --window-c"),
         check("window-to-ceramic difference", "max_window_to_ceramic_c", gap_c, need),
     ]
+
+
+def _check_dew_point(device: Device, dew_point_c: float | None, coldest_c: float) -> list[Check]:
+    name = "average dew point"
+    if device.max_dew_point_c is None:
+        return [unchecked(name, "the profile has no max_dew_point_c")]
+    if dew_point_c is None:
+        return [unchecked(name, "give --dew-point-c")]
+    check = at_most(name, dew_point_c, device.max_dew_point_c, "C")
+    low_c, high_c = device.min_elevated_dew_point_c, device.max_elevated_dew_point_c
+    months = device.max_elevated_dew_point_months
+    if months and low_c is not None and high_c is not None and dew_point_c >= low_c - SLACK:
+        allowed = f"{low_c:g} to {high_c:g} C for {months:g} months in all"
+        check["detail"] += f"; the sheet allows {allowed}, apart from the average"
+    if dew_point_c < coldest_c:
+        return [check]
+    detail = f"{dew_point_c:g} C, so water condenses on the DMD at {coldest_c:.1f} C"
+    return [check, Check(name="dew point", verdict=OVER, detail=detail)]

@@ -63,6 +63,9 @@ class ThermalSettings(OptionSet):
     window_c: float | None = option(
         None, parse_celsius, "C", "Temperature at the window's edge.", _GROUP
     )
+    dew_point_c: float | None = option(
+        None, parse_celsius, "C", "The average dew point, over storage and use.", _GROUP
+    )
     lumens: float | None = option(
         None, _amount_of_light, "LM", "Light on screen, where the sheet uses lumens.", _GROUP
     )
@@ -96,6 +99,7 @@ class ThermalOptions(TypedDict, total=False):
     array_c: float | str | None
     ceramic_c: float | str | None
     window_c: float | str | None
+    dew_point_c: float | str | None
     lumens: float | str | None
     incident_w: float | str | None
     derating: str | os.PathLike[str] | None
