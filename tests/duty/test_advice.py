@@ -163,7 +163,44 @@ def test_check_without_a_temperature_and_with_skipped_files():
     assert duty("--check", expect=1)["remedies"][0]["verdict"] is None
     duty("--check", "--idle=50%")
     duty("gone.png", "--check", expect=1)
-    duty("gone.png", "--check", "--idle=50%", expect=3)
+    duty("gone.png", "--check", "--idle=50%", expect=1)
+    duty("gone.png", "--idle=50%", expect=3)
+
+
+@pytest.mark.parametrize("heat", [(), ("--array-c=30", "--window-c=50"), HOT])
+@pytest.mark.parametrize("levels", [(170, 200), (0, 255)])
+def test_what_is_missing_leads_and_nothing_says_within(heat, levels):
+    ramp(*levels)
+    Path("day.csv").write_text("path,hours\na.png,2\ngone.mp4,10\ngone.mp4,5\n")
+    command = "duty", "day.csv", "--device=own.toml", "--hours=17", *heat
+    text = run(*command, "-o", "out", expect=3).out
+    assert re.match(r"Incomplete: 88.2% of the schedule .* 15 h of 17 h, in 1 file", text)
+    page = Path("out/report.html").read_text()
+    for words in (text, page[page.index("<body>") : page.index("Command")]):
+        assert not re.search("(?i)within|nothing needs", words)
+    summary = run(*command, "--json", "--check", expect=1).json
+    assert (summary["skipped_share"], summary["files"]) == (pytest.approx(15 / 17), 1)
+    assert "within" not in [own["verdict"] for own in summary["remedies"]]
+
+
+def test_a_missing_video_may_have_no_known_time():
+    summary = duty("gone.mp4", expect=3)
+    assert (summary["skipped_share"], duty()["skipped_share"]) == (None, 0)
+    assert "not known" in summary["finding"][0]
+
+
+def test_the_advice_and_the_check_keep_the_margin():
+    ramp(110, 200)
+    options = "--derating=curve.csv", "--array-c=50", "--margin-c=5"
+    before = duty(*options, "--check", expect=1)
+    assert 0 < before["thermal"]["margin_c"] < 5
+    assert before["finding"][0].startswith("Short of the 5 C margin")
+    for remedy in (
+        ("--idle", advised(before, r"\(--idle (\S+)\)")),
+        ("--array-c", advised(before, r"array to (\S+) C")),
+    ):
+        assert 5 <= duty(*options, *remedy, "--check")["thermal"]["margin_c"] < 5.1
+    assert "no effect" in run("duty", "a.png", "--device=own.toml", "--margin-c=5").err
 
 
 def test_the_summary_opens_with_the_verdict_or_with_what_marks_the_content():
@@ -195,3 +232,8 @@ def test_library_plus_compensation_is_50_50(tiny_shifted):
     Path("both.csv").write_text(f"path,seconds\na.png,5\nfix.dmdp,{before['compensation_s']}\n")
     assert dmdplanes.estimate_duty("both.csv").on == pytest.approx(0.5, abs=1e-4)
     assert "--force" in refusal(*command)
+    options = {"device": tiny_shifted, "compensate": "again.dmdp"}
+    dmdplanes.estimate_duty("a.png", **options)
+    assert Path("again.dmdp").read_bytes() == Path("fix.dmdp").read_bytes()
+    with pytest.raises(dmdplanes.Error, match="already exists"):
+        dmdplanes.estimate_duty("a.png", **options, force="False")

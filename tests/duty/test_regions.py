@@ -1,5 +1,6 @@
 """What the regions are called, what they hold, and which files are to blame."""
 
+import re
 from pathlib import Path
 
 import numpy as np
@@ -100,11 +101,62 @@ def test_blame_is_what_leaving_a_file_out_would_change():
         assert file["mean_on_without"] == pytest.approx(actual, abs=0.002)
 
 
+@pytest.mark.parametrize("ticker_level", [0, 40, 90])
+def test_a_ticker_that_shows_longer_than_a_bar_is_to_blame(ticker_level):
+    news = np.full((480, 854), MID_GRAY, np.uint8)
+    news[419:] = ticker_level
+    write_image("news.png", news)
+    write_image("film.png", np.full((358, 854), MID_GRAY, np.uint8))
+    Path("day.csv").write_text("path,hours\nnews.png,14\nfilm.png,2\n")
+    summary = reported("day.csv").summary
+    [region] = summary["regions"]
+    assert (summary["bars"], "bar" in region["kind"]) == (None, False)
+    assert "bars" not in " ".join(summary["finding"] + summary["advice"])
+    assert region["files"][0]["path"] == "news.png"
+    write_image("news.png", np.full((480, 854), MID_GRAY, np.uint8))
+    mended = dmdplanes.estimate_duty("day.csv", device="dlp2010").on[box(region)].mean()
+    assert region["files"][0]["mean_on_if_even"] == pytest.approx(mended, abs=0.003)
+
+
+def test_wedges_stay_apart_from_each_other_and_from_dark_content():
+    rows, columns = np.mgrid[:480, :854]
+    is_outside = abs(columns - 426.5) > 427 - 85 * (1 - rows / 479)
+    picture = np.where(rows < 240, 60, MID_GRAY) * ~is_outside
+    result = reported(write_image("a.png", picture.astype(np.uint8)))
+    assert kinds(result) == ["dark area", "keystone wedge", "keystone wedge"]
+    for wedge in result.summary["regions"][:2]:
+        assert wedge["mirrors"] == pytest.approx(is_outside.sum() / 2, rel=0.03)
+        assert wedge["right"] - wedge["left"] < 90
+    places = re.findall(r"--x: ([\d.]+)%; --y: ([\d.]+)%", Path("report/report.html").read_text())
+    marked = [is_outside[round(4.8 * float(y)), round(8.54 * float(x))] for x, y in places]
+    assert marked == [True, True, False]
+
+
+def test_no_file_is_blamed_for_keystone_wedges_or_the_overlay():
+    logo = np.zeros((90, 160, 4), np.uint8)
+    logo[40:50, 20:40] = 255
+    options = {"keystone": "0.1,0,1,0.1,1,1,0,1", "flip_x": True}
+    picture = write_image("a.png", np.full((480, 854), MID_GRAY, np.uint8))
+    result = reported(picture, overlay=write_image("logo.png", logo), **options)
+    assert kinds(result) == ["keystone wedge", "keystone wedge", "static overlay"]
+    assert [own["files"] for own in result.summary["regions"]] == [[], [], []]
+    assert "wedges" in result.summary["finding"][0]
+
+
 def test_mirrors_within_the_aim_are_regions_if_they_break_the_curve():
     Path("curve.csv").write_text("duty,max_array_c\n50/50,70\n100/0,40\n")  # Made up.
     write_image("a.png", np.full((480, 854), 150, np.uint8))
     assert kinds(reported("a.png", array_c=50, derating="curve.csv")) == []
     assert kinds(reported("a.png", array_c=65, derating="curve.csv")) == ["whole array"]
+
+
+def test_the_curve_decides_which_mirrors_are_regions():
+    Path("curve.csv").write_text("duty,max_array_c\n50/50,70\n100/0,40\n")  # Made up.
+    write_image("a.png", np.tile(np.linspace(0, 255, 854).astype(np.uint8), (480, 1)))
+    for array_c, margin_c, distance in ((46, 0, 0.4), (61, 3, 0.1), (40, 0, 0.5)):
+        result = reported("a.png", array_c=array_c, margin_c=margin_c, derating="curve.csv")
+        outside = np.count_nonzero(abs(result.on - 0.5) > distance + 1e-9)
+        assert sum(own["mirrors"] for own in result.summary["regions"]) == outside
 
 
 @pytest.mark.parametrize("size", [(1, 1), (3, 50), (61, 47)])

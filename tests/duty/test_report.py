@@ -1,13 +1,17 @@
 import base64
 import csv
+import html
 import io
 import json
 import re
+import shlex
+from importlib.metadata import version
 from pathlib import Path
 
 import numpy as np
 import pytest
 from PIL import Image
+from xxhash import xxh3_128_hexdigest
 
 import dmdplanes
 from support.command import refusal, run
@@ -34,12 +38,12 @@ def summary():
     write_image(HOSTILE, film)
     with open("list.csv", "w", newline="") as playlist:
         csv.writer(playlist).writerows([("path", "seconds"), ("film.png", 30), (HOSTILE, 90)])
-    heat = "--ceramic-c", 55, "--incident-w", 2, "--hours", 16
+    heat = "--ceramic-c", 55, "--incident-w", 2, "--hours", 16, "--title", HOSTILE
     return run("duty", "list.csv", "--device", "dlp2010", "-o", "out", "--json", *heat).json
 
 
 def test_the_folder_holds_the_map_the_files_and_the_regions(summary):
-    names = {path.name for path in Path("out").iterdir()}
+    names = {path.name for path in Path("out").glob("[!.]*")}
     assert names == {"duty.npy", "duty.png", "summary.json", "files.csv", "report.html"}
     assert json.loads(Path("out/summary.json").read_text()) == summary
     on = np.load("out/duty.npy")
@@ -83,6 +87,8 @@ def test_the_page_in_a_browser(summary):
 
         expect(page.locator("h1")).to_contain_text("Needs your derating curve")
         expect(page.locator("header")).to_contain_text("0/100, in black bars")
+        expect(page.locator("#title")).to_have_text(HOSTILE)
+        expect(page.locator("#top")).not_to_contain_text("--")
         expect(page.locator("#regions")).to_contain_text(HOSTILE)
         expect(page.locator("#remedies")).to_contain_text("Compensate for 8 h")
         expect(page.locator("#advice")).to_contain_text("--fit cover")
@@ -108,10 +114,51 @@ def test_the_page_in_a_browser(summary):
         assert page.evaluate("document.documentElement.scrollWidth") <= 360
         page.emulate_media(media="print")
         expect(page.locator("#layers")).to_be_hidden()
-        assert len(re.findall(rb"/Type /Page\b", page.pdf(format="A4"))) in (2, 3)
+        assert len(re.findall(rb"/Type /Page\b", page.pdf(format="A4"))) in (2, 3, 4)
         browser.close()
     assert problems == []
     assert [url for url in requests if not url.startswith(("data:", "blob:"))] == requests[:1]
+
+
+def test_the_page_says_what_it_rests_on():
+    Path("curve.csv").write_text("duty,max_array_c\n50/50,69\n100/0,41\n")  # Made up.
+    heat = "--ceramic-c=51 --incident-w=1.5 --window-c=47 --dew-point-c=12 --derating=curve.csv"
+    command = "duty", flat_image("a\x1b.png", "gray"), "--device=dlp2010", *heat.split()
+
+    def basis(*more):
+        run(*command, *more, "-o", "out")
+        page = Path("out/report.html").read_text().replace("\xa0\N{DEGREE SIGN}", " ")
+        assert "\x1b" not in page
+        return html.unescape(re.search(r'(?s)id="basis".*?</section>', page)[0])
+
+    text = basis()
+    facts = "51 C", "1.5 W", "47 C", "12 C", "56.3 C", "50/50: 69 C; 100/0: 41 C", "curve.csv"
+    assert [own for own in (*facts, version("dmdplanes")) if own not in text] == []
+    assert re.search(r"blue 30%</td><td[^>]*>only an example", text)
+    stated = shlex.split(re.search(r'id="command">(.*?)</code>', text)[1].replace("\\x1b", "\x1b"))
+    assert run(*stated[1:], "--json").json["thermal"] == run(*command, "--json").json["thermal"]
+    assert re.search(r"blue 30%</td><td[^>]*>given", basis("--cycle=50,20,30"))
+
+
+def test_against_an_earlier_report(tiny, tiny_shifted):
+    command = "duty", flat_image("a.png", "white"), "--device", tiny, "--json"
+    before = run(*command, "-o", "out").json
+    after = run(*command, "--idle=0.6", "--against", "out", "-o", "out").json
+    assert after["against"]["max_change"] == pytest.approx(0.3)
+    assert [after["against"][key] for key in ("worst_on", "beyond_share", "margin_c")] == [
+        before["worst_on"],
+        before["beyond_share"],
+        None,
+    ]
+    section = re.search(r'(?s)id="against".*?</section>', Path("out/report.html").read_text())[0]
+    assert re.findall(r"(misses|meets) the aim<", section) == ["misses", "meets"]
+    assert "image/png" in section
+    assert "on one device" in refusal(*command, "--device", tiny_shifted, "--against=out")
+    np.save("out/duty.npy", np.zeros((24, 44)))
+    assert "not that of its summary" in refusal(*command, "--against=out")
+    Path("out/summary.json").write_text("[]")
+    for folder in ("out", ".", "absent", "a.png"):
+        assert "not a duty report" in refusal(*command, "--against", folder)
 
 
 def test_a_report_folder_that_cannot_be_made_is_refused_first(tiny):
@@ -140,6 +187,18 @@ def test_an_earlier_report_is_replaced(report):
     for idle in (0, 0.5):
         run(*report, "--idle", idle)
         assert json.loads(Path("out/summary.json").read_text())["settings"]["idle"] == idle
+
+
+def test_a_map_that_0_2_did_not_write_is_kept(report):
+    for name, start in RELEASED_REPORT.items():
+        Path("out", name).write_text(start)
+    with open("out/report.html", "a") as page:
+        for content in (b"NUMPY", b"PNG"):
+            page.write(f"\n<!-- written beside this page: xxh3 {xxh3_128_hexdigest(content)} -->")
+    Path("out/duty.png").write_text("mine")
+    assert "in the way: duty.png;" in refusal(*report)
+    Path("out/duty.png").write_text("PNG")
+    run(*report)
 
 
 @pytest.mark.parametrize("name", RELEASED_REPORT)

@@ -1,62 +1,130 @@
 """The public `estimate_duty`, and its result."""
 
 import os
-from dataclasses import fields
+from dataclasses import asdict
 from functools import cached_property
-from io import BytesIO
 from pathlib import Path
 from typing import Any, Unpack
 
+from dmdplanes.errors import notice
 from dmdplanes.media.inputs import Inputs
+from dmdplanes.parsing.options import flag, parse_option
+from dmdplanes.render.dwell import Seconds
 from dmdplanes.system.messages import count_text, duty_text, time_text
-from dmdplanes.system.output import output_path
+from dmdplanes.system.output import open_output, output_file_path, output_path
 
-from .advice.summary import summarize, summarize_regions
+from .advice.against import EarlierReport
+from .advice.records import Summary
+from .advice.remedies import check_time_to_compensate, heat_as_it_is
+from .advice.summary import summarize
+from .advice.wording import Wording
 from .library.job import LibraryJob
-from .library.result import LibraryDuty
+from .library.result import FileDuty, LibraryDuty
+from .measuring.sums import Floats
+from .report.folder import Report, check_file_beside_report, check_report_folder, command_text
 from .settings import DutyOptions, DutySettings
 
 
-class Duty(LibraryDuty):
-    """What a library does to the mirrors. In a notebook, it shows its map."""
+class Duty:
+    """What a library does to the mirrors. Maps are (rows, columns). A notebook shows the map."""
 
-    @classmethod
-    def of(cls, job: LibraryJob) -> "Duty":
-        result = job.run()
-        return cls(*(getattr(result, own.name) for own in fields(result)))
+    def __init__(self, library: LibraryDuty, earlier: EarlierReport | None, command: str) -> None:
+        self._library, self._earlier, self._command = library, earlier, command
+
+    @property
+    def on(self) -> Floats:
+        """Each mirror's share of time on, idle and black time included."""
+        return self._library.on
+
+    @property
+    def mean_on(self) -> float:
+        return self._library.mean_on
+
+    @property
+    def min_on(self) -> float:
+        return self._library.min_on
+
+    @property
+    def max_on(self) -> float:
+        return self._library.max_on
+
+    @property
+    def mean_on_error(self) -> float | None:
+        """By how much the mean may be off. None if the result is exact."""
+        return self._library.mean_on_error
+
+    @property
+    def max_error(self) -> float | None:
+        """With `tolerance`, by how much any mirror may be off. None if the result is exact."""
+        return self._library.max_error
+
+    @property
+    def longest_on_s(self) -> Seconds | None:
+        """Each mirror's longest time fully on. None if `tolerance` took a sample."""
+        return self._library.longest_on_s
+
+    @property
+    def longest_off_s(self) -> Seconds | None:
+        return self._library.longest_off_s
+
+    @property
+    def frames(self) -> int:
+        return self._library.frames
+
+    @property
+    def duration_s(self) -> float:
+        """Time on screen, without idle and black time."""
+        return self._library.duration_s
+
+    @property
+    def files(self) -> list[FileDuty]:
+        return self._library.files
+
+    @property
+    def skipped(self) -> list[str]:
+        """The files that could not be read. `files` says why."""
+        return self._library.skipped
 
     @cached_property
     def summary(self) -> dict[str, Any]:
         """What `duty --json` prints. `write_report` adds the regions and percentiles."""
-        return summarize(self)
+        return asdict(self._summary)
+
+    @cached_property
+    def _summary(self) -> Summary:
+        return summarize(self._library, self._earlier)
 
     def write_report(self, folder: str | os.PathLike[str], *, force: bool = False) -> Path:
         """Writes what `duty -o` does, and returns the path of report.html.
 
         An earlier report is replaced. Any other file of one of its names needs `force`.
         """
-        from .advice.regions import find_regions
-        from .report.folder import write_report
-
-        regions = find_regions(self)
-        self.summary.update(summarize_regions(self, regions.described))
-        return write_report(output_path(folder), self, self.summary, regions.numbers, force)
+        path, force = output_path(folder), parse_option("force", force, flag)
+        check_report_folder(path, force, self._library.context.input_files)
+        report = Report.of(self._library, self._summary, self._earlier, self._command)
+        self.summary.update(asdict(report.details))
+        return report.write(path, force)
 
     def __repr__(self) -> str:
-        content = f"{count_text(self.summary['files'], 'file')} ({time_text(self.duration_s)})"
+        library = self._library
+        read = {file.path for file in self.files if not file.problem}
+        content = f"{count_text(len(read), 'file')} ({time_text(self.duration_s)})"
         skipped = f", {len(self.skipped)} skipped" if self.skipped else ""
         mean, low, high = map(duty_text, (self.mean_on, self.min_on, self.max_on))
         spread = f"mean {mean}, from {low} to {high}"
-        verdict = f", {self.summary['thermal']['verdict']}" if self.summary["thermal"] else ""
-        device = self.context.header.device.name
+        verdict = f", {heat.verdict}" if (heat := heat_as_it_is(library)) else ""
+        device = library.context.header.device.name
         return f"<Duty: {device}, {content}{skipped}, {spread}{verdict}>"
 
     def _repr_png_(self) -> bytes:
-        from .report.maps import draw_duty
+        from .report.maps import duty_picture
 
-        file = BytesIO()
-        draw_duty(self.on, self.summary, file)
-        return file.getvalue()
+        return duty_picture(self._library)
+
+
+def wording_of(duty: Duty) -> Wording:
+    """For the command line, which prints the typed summary."""
+    return Wording(duty._summary, duty._library.context.duty)
 
 
 def estimate_duty(
@@ -71,6 +139,9 @@ def estimate_duty(
     quick: bool = False,
     cache: bool = True,
     scheduler: str | None = None,
+    report: str | os.PathLike[str] | None = None,
+    compensate: str | os.PathLike[str] | None = None,
+    force: bool = False,
     **options: Unpack[DutyOptions],
 ) -> Duty:
     """Works out each mirror's landed duty cycle over files, folders, playlists and dumps.
@@ -78,19 +149,55 @@ def estimate_duty(
     `inputs` may also be an array, read as a .npy file is, or any iterable of images. `idle` and
     `black` are shares of the powered time or, with `hours` of content a day, also times such as
     "2h". `caic` and `labb` apply models of adaptive brightness. `quick` samples key frames.
-    `scheduler` is a Dask address. The other keywords are `within`, and the render and thermal
-    options. Files that cannot be read are skipped and named in the result; if none can be read,
-    that is an error.
+    `scheduler` is a Dask address. `report` is a folder for the report, and `compensate` a file for
+    the pattern that evens out the duty; both are checked before the long work. The other keywords
+    are the options of `dmdplanes duty`. Files that cannot be read are skipped and named in the
+    result; if none can be read, that is an error.
     """
-    arguments, declared = locals(), DutySettings.declared()
-    # A default in the signature must not count as an option that was given.
-    own = {
-        name: value
-        for name, value in arguments.items()
-        if name in declared and not _is_default(value, declared[name].default)
+    spelled_out = {
+        "still_seconds": still_seconds,
+        "idle": idle,
+        "black": black,
+        "caic": caic,
+        "labb": labb,
+        "labb_strength": labb_strength,
+        "quick": quick,
+        "cache": cache,
+        "scheduler": scheduler,
     }
-    return Duty.of(LibraryJob(inputs, {**own, **options}))
+    # A default in the signature must not count as an option that was given.
+    given = {name: own for name, own in spelled_out.items() if not _is_default(name, own)}
+    given |= dict[str, Any](options)
+    force = parse_option("force", force, flag)
+    folder = None if report is None else output_path(report)
+    pattern = None if compensate is None else output_file_path(compensate)
+    command = command_text(inputs, given)
+    job = LibraryJob(inputs, given)
+    if folder:
+        check_report_folder(folder, force, job.input_files)
+    if pattern:
+        check_time_to_compensate(job.duty)
+        check_file_beside_report(pattern, folder, force, job.input_files)
+    if force and not folder and not pattern:
+        notice("--force has no effect without -o or --compensate")
+    if given.get("derating") is None:
+        job.duty.notice_unused(["margin_c"], "without --derating")
+    against = job.duty.against
+    earlier = EarlierReport.read(against, job.settings.device) if against else None
+    library = job.run()
+    if pattern:  # With `days`, the day's hours are known only now.
+        check_time_to_compensate(library.context.duty)
+    result = Duty(library, earlier, command)
+    if folder:
+        result.write_report(folder, force=force)
+    if pattern:
+        from .advice.compensation import write_compensation
+
+        with open_output(pattern, force) as file:
+            write_compensation(library, file)
+    return result
 
 
-def _is_default(value: object, default: object) -> bool:
+def _is_default(name: str, value: object) -> bool:
+    default = DutySettings.declared()[name].default
     return isinstance(value, str | int | float | None) and value == default

@@ -79,6 +79,12 @@ def _margin_c(value: object) -> float:
     return margin_c
 
 
+def _tolerance(value: object) -> Fraction:
+    if not Fraction(1, 1000) <= (share := parse_share(value)) <= Fraction(1, 4):
+        raise ValueError(f"{value} is not a share from 0.1% to 25%; write it as 2% or 0.02")
+    return share
+
+
 @dataclass(frozen=True)
 class DutySettings(OptionSet):
     """Once checked, `idle` and `black` are shares of the powered time, however they were given."""
@@ -126,6 +132,13 @@ class DutySettings(OptionSet):
         MEASURING,
     )
     quick: bool = option(False, flag, "", "Estimate from key frames.", MEASURING)
+    tolerance: Fraction | None = option(
+        None,
+        _tolerance,
+        "T",
+        "Sample the library until every mirror is this near the exact map, as in 2%.",
+        RUNNING,
+    )
     cache: bool = option(True, flag, "", "Neither read nor keep each file's sums.", RUNNING)
     scheduler: str | None = option(
         None, str, "ADDRESS", "Run on this Dask cluster.", RUNNING, record_as=""
@@ -179,6 +192,7 @@ class DutyOptions(RenderOptions, ThermalOptions, total=False):
     device: DeviceLike
     hours: float | str | None
     within: float | str
+    tolerance: float | str | None
     margin_c: float | str
     columns: Mapping[str, str] | str | None
     media_root: str | os.PathLike[str] | None

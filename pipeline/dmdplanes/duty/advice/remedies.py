@@ -1,16 +1,18 @@
 """What would bring the mirrors back toward 50/50. It balances time, and promises no lifetime."""
 
 import math
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from dmdplanes.duty.library.result import LibraryDuty
+from dmdplanes.duty.measuring.sums import Floats
 from dmdplanes.duty.settings import HOURS_A_DAY, DutySettings
 from dmdplanes.errors import UsageError
-from dmdplanes.model.thermal.checks import SLACK
-from dmdplanes.model.thermal.limits import judge
+from dmdplanes.model.thermal.checks import INCOMPLETE, SLACK, WITHIN
+from dmdplanes.model.thermal.limits import Thermal, judge
+
+from .records import Outcome
 
 
 @dataclass(frozen=True)
@@ -18,18 +20,30 @@ class Remedy:
     """A use of the spare hours. It keeps the mirrors' order, so the extremes tell the outcome."""
 
     name: str
-    spare_share: float = 0
-    """Of the whole day, added to the powered time."""
-    pull: float = 0
-    """How far from 50/50 the added time may hold a mirror."""
+    label: str
+    """For tables and charts."""
+    pull: float | None
+    """How far from 50/50 the spare hours may hold a mirror. None leaves them unused."""
 
-    def on_after(self, on: float) -> float:
-        distance = abs(on - 0.5) * (1 - self.spare_share) - self.pull * self.spare_share
-        return 0.5 + math.copysign(max(0, distance), on - 0.5) if self.spare_share else on
+    def on_after(self, on: float, settings: DutySettings) -> float:
+        if self.pull is None:
+            return on
+        spare = float(settings.spare_hours / HOURS_A_DAY)
+        distance = abs(on - 0.5) * (1 - spare) - self.pull * spare
+        return 0.5 + math.copysign(max(0, distance), on - 0.5)
 
-    def distance_before(self, distance: float) -> float:
+    def distance_before(self, distance: float, settings: DutySettings) -> float:
         """How far from 50/50 a mirror may be now, to end within this distance."""
-        return (distance + self.pull * self.spare_share) / (1 - self.spare_share)
+        if self.pull is None:
+            return distance
+        spare = float(settings.spare_hours / HOURS_A_DAY)
+        return (distance + self.pull * spare) / (1 - spare)
+
+
+AS_IT_IS = Remedy("none", "as it is", pull=None)
+IDLE = Remedy("idle", "idle", pull=0)
+COMPENSATE = Remedy("compensate", "compensate", pull=0.5)
+REMEDIES = {own.name: own for own in (AS_IT_IS, IDLE, COMPENSATE)}
 
 
 @dataclass(frozen=True)
@@ -56,56 +70,96 @@ def aim_distance(settings: DutySettings) -> float:
 
 
 def curve_distance(duty: LibraryDuty) -> float | None:
-    """How far from 50/50 the derating curve lets a mirror be, if there is one and any duty does."""
+    """How far from 50/50 the derating curve lets a mirror be, with --margin-c to spare.
+
+    None if there is no curve, or if no duty would do.
+    """
     context = duty.context
     if not context.thermal.derating:
         return None
     at_best = judge(context.header.device, context.thermal, 0.5)
-    if (at_best.margin_c or 0) < -SLACK:
+    if (at_best.margin_c or 0) < context.duty.margin_c - SLACK:
         return None
-    return context.thermal.derating.widest_distance(at_best.array_c)
+    return context.thermal.derating.widest_distance(at_best.array_c + context.duty.margin_c)
 
 
 def distance_of_concern(duty: LibraryDuty) -> float:
-    """Mirrors beyond it are out of range: the aim's, or the curve's if only that is broken."""
-    aim, curve = aim_distance(duty.context.duty), curve_distance(duty)
-    meets_aim = abs(worse_of(duty.min_on, duty.max_on) - 0.5) <= aim + SLACK
-    return curve if meets_aim and curve is not None else aim
+    """Mirrors beyond it are out of range. It is the curve's if that decides, and else the aim's."""
+    curve = curve_distance(duty)
+    if curve is not None and curve >= 0.5 - SLACK:  # Any duty will do.
+        return curve
+    distance = aim_distance(duty.context.duty) if curve is None else curve
+    return max(0, distance - (duty.max_error or 0))
 
 
-def share_below(duty: LibraryDuty, on: float) -> float:
-    return int(duty.min_on < on and np.count_nonzero(duty.on < on - SLACK)) / duty.on.size
+def meets_goal(outcome: Outcome, settings: DutySettings) -> bool:
+    """The goal is the curve with --margin-c if there is a curve, and else the aim."""
+    if outcome.margin_c is None:
+        return not outcome.beyond_share
+    return outcome.margin_c >= settings.margin_c - SLACK
 
 
-def share_above(duty: LibraryDuty, on: float) -> float:
-    return int(duty.max_on > on and np.count_nonzero(duty.on > on + SLACK)) / duty.on.size
+def share_below(on: Floats, bound: float) -> float:
+    return int(np.count_nonzero(on < bound - SLACK)) / on.size
 
 
-def compare_remedies(duty: LibraryDuty) -> list[dict[str, Any]]:
-    """What each leaves, starting with none at all."""
-    remedies = [Remedy("none")]
-    if spare := float(duty.context.duty.spare_hours / HOURS_A_DAY):
-        remedies += [Remedy("idle", spare), Remedy("compensate", spare, pull=0.5)]
-    return [_outcome(duty, remedy) for remedy in remedies]
+def share_above(on: Floats, bound: float) -> float:
+    return int(np.count_nonzero(on > bound + SLACK)) / on.size
 
 
-def _outcome(duty: LibraryDuty, remedy: Remedy) -> dict[str, Any]:
-    context, low, high = duty.context, remedy.on_after(duty.min_on), remedy.on_after(duty.max_on)
-    worst = worse_of(low, high)
-    heat = judge(context.header.device, context.thermal, worst) if context.thermal.given else None
-    distance = remedy.distance_before(aim_distance(context.duty))
-    beyond = share_below(duty, 0.5 - distance) + share_above(duty, 0.5 + distance)
-    return {
-        "name": remedy.name,
-        "min_on": low,
-        "max_on": high,
-        "worst_on": worst,
-        "beyond_share": round(beyond * duty.on.size) / duty.on.size,
-        **{
-            key: heat and getattr(heat, key)
-            for key in ("verdict", "limit_c", "margin_c", "max_ceramic_c")
-        },
-    }
+def _with_error(duty: LibraryDuty, min_on: float, max_on: float) -> tuple[float, float]:
+    """The extremes at their worst, since a sample's error counts against the content."""
+    if not duty.max_error:
+        return min_on, max_on
+    floor = float(duty.context.duty.idle / 2)
+    ceiling = floor + float(duty.context.duty.content_share)
+    return max(floor, min_on - duty.max_error), min(ceiling, max_on + duty.max_error)
+
+
+def judge_heat(duty: LibraryDuty, min_on: float, max_on: float) -> Thermal | None:
+    """For the worse of two mirrors. What was not read could be worse still."""
+    context = duty.context
+    if not context.thermal.given:
+        return None
+    heat = judge(context.header.device, context.thermal, worse_of(min_on, max_on))
+    return replace(heat, verdict=INCOMPLETE) if duty.skipped and heat.verdict == WITHIN else heat
+
+
+def heat_as_it_is(duty: LibraryDuty) -> Thermal | None:
+    return judge_heat(duty, *_with_error(duty, duty.min_on, duty.max_on))
+
+
+def compare_remedies(duty: LibraryDuty) -> dict[Remedy, Outcome]:
+    remedies = REMEDIES.values() if duty.context.duty.spare_hours else [AS_IT_IS]
+    return {remedy: outcome_of(duty, duty.on, remedy) for remedy in remedies}
+
+
+def outcome_of(duty: LibraryDuty, on: Floats, remedy: Remedy = AS_IT_IS) -> Outcome:
+    """`on` is the library's map, or what a change to the content makes of it."""
+    settings = duty.context.duty
+    before = (duty.min_on, duty.max_on) if on is duty.on else (float(on.min()), float(on.max()))
+    low, high = (remedy.on_after(own, settings) for own in before)
+    at_worst = _with_error(duty, *before)
+    heat = judge_heat(duty, *(remedy.on_after(own, settings) for own in at_worst))
+    distance = remedy.distance_before(aim_distance(settings), settings)
+    beyond = 0.0
+    if abs(worse_of(*at_worst) - 0.5) > distance + SLACK:
+        distance -= duty.max_error or 0
+        beyond = min(1, share_below(on, 0.5 - distance) + share_above(on, 0.5 + distance))
+    has_margin = not heat or heat.margin_c is None or heat.margin_c >= settings.margin_c - SLACK
+    is_within = heat.verdict == WITHIN if heat else not beyond
+    return Outcome(
+        name=remedy.name,
+        min_on=low,
+        max_on=high,
+        worst_on=worse_of(low, high),
+        beyond_share=round(beyond * on.size) / on.size,
+        passes_check=is_within and has_margin and not duty.skipped,
+        verdict=heat.verdict if heat else None,
+        limit_c=heat.limit_c if heat else None,
+        margin_c=heat.margin_c if heat else None,
+        max_ceramic_c=heat.max_ceramic_c if heat else None,
+    )
 
 
 def idle_needed(duty: LibraryDuty, distance: float | None) -> IdleTime | None:
@@ -119,7 +173,7 @@ def idle_needed(duty: LibraryDuty, distance: float | None) -> IdleTime | None:
         (black / shown, 0.0) if settings.is_time_a_day("black") else (0.0, black)
     )
     least, most = (1 + black_time) / (1 - black_share), math.inf
-    for side, on in ((-1, duty.min_on), (1, duty.max_on)):
+    for side, on in zip((-1, 1), _with_error(duty, duty.min_on, duty.max_on), strict=True):
         # A mirror ends (offset / total - black_share / 2) from 50/50.
         offset = (on - idle / 2) / shown - 0.5 - black_time / 2
         need, room = side * offset, distance + side * black_share / 2

@@ -215,9 +215,9 @@ def _remarks(rows: list[Row]) -> list[str]:
         )
     if any(filled(row, *_CLOCK) for row in rows):
         remarks.append("start and stop are read as times of day, between which the file plays")
-    # Beside such times, one play counts for next to nothing, so the cell was likely forgotten.
-    if any(filled(row, *_TIMES.keys() - {"seconds"}, *_CLOCK) for row in rows) and (
-        untimed := [row.line for row in rows if not filled(row, *_AMOUNTS, *_CLOCK, "stop")]
+    # Beside other rows' times, one play may count for next to nothing: a cell was forgotten.
+    if any(filled(row, *_TIMES, *_CLOCK) for row in rows) and (
+        untimed := [row.line for row in rows if not filled(row, *_AMOUNTS, *_CLOCK)]
     ):
         remarks.append(f"no time is given on line {names_text(untimed)}, so that plays just once")
     return remarks

@@ -1,60 +1,127 @@
-"""The report folder."""
+"""The report, and the folder that holds it."""
 
 import csv
 import io
 import json
 import os
-from collections.abc import Sequence
-from contextlib import ExitStack
-from dataclasses import astuple, fields
+import shlex
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, astuple, dataclass, fields
+from numbers import Number
 from pathlib import Path
-from typing import Any
+from typing import Self
 
 import numpy as np
 from numpy.typing import NDArray
 from xxhash import xxh3_128_hexdigest
 
+from dmdplanes.duty.advice.against import EarlierReport
+from dmdplanes.duty.advice.records import ReportDetails, Summary
 from dmdplanes.duty.library.result import FileDuty, LibraryDuty
-from dmdplanes.errors import Error, UsageError, file_errors
-from dmdplanes.system.output import check_folder, check_output, link_target, open_output
+from dmdplanes.errors import UsageError, file_errors
+from dmdplanes.parsing.options import flag_name
+from dmdplanes.system.manifest import OutputFolder
+from dmdplanes.system.output import check_output
 
-# For each file: a file that shows it to be part of an earlier report, and by what in its start.
-_TITLE = b"<title>Landed duty on the "
-_MARKS = {
-    "report.html": ("report.html", _TITLE),
-    "duty.npy": ("report.html", _TITLE),
-    "duty.png": ("report.html", _TITLE),
-    "summary.json": ("summary.json", b'"cached_files": '),
-    "files.csv": ("files.csv", b"path,status,frames,duration_s,screen_s,"),
-}
-_CHECKSUM_LINE = b"\n<!-- written beside this page: xxh3 "
-_MOST_BYTES = 2**30
+_NAMES = "report.html", "duty.npy", "duty.png", "summary.json", "files.csv"
+_PERCENTILES = (1, 5, 25, 50, 75, 95, 99)
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+
+# Releases 0.1 and 0.2 wrote no manifest. Their files are known by what lies near their start, and
+# their maps by the page beside them, which in 0.2 ends with the maps' checksums.
+_OLDER_MARKS = {
+    "report.html": b"<title>Landed duty on the ",
+    "summary.json": b'"cached_files": ',
+    "files.csv": b"path,status,frames,duration_s,screen_s,",
+}
+_OLDER_CHECKSUM = b"\n<!-- written beside this page: xxh3 "
+_MOST_BYTES = 2**30
+
+
+@dataclass(frozen=True, eq=False)
+class Report:
+    library: LibraryDuty
+    summary: Summary
+    details: ReportDetails
+    region_numbers: NDArray[np.uint8]
+    """For each mirror: its region's number from 1, or 0."""
+    earlier: EarlierReport | None
+    command: str
+
+    @classmethod
+    def of(
+        cls, library: LibraryDuty, summary: Summary, earlier: EarlierReport | None, command: str
+    ) -> Self:
+        from dmdplanes.duty.advice.regions import find_regions
+
+        regions, percentiles = find_regions(library), np.percentile(library.on, _PERCENTILES)
+        by_rank = dict(zip(map(str, _PERCENTILES), percentiles.tolist(), strict=True))
+        details = ReportDetails(by_rank, regions.described)
+        return cls(library, summary, details, regions.numbers, earlier, command)
+
+    def write(self, folder: Path, force: bool) -> Path:
+        from .maps import duty_picture
+        from .page import render_page
+
+        document = asdict(self.summary) | asdict(self.details)
+        texts = {
+            "report.html": render_page(self),
+            "summary.json": json.dumps(document, indent=2) + "\n",
+            "files.csv": _files_csv(self.library.files),
+        }
+        with _output_folder(folder, force).writing() as staging:
+            for name, text in texts.items():  # A file's name may not be Unicode.
+                (staging / name).write_bytes(text.encode("utf-8", "backslashreplace"))
+            (staging / "duty.png").write_bytes(duty_picture(self.library))
+            array = io.BytesIO()  # Writing it itself, NumPy would not say that the disk is full.
+            np.save(array, self.library.on)
+            (staging / "duty.npy").write_bytes(array.getbuffer())
+        return folder / "report.html"
+
+
+def command_text(inputs: object, options: Mapping[str, object]) -> str:
+    """The command that gives this result. What has no form there stands as <its type>."""
+
+    def text(value: object) -> str:
+        if isinstance(value, os.PathLike):
+            return os.fsdecode(value)
+        if isinstance(value, Mapping) and all(isinstance(own, str) for own in value.values()):
+            return ",".join(f"{name}={own}" for name, own in value.items())
+        if isinstance(value, list | tuple) and len(value) <= 8:
+            return ",".join(map(text, value))
+        return str(value) if isinstance(value, str | Number) else f"<{type(value).__name__}>"
+
+    is_paths = isinstance(inputs, list | tuple) and all(
+        isinstance(own, str | os.PathLike) for own in inputs
+    )
+    paths = inputs if is_paths and isinstance(inputs, Sequence) else [inputs]
+    words = ["dmdplanes", "duty", *map(text, paths)]
+    for name, value in options.items():
+        if value is (name != "cache"):
+            words.append(flag_name(name if value else f"no_{name}"))
+        elif value is not None and not isinstance(value, bool):
+            words += [flag_name(name), text(value)]
+    return shlex.join(words)
 
 
 def check_report_folder(folder: Path, force: bool, inputs: Sequence[Path]) -> None:
     """Raises unless a report may be written there. Call it before long work."""
-    check_folder(folder)
-    for name in _MARKS:
-        if os.path.lexists(path := folder / name):
-            check_output(path, True, inputs)
-            if not force and os.path.exists(path) and not _is_from_a_report(path):
-                raise Error(
-                    f"{path}: it is not part of a report; choose another folder, "
-                    "or use --force to overwrite it"
-                )
+    for name in _NAMES:
+        if os.path.lexists(folder / name):
+            check_output(folder / name, True, inputs)
+    _output_folder(folder, force).check(_NAMES)
 
 
-def _is_from_a_report(path: Path) -> bool:
-    witness, mark = _MARKS[path.name]
-    content = _content_of(path.with_name(witness))
-    if witness != path.name and _CHECKSUM_LINE in content:  # A report of version 0.1 has none.
-        return _checksum_line(_content_of(path)) in content
-    return mark in content[:1024]
+def _output_folder(folder: Path, force: bool) -> OutputFolder:
+    return OutputFolder(folder, "report", force, _is_from_an_older_report)
 
 
-def _checksum_line(content: bytes) -> bytes:
-    return _CHECKSUM_LINE + xxh3_128_hexdigest(content).encode() + b" -->"
+def _is_from_an_older_report(path: Path) -> bool:
+    witness = path if path.name in _OLDER_MARKS else path.with_name("report.html")
+    content = _content_of(witness)
+    if witness != path and _OLDER_CHECKSUM in content:
+        return _OLDER_CHECKSUM + xxh3_128_hexdigest(_content_of(path)).encode() in content
+    return _OLDER_MARKS[witness.name] in content[:1024]
 
 
 def _content_of(path: Path) -> bytes:
@@ -70,48 +137,12 @@ def check_file_beside_report(
     """Raises unless another output of the same run may be written. It may go into the folder."""
     if folder:
         target, home = Path(os.path.realpath(path)), Path(os.path.realpath(folder))
-        taken = [home, *home.parents, *(os.path.realpath(home / name) for name in _MARKS)]
+        taken = [home, *home.parents, *(os.path.realpath(home / name) for name in _NAMES)]
         if str(target).casefold() in (str(own).casefold() for own in taken):  # As some disks do.
             raise UsageError(f"{path}: the report in {folder} needs that name; choose another")
         if target.parent == home and not os.path.exists(home):
             return
     check_output(path, force, inputs)
-
-
-def write_report(
-    folder: Path,
-    duty: LibraryDuty,
-    summary: dict[str, Any],
-    region_numbers: NDArray[np.uint8],
-    force: bool,
-) -> Path:
-    from .maps import draw_duty  # Not before, since Matplotlib would sit in memory while measuring.
-    from .page import render_page
-
-    check_report_folder(folder, force, duty.context.input_files)
-
-    def text(content: str) -> bytes:
-        return content.encode("utf-8", "backslashreplace")  # A file's name may not be Unicode.
-
-    array, picture = io.BytesIO(), io.BytesIO()
-    draw_duty(duty.on, summary, picture)
-    page = text(render_page(duty, summary, region_numbers))
-    np.save(array, duty.on)
-    maps = {"duty.npy": array.getvalue(), "duty.png": picture.getvalue()}
-    contents = {
-        **maps,
-        "summary.json": text(json.dumps(summary, indent=2) + "\n"),
-        "files.csv": text(_files_csv(duty.files)),
-        "report.html": b"".join([page, *map(_checksum_line, maps.values())]),
-    }
-    with file_errors(folder, "create"):
-        link_target(folder).mkdir(parents=True, exist_ok=True)
-    with ExitStack() as outputs:  # A failure leaves the earlier report whole.
-        for name, content in contents.items():
-            file = outputs.enter_context(open_output(folder / name, force=True))
-            file.write(content)
-            file.flush()
-    return folder / "report.html"
 
 
 def _files_csv(files: list[FileDuty]) -> str:
