@@ -10,8 +10,9 @@ import pytest
 
 import dmdplanes
 from dmdplanes.controllers.comparison.settings import CompareSettings
-from dmdplanes.controllers.dlpc900.settings import UploadSettings
 from dmdplanes.controllers.exports.settings import ExportSettings
+from dmdplanes.controllers.settings import UploadSettings
+from dmdplanes.controllers.streaming.settings import StreamSettings
 from dmdplanes.duty.settings import DutySettings
 from dmdplanes.model.settings import Settings
 from dmdplanes.model.thermal.settings import ThermalSettings
@@ -28,6 +29,7 @@ OPTION_SETS = {
     "upload": [UploadSettings],
     "compare": [CompareSettings],
     "timeline": [Settings],
+    "stream": [Settings, StreamSettings],
 }
 
 
@@ -44,7 +46,9 @@ def test_the_types_equal_the_declarations(name):
         if isinstance(own.parse, Choice):
             assert (get_origin(hint), set(get_args(hint))) == (Literal, set(own.parse.words)), key
         assert (hint is bool) == isinstance(own.default, bool), key
-        assert (type(None) in get_args(hint)) == (own.default is None), key
+        # A dump has its own device, so `stream` must tell the default from one that was given.
+        is_optional = own.default is None or (name, key) == ("stream", "device")
+        assert (type(None) in get_args(hint)) == is_optional, key
 
 
 PROGRAM = """
@@ -61,6 +65,11 @@ dmdplanes.estimate_duty(["a.png"], device="dlp2010", within=0.75, bits=4).write_
 dmdplanes.export(dump, "out.raw", format="raw", bit_order="lsb")
 verdict: str = dmdplanes.check_thermal("dlp4710", ceramic_c=55, lumens=1500).verdict
 fits: bool = dmdplanes.timeline("dlp3310", bits=8, lights="leds.csv", white="d65").feasible
+sent: int = dmdplanes.stream("out.dmdp", "display", loop=True, patterns_per_image=11).frames
+with dmdplanes.connect("dlp6500", serial="A1") as dmd:
+    sent = dmd.show(np.zeros((1080, 1920), bool), exposure_us=200, trigger=[1]).patterns
+    fits = dmd.status().running
+    dmd.show(dump, exposure=200)  # wrong
 
 dmdplanes.Renderer(gama=1)  # wrong
 dmdplanes.Renderer(fit="covr")  # wrong

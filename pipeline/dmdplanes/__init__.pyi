@@ -1,6 +1,8 @@
 from .controllers.comparison.comparer import compare as compare
-from .controllers.dlpc900.uploader import upload as upload
+from .controllers.connection import connect as connect
+from .controllers.connection import upload as upload
 from .controllers.exports.exporter import export as export
+from .controllers.streaming.sender import stream as stream
 from .conversion.converter import convert as convert
 from .dump.reader import open as open
 from .duty.estimate import estimate_duty as estimate_duty

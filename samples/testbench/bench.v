@@ -31,8 +31,7 @@ module dmd_model #(parameter MIRRORS = 1) (input [0:MIRRORS-1] mirrors, input [2
 endmodule
 
 module bench;
-  parameter COLUMNS = 1, ROWS = 1, WORD_BITS = 64, WORDS = 1, SLOTS = 1;
-  localparam ROW_WORDS = (COLUMNS + WORD_BITS - 1) / WORD_BITS;
+  parameter COLUMNS = 1, ROWS = 1, WORD_BITS = 64, ROW_WORDS = 1, WORDS = 1, SLOTS = 1;
 
   // With ascending ranges, the leftmost mirror is both index 0 and a word's top bit.
   reg [0:WORD_BITS-1] memory[0:WORDS-1];

@@ -14,6 +14,14 @@ from typing import Any
 PS_PER_US = 10**6
 
 
+def exact_timeline(sidecar: dict[str, Any], frame: int) -> list[dict[str, float]]:
+    """For a sidecar with so many lengths of frame that like ones share a timeline."""
+    run_us = 1e6 * sidecar["durations_s"][frame] / sidecar["repeats"][frame]
+    least_us = min(sidecar["min_hold_us"], run_us / len(sidecar["sequence"]))
+    lit_us = [sidecar["lit_us_per_weight"][frame] * slot["weight"] for slot in sidecar["sequence"]]
+    return [{"hold_us": max(least_us, us), "lit_us": us} for us in lit_us]
+
+
 def steps(sidecar: dict[str, Any]) -> Iterator[str]:
     own_timelines = {
         frame: other["timeline"]
@@ -23,6 +31,8 @@ def steps(sidecar: dict[str, Any]) -> Iterator[str]:
     for frame, runs in enumerate(sidecar["repeats"]):
         yield f"{runs}\n"
         timeline = own_timelines.get(frame, sidecar["timeline"])
+        if "lit_us_per_weight" in sidecar:
+            timeline = exact_timeline(sidecar, frame)
         for slot, time in zip(sidecar["sequence"], timeline, strict=True):
             place = sidecar["planes"].index([slot["subframe"], slot["color"], slot["bit"]])
             plane = frame * len(sidecar["planes"]) + place
@@ -38,7 +48,8 @@ def main(planes: Path, folder: Path) -> None:
         sys.exit("iverilog is not on the PATH; install Icarus Verilog")
     folder.mkdir()
     (folder / "steps.txt").write_text("".join(steps(sidecar)))
-    parameters = {key.upper(): sidecar[key] for key in ("columns", "rows", "word_bits", "words")}
+    keys = "columns", "rows", "word_bits", "row_words", "words"
+    parameters = {key.upper(): sidecar[key] for key in keys}
     parameters["SLOTS"] = len(sidecar["sequence"])
     flags = [f"-Pbench.{name}={value}" for name, value in parameters.items()]
     source = Path(__file__).resolve().with_name("bench.v")

@@ -1,7 +1,12 @@
+import sys
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 
 import dmdplanes
+from dmdplanes.controllers.dlpc900 import driver, links
+from support.dlpc900 import Dlpc900, Usb
 from support.media import noise
 
 
@@ -17,3 +22,19 @@ def make_dump(tiny):
         return np.moveaxis(levels, 3, 1)[:, :, None] >> np.arange(bits)[:, None, None] & 1
 
     return make_dump
+
+
+@pytest.fixture(autouse=True)
+def usb(monkeypatch):
+    """No test here can reach a real device, and the board's clock takes the place of waiting."""
+    usb = Usb(Dlpc900())
+    monkeypatch.setitem(sys.modules, "hid", usb)
+    monkeypatch.setattr(links, "time", usb)
+    monkeypatch.setattr(driver, "time", SimpleNamespace(monotonic=lambda: usb.boards[0].now_s))
+    yield usb
+    assert not usb.is_open
+
+
+@pytest.fixture
+def board(usb):
+    return usb.boards[0]

@@ -27,13 +27,16 @@ def play(*export_flags):
 
 @pytest.mark.parametrize(
     ("options", "flags"),
-    [({"bits": 6}, []), ({"mono": True, "rate": 50}, ["--word-bits=8", "--order=slots"])],
+    [
+        ({"bits": 6}, []),
+        ({"mono": True, "rate": 50}, ["--word-bits=8", "--order=slots", "--row-align=4"]),
+    ],
 )
 def test_the_bench_shows_the_planes_for_the_times_that_simulate_gives(options, flags):
     clip = noise_video("in.mkv", times_ms=[0, 17, 57, 77, 94, 111])
     dmdplanes.convert(clip, "in.dmdp", device=DEVICE, fit="none", gamma=1, **options)
     said = play(*flags)
-    assert run("compare", "in.dmdp", "bench/shown.hex", "--order=slots").out.startswith("same")
+    assert run("compare", "in.dmdp", "bench/shown.hex", "--order=slots", *flags).out[:4] == "same"
 
     sidecar = json.loads(Path("planes.hex.json").read_text())
     assert any(time["hold_us"] > 2 * time["lit_us"] for time in sidecar["timeline"])

@@ -9,6 +9,7 @@ import pytest
 import dmdplanes
 from dmdplanes.controllers import hex_words
 from support.command import PROCESS, export, refusal, run
+from support.media import noise
 
 SAME = {"same": True, "frames": 3, "differing_bits": 0, "first_difference": None}
 
@@ -75,6 +76,7 @@ def test_it_names_the_first_mirror_and_counts_each_plane(make_dump, tiny, kind):
             {"subframe": 0, "color": 2, "bit": 3, "differing_bits": 3},
         ],
         "length_problem": None,
+        "explanation": None,
     }
     text = run("compare", "in.dmdp", "other", expect=1).out
     assert "first at frame 1, subframe 0, color 2, bit 3, row 5, column 43" in text
@@ -216,3 +218,42 @@ def test_a_difference_comes_with_what_was_assumed(tiny):
     dmdplanes.export("own.dmdp", "own.hex", format="hex", word_bits=10, force=True)
     Path("kept.json").replace("own.hex.json")
     assert "invert True" in run("compare", "own.dmdp", "own.hex", expect=1).err
+
+
+@pytest.mark.parametrize(
+    ("name", "written", "read", "words"),
+    [
+        ("raw", ["--bit-order=lsb"], [], "each byte (try --bit-order lsb)"),
+        ("hex", ["--bit-order=lsb", "--word-bits=32"], [], "each word (try --bit-order lsb)"),
+        ("hex", [], ["--bit-order=lsb"], "each word (try --bit-order msb)"),
+        ("npy", ["--flip-y"], [], "top and bottom are swapped (try --flip-y)"),
+        ("raw", [], ["--invert"], "on and off are swapped (without --invert)"),
+        ("raw", ["--flip-x", "--bit-order=lsb"], [], "(try --flip-x), and the mirrors run"),
+    ],
+)
+def test_a_slip_in_layout_is_named(make_dump, name, written, read, words):
+    make_dump()
+    export(name, "other", *written)
+    Path("other.json").unlink()
+    assert words in run("compare", "in.dmdp", "other", *read, expect=1).out
+
+
+def test_an_explanation_must_hold_for_every_plane(make_dump):
+    mirrors = make_dump()
+    assert "from the top bit down" in dmdplanes.compare("in.dmdp", mirrors[:, :, ::-1]).explanation
+    for frame in (0, -1):
+        flipped = mirrors[..., ::-1].copy()
+        assert "left and right" in dmdplanes.compare("in.dmdp", flipped).explanation
+        flipped[frame, 0, 0] = mirrors[frame, 0, 0]
+        assert dmdplanes.compare("in.dmdp", flipped).explanation is None
+
+
+def test_hex_rows_of_2048_bits():
+    pattern, device = noise(2, 1920) > 127, dmdplanes.Device("own", columns=1920, rows=2)
+    dmdplanes.convert(pattern, "in.dmdp", device=device, bits=1, mono=True)
+    export("hex", "other", "--row-align=256")
+    bits = "".join(f"{int(word, 16):064b}" for word in Path("other").read_text().split())
+    assert bits == "".join(map(str, np.pad(pattern * 1, ((0, 0), (0, 128))).ravel()))
+    assert compared("other")["same"]
+    Path("other.json").unlink()
+    assert compared("other", "--row-align=256")["same"]

@@ -1,5 +1,11 @@
+import errno
+import io
 import json
 import os
+import subprocess
+import sys
+from contextlib import suppress
+from itertools import count
 from pathlib import Path
 
 import av
@@ -10,8 +16,9 @@ from PIL import Image
 
 import dmdplanes
 from dmdplanes.controllers.exports import images as image_formats
+from dmdplanes.system import output as output_files
 from support.command import export, refusal, run
-from support.controllers import positions_of
+from support.controllers import positions_of, read_pattern_image
 from support.media import noise
 
 
@@ -182,3 +189,123 @@ def test_a_damaged_frame_leaves_no_export(make_dump, format_name):
     outcome = run("export", "in.dmdp", "--format", format_name, "-o", "out", expect=1)
     assert "frame 2 is damaged" in outcome.err
     assert set(os.listdir()) == before
+
+
+def test_a_sheet_shows_a_fine_grating_at_one_pixel_to_a_mirror():
+    grating = np.broadcast_to(np.arange(854) % 2 == 0, (480, 854))
+    dmdplanes.convert(grating, "in.dmdp", device="dlp2010", mono=True, bits=1)
+    export("sheet", "sheet.png")
+    steps = np.abs(np.diff(pixels("sheet.png")[..., 0].astype(int)))
+    assert ((steps == 255).sum(1) == 319).sum() == 64
+
+
+@pytest.mark.parametrize("shape", [(5, 1), (1, 9), (1, 1), (600, 1)])
+def test_devices_of_one_column_or_row(shape):
+    patterns = noise(3, *shape, 1) > 127
+    device = dmdplanes.Device("thin", rows=shape[0], columns=shape[1])
+    dmdplanes.convert(iter(patterns), "in.dmdp", device=device, bits=1, mono=True)
+    for name in ("raw", "hex", "npy", "alp"):
+        export(name, name, "--flip-x")
+        assert dmdplanes.compare("in.dmdp", name), name
+    assert dmdplanes.compare("in.dmdp", patterns[..., 0].astype(np.uint8))
+    export("packed24", "images")
+    assert np.array_equal(positions_of(pixels("images/image_00000.png"))[:3], patterns[..., 0])
+    for suffix in ("mkv", "avi", "mp4", "mov"):
+        export("packed24", f"out.{suffix}")
+        with av.open(f"out.{suffix}") as video:
+            image = next(video.decode(video=0)).to_ndarray(format="rgb24")
+        assert np.array_equal(positions_of(image)[:3], patterns[..., 0]), suffix
+    export("dlpc900", "table")
+    image = read_pattern_image(Path("table/image_000.bin").read_bytes())[0]
+    assert np.array_equal(image >> 2, patterns[2, ..., 0])
+    for name, output in (("sheet", "a.png"), ("marker", "b.png"), ("png", "c"), ("tiff", "d.tif")):
+        export(name, output)
+
+
+def test_fewer_patterns_in_each_image(make_dump):
+    planes = make_dump(frames=5, bits=1, mono=True, rate=120).reshape(5, 24, 44)
+    assert "or --patterns-per-image 2" in export("packed24", "all").err
+    assert export("packed24", "out", "--patterns-per-image=2").err == ""
+    images = np.array([positions_of(pixels(path)) for path in sorted(Path("out").glob("*.png"))])
+    assert np.array_equal(images[:, :2].reshape(6, 24, 44)[:5], planes)
+    assert (images[:, 2:].any(), images[2, 1].any()) == (False, False)
+    make_dump()
+    assert "holds 3, not 4" in export("packed24", "x", "--patterns-per-image=4", expect=1).err
+
+
+@pytest.mark.parametrize("name", ["npy", "raw", "png"])
+def test_ctrl_c_never_leaves_planes_with_another_exports_sidecar(make_dump, monkeypatch, name):
+    """It is interrupted before and after each call that changes a name, in turn."""
+    make_dump(bits=1, mono=True)
+
+    def frames_written():
+        if name == "png":
+            return len(list(Path("out").glob("*.png")))
+        return len(np.load("out")) if name == "npy" else Path("out").stat().st_size // (24 * 6)
+
+    def interrupted(call):
+        def wrapper(*arguments, **keywords):
+            count_down()
+            call(*arguments, **keywords)
+            count_down()
+
+        return wrapper
+
+    def count_down():
+        if next(calls) == turn:
+            raise KeyboardInterrupt
+
+    outcomes = set()
+    for turn in range(99):
+        dmdplanes.export("in.dmdp", "out", format=name, force=True)
+        with monkeypatch.context() as patch, suppress(KeyboardInterrupt):
+            calls = count()
+            for method in ("replace", "unlink"):
+                patch.setattr(Path, method, interrupted(getattr(Path, method)))
+            dmdplanes.export("in.dmdp", "out", format=name, force=True, first=1)
+        assert json.loads(Path("out.json").read_text())["frames"] == frames_written(), turn
+        outcomes.add(frames_written())
+        if next(calls) <= turn:
+            break
+    assert outcomes == {2, 3}
+
+
+def test_the_next_export_clears_what_a_killed_one_left(make_dump):
+    make_dump(bits=1, mono=True)
+    script = (
+        "import os, dmdplanes, dmdplanes.system.progress as progress\n"
+        "with progress.watching_progress(lambda *_: os._exit(9)):\n"
+        "    dmdplanes.export('in.dmdp', 'out', format='bmp')"
+    )
+    assert subprocess.run([sys.executable, "-c", script], check=False).returncode == 9
+    assert list(Path().rglob("*.bmp"))
+    export("png", "out")
+    assert [path.name for path in Path().rglob(".*")] == [".dmdplanes-export.json"]
+    assert not list(Path().rglob("*.bmp"))
+
+
+@pytest.mark.parametrize("room_bytes", [100, 6000])
+@pytest.mark.parametrize(
+    "command",
+    [
+        *(f"export in.dmdp --format packed24 -o out.{own}" for own in ("mkv", "avi", "mp4", "mov")),
+        *(f"export in.dmdp --format {own} -o out" for own in ("tiff", "npy", "hex", "raw")),
+        "export in.dmdp --format sheet -o out.png",
+        "sequence --bits 1 --mono -o out.pdf",
+    ],
+)
+def test_a_full_disk_is_one_line_and_leaves_nothing(
+    make_dump, monkeypatch, capfd, command, room_bytes
+):
+    class Filling(io.FileIO):
+        def write(self, data):
+            if self.tell() + len(data) > room_bytes:
+                raise OSError(errno.ENOSPC, "")
+            return super().write(data)
+
+    make_dump()
+    before = set(os.listdir())
+    opener = lambda path, _: io.BufferedRandom(Filling(path, "w+"), 512)  # noqa: E731
+    monkeypatch.setattr(output_files, "_open_locked", opener)
+    assert "no space left" in refusal(*command.split())
+    assert (set(os.listdir()), capfd.readouterr().err) == (before, "")

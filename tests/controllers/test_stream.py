@@ -1,12 +1,15 @@
+import ctypes
 import io
 import json
 import os
 import re
+import signal
 import socket
 import subprocess
 import sys
 import time
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack, contextmanager
 from itertools import islice
 from pathlib import Path
 from types import SimpleNamespace
@@ -17,9 +20,10 @@ import pytest
 from PIL import ImageGrab
 
 import dmdplanes
-from dmdplanes.controllers.streaming import pacing, sinks
+from dmdplanes.controllers.streaming import display, pacing, sinks
 from dmdplanes.dump import writer
 from support.command import PROCESS, refusal, run
+from support.controllers import positions_of
 from support.media import counting_video, noise, noise_video, write_image
 from support.needs import program
 from support.planes import levels_in
@@ -150,13 +154,74 @@ def test_wrong_targets(unheard_address):
     assert "cannot connect" in refusal("stream", clip, "--to", f"tcp://{unheard_address}")
 
 
+def test_from_python(tiny):
+    clip = counting_video("in.mkv", 3)
+    with socket.create_server(("127.0.0.1", 0)) as server:
+        url = f"tcp://127.0.0.1:{server.getsockname()[1]}"
+        sent = dmdplanes.stream(clip, url, device=tiny, gamma=1, bits=8, fast=True)
+        with server.accept()[0] as connection, connection.makefile("rb") as file:
+            assert [levels_in(frame.planes).max() for frame in dmdplanes.open(file)] == [0, 1, 2]
+    assert (sent.frames, sent.duration_s, sent.reader_left) == (3, 0.12, False)
+    with pytest.raises(dmdplanes.Error, match="did you mean loop"):
+        dmdplanes.stream(clip, "display", lop=True)
+
+
 @pytest.fixture
 def screen():
-    """The name of an 854x480 X display."""
+    """The name of an 854x480 X display, whose window manager keeps 30 rows for a panel."""
     command = [program("Xvfb"), "-displayfd", "1", "-screen", "0", "854x480x24", "-noreset"]
-    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL) as server:
-        yield f":{int(server.stdout.readline())}"
-        server.terminate()
+    quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
+    with ExitStack() as stack:
+        server = stack.enter_context(
+            subprocess.Popen(command, **quiet | {"stdout": subprocess.PIPE})
+        )
+        stack.callback(server.terminate)
+        name = f":{int(server.stdout.readline())}"
+        environment = {**os.environ, "DISPLAY": name, "HOME": os.getcwd(), "NO_AT_BRIDGE": "1"}
+        command = [program("dbus-run-session"), program("xfwm4"), "--compositor=off"]
+        manager = subprocess.Popen(command, env=environment, start_new_session=True, **quiet)
+        stack.enter_context(manager)
+        stack.callback(os.killpg, manager.pid, signal.SIGKILL)
+        stack.enter_context(panel_on(name, 854, 30))
+        yield name
+
+
+@contextmanager
+def panel_on(screen, columns, rows):
+    """A white dock along the top. It returns once the window manager has made room for it."""
+    x11, long = ctypes.CDLL("libX11.so.6"), ctypes.c_long
+    for name in ("XOpenDisplay", "XDefaultRootWindow", "XCreateSimpleWindow", "XInternAtom"):
+        getattr(x11, name).restype = long
+    server = long(x11.XOpenDisplay(screen.encode()))
+    root = long(x11.XDefaultRootWindow(server))
+    panel = long(
+        x11.XCreateSimpleWindow(server, root, 0, 0, columns, rows, 0, long(0), long(2**24 - 1))
+    )
+
+    def atom(name):
+        return long(x11.XInternAtom(server, name.encode(), False))
+
+    def work_area_top():
+        unused, count, values = (long * 3)(), long(), ctypes.POINTER(long)()
+        outputs = unused, unused, ctypes.byref(count), unused, ctypes.byref(values)
+        x11.XGetWindowProperty(
+            server, root, atom("_NET_WORKAREA"), long(0), long(4), 0, long(0), *outputs
+        )
+        return values[1] if count.value else None
+
+    for name, kind, values in (
+        ("_NET_WM_WINDOW_TYPE", "ATOM", [atom("_NET_WM_WINDOW_TYPE_DOCK")]),
+        ("_NET_WM_STRUT_PARTIAL", "CARDINAL", [0, 0, rows, 0, 0, 0, 0, 0, 0, columns - 1, 0, 0]),
+    ):
+        data = (long * len(values))(*values)
+        x11.XChangeProperty(server, panel, atom(name), atom(kind), 32, 0, data, len(values))
+    try:
+        wait_for(lambda: work_area_top() is not None)
+        x11.XMapWindow(server, panel)
+        wait_for(lambda: work_area_top() == rows)
+        yield
+    finally:
+        x11.XCloseDisplay(server)
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="needs X")
@@ -173,13 +238,11 @@ def test_a_screenshot_equals_the_frame(screen):
 
     with subprocess.Popen([*command, "--device=dlp2010", "--loop"], env=environment) as shower:
         try:
-            wait_for(lambda: shower.poll() is not None or screenshot().std() >= 70)
+            shown = image[..., [1, 0, 2]]  # The first pattern, red's, goes in green.
+            wait_for(lambda: shower.poll() is not None or np.array_equal(screenshot(), shown))
             assert shower.poll() is None
-            time.sleep(0.2)
-            shot = screenshot()
         finally:
             shower.terminate()
-    assert np.array_equal(shot, image[..., [1, 0, 2]])  # The first pattern, red's, goes in green.
 
 
 @pytest.mark.filterwarnings("ignore:no fast renderer")
@@ -188,3 +251,50 @@ def test_the_display_says_when_it_changes_the_pace(monkeypatch):
     patterns = np.zeros((2, 768, 1024), bool)
     dmdplanes.convert(patterns, "a.dmdp", device="dlp7000", mono=True, bits=1)
     assert "play at 1440 Hz, not at their own 60 Hz" in run("stream", "a.dmdp", "--to=display").err
+
+
+@pytest.fixture
+def window(monkeypatch):
+    """SDL's window without a screen. It gives each image's first mirror, in all 24 positions."""
+    monkeypatch.setenv("SDL_VIDEODRIVER", "dummy")
+    import pygame
+
+    images = []
+
+    def flip():
+        images.append(positions_of(np.array(pygame.display.get_surface().get_at((0, 0))[:3])))
+        if len(images) == 4:
+            pygame.event.post(pygame.event.Event(pygame.QUIT))
+
+    monkeypatch.setattr(pygame.display, "flip", flip)
+    monkeypatch.setattr(pygame, "WINDOWEXPOSED", -1)
+    return images
+
+
+@pytest.mark.filterwarnings("ignore:no fast renderer")
+@pytest.mark.parametrize(
+    ("flags", "images"),
+    [
+        ([], ["11010"] * 4),
+        (["--patterns-per-image=3"], ["110", "10"] * 2),
+        (["--patterns-per-image=1"], ["1", "1", "0", "1"]),
+    ],
+)
+def test_each_pass_of_a_loop_starts_a_new_image(window, flags, images):
+    patterns = np.broadcast_to(np.array([1, 1, 0, 1, 0], bool)[:, None, None], (5, 768, 1024))
+    dmdplanes.convert(patterns, "a.dmdp", device="dlp7000", mono=True, bits=1)
+    said = run("stream", "a.dmdp", "--to=display", "--loop", "--fast", *flags).err
+    assert ["".join(map(str, own)) for own in window] == [own.ljust(24, "0") for own in images]
+    assert ("the rest of it is black" in said) == (len(images[0]) > 1)
+
+
+@pytest.mark.filterwarnings("ignore:no fast renderer")
+def test_a_window_that_is_out_of_place_is_an_error(window, monkeypatch):
+    import pygame
+
+    moved = pygame.event.Event(pygame.WINDOWMOVED, x=0, y=30)
+    monkeypatch.setattr(pygame.event, "get", lambda: [moved])
+    monkeypatch.setattr(display, "_PLACING_S", 0)
+    command = "stream", counting_video("in.mkv"), "--to=display", "--device=dlp7000"
+    assert "0 columns right and 30 rows down" in run(*command, expect=1).err
+    assert window == []

@@ -2,12 +2,15 @@
 
 import json
 import os
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import pytest
 
 import dmdplanes
+from dmdplanes.dump.encoding import FrameEncoder
+from dmdplanes.dump.writer import DumpWriter
 from support.command import export, run
 from support.media import noise_video
 
@@ -103,7 +106,7 @@ def test_packed24_says_when_it_changes_the_rate(make_dump, rate_hz, arguments, w
         ({}, ["--dark-us=200"], "frames last longer"),
         ({}, ["--leds=red"], "colors are lost"),
         ({"color_cycles": 2}, [], "color cycles are dropped"),
-        ({"mono": True}, ["--exposure-us=200", "--dark-us=9", "--leds=red"], None),
+        ({"mono": True}, ["--exposure-us=200", "--dark-us=105", "--leds=red"], None),
     ],
 )
 def test_dlpc900_says_what_it_changes(options, flags, words):
@@ -135,3 +138,50 @@ def test_the_dlpc900_says_that_it_drops_the_repeats(tiny, caplog):
     dmdplanes.convert(clip, "a.dmdp", device=tiny)
     dmdplanes.export("a.dmdp", "out", format="dlpc900")
     assert "not 60 times" in caplog.text
+
+
+def test_many_lengths_of_frame_keep_the_sidecar_small_and_exact():
+    device = dmdplanes.Device("dot", columns=1, rows=1, min_switch_us=50)
+    frame = dmdplanes.Renderer(device).frame(np.ones((1, 1)))
+    durations_ns = np.random.default_rng(0).integers(10**7, 6 * 10**7, 2000).tolist()
+    with open("in.dmdp", "wb") as file:
+        encoder = FrameEncoder(None, 1, is_offered_residuals=False)
+        writer = DumpWriter(file, frame.header, encoder.format_version)
+        frames = (
+            replace(frame, index=n, time_ns=sum(durations_ns[:n]), duration_ns=own)
+            for n, own in enumerate(durations_ns)
+        )
+        for record in encoder.records(frames):
+            writer.write_frame(record)
+        writer.finish()
+    assert "lit_us_per_weight has the exact times" in export("raw", "out").err
+    own = sidecar("out")
+    assert Path("out.json").stat().st_size < 1.3e6
+    timelines = {n: other["timeline"] for other in own["other_timelines"] for n in other["frames"]}
+    for n, duration_ns in enumerate(durations_ns):
+        run_us = duration_ns / 1000 / own["repeats"][n]
+        shared_us = sum(time["hold_us"] for time in timelines.get(n, own["timeline"]))
+        assert abs(shared_us / run_us - 1) <= (own["max_timeline_error"] if n else 0) + 1e-9 < 0.006
+        lit_us = [own["lit_us_per_weight"][n] * slot["weight"] for slot in own["sequence"]]
+        assert np.maximum(lit_us, own["min_hold_us"]).sum() == pytest.approx(run_us)
+
+
+@pytest.mark.parametrize(
+    ("options", "flags", "words"),
+    [
+        ({"bits": 4, "rate": 360}, [], "DLPC3479 cannot play this: it takes 1 bit or 8, not 4"),
+        ({"bits": 12, "rate": 120}, [], "1 bit or 8, not 12"),
+        ({"rate": 2880}, ["--rate=120"], "at most 60 images a second, not 120"),
+        ({"rate": 2880}, [], "at most 60 images a second, so convert with --rate 1440 or less"),
+        ({"rate": 2880, "device": "dlp3010"}, ["--rate=120"], "at most 104.2 images"),
+        ({"rate": 360, "bits": 8, "device": "dlp3010"}, ["--rate=120"], None),
+        ({"rate": 1440}, [], None),
+        ({"bits": 8, "mono": False}, ["--channel-order=rgb"], "one exposure, not 50%, 20%, 30%"),
+        ({"bits": 8, "mono": False, "cycle": "1/3,1/3,1/3"}, [], "go in the green channel"),
+        ({"bits": 8, "mono": False, "cycle": "1/3,1/3,1/3"}, ["--channel-order=rgb"], None),
+    ],
+)
+def test_packed24_says_what_a_dlpc347x_cannot_play(options, flags, words):
+    dmdplanes.convert(np.zeros((2, 2)), "in.dmdp", **{"mono": True, "bits": 1, **options})
+    said = export("packed24", "out.mp4", *flags).err.splitlines()
+    assert [words in line for line in said] == [True] * bool(words)

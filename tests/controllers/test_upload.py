@@ -8,25 +8,11 @@ import numpy as np
 import pytest
 
 import dmdplanes
-from dmdplanes.controllers.dlpc900.protocol import Controller
+from dmdplanes.controllers.dlpc900.protocol import Commands, Mode
 from dmdplanes.system.progress import watching_progress
 from support.command import export, refusal, run
 from support.controllers import read_pattern_image
-from support.dlpc900 import DMDS, Dlpc900, Usb
-
-
-@pytest.fixture(autouse=True)
-def usb(monkeypatch):
-    """No test here can reach a real device."""
-    usb = Usb(Dlpc900())
-    monkeypatch.setitem(sys.modules, "hid", usb)
-    yield usb
-    assert not usb.is_open
-
-
-@pytest.fixture
-def board(usb):
-    return usb.boards[0]
+from support.dlpc900 import DMDS, Dlpc900
 
 
 def patterns(frames=2, bits=1, dmd="dlp6500", mono=True, **options):
@@ -41,8 +27,8 @@ def patterns(frames=2, bits=1, dmd="dlp6500", mono=True, **options):
 
 
 def assert_shows(board, levels):
-    assert board.running
-    assert all(np.array_equal(*pair) for pair in zip(board.levels(), levels, strict=True))
+    pairs = zip(board.play(), levels, strict=True)
+    assert all(np.array_equal(shown.levels, own) for shown, own in pairs)
 
 
 @pytest.mark.parametrize(
@@ -64,7 +50,7 @@ def test_the_controller_ends_up_playing_the_dump(usb, dmd, frames, bits, mono):
     lights = [(7, 40000)] if mono else [(1, 20000), (2, 8000), (4, 12000)]
     assert [(own.leds, own.exposure_us) for own in board.table.values()] == lights * frames
     assert (sent.device, sent.patterns, sent.period_us) == (dmd, len(levels), 40000 * frames)
-    assert (board.repeats, shares[-1], sorted(shares)) == (0, 1, shares)
+    assert (board.to_show, shares[-1], sorted(shares)) == (0, 1, shares)
 
 
 def test_the_order_of_commands_and_a_check_after_each(board):
@@ -72,9 +58,15 @@ def test_the_order_of_commands_and_a_check_after_each(board):
     assert "started on a dlp6500: 2 patterns in 1 image" in run("upload", "in.dmdp").out
     steps = [f"{code:04x}" + data.hex() * (len(data) == 1) for code, data in board.commands]
     pieces = ["1a2b"] * steps.count("1a2b")
-    before = ["1a2400", "1a1b03", "1a2400", "1a34", "1a34", "1a31", "1a2a"]
-    checked = [word for step in before for word in (step, "0100")]
-    assert steps == ["0206", *checked, *pieces, "0100", "1a2402", "0100"]
+
+    def checked(*commands):
+        return [word for command in commands for word in (command, "0100")]
+
+    before = checked("020100", "1a1b03", "1a2400", "1a34", "1a34", "1a31", "1a2a")
+    assert steps == [
+        *("0200", "0206", *checked("1a2400"), "0201", *before),
+        *(*pieces, "0100", *checked("1a31", "1a2402")),
+    ]
 
 
 @pytest.mark.parametrize(
@@ -86,14 +78,19 @@ def test_the_order_of_commands_and_a_check_after_each(board):
             [(105, 66000, 7, False), (70000, 66000, 7, False)],
         ),
         ("--rate 1000 --trigger first --leds gb", [(1000, 0, 6, True), (1000, 0, 6, False)]),
-        ("--dark-us 0;9 --trigger each --leds none", [(40000, 0, 0, True), (40000, 9, 0, True)]),
+        (
+            "--dark-us 0;105 --trigger each --leds none",
+            [(40000, 0, 0, True), (40000, 105, 0, True)],
+        ),
+        ("--trigger 0,1 --leds red+blue/green", [(40000, 0, 5, False), (40000, 0, 2, True)]),
+        ("--leds red,blue --out2 0,1", [(40000, 0, 5, False)] * 2),
     ],
 )
 def test_export_and_upload_take_the_same_options(board, flags, expected):
     patterns()
     run("upload", "in.dmdp", "--repeats", 70000, *flags.split())
     table = [(own.exposure_us, own.dark_us, own.leds, own.waits) for own in board.table.values()]
-    assert (table, board.repeats) == (expected, 70000)
+    assert (table, board.to_show) == (expected, 140000)
     export("dlpc900", "out", *flags.split())
     sent = b"".join(data for command, data in board.commands if command == 0x1A34)
     assert Path("out/lut.bin").read_bytes() == sent
@@ -149,6 +146,13 @@ def test_a_dlp500yx_holds_800_planes():
     assert "19 images; whether a DLPC900 with a DLP500YX holds more than 18" in said
 
 
+def test_over_400_entries_on_a_dlp500yx_get_a_notice(caplog):
+    frame = dmdplanes.Renderer("dlp500yx", mono=True, bits=1).frame(np.ones((2, 2)))
+    with dmdplanes.connect("dlp500yx", "usb.bin") as dmd:
+        dmd.show([frame] * 401)
+    assert "401 entries; whether a DLPC900 with a DLP500YX holds more than 400" in caplog.text
+
+
 @pytest.mark.parametrize(
     ("options", "flags", "code", "cause"),
     [
@@ -161,6 +165,26 @@ def test_a_dlp500yx_holds_800_planes():
         ({}, "--dark-us 1,000", 2, "thousands"),
         ({}, "--dark-us 1.5", 2, "whole number"),
         ({}, "--leds yellow", 2, "red+blue"),
+        ({}, "--leds red,green,red", 2, "red/green/red"),
+        ({}, "--leds red/green/red", 1, "2 patterns and --leds has 3"),
+        ({}, "--dark-us 0,104", 1, "takes 0, or 105 us or more, not 104"),
+        ({}, "--dark-us 1", 1, "takes 0, or 105 us or more"),
+        ({}, "--repeats 2147483648", 1, "2,147,483,647 runs"),
+        ({}, "--play-order 0,2", 1, "names pattern 2, and there are only 2"),
+        ({}, "--trigger 0,2", 2, "a 0 or 1 for each"),
+        ({}, "--hold", 2, "give --trigger"),
+        ({}, "--hold --trigger each --dark-us 200", 2, "one of them"),
+        ({"bits": 2}, "--hold --trigger each", 1, "--bits 1"),
+        ({}, "--trigger-edge falling", 2, "give --trigger"),
+        ({}, "--trigger each --trigger-delay-us 50", 1, "105 us"),
+        ({}, "--out1-delay-us 9,8", 2, "the fall must be no less than the rise"),
+        ({}, "--out2-delay-us 0,20 --invert-out2", 2, "the rise must be 20 us or more after"),
+        ({}, "--out1-delay-us=-21,0", 2, "-20"),
+        ({}, "--video-hz 50", 2, "only with --video"),
+        ({}, "--video --flip-x", 2, "sends no images"),
+        ({}, "--video --trigger each", 2, "is the trigger"),
+        ({}, "--video", 1, "lasts 16,666 us; --exposure-us 8333 would fit"),
+        ({"bits": 5, "mono": False}, "--video", 1, "differs from the first in its colors"),
     ],
 )
 def test_limits_are_checked_before_anything_is_sent(board, options, flags, code, cause):
@@ -182,7 +206,7 @@ def test_a_damaged_frame_is_found_before_anything_is_sent(board):
 def test_a_dump_for_another_dmd_is_refused(board, device):
     patterns(device=device)
     assert f"for the {device}, and a DLP6500 is attached" in refusal("upload", "in.dmdp")
-    assert board.commands == [(0x0206, b"")]
+    assert board.commands == [(0x0200, b""), (0x0206, b"")]
 
 
 def test_an_own_profile_of_the_right_size_and_an_unknown_dmd(board):
@@ -239,8 +263,8 @@ def interrupt():
 def test_ctrl_c_at_any_point_leaves_it_stopped_and_ready(usb, board, hook):
     levels = patterns(1)
     run("upload", "in.dmdp")
-    calls = 16 if hook == "before_read" else len(board.reports)
-    for number in sorted({*range(2, min(32, calls)), calls - 1, calls}):
+    calls = 22 if hook == "before_read" else len(board.reports)
+    for number in sorted({*range(3, min(36, calls)), calls - 1, calls}):
         board.running = True
         setattr(usb, hook, on_call(number, interrupt))
         said = run("upload", "in.dmdp", expect=130).err
@@ -252,8 +276,8 @@ def test_ctrl_c_at_any_point_leaves_it_stopped_and_ready(usb, board, hook):
 @pytest.mark.parametrize(
     ("hook", "number", "state"),
     [
-        ("before_write", 2, "may run on"),
-        ("before_write", 20, "is stopped"),
+        ("before_write", 3, "may run on"),
+        ("before_write", 24, "is stopped"),
         ("before_read", 6, "is stopped"),
     ],
 )
@@ -268,9 +292,9 @@ def test_an_unplugged_cable(usb, board, hook, number, state):
 @pytest.mark.parametrize(
     ("hook", "number", "words"),
     [
-        ("before_read", 2, "did not answer within 10 s on stopping the sequence"),
-        ("before_read", 15, "did not answer within 10 s on starting the sequence"),
-        ("before_write", 20, "stopped responding"),
+        ("before_read", 3, "did not answer within 10 s on stopping the sequence"),
+        ("before_read", 21, "did not answer within 10 s on starting the sequence"),
+        ("before_write", 24, "stopped responding"),
     ],
 )
 def test_a_timeout_names_the_step_and_leaves_it_stopped(usb, board, hook, number, words):
@@ -298,11 +322,11 @@ def test_the_stand_in_itself_refuses_what_a_dlpc900_does(board, entry, words):
             reply, board.reply = board.reply, None
             return reply
 
-    controller = Controller(Wire())
+    controller = Commands(Wire())
     with pytest.raises(dmdplanes.Error, match="error 5"):
         controller.define_pattern(0, bytes.fromhex(entry))
     controller.stop()
-    controller.take_patterns_on_the_fly()
+    controller.set_mode(Mode.UPLOADED_PATTERNS)
     with pytest.raises(dmdplanes.Error, match=words):
         controller.define_pattern(0, bytes.fromhex(entry))
     with pytest.raises(dmdplanes.Error, match="error 7"):

@@ -63,3 +63,36 @@ def read_lut(data):
 def positions_of(rgb, order="grb"):
     """(24, rows, columns) of 0 and 1."""
     return np.array([rgb[..., "rgb".index(order[p // 8])] >> p % 8 & 1 for p in range(24)])
+
+
+def play_internal_patterns(block, columns, rows):
+    """What a DLPC347x shows: ((rows, columns) levels, set, LEDs, lit, dark before, dark after)."""
+    magic, sets_at, sets_size, table_at, table_size = struct.unpack_from("<4s4I", block)
+    assert (magic, table_at, sets_at, sets_at + sets_size) == (
+        b"PATN",
+        20,
+        20 + table_size,
+        len(block),
+    )
+    assert table_size == 4 + 28 * struct.unpack_from("<I", block, 20)[0]
+    for entry in struct.iter_unpack("<4BQ3IB3s", block[24:sets_at]):
+        number, shown, leds, spare, inverted, *times_us, first, pad = entry
+        assert (spare, inverted, first, pad) == (0, 0, 0, bytes(3))
+        assert number < struct.unpack_from("<I", block, sets_at)[0]
+        [at] = struct.unpack_from("<I", block, sets_at + 4 + 4 * number)
+        count, by_column, bits, spare, size = struct.unpack_from("<4BI", block, at)
+        assert (count, spare) == (shown, 0)
+        controllers = 2 if columns == 1920 else 1
+        lines = np.frombuffer(block, np.uint8, size, at + 8).reshape(controllers, count, bits, -1)
+        lines = (np.unpackbits(lines, 3, bitorder="little") << np.arange(bits)[:, None]).sum(2)
+        start = 0 if by_column else {480: 32, 720: 48, 1080: 8}[rows]
+        end = start + (columns // controllers if by_column else rows)
+        assert lines.shape[2] == -(-end // 32) * 32
+        assert not lines[..., :start].any()
+        assert not lines[..., end:].any()
+        for parts in np.moveaxis(lines[..., start:end], 1, 0):
+            halves = [part[None] if by_column else part[:, None] for part in parts]
+            levels = np.hstack(
+                [np.broadcast_to(own, (rows, columns // controllers)) for own in halves]
+            )
+            yield levels, number, leds, *times_us

@@ -1,10 +1,11 @@
-"""A DLPC900 behind a stand-in for hidapi, written from the protocol and apart from the product.
+"""A DLPC900 behind a stand-in for hidapi, written from TI's guide and apart from the product.
 
 What the controller is documented to reject sets its error number. What would hang or confuse a
-real one, or write its flash, fails an assertion.
+real one, or write its flash, fails an assertion. `play` runs its sequencer.
 """
 
 import struct
+from itertools import cycle, islice
 from types import SimpleNamespace
 from typing import NamedTuple
 
@@ -20,7 +21,9 @@ DMDS = {
     "dlp500yx": (4, 2048, 1200, 2, 800, 34, (62, 184, 269, 458, 682, 807, 1083, 2263)),
 }
 UNKNOWN_COMMAND, WRONG_MODE, BAD_PARAMETER, ABSENT, NO_MEMORY, BAD_COMPRESSION = 3, 5, 6, 7, 8, 9
-BAD_POSITION, BAD_EXPOSURE, BAD_PATTERN_NUMBER, BAD_DEFINITION, BAD_ADDRESS = 10, 14, 15, 16, 17
+BAD_POSITION, BAD_DARK, BAD_DELAY, BAD_EXPOSURE = 10, 12, 13, 14
+BAD_PATTERN_NUMBER, BAD_DEFINITION, BAD_ADDRESS = 15, 16, 17
+VIDEO, FLASH, VIDEO_PATTERNS, ON_THE_FLY = range(4)
 
 
 class RefusedError(Exception):
@@ -40,26 +43,65 @@ class Pattern(NamedTuple):
     waits: bool
     image: int
     position: int
+    clears: bool
+    pulses: bool
+
+
+class Shown(NamedTuple):
+    """One turn of the sequencer."""
+
+    pattern: Pattern
+    levels: np.ndarray
+    stays: bool
+    """Whether the mirrors keep it while the next pattern waits for its trigger."""
 
 
 class Dlpc900:
     """It starts as a board does: playing patterns from flash."""
 
-    def __init__(self, dmd="dlp6500"):
+    def __init__(self, dmd="dlp6500", serial=""):
         self.number, self.columns, self.rows, self.controllers, *limits = DMDS[dmd]
         self.max_planes, self.max_images, self.min_exposures_us = limits
-        self.mode, self.running, self.error = 1, True, 0
-        self.table, self.entries, self.repeats, self.images = {}, 0, None, {}
+        self.serial, self.mode, self.running, self.error = serial, FLASH, True, 0
+        self.table, self.entries, self.order, self.to_show, self.images = {}, 0, [], 0, {}
         self.reports, self.commands, self.reply = [], [], None
+        self.now_s = 0
+        """Its own clock, which a test moves on in place of sleeping."""
+        self.idle_since_s = self.standby_since_s = None
+        self.cable, self.receiver, self.port, self.hardware_status = 1, 0, 0, 1
+        self.trigger_in, self.triggers_out = (105, 0), {}
         self.faults = {}
         """Error numbers by command, for faults that no input brings about."""
-        self._message, self._loading = b"", None
+        self._message, self._loading, self._changed_at_s, self._locks_at_s = b"", None, 0, 0
 
-    def levels(self):
-        """What it shows: (rows, columns) for each pattern in turn."""
-        for pattern in map(self.table.get, range(self.entries)):
-            image = np.hstack([self.images[pattern.image, n] for n in range(self.controllers)])
-            yield image >> pattern.position & 2**pattern.bits - 1
+    def play(self, most=None, video=()):
+        """What the mirrors show from the start: `most` patterns, or one run if it never ends.
+
+        In video pattern mode, `video` has each frame as (rows, columns, 3) RGB.
+        """
+        assert self.running
+        assert self.idle_since_s is None
+        turns = islice(cycle(self.order), self.to_show or None)
+        frames, image = iter(video), None
+        for index in islice(turns, most or self.to_show or len(self.order)):
+            pattern = self.table[index]
+            if self.mode == ON_THE_FLY:
+                image = np.hstack([self.images[pattern.image, n] for n in range(self.controllers)])
+            elif pattern.waits:  # For the vertical sync. Green has positions 0 to 7.
+                image = next(frames) @ np.array([256, 1, 65536], np.int32)
+            # The black that ends a pattern is set by the table's own order, not by the one played.
+            is_cleared = pattern.clears and self.table[(index + 1) % self.entries].waits
+            levels = image >> pattern.position & 2**pattern.bits - 1
+            yield Shown(pattern, levels, not is_cleared and not pattern.dark_us)
+
+    @property
+    def is_parked(self):
+        return self.standby_since_s is not None and self.now_s >= self.standby_since_s + 120
+
+    @property
+    def is_locked(self):
+        takes_video = self.mode in (VIDEO, VIDEO_PATTERNS) and self.receiver == self.cable
+        return takes_video and self.now_s >= self._locks_at_s
 
     def take(self, report):
         assert len(report) == 64
@@ -67,11 +109,14 @@ class Dlpc900:
         self.reports.append(report)
         self._message += report
         flags, number, length, command = struct.unpack_from("<BBHH", self._message)
-        assert 2 <= length <= 508
+        assert 2 <= length <= (8 + 2 * 512 if command == 0x1A32 else 508)
         if len(self._message) < 4 + length:
             return
         data, self._message = self._message[6 : 4 + length], b""
         self.commands.append((command, data))
+        if self.standby_since_s is not None:
+            allowed = (0x0200, 0x1A0A, 0x1A0C) if flags & 0x80 else (0x0200,)
+            assert command in allowed, "in standby, any other command has unknown results"
         try:
             require(command not in self.faults, self.faults.get(command))
             answer = self._read(command) if flags & 0x80 else self._write(command, data) or b""
@@ -82,55 +127,120 @@ class Dlpc900:
             self.reply = (struct.pack("<BBH", flags, number, len(answer)) + answer).ljust(64, b"\0")
 
     def _read(self, command):
-        require(command in (0x0100, 0x0206), UNKNOWN_COMMAND)
-        return bytes([self.error]) if command == 0x0100 else bytes([self.number]) + b"firmware"
+        values = {
+            0x0100: self.error,
+            0x0200: self.standby_since_s is not None,
+            0x0201: self.idle_since_s is not None,
+            0x0206: self.number,
+            0x1A0A: self.hardware_status,
+            0x1A0C: self.is_parked | self.running << 1 | self.is_locked << 3,
+            0x1A1B: self.mode,
+        }
+        require(command in values, UNKNOWN_COMMAND)
+        return bytes([values[command]]) + b"firmware" * (command == 0x0206)
 
     def _write(self, command, data):
-        sizes = {0x1A24: 1, 0x1A1B: 1, 0x1A34: 12, 0x1A31: 6, 0x1A2A: 6, 0x1A2C: 6}
-        assert command in (*sizes, 0x1A2B, 0x1A2D), "no other command is known to spare the flash"
+        sizes = {0x1A34: 12, 0x1A31: 6, 0x1A2A: 6, 0x1A2C: 6, 0x1A35: 3, 0x1A1D: 5, 0x1A1E: 5}
+        sizes |= dict.fromkeys((0x0200, 0x0201, 0x1A01, 0x1A03, 0x1A1B, 0x1A24), 1)
+        assert command in (*sizes, 0x1A2B, 0x1A2D, 0x1A32), "others may not spare the flash"
         require(len(data) == sizes.get(command, len(data)), BAD_PARAMETER)
+        if command == 0x0200:
+            return self._set_power(data[0])
         if command == 0x1A24:
-            return self._play(data[0])
-        require(not self.running, WRONG_MODE)
+            return self._start_or_stop(data[0])
+        if command == 0x0201:
+            return self._set_idle(data[0])
+        require(not self.running and self.idle_since_s is None, WRONG_MODE)
         if command == 0x1A1B:
-            require(data[0] <= 3, BAD_PARAMETER)
-            self.mode, self.table, self.entries, self.images = data[0], {}, 0, {}
+            return self._set_mode(data[0])
+        if command in (0x1A01, 0x1A03):
+            require(self.mode == VIDEO, WRONG_MODE)
+            setattr(self, "receiver" if command == 0x1A01 else "port", data[0])
+            self._locks_at_s = self.now_s + 1
             return None
-        require(self.mode == 3, WRONG_MODE)
+        require(self.mode in (VIDEO_PATTERNS, ON_THE_FLY), WRONG_MODE)
+        if command in (0x1A35, 0x1A1D, 0x1A1E):
+            return self._set_trigger(command, data)
         if command == 0x1A34:
             return self._define(data)
         if command == 0x1A31:
             return self._close_table(*struct.unpack("<HI", data))
+        require(self.mode == ON_THE_FLY, WRONG_MODE)
+        if command == 0x1A32:
+            return self._reorder(data)
         controller = int(command >= 0x1A2C)
         require(controller < self.controllers, UNKNOWN_COMMAND)
         if command in sizes:
             return self._begin_image(controller, *struct.unpack("<HI", data))
         return self._go_on_with_image(controller, data)
 
-    def _play(self, action):
+    def _set_power(self, mode):
+        assert mode in (0, 1), "2 would reset it"
+        if self.standby_since_s is not None:
+            assert not mode
+            assert self.now_s >= self.standby_since_s + 123, "it is not done parking"
+        self.standby_since_s = self.now_s if mode else None
+
+    def _set_idle(self, is_on):
+        require(self.mode != VIDEO and not (is_on and self.running), WRONG_MODE)
+        if not is_on and self.idle_since_s is not None:
+            assert self.now_s >= self.idle_since_s + 3, "idle mode must last 3 s"
+        self.idle_since_s = self.now_s if is_on else None
+
+    def _set_mode(self, mode):
+        require(mode <= 3, BAD_PARAMETER)
+        if mode == VIDEO_PATTERNS:
+            require(self.mode == VIDEO and self.is_locked, WRONG_MODE)
+        self.mode, self.table, self.entries, self.images = mode, {}, 0, {}
+        self._changed_at_s = self.now_s
+
+    def _set_trigger(self, command, data):
+        if command == 0x1A35:
+            self.trigger_in = struct.unpack("<HB", data)
+            require(self.trigger_in[0] >= self.min_exposures_us[0], BAD_DELAY)
+            return
+        inverted, rise, fall = self.triggers_out[command - 0x1A1C] = struct.unpack("<Bhh", data)
+        require(-20 <= min(rise, fall) <= max(rise, fall) <= 20000, BAD_DELAY)
+        require((rise - fall if inverted else fall - rise) >= (command == 0x1A1E), BAD_DELAY)
+
+    def _start_or_stop(self, action):
         require(action <= 2, BAD_PARAMETER)
+        require(self.mode != VIDEO, WRONG_MODE)
+        if self.mode == VIDEO_PATTERNS:
+            assert self.now_s >= self._changed_at_s + 0.3, "it is still changing to video patterns"
         if action == 2:
+            require(self.idle_since_s is None, WRONG_MODE)
+            require(self.entries or self.mode == FLASH, ABSENT)
+        if action == 2 and self.mode == ON_THE_FLY:
             used = {pattern.image for pattern in self.table.values()}
             parts = {(image, n) for image in used for n in range(self.controllers)}
-            require(self.entries and parts <= self.images.keys(), ABSENT)
+            require(parts <= self.images.keys(), ABSENT)
         self.running, self._loading = action == 2, None
 
     def _define(self, data):
         index, exposure, flags, dark, trigger_2, place = struct.unpack("<H3sB3sBH", data)
         times_us = (int.from_bytes(time, "little") for time in (exposure, dark))
         shape = (flags >> 1 & 7) + 1, flags >> 4 & 7, flags >= 128, place & 2047, place >> 11
-        pattern = Pattern(*times_us, *shape)
+        pattern = Pattern(*times_us, *shape, bool(flags & 1), not trigger_2)
         require(index < self.max_planes, BAD_PATTERN_NUMBER)
         require(pattern.exposure_us >= self.min_exposures_us[pattern.bits - 1], BAD_EXPOSURE)
+        require(not 0 < pattern.dark_us < self.min_exposures_us[0], BAD_DARK)
         require(pattern.position + pattern.bits <= 24, BAD_POSITION)
         require(pattern.image < self.max_images, BAD_ADDRESS)
-        require(not trigger_2, BAD_DEFINITION)
+        require(trigger_2 <= 1, BAD_DEFINITION)
         self.table[index] = pattern
 
-    def _close_table(self, entries, repeats):
+    def _close_table(self, entries, to_show):
         require(entries and self.table.keys() >= set(range(entries)), BAD_PATTERN_NUMBER)
         require(sum(pattern.bits for pattern in self.table.values()) <= self.max_planes, NO_MEMORY)
-        self.entries, self.repeats = entries, repeats
+        require(self.mode == ON_THE_FLY or self.table[0].waits, BAD_DEFINITION)
+        self.entries, self.order, self.to_show = entries, list(range(entries)), to_show
+
+    def _reorder(self, data):
+        count, to_show, *order = struct.unpack(f"<HI{len(data) // 2 - 3}H", data)
+        require(1 <= count == len(order) <= 512, BAD_PARAMETER)
+        require(max(order) < self.entries, BAD_PATTERN_NUMBER)
+        self.order, self.to_show = order, to_show
 
     def _begin_image(self, controller, index, size):
         assert self.entries, "the table comes before the images"
@@ -162,11 +272,19 @@ class Usb:
         """Hooks. If one that comes before returns True, the report does not get through."""
         self._board = None
 
+    def sleep(self, seconds):
+        for board in self.boards:
+            board.now_s += seconds
+
     def enumerate(self, vendor_id=0, product_id=0):
         assert (vendor_id, product_id) == (0x0451, 0xC900)
         return [
-            {"path": b"%d:%d" % (place, interface), "interface_number": interface}
-            for place in range(len(self.boards))
+            {
+                "path": b"%d:%d" % (place, interface),
+                "interface_number": interface,
+                "serial_number": board.serial,
+            }
+            for place, board in enumerate(self.boards)
             for interface in (1, 0, 0)  # One entry for each HID usage.
         ]
 

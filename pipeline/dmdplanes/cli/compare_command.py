@@ -51,5 +51,7 @@ def _print_comparison(result: "Comparison") -> None:
         print("first at " + ", ".join(f"{key} {at}" for key, at in result.first_difference.items()))
         rows = [[f"{value:,}" for value in plane.values()] for plane in result.planes]
         print_table([("subframe", "color", "bit", "mirrors that differ"), *rows])
+        if result.explanation:
+            print(f"every difference is explained if {result.explanation}")
     elif result.length_problem and result.frames:
         print(f"no mirror differs in the {frames} that both hold")

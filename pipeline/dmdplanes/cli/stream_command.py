@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+import dmdplanes
 from dmdplanes.controllers.streaming.settings import StreamSettings
 from dmdplanes.model.settings import Settings
 from dmdplanes.system.messages import count_text, time_text
@@ -29,16 +30,14 @@ def stream(source: str, to: str, as_json: bool, options: dict[str, Any]) -> None
     Example:
       dmdplanes stream clip.mp4 --to tcp://:5000 --loop
     """
-    from dmdplanes.controllers.streaming.pacing import Delivery
-    from dmdplanes.controllers.streaming.sender import send
-
-    own, settings, delivery = StreamSettings.of_own(options), Settings.of_own(options), Delivery()
     try:
         with progress_bar("streaming"):
-            send(source, to, own, settings, delivery)
-    finally:
-        if delivery.frames or delivery.reader_left:
-            _report(delivery, as_json, to)
+            delivery = dmdplanes.stream(source, to, **options)
+    except BaseException as error:
+        if (sent := getattr(error, "delivery", None)) and sent.frames:
+            _report(sent, as_json, to)
+        raise
+    _report(delivery, as_json, to)
 
 
 def _report(delivery: "Delivery", as_json: bool, to: str) -> None:

@@ -1,6 +1,7 @@
 """Planes as the text that Verilog's $readmemh takes: a word a line, each row in whole words."""
 
 import io
+import math
 import re
 from collections.abc import Iterator
 from itertools import chain
@@ -16,13 +17,14 @@ _COMMENT = re.compile(r"//[^\n]*|/\*.*?(?:\*/|(?P<unclosed>\Z))", re.DOTALL)
 _NOT_A_DIGIT = re.compile(r"[^0-9a-fA-F\s]")
 
 
-def words_per_row(columns: int, word_bits: int) -> int:
-    return -(-columns // word_bits)
+def words_per_row(columns: int, word_bits: int, row_align: int) -> int:
+    """A row is whole words, and also whole multiples of `row_align` bytes if that is over 1."""
+    unit_bits = math.lcm(word_bits, 8 * row_align) if row_align > 1 else word_bits
+    return (columns + -columns % unit_bits) // word_bits
 
 
-def hex_lines(plane: Planes, columns: int, word_bits: int, bit_order: str) -> bytes:
-    row_bits = words_per_row(columns, word_bits) * word_bits
-    words = np.unpackbits(plane, 1, count=row_bits).reshape(-1, word_bits)
+def hex_lines(plane: Planes, row_words: int, word_bits: int, bit_order: str) -> bytes:
+    words = np.unpackbits(plane, 1, count=row_words * word_bits).reshape(-1, word_bits)
     words = words[:, ::-1] if bit_order == "lsb" else words
     word_bytes = np.packbits(np.pad(words, ((0, 0), (-word_bits % 8, 0))), 1)
     text = word_bytes.tobytes().hex("\n", word_bytes.shape[1]) + "\n"
@@ -45,16 +47,17 @@ class HexReader:
         self.has_leftover = False
         """Whether the text ended inside a plane."""
 
-    def planes(self, device: Device, bit_order: str) -> Iterator[Planes]:
+    def planes(self, device: Device, bit_order: str, row_align: int) -> Iterator[Planes]:
+        """Each row keeps its padding."""
         pending = np.empty(0, np.uint8)
         for words in self._batches():
             bits = self._bits(words)
             bits = bits[:, ::-1] if bit_order == "lsb" else bits
             pending = np.concatenate([pending, bits.ravel()])
-            row_bits = words_per_row(device.columns, self.word_bits) * self.word_bits
+            row_bits = words_per_row(device.columns, self.word_bits, row_align) * self.word_bits
             while len(pending) >= device.rows * row_bits:
                 plane, pending = np.split(pending, [device.rows * row_bits])
-                yield np.packbits(plane.reshape(device.rows, -1)[:, : device.columns], 1)
+                yield np.packbits(plane.reshape(device.rows, -1), 1)
         self.has_leftover = bool(len(pending))
 
     def _bits(self, words: list[str]) -> Planes:

@@ -48,39 +48,38 @@ class OutputFolder:
         check_folder(self.path)
         # The open manifest bars other runs, so whatever lies here was left by a killed one.
         staging = self.path / f".dmdplanes-{self.kind}.unfinished"
-        interrupt = None
         with (
             file_errors(self.path, "write"),
             _folder_made(link_target(self.path)),
-            open_output(self._manifest, force=True) as manifest,
+            open_output(self.manifest, force=True) as manifest,
         ):
             shutil.rmtree(staging, ignore_errors=True)
             try:
                 staging.mkdir()
                 yield staging
                 checksums = {own.name: _checksum(own) for own in sorted(staging.iterdir())}
-                manifest.write(json.dumps(checksums, indent=0).encode())
+                listing = json.dumps(checksums, indent=0).encode()
+                manifest.write(listing)
                 manifest.flush()
+                (staging / self.manifest.name).write_bytes(listing)  # To move in with its files.
                 outdated = [name for name in self._unchanged() if name not in checksums]
                 self._set_aside(checksums)
                 try:
                     self._move_in(staging, outdated)
-                except KeyboardInterrupt as error:  # Stopping here would mix two outputs.
+                except KeyboardInterrupt:  # Stopping here would mix two outputs.
                     self._move_in(staging, outdated)
-                    interrupt = error
+                    raise
             finally:
                 shutil.rmtree(staging, ignore_errors=True)
-        if interrupt:
-            raise interrupt
 
     @property
-    def _manifest(self) -> Path:
+    def manifest(self) -> Path:
         return self.path / f".dmdplanes-{self.kind}.json"
 
     def _listed(self) -> dict[str, str]:
         """Checksums by file name. A manifest that cannot be read vouches for nothing."""
         try:
-            listed = json.loads(self._manifest.read_bytes()).items()
+            listed = json.loads(self.manifest.read_bytes()).items()
         except (OSError, ValueError, AttributeError, RecursionError):
             return {}
         return {

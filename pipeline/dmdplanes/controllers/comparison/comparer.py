@@ -15,13 +15,14 @@ from dmdplanes.controllers.selection import (
     plane_order,
 )
 from dmdplanes.dump.base import Dump
-from dmdplanes.dump.mapped import MappedDump
+from dmdplanes.dump.file import FileDump
 from dmdplanes.dump.reader import notice_if_incomplete
 from dmdplanes.errors import Error, UsageError, notice
 from dmdplanes.model.frame import Planes
 from dmdplanes.system.messages import count_text
 from dmdplanes.system.progress import progress_callback
 
+from .explanation import Explainer
 from .settings import CompareOptions, CompareSettings
 from .sources import PlaneSource, frames_in_range, open_planes
 
@@ -41,6 +42,8 @@ class Comparison:
     """`subframe`, `color`, `bit` and `differing_bits` over all frames, for each that differs."""
     length_problem: str | None
     """In words, if one side ends before the other."""
+    explanation: str | None
+    """In words, if another bit order, a flip or an inversion accounts for every difference."""
 
     def __bool__(self) -> bool:
         return self.same
@@ -55,7 +58,7 @@ def compare(
     lie, as for `export`; a sidecar beside the file gives their defaults.
     """
     settings = CompareSettings.of(options)
-    if dump is other and isinstance(dump, Dump) and not isinstance(dump, MappedDump):
+    if dump is other and isinstance(dump, Dump) and not isinstance(dump, FileDump):
         raise UsageError(f"{dump.origin}: it can be read only once, so not for both sides")
     if isinstance(dump, str) and dump == "-" == str(other):
         raise UsageError("only one of DUMP and OTHER can be standard input")
@@ -63,30 +66,30 @@ def compare(
         comparison = _compare(own, source)
         if comparison.first_difference and source.assumptions:
             notice(f"{source.origin}: {'; '.join(source.assumptions)}")
-        if isinstance(own, MappedDump):
+        if isinstance(own, FileDump):
             ranged_by_sidecar = not settings.given.keys() & {"first", "frames"}
             if ranged_by_sidecar and not comparison.length_problem and comparison.frames < len(own):
                 notice(
                     f"{source.origin}: by its sidecar it holds only {comparison.frames:,} of the "
                     f"{len(own):,} frames, from frame {source.settings.first}"
                 )
-        if isinstance(own, MappedDump) or not source.settings.frames:
+        if isinstance(own, FileDump) or not source.settings.frames:
             notice_if_incomplete(own)
     return comparison
 
 
 def _compare(dump: Dump, source: PlaneSource) -> Comparison:
     settings, progress = source.settings, progress_callback()
-    order = plane_order(dump.header, settings.order)
-    expected = settings.frames or (
-        len(dump) - settings.first if isinstance(dump, MappedDump) else 0
-    )
+    order, row_bytes = plane_order(dump.header, settings.order), dump.header.device.row_bytes
+    expected = settings.frames or (len(dump) - settings.first if isinstance(dump, FileDump) else 0)
     differences, frames, problem = _Differences(dump.columns), 0, None
+    explainer = Explainer(source, dump.header)
     for frame in frames_in_range(dump, settings):
         compared = 0
         for index, plane in zip(order, source.planes, strict=False):
-            as_in_dump = flipped_and_inverted(plane, dump.columns, settings)
+            as_in_dump = flipped_and_inverted(plane[:, :row_bytes], dump.columns, settings)
             differences.add(frame.index, index, frame.planes[index] ^ as_in_dump)
+            explainer.add(frame.planes, index, plane)
             compared += 1
         if compared < len(order):
             where = "inside" if compared or source.has_leftover else "before"
@@ -109,6 +112,7 @@ def _compare(dump: Dump, source: PlaneSource) -> Comparison:
             for index, count in sorted(differences.by_plane.items())
         ],
         length_problem=problem,
+        explanation=explainer.text() if differences.first else None,
     )
 
 

@@ -20,7 +20,7 @@ from dmdplanes.controllers.hex_words import HexReader
 from dmdplanes.controllers.selection import REVERSED_BITS, DumpLike, opened, plane_order
 from dmdplanes.controllers.sidecar import read_sidecar, sidecar_path
 from dmdplanes.dump.base import Dump
-from dmdplanes.dump.mapped import MappedDump
+from dmdplanes.dump.file import FileDump
 from dmdplanes.dump.reader import notice_if_incomplete, open_dump
 from dmdplanes.errors import Error, UsageError, file_errors, notice
 from dmdplanes.media.arrays import read_npy_header
@@ -37,8 +37,17 @@ _HEX_SUFFIXES = (".hex", ".mem", ".memh", ".vmem")
 _RAW_SUFFIXES = (".raw", ".bin")
 _UTF16_MARKS = (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)
 _SNIFFED_BYTES = 4096
-_SIDECAR_OPTIONS = ("frames", "order", "flip_x", "flip_y", "invert", "bit_order", "word_bits")
-_OPTIONS_OF = {"raw": {"row_align", "bit_order"}, "hex": {"word_bits", "bit_order"}}
+_SIDECAR_OPTIONS = (
+    "frames",
+    "order",
+    "flip_x",
+    "flip_y",
+    "invert",
+    "bit_order",
+    "word_bits",
+    "row_align",
+)
+_OPTIONS_OF = {"raw": {"row_align", "bit_order"}, "hex": {"row_align", "word_bits", "bit_order"}}
 
 
 @dataclass
@@ -47,7 +56,10 @@ class PlaneSource:
     settings: CompareSettings
     """The options, over what a sidecar says."""
     planes: Iterator[Planes]
-    """Each is (rows, row bytes), and its padding bits may hold anything."""
+    """Each is (rows, row bytes or more), and its padding bits may hold anything."""
+    word_bits: int = 8
+    """The unit within which --bit-order turns the bits around."""
+    takes_bit_order: bool = False
     has_leftover: bool = False
     """Whether it ended inside a plane. It is known once `planes` is used up."""
     assumptions: list[str] = field(default_factory=list)
@@ -56,7 +68,7 @@ class PlaneSource:
 
 def frames_in_range(dump: Dump, settings: CompareSettings) -> Iterator[Frame]:
     end = settings.first + settings.frames if settings.frames else None
-    if isinstance(dump, MappedDump):
+    if isinstance(dump, FileDump):
         return (dump[index] for index in range(len(dump))[settings.first : end])
     return islice(dump, settings.first, end)
 
@@ -90,7 +102,7 @@ def _dump_source(dump: Dump, header: Header, settings: CompareSettings) -> Plane
         order = plane_order(header, settings.order)
         for frame in frames_in_range(dump, settings):
             yield from (frame.planes[index] for index in order)
-        if isinstance(dump, MappedDump) or not settings.frames:
+        if isinstance(dump, FileDump) or not settings.frames:
             notice_if_incomplete(dump)
 
     return PlaneSource(dump.origin, settings, planes())
@@ -121,12 +133,12 @@ def _file_source(
         except (ValueError, UsageError) as error:
             cause = f"it does not fit the dump ({error})"
             raise Error(f"{sidecar_path(path)}: {cause}; export again, or remove it") from error
-    source = PlaneSource(origin, settings, iter(()))
+    source = PlaneSource(origin, settings, iter(()), takes_bit_order=kind != "npy")
     if sidecar:
         stated = (
             f"{name} {sidecar[name]}"
             for name in ("first_frame", *_SIDECAR_OPTIONS)
-            if sidecar.get(name)
+            if sidecar.get(name) and (name, sidecar[name]) != ("row_align", 1)
         )
         source.assumptions.append(f"{sidecar_path(path)} gave the defaults: {', '.join(stated)}")
     if kind == "npy":
@@ -198,7 +210,9 @@ def _hex_planes(
     reader = HexReader(text, source.origin, source.settings.word_bits)
     try:
         with file_errors(source.origin, "read"):
-            for number, plane in enumerate(reader.planes(device, source.settings.bit_order)):
+            planes = reader.planes(device, source.settings.bit_order, source.settings.row_align)
+            for number, plane in enumerate(planes):
+                source.word_bits = reader.word_bits
                 if not number and not source.settings.word_bits:
                     source.assumptions.append(f"its digits gave --word-bits {reader.word_bits}")
                 yield plane
@@ -242,6 +256,8 @@ def _check_array(shape: tuple[int, ...], dtype: np.dtype[Any], header: Header, o
 def _packed(plane: NDArray[Any], device: Device, origin: str) -> Planes:
     if plane.shape[1] != device.columns:
         return plane
+    if device.columns == 1 and plane.dtype == np.uint8:  # Packed, it has the same shape.
+        plane = np.where(plane == 0x80, 1, plane)
     if not ((plane == 0) | (plane == 1) | (plane == 255)).all():
         raise Error(f"{origin}: it holds levels, not planes of 0 and 1; convert it to a dump first")
     return np.packbits(plane != 0, 1)

@@ -2,20 +2,34 @@
 
 import math
 import struct
-from collections.abc import Iterator
+from dataclasses import replace
 from fractions import Fraction
-from itertools import groupby
 from typing import NamedTuple
 
-from dmdplanes.controllers.positions import Packer
+from dmdplanes.controllers.patterns import (
+    Pattern,
+    notice_changes,
+    one_for_each,
+    own_patterns,
+    with_options,
+)
+from dmdplanes.controllers.positions import patterns_per_image
 from dmdplanes.controllers.selection import Selection
+from dmdplanes.controllers.settings import (
+    MAX_TIME_US,
+    PatternSettings,
+    UploadSettings,
+    WhichPatterns,
+)
 from dmdplanes.errors import Error, UsageError, notice
+from dmdplanes.model.devices.dlpc900 import (
+    DOCUMENTED_ENTRIES,
+    DOCUMENTED_IMAGES,
+    MAX_BITS,
+    PatternDmd,
+)
 from dmdplanes.model.lights import COLOR_NAMES
-from dmdplanes.parsing.options import flag_name
-from dmdplanes.system.messages import count_text, time_text
-
-from .dmds import DOCUMENTED_IMAGES, MAX_BITS, PatternDmd
-from .settings import ALL_LEDS, MAX_TIME_US, PatternSettings
+from dmdplanes.system.messages import count_text
 
 
 class Entry(NamedTuple):
@@ -30,9 +44,10 @@ class Entry(NamedTuple):
     exposure_us: int
     image: int
     position: int
-    dark_us: int = 0
-    clear_after: int = 1
-    wait_for_trigger: int = 0
+    dark_us: int
+    clear_after: int
+    wait_for_trigger: int
+    pulses_out2: int
 
     @property
     def leds_text(self) -> str:
@@ -43,101 +58,137 @@ class Entry(NamedTuple):
         flags = self.clear_after | self.bits - 1 << 1 | self.leds << 4 | self.wait_for_trigger << 7
         exposure, dark = (us.to_bytes(3, "little") for us in (self.exposure_us, self.dark_us))
         place = self.image | self.position << 11
-        return struct.pack("<H3sB3sxH", self.pattern, exposure, flags, dark, place)
+        fields = self.pattern, exposure, flags, dark, not self.pulses_out2, place
+        return struct.pack("<H3sB3sBH", *fields)
 
 
 def look_up_table(selection: Selection, settings: PatternSettings, dmd: PatternDmd) -> list[Entry]:
     """Raises, with what would fit, unless a DLPC900 with this DMD can play it."""
-    if settings.rate and settings.exposure_us:
-        raise UsageError("--rate and --exposure-us both set the exposure; give one of them")
+    _check_depth(selection)
     _check_size(selection, dmd)
-    entries = _with_options(list(_entries(selection, settings.rate)), settings, selection)
-    _check_exposures(entries, selection, settings, dmd)
-    _notice_changes(selection, settings)
+    patterns = own_patterns(selection, settings)
+    per_image = patterns_per_image(selection.header.bits)
+    places = [_place(own, selection, selection.header.lit_colors, per_image) for own in patterns]
+    entries = _checked_entries(patterns, places, selection, settings, dmd)
+    unconfirmed = f"whether a DLPC900 with a {dmd} holds more than"
     if (images := max(entry.image for entry in entries) + 1) > DOCUMENTED_IMAGES:
+        notice(f"this takes {images} images; {unconfirmed} {DOCUMENTED_IMAGES} is unconfirmed")
+    if len(entries) > DOCUMENTED_ENTRIES:
         notice(
-            f"this takes {images} images; whether a DLPC900 with a {dmd} holds more than "
-            f"{DOCUMENTED_IMAGES} is unconfirmed"
+            f"this takes {len(entries)} entries; {unconfirmed} {DOCUMENTED_ENTRIES} is unconfirmed"
         )
     return entries
 
 
-def _entries(selection: Selection, rate_hz: Fraction | None) -> Iterator[Entry]:
-    """Images hold patterns in the dump's order; entries play them in the sequence's color order."""
-    header, lit = selection.header, selection.header.lit_colors
-    played = list(dict.fromkeys(slot[:2] for slot in header.slots))
-    per_image, shares = Packer(header.bits).patterns_per_image, header.shares
-    for count, duration_ns in enumerate(selection.durations_ns()):
-        frame_us = 10**6 / rate_hz if rate_hz else Fraction(duration_ns, 1000)
-        for turn, (subframe, color) in enumerate(played):
-            stored = (count * header.subframes + subframe) * len(lit) + lit.index(color)
-            yield Entry(
-                pattern=count * len(played) + turn,
-                frame=selection.indices[count],
-                subframe=subframe,
-                leds=1 << color if header.colors == 3 else ALL_LEDS,
-                bits=header.bits,
-                exposure_us=round(frame_us * shares[color] / header.subframes),
-                image=stored // per_image,
-                position=stored % per_image * header.bits,
-            )
-
-
-def _with_options(
-    entries: list[Entry], settings: PatternSettings, selection: Selection
-) -> list[Entry]:
-    def for_each(name: str, times_us: tuple[int, ...]) -> tuple[int, ...]:
-        if len(times_us) not in (1, len(entries)):
+def video_table(selection: Selection, settings: UploadSettings, dmd: PatternDmd) -> list[Entry]:
+    """The entries for one `packed24` image. The controller plays every image by them."""
+    _check_depth(selection)
+    header = selection.header
+    per_image = patterns_per_image(header.bits, settings.patterns_per_image)
+    first_image: dict[int, Pattern] = {}
+    # Rounded up, the exposures of a dump at just the video's pace would overrun its frame.
+    for pattern in own_patterns(selection, settings, round_down=True):
+        image, position = _place(pattern, selection, list(range(header.colors)), per_image)
+        if not image:
+            first_image[position] = pattern
+        elif difference := _difference(pattern, first_image.get(position), settings):
             raise Error(
-                f"{selection.dump.origin}: it has {count_text(len(entries), 'pattern')} and "
-                f"{flag_name(name)} has {len(times_us)} values; give one, or one for each"
+                f"{selection.origin}: one table plays every image, but image {image} differs from "
+                f"the first in its {difference}"
             )
-        return times_us * (len(entries) // len(times_us))
+    if not first_image:
+        raise Error(f"{selection.origin}: its first image has no lit color; put more in an image")
+    places = [(0, position) for position in first_image]
+    synced = replace(settings, trigger="first")  # The trigger is the video's vertical sync.
+    return _checked_entries(list(first_image.values()), places, selection, synced, dmd)
 
-    own_us = tuple(entry.exposure_us for entry in entries)
-    exposures_us = for_each("exposure_us", settings.exposure_us or own_us)
-    darks_us = for_each("dark_us", settings.dark_us)
-    waiting = {"none": 0, "first": 1, "each": len(entries)}[settings.trigger]
-    return [
-        entry._replace(
-            exposure_us=exposure_us,
-            dark_us=dark_us,
-            leds=entry.leds if settings.leds is None else settings.leds,
-            wait_for_trigger=int(entry.pattern < waiting),
+
+def _difference(pattern: Pattern, first: Pattern | None, settings: PatternSettings) -> str | None:
+    """What keeps two patterns at one position from sharing an entry, and the way out."""
+    if not first or (pattern.color != first.color and not settings.leds):
+        return "colors; give --patterns-per-image a whole number of frames"
+    if abs(pattern.exposure_us - first.exposure_us) > 1 and not settings.exposure_us:
+        return "times; give --exposure-us or --rate"
+    return None
+
+
+def _place(
+    pattern: Pattern, selection: Selection, stored_colors: list[int], per_image: int
+) -> tuple[int, int]:
+    """Its image and position. Images hold patterns in the dump's order, whatever the sequence's."""
+    header = selection.header
+    subframes_before = (pattern.frame - selection.indices[0]) * header.subframes + pattern.subframe
+    stored = subframes_before * len(stored_colors) + stored_colors.index(pattern.color)
+    return stored // per_image, stored % per_image * header.bits
+
+
+def _checked_entries(
+    patterns: list[Pattern],
+    places: list[tuple[int, int]],
+    selection: Selection,
+    settings: PatternSettings,
+    dmd: PatternDmd,
+) -> list[Entry]:
+    def for_each(name: str, which: WhichPatterns) -> list[bool]:
+        if isinstance(which, tuple):
+            return one_for_each(which, len(patterns), name, selection.origin)
+        return [which == "each" or (which == "first" and not n) for n in range(len(patterns))]
+
+    waits, pulses = for_each("trigger", settings.trigger), for_each("out2", settings.out2)
+    entries = [
+        Entry(
+            pattern=number,
+            frame=pattern.frame,
+            subframe=pattern.subframe,
+            leds=pattern.leds,
+            bits=selection.header.bits,
+            exposure_us=pattern.exposure_us,
+            image=places[number][0],
+            position=places[number][1],
+            dark_us=pattern.dark_us,
+            clear_after=int(not settings.hold),
+            wait_for_trigger=int(waits[number]),
+            pulses_out2=int(pulses[number]),
         )
-        for entry, exposure_us, dark_us in zip(entries, exposures_us, darks_us, strict=True)
+        for number, pattern in enumerate(with_options(patterns, settings, selection.origin))
     ]
+    _check_exposures(entries, selection, settings, dmd)
+    least_us = dmd.min_exposures_us[0]  # A dark time is shown as a black one-bit pattern.
+    if too_short := [entry.dark_us for entry in entries if 0 < entry.dark_us < least_us]:
+        raise Error(
+            f"--dark-us: a DLPC900 with a {dmd} takes 0, or {least_us} us or more, "
+            f"not {too_short[0]}"
+        )
+    _check_hold(entries, selection, settings)
+    notice_changes(selection, settings, "DLPC900")
+    return entries
 
 
-def _notice_changes(selection: Selection, settings: PatternSettings) -> None:
-    """Of what the dump says and the table will not do, unless that is just what was asked for."""
-    header, longest_ns = selection.header, max(selection.durations_ns())
-    shares = [share for share in header.shares if share]
-    if any(settings.dark_us) and not settings.exposure_us:
-        notice("--dark-us is added to each exposure, so frames last longer; see --exposure-us")
-    if len(settings.exposure_us or ()) == 1 and len(set(shares)) > 1:
-        notice("one --exposure-us gives all colors the same time, in place of the dump's cycle")
-    if settings.leds is not None and len(shares) > 1:
-        notice("--leds lights the patterns of all colors alike, so the dump's colors are lost")
-    turns = [color for color, _ in groupby(slot[:2] for slot in header.slots)]
-    if len(turns) > len(set(turns)):
-        notice("the DLPC900 shows each color once a frame, so the dump's color cycles are dropped")
-    keeps_times = not settings.rate and not settings.exposure_us
-    if keeps_times and len(shares) > 1 and (runs := header.repeats(longest_ns)) > 1:
-        notice(
-            f"the DLPC900 shows each color once in a frame of {time_text(longest_ns / 1e9)}, not "
-            f"{runs} times as the dump does, so colors may be seen apart; convert with --rate 60"
+def _check_hold(entries: list[Entry], selection: Selection, settings: PatternSettings) -> None:
+    if not settings.hold:
+        return
+    if not any(entry.wait_for_trigger for entry in entries):
+        raise UsageError("--hold keeps a pattern until the next trigger, so give --trigger")
+    if any(entry.dark_us for entry in entries):
+        raise UsageError("--hold keeps a pattern that --dark-us would clear; give one of them")
+    if selection.header.bits > 1:
+        raise Error(
+            f"{selection.origin}: it has {selection.header.bits} bits, and the DLPC900 can --hold "
+            "only one; convert with --bits 1"
+        )
+
+
+def _check_depth(selection: Selection) -> None:
+    if (bits := selection.header.bits) > MAX_BITS:
+        raise Error(
+            f"{selection.origin}: it has {bits} bits and the DLPC900 takes 8; convert with --bits 8"
         )
 
 
 def _check_size(selection: Selection, dmd: PatternDmd) -> None:
-    header, origin = selection.header, selection.dump.origin
-    if header.bits > MAX_BITS:
-        raise Error(
-            f"{origin}: it has {header.bits} bits and the DLPC900 takes 8; convert with --bits 8"
-        )
+    header, origin = selection.header, selection.origin
     per_frame = header.subframes * len(header.lit_colors)
-    per_image = Packer(header.bits).patterns_per_image
+    per_image = patterns_per_image(header.bits)
     patterns, most_patterns = per_frame * len(selection.indices), dmd.max_planes // header.bits
     excess = f"{patterns * header.bits} planes and the DLPC900 holds {dmd.max_planes}"
     if dmd.max_images and dmd.max_images * per_image <= most_patterns:
@@ -147,13 +198,16 @@ def _check_size(selection: Selection, dmd: PatternDmd) -> None:
             f"holds {most_patterns} in {dmd.max_images}"
         )
     if patterns > most_patterns:
-        raise Error(f"{origin}: it has {excess}; --frames {most_patterns // per_frame} would fit")
+        raise Error(
+            f"{origin}: it has {excess}; --frames {most_patterns // per_frame} would fit, and "
+            "upload's --play-order repeats patterns without storing them again"
+        )
 
 
 def _check_exposures(
     entries: list[Entry], selection: Selection, settings: PatternSettings, dmd: PatternDmd
 ) -> None:
-    header, origin = selection.header, selection.dump.origin
+    header, origin = selection.header, selection.origin
     shares = [share / header.subframes for share in header.shares if share]
     shortest_us = min(entry.exposure_us for entry in entries)
     longest_us = max(entry.exposure_us for entry in entries)

@@ -2,11 +2,12 @@
 
 import csv
 
-from dmdplanes.controllers.dlpc900.dmds import DLP6500, PatternDmd, dmd_of_size
 from dmdplanes.controllers.dlpc900.images import pattern_images
 from dmdplanes.controllers.dlpc900.table import Entry, look_up_table
+from dmdplanes.controllers.settings import PatternSettings
 from dmdplanes.errors import notice
 from dmdplanes.model.devices import Device
+from dmdplanes.model.devices.dlpc900 import DLP6500, PatternDmd, dmd_of_profile, dmd_of_size
 
 from .job import ExportJob
 
@@ -23,16 +24,15 @@ def write_dlpc900(job: ExportJob) -> None:
                 (folder / f"image_{index:03}{side}.bin").write_bytes(part)
         (folder / "lut.bin").write_bytes(b"".join(entry.pack() for entry in entries))
         with (folder / "lut.csv").open("w", newline="") as table:
-            rows = [_row(entry, job.settings.trigger != "none") for entry in entries]
+            rows = [_row(entry, job.settings) for entry in entries]
             writer = csv.DictWriter(table, list(rows[0]))
             writer.writeheader()
             writer.writerows(rows)
 
 
 def _dmd_for(device: Device) -> PatternDmd | None:
-    """Size alone does not make halves: a user's own profile has always given whole images."""
-    dmd = dmd_of_size(device)
-    return dmd if dmd is DLP6500 or (dmd and device.controller == dmd.device.controller) else None
+    """Images are split only where the profile names two controllers; size alone does not do it."""
+    return DLP6500 if dmd_of_size(device) is DLP6500 else dmd_of_profile(device)
 
 
 def _notice_other_size(device: Device) -> None:
@@ -44,8 +44,11 @@ def _notice_other_size(device: Device) -> None:
     )
 
 
-def _row(entry: Entry, has_triggers: bool) -> dict[str, object]:
+def _row(entry: Entry, settings: PatternSettings) -> dict[str, object]:
+    """The columns of triggers come only with their options, so that other tables keep theirs."""
     row = entry._asdict() | {"leds": entry.leds_text}
-    if not has_triggers:
+    if settings.trigger == "none":
         del row["wait_for_trigger"]
+    if settings.out2 == "each":
+        del row["pulses_out2"]
     return row

@@ -5,9 +5,8 @@ from dataclasses import dataclass
 from typing import Unpack
 
 from dmdplanes.controllers.selection import DumpLike, select_frames
-from dmdplanes.controllers.sidecar import read_sidecar, sidecar_path
-from dmdplanes.errors import UsageError, file_errors
-from dmdplanes.parsing.options import Choice, flag_name, parse_option
+from dmdplanes.errors import UsageError
+from dmdplanes.parsing.options import Choice, flag, flag_name, parse_option
 from dmdplanes.system.output import output_path
 
 from .formats import FORMATS, writer_of
@@ -35,20 +34,19 @@ def export(
     force: bool = False,
     **options: Unpack[ExportOptions],
 ) -> Export:
-    """Writes a dump's planes as raw, hex, npy, png, bmp, tiff, packed24, dlpc900 or alp.
+    """Writes a dump as raw, hex, npy, png, bmp, tiff, packed24, dlpc900, dlpc347x or alp.
 
     `dump` is a path or an open dump. `sheet` is a contact sheet, and `marker` the frame that shows
     a controller's channel order. The other keywords are those of `dmdplanes export`.
     """
     name = parse_option("format", format, Choice(*FORMATS))
+    force = parse_option("force", force, flag)
     path, settings = output_path(output), ExportSettings.of(options)
     for unused in sorted(settings.given.keys() - set(FORMATS[name].options)):
         takers = ", ".join(other for other, own in FORMATS.items() if unused in own.options)
         raise UsageError(f"{flag_name(unused)} is not for {name}, only {takers}")
     with select_frames(dump, settings, "export") as selection:
         indices = selection.indices[: settings.frames or FORMATS[name].default_frames]
-        sidecar = writer_of(name)(ExportJob(selection.dump, indices, settings, name, path, force))
-    if not sidecar and read_sidecar(path):  # It would describe the export that was replaced.
-        with file_errors(sidecar_path(path), "remove"):
-            sidecar_path(path).unlink()
-    return Export(str(path), name, len(indices), str(sidecar) if sidecar else None)
+        job = ExportJob(selection.source, selection.origin, indices, settings, name, path, force)
+        writer_of(name)(job)
+    return Export(str(path), name, len(indices), str(job.sidecar) if job.sidecar else None)

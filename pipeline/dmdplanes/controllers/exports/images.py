@@ -1,7 +1,5 @@
 """Planes as images: a folder of them, or a TIFF stack."""
 
-from pathlib import Path
-
 import numpy as np
 
 from dmdplanes.errors import UsageError
@@ -9,25 +7,24 @@ from dmdplanes.media.stills.writing import write_image
 from dmdplanes.system.streams import is_stream
 
 from .job import ExportJob
-from .sidecar_writing import write_sidecar
 
 _TIFF_PAGE_BYTES = 512  # More than the tags of a page take.
 
 
-def write_png(job: ExportJob) -> Path | None:
-    return _write_images(job, "png")
+def write_png(job: ExportJob) -> None:
+    _write_images(job, "png")
 
 
-def write_bmp(job: ExportJob) -> Path | None:
+def write_bmp(job: ExportJob) -> None:
     job.check_room(job.header.device.rows * job.header.device.row_bytes)
-    return _write_images(job, "bmp")
+    _write_images(job, "bmp")
 
 
-def _write_images(job: ExportJob, suffix: str) -> Path | None:
+def _write_images(job: ExportJob, suffix: str) -> None:
     device, order = job.header.device, job.plane_order
     digits = max(5, len(str(job.indices[-1])))
     slot_digits = max(3, len(str(len(order))))
-    with job.open_folder() as folder:
+    with job.open_folder(layout={}) as folder:
         for frame in job.frames():
             for number, (subframe, color, bit) in enumerate(order):
                 slot = f"_slot{number:0{slot_digits}}" if job.settings.order == "slots" else ""
@@ -35,10 +32,9 @@ def _write_images(job: ExportJob, suffix: str) -> Path | None:
                 mirrors = np.unpackbits(frame.planes[subframe, color, bit], 1, count=device.columns)
                 with (folder / f"{name}.{suffix}").open("wb") as file:
                     write_image(file, mirrors.view(bool), f".{suffix}", compress_level=1)
-    return write_sidecar(job)
 
 
-def write_tiff(job: ExportJob) -> Path | None:
+def write_tiff(job: ExportJob) -> None:
     """In ImageJ's own layout, which has no 1-bit type: 0 is off and 255 is on."""
     import tifffile
 
@@ -50,7 +46,7 @@ def write_tiff(job: ExportJob) -> Path | None:
     shape = job.plane_count, device.rows, device.columns
     # Past 4 GB only the first page is listed, just as ImageJ itself does it.
     truncate = job.plane_count * (device.rows * device.columns + _TIFF_PAGE_BYTES) >= 2**32
-    with job.open_output() as file:
+    with job.open_output(layout={}) as file:
         handle = tifffile.FileHandle(file, name=job.output.name)
         tifffile.imwrite(
             handle,
@@ -61,4 +57,3 @@ def write_tiff(job: ExportJob) -> Path | None:
             truncate=truncate,
             metadata={"axes": "ZYX"},
         )
-    return write_sidecar(job)

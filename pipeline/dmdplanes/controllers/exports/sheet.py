@@ -14,6 +14,8 @@ from dmdplanes.render.packing import unslice
 from .job import ExportJob
 
 _TILE_PX = (320, 240)
+_CROP_ROWS = 64
+_CROP_LABEL = "the middle, at one pixel to a mirror"
 _COLUMNS = 8
 _GAP_PX, _LABEL_PX = 6, 22
 _INKS = ("#ff5a4d", "#4ddb6a", "#5c9bff")
@@ -24,6 +26,8 @@ class _Tile(NamedTuple):
     column: int
     row: int
     image: Image.Image
+    crop: Image.Image | None
+    """Where `image` is reduced, which would turn a fine grating into flat gray."""
     label: str
 
 
@@ -32,9 +36,10 @@ def write_sheet(job: ExportJob) -> None:
         raise UsageError(f"{job.output}: a contact sheet is a .png file")
     tiles = list(_pattern_tiles(job) if job.settings.frames else _plane_tiles(job))
     font = ImageFont.load_default(15)
-    widest = max(max(tile.image.width, round(font.getlength(tile.label))) for tile in tiles)
-    width = _GAP_PX + (widest if job.settings.frames else tiles[0].image.width)
-    height = tiles[0].image.height + _GAP_PX + _LABEL_PX
+    texts = [tile.label for tile in tiles] + [_CROP_LABEL] * bool(tiles[0].crop)
+    width = _GAP_PX + max(tiles[0].image.width, *(round(font.getlength(text)) for text in texts))
+    crop_top = _LABEL_PX + tiles[0].image.height
+    height = crop_top + (_LABEL_PX + tiles[0].crop.height if tiles[0].crop else 0) + _GAP_PX
     columns, rows = max(tile.column for tile in tiles) + 1, tiles[-1].row + 1
     sheet = Image.new("RGB", (columns * width + _GAP_PX, rows * height), "#30343a")
     draw = ImageDraw.Draw(sheet)
@@ -42,6 +47,9 @@ def write_sheet(job: ExportJob) -> None:
         left, top = tile.column * width + _GAP_PX, tile.row * height
         draw.text((left, top + 3), tile.label, "white", font)
         sheet.paste(tile.image, (left, top + _LABEL_PX))
+        if tile.crop:
+            draw.text((left, top + crop_top + 3), _CROP_LABEL, "#a8aeb6", font)
+            sheet.paste(tile.crop, (left, top + crop_top + _LABEL_PX))
     with job.open_output() as file:
         sheet.save(file, "PNG")
 
@@ -51,10 +59,10 @@ def _plane_tiles(job: ExportJob) -> Iterator[_Tile]:
     header, frame = job.header, next(job.frames())
     for subframe, color, place in np.ndindex(header.planes_shape[:3]):
         bit = header.bits - 1 - place
-        image = _tile_image(frame.planes[subframe, color, bit : bit + 1], header, color)
+        images = _tile_images(frame.planes[subframe, color, bit : bit + 1], header, color)
         label = f"{_subframe_text(header, subframe)}{_color_text(header, color)}bit {bit}"
         row = (subframe * header.colors + color) * -(-header.bits // _COLUMNS)
-        yield _Tile(place % _COLUMNS, row + place // _COLUMNS, image, label)
+        yield _Tile(place % _COLUMNS, row + place // _COLUMNS, *images, label)
 
 
 def _pattern_tiles(job: ExportJob) -> Iterator[_Tile]:
@@ -66,17 +74,27 @@ def _pattern_tiles(job: ExportJob) -> Iterator[_Tile]:
     columns = _COLUMNS - _COLUMNS % len(patterns)
     for count, frame in enumerate(job.frames()):
         for place, (subframe, color) in enumerate(patterns, count * len(patterns)):
-            image = _tile_image(frame.planes[subframe, color], header, color)
+            images = _tile_images(frame.planes[subframe, color], header, color)
             which = _subframe_text(header, subframe) + _color_text(header, color)
             label = f"frame {frame.index}, {which}".rstrip(", ")
-            yield _Tile(place % columns, place // columns, image, label)
+            yield _Tile(place % columns, place // columns, *images, label)
 
 
-def _tile_image(planes: Planes, header: Header, color: int) -> Image.Image:
+def _tile_images(
+    planes: Planes, header: Header, color: int
+) -> tuple[Image.Image, Image.Image | None]:
+    columns, rows = header.device.columns, header.device.rows
     codes = np.linspace(0, 255, 2 ** len(planes)).round().astype(np.uint8)
-    gray = Image.fromarray(codes[unslice(planes, header.device.columns)])
-    tile = ImageOps.contain(gray, _TILE_PX, Image.Resampling.BOX)
-    return ImageOps.colorize(tile, "black", _INKS[color] if header.colors == 3 else "white")
+    gray = Image.fromarray(codes[unslice(planes, columns)])
+    ink = _INKS[color] if header.colors == 3 else "white"
+    scale = min(_TILE_PX[0] / columns, _TILE_PX[1] / rows)
+    size = max(1, round(columns * scale)), max(1, round(rows * scale))
+    tile = ImageOps.colorize(gray.resize(size, Image.Resampling.BOX), "black", ink)
+    if scale >= 1:
+        return tile, None
+    width, height = size[0], min(rows, _CROP_ROWS)
+    left, top = (columns - width) // 2, (rows - height) // 2
+    return tile, ImageOps.colorize(gray.crop((left, top, left + width, top + height)), "black", ink)
 
 
 def _subframe_text(header: Header, subframe: int) -> str:

@@ -10,7 +10,7 @@ from typing import TypeVar
 
 from dmdplanes.dump.base import Dump
 from dmdplanes.dump.encoding import FrameEncoder
-from dmdplanes.dump.mapped import MappedDump
+from dmdplanes.dump.file import FileDump
 from dmdplanes.dump.reader import open_dump
 from dmdplanes.dump.records import Record
 from dmdplanes.errors import DamagedError, UsageError
@@ -42,6 +42,8 @@ class Feed:
         )
         self.format_version = self._encoder.format_version
         self.camera: Camera | None = None
+        self.frames_per_pass: int | None = None
+        """Under --loop. It is known by the time that the second pass gives its first record."""
         number = None if os.path.exists(name) else camera_number(name)
         if loop and (is_pipe(Path(name)) or number is not None):
             raise UsageError(f"{name}: it can be read only once, so drop --loop")
@@ -60,7 +62,7 @@ class Feed:
         if number is None:
             media = Concatenation(name, settings)
             self._backend = media.choose_backend(plays=math.inf if loop else 1)
-            pictures = _looped(media.frames, loop)
+            pictures = self._looped(media.frames)
         else:
             self._backend = choose_backend(settings)
             settings.notice_unused(["decode"], "on a camera")
@@ -84,22 +86,22 @@ class Feed:
 
         frames = (
             Frame(each.content.planes, each.index, each.time_ns, each.duration_ns, dump.header)
-            for each in _looped(once, self._loop)
+            for each in self._looped(once)
         )
         with dump, closing(read_ahead(self._encoder.records(frames), 2)) as ready:
             yield from ready
         stops_early = self._settings.frames or self._settings.duration
-        if (isinstance(dump, MappedDump) or not stops_early) and not dump.complete:
+        if (isinstance(dump, FileDump) or not stops_early) and not dump.complete:
             raise DamagedError(f"{dump.origin} is incomplete: {dump.problem}")
 
-
-def _looped(once: Callable[[], Iterable[Timed[T]]], loop: bool) -> Iterator[Timed[T]]:
-    """Numbers and times go on from one pass to the next."""
-    index = time_ns = 0
-    while True:
-        began_at = index
-        for frame in once():
-            yield replace(frame, index=index, time_ns=time_ns)
-            index, time_ns = index + 1, time_ns + frame.duration_ns
-        if not loop or index == began_at:
-            return
+    def _looped(self, once: Callable[[], Iterable[Timed[T]]]) -> Iterator[Timed[T]]:
+        """Numbers and times go on from one pass to the next."""
+        index = time_ns = 0
+        while True:
+            began_at = index
+            for frame in once():
+                yield replace(frame, index=index, time_ns=time_ns)
+                index, time_ns = index + 1, time_ns + frame.duration_ns
+            if not self._loop or index == began_at:
+                return
+            self.frames_per_pass = index - began_at

@@ -1,20 +1,19 @@
 """Sends each frame when it falls due."""
 
 import time
-from collections.abc import Iterable
 from dataclasses import dataclass
 
-from dmdplanes.dump.records import Record
 from dmdplanes.errors import Error
 from dmdplanes.model.frame import NS_PER_S
 from dmdplanes.system.progress import progress_callback
 
+from .feed import Feed
 from .sinks import Sink
 
 
 @dataclass
 class Delivery:
-    """Filled in as the stream goes, so that it holds also after an interrupt."""
+    """What `stream` sent. It is filled in as the stream goes, so it holds after an interrupt."""
 
     frames: int = 0
     duration_s: float = 0
@@ -25,15 +24,12 @@ class Delivery:
     reader_left: bool = False
 
 
-def play(
-    records: Iterable[Record],
-    sink: Sink,
-    paced: bool,
-    delivery: Delivery,
-) -> None:
+def play(feed: Feed, sink: Sink, paced: bool, delivery: Delivery) -> None:
     """The clock starts once the first frame is taken, so a reader's start-up makes nothing late."""
     began_s, progress = 0.0, progress_callback()
-    for record in records:
+    for record in feed.records:
+        if delivery.frames and feed.frames_per_pass and not delivery.frames % feed.frames_per_pass:
+            sink.end_pass()
         time_s, duration_s = record.head.time_ns / NS_PER_S, record.head.duration_ns / NS_PER_S
         if paced and delivery.frames:
             sink.wait_until(began_s + time_s)

@@ -1,32 +1,56 @@
-"""The `stream` job: joins a feed of frames to a sink."""
+"""The public `stream`, which joins a feed of frames to a sink."""
 
+import os
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from pathlib import Path
+from typing import Unpack
 
 from dmdplanes.errors import UsageError
+from dmdplanes.model.devices import DeviceLike
 from dmdplanes.model.settings import Settings
+from dmdplanes.parsing.options import check_option_names
 from dmdplanes.system.sockets import is_tcp, open_connection, parse_address
 from dmdplanes.system.streams import buffered_writer, open_stream
 
 from .feed import Feed
 from .pacing import Delivery, play
-from .settings import StreamSettings
+from .settings import StreamOptions, StreamSettings
 from .sinks import DumpSink, RawSink, Sink
 
 
-def send(source: str, to: str, own: StreamSettings, settings: Settings, delivery: Delivery) -> None:
-    """Fills in `delivery` as it goes. A reader that leaves is no error."""
-    _check_output(to, own)
+def stream(
+    source: str | os.PathLike[str],
+    to: str,
+    *,
+    device: DeviceLike | None = None,
+    **options: Unpack[StreamOptions],
+) -> Delivery:
+    """Sends frames at their own times, until they end or the reader leaves.
+
+    `source` is a dump, media, `camera:0` or `-`. `to` is `-`, `tcp://HOST:PORT` or `display`. The
+    keywords are those of `dmdplanes stream`. An error or Ctrl-C that ends a stream on its way has
+    what was sent until then as its `delivery`.
+    """
+    if not isinstance(source, str | os.PathLike) or not os.fspath(source) or "\0" in str(source):
+        raise UsageError(f"expected the path of a dump or of media, not {type(source).__name__}")
+    given = {"device": device, **options}
+    check_option_names(given, StreamSettings.declared() | Settings.declared())
+    own, settings, delivery = StreamSettings.of_own(given), Settings.of_own(given), Delivery()
+    _check_output(to := str(to), own)
     settings.notice_unused(["min_pulse_us"], "on a stream")
-    feed = Feed(source, settings, own.loop, own.compress)
+    feed = Feed(os.fspath(source), settings, own.loop, own.compress)
     try:
         with closing(feed.records), _open_sink(to, feed, own) as sink:
-            play(feed.records, sink, not own.fast and not feed.camera, delivery)
+            play(feed, sink, not own.fast and not feed.camera, delivery)
     except ConnectionError:
         delivery.reader_left = True
+    except BaseException as error:
+        vars(error)["delivery"] = delivery
+        raise
     finally:
         delivery.missed_camera_frames = feed.camera.missed_frames if feed.camera else 0
+    return delivery
 
 
 def _check_output(to: str, own: StreamSettings) -> None:
@@ -38,7 +62,9 @@ def _check_output(to: str, own: StreamSettings) -> None:
     if (is_raw and compresses) or (to == "display" and (is_raw or compresses)):
         raise UsageError("--compress goes only with the dump format, and --format not with display")
     if to != "display":
-        own.notice_unused(["monitor", "channel_order"], "without --to display")
+        own.notice_unused(
+            ["monitor", "channel_order", "patterns_per_image"], "without --to display"
+        )
 
 
 @contextmanager
@@ -46,7 +72,7 @@ def _open_sink(to: str, feed: Feed, own: StreamSettings) -> Iterator[Sink]:
     if to == "display":
         from .display import open_display
 
-        with open_display(feed.header, own.monitor, own.channel_order) as sink:
+        with open_display(feed.header, own) as sink:
             yield sink
         return
     opening = (

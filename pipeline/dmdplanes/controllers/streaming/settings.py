@@ -1,7 +1,10 @@
 """The options of `stream`."""
 
 from dataclasses import dataclass
+from typing import Literal
 
+from dmdplanes.controllers.settings import patterns_per_image_option
+from dmdplanes.model.settings import RenderOptions
 from dmdplanes.parsing.options import (
     OptionSet,
     choice_option,
@@ -23,3 +26,17 @@ class StreamSettings(OptionSet):
     channel_order: str = option(
         "grb", order_of_colors, "ORDER", "display: the channels of positions 0-7, 8-15 and 16-23."
     )
+    patterns_per_image: int | None = patterns_per_image_option("display: the rest is black.")
+
+
+class StreamOptions(RenderOptions, total=False):
+    """`StreamSettings` and the render options as keywords, for editors and type checkers."""
+
+    listen: bool
+    format: Literal["dump", "raw"]
+    compress: Literal["none", "fast", "small", "zstd"]
+    fast: bool
+    loop: bool
+    monitor: int
+    channel_order: str
+    patterns_per_image: int | None

@@ -19,6 +19,9 @@ class Sink(ABC):
     def wait_until(self, due_s: float) -> None:
         time.sleep(max(0, due_s - time.perf_counter()))
 
+    def end_pass(self) -> None:  # noqa: B027
+        """Under --loop, between the last frame and the first again."""
+
     def finish(self, end_s: float) -> None:  # noqa: B027
         """After the last frame, which is to last until `end_s`."""
 

@@ -9,6 +9,7 @@ from pathlib import Path
 from dmdplanes.errors import notice
 from dmdplanes.model.frame import NS_PER_S, Frame, Header
 from dmdplanes.model.settings import DEFAULT_RATE_HZ, MAX_BITS, Settings
+from dmdplanes.system.messages import count_text
 
 from .build import build_sequence
 from .timing import Timing, pulse_text
@@ -20,7 +21,14 @@ def infeasibility(settings: Settings, timing: Timing) -> str | None:
     """One line with the cause and the ways out, unless the sequence is feasible."""
     if timing.feasible:
         return None
-    if timing.holds_fit:
+    if not timing.controller_max_rate_hz:
+        cause = f"its DLPC900 takes patterns of up to 8 bits, not {timing.bits}"
+    elif not timing.exposures_fit:
+        cause = (
+            f"its DLPC900 needs {timing.min_exposure_us} us for each color at "
+            f"{count_text(timing.bits, 'bit')}, which allows {timing.controller_max_rate_hz:.5g} Hz"
+        )
+    elif timing.holds_fit:
         cause = (
             f"its shortest light pulse is {pulse_text(timing.shortest_pulse_us)}, under "
             f"the {timing.min_pulse_us:g} us of --min-pulse-us"

@@ -8,6 +8,7 @@ from itertools import accumulate
 from typing import NamedTuple
 
 from dmdplanes.model.devices import Device
+from dmdplanes.model.devices.dlpc900 import MAX_BITS, dmd_of_profile
 from dmdplanes.model.settings import DEFAULT_MIN_PULSE_US
 
 from .slots import Slots
@@ -42,20 +43,28 @@ class Timing:
         """A plane stays until the next one is loaded, and until the mirrors may switch again."""
         return max(self.device.load_time_us or 0, self.device.min_switch_us or 0)
 
+    @property
+    def _least_hold_us(self) -> float:
+        return min(self.min_hold_us, self.period_us / len(self.slots))
+
+    @cached_property
+    def lit_us_per_weight(self) -> float:
+        """However many of the heaviest slots are lit throughout, they must fit beside the rest."""
+        heaviest = accumulate(sorted((slot.weight for slot in self.slots), reverse=True))
+        period_us, least_us = self.period_us, self._least_hold_us
+        return min(
+            (period_us - (len(self.slots) - count) * least_us) / weight
+            for count, weight in enumerate(heaviest, 1)
+        )
+
     @cached_property
     def times(self) -> tuple[SlotTime, ...]:
         """In slot order. The holds fill the period, with as much light as that allows.
 
         Where the holds do not fit, each gets an equal part of the period, which is too short.
         """
-        least_us = min(self.min_hold_us, self.period_us / len(self.slots))
-        # However many of the heaviest slots are lit throughout, they must fit beside the rest.
-        heaviest = accumulate(sorted((slot.weight for slot in self.slots), reverse=True))
-        us_per_weight = min(
-            (self.period_us - (len(self.slots) - count) * least_us) / weight
-            for count, weight in enumerate(heaviest, 1)
-        )
-        lit_us = [us_per_weight * slot.weight for slot in self.slots]
+        least_us = self._least_hold_us
+        lit_us = [self.lit_us_per_weight * slot.weight for slot in self.slots]
         hold_us = [max(least_us, us) for us in lit_us]
         return tuple(map(SlotTime, accumulate(hold_us, initial=0.0), hold_us, lit_us))
 
@@ -78,15 +87,42 @@ class Timing:
         return len(self.slots) * self.min_hold_us <= self.period_us * _SLACK
 
     @property
+    def bits(self) -> int:
+        return max(slot.bit for slot in self.slots) + 1
+
+    @property
+    def min_exposure_us(self) -> float | None:
+        """The least that a DLPC900 takes for one color. Infinite if it has too many bits."""
+        if not (dmd := dmd_of_profile(self.device)):
+            return None
+        return dmd.min_exposures_us[self.bits - 1] if self.bits <= MAX_BITS else math.inf
+
+    @cached_property
+    def controller_max_rate_hz(self) -> float:
+        """The rate at which the briefest color gets just the controller's shortest exposure."""
+        if not (least_us := self.min_exposure_us):
+            return math.inf
+        weights: dict[tuple[int, int], int] = defaultdict(int)
+        for slot in self.slots:
+            weights[slot.subframe, slot.color] += slot.weight
+        return 1e6 * min(weights.values()) / sum(weights.values()) / least_us
+
+    @property
+    def exposures_fit(self) -> bool:
+        return self.rate_hz <= self.controller_max_rate_hz * _SLACK
+
+    @property
     def feasible(self) -> bool:
-        return self.holds_fit and self.shortest_pulse_us * _SLACK >= self.min_pulse_us
+        pulses_fit = self.shortest_pulse_us * _SLACK >= self.min_pulse_us
+        return self.holds_fit and pulses_fit and self.exposures_fit
 
     @property
     def max_rate_hz(self) -> float:
         """The highest rate at which these very slots are feasible."""
         us_per_weight = self.min_pulse_us / min(slot.weight for slot in self.slots)
         least_us = self.min_hold_us
-        return 1e6 / math.fsum(max(least_us, us_per_weight * slot.weight) for slot in self.slots)
+        period_us = math.fsum(max(least_us, us_per_weight * slot.weight) for slot in self.slots)
+        return min(1e6 / period_us, self.controller_max_rate_hz)
 
     @property
     def max_duty_shift(self) -> float:

@@ -1,11 +1,14 @@
 """The DMDs that a DLPC900 drives, and its limits with each."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
-from dmdplanes.model.devices import Device, load_device
+from . import Device, load_device
 
 MAX_BITS = 8
+# TI's guide, DLPU018J, gives these two for every DMD here.
 DOCUMENTED_IMAGES = 18
+DOCUMENTED_ENTRIES = 400
 
 
 @dataclass(frozen=True)
@@ -24,7 +27,7 @@ class PatternDmd:
     def __str__(self) -> str:
         return self.name.upper()
 
-    @property
+    @cached_property
     def device(self) -> Device:
         return load_device(self.name)
 
@@ -42,6 +45,7 @@ DMDS = (
     PatternDmd(
         "dlp9000", 2, 2, 400, DOCUMENTED_IMAGES, (105, 304, 380, 733, 1215, 1487, 1998, 4046)
     ),
+    # DLPU018J says 100 us at one bit. The longer time is safe with either source.
     PatternDmd(
         "dlp670s", 3, 2, 400, DOCUMENTED_IMAGES, (105, 343, 438, 768, 1299, 1488, 2000, 4046)
     ),
@@ -52,3 +56,9 @@ DMDS = (
 def dmd_of_size(device: Device) -> PatternDmd | None:
     size = device.columns, device.rows
     return next((dmd for dmd in DMDS if (dmd.device.columns, dmd.device.rows) == size), None)
+
+
+def dmd_of_profile(device: Device) -> PatternDmd | None:
+    """None unless the profile has both the size and the `controller` of one of these DMDs."""
+    dmd = dmd_of_size(device) if "DLPC900" in (device.controller or "") else None
+    return dmd if dmd and device.controller == dmd.device.controller else None
