@@ -4,6 +4,7 @@ from collections import Counter
 from dataclasses import asdict
 from itertools import product
 from pathlib import Path
+from xml.etree import ElementTree
 
 import numpy as np
 import pytest
@@ -266,3 +267,34 @@ def test_a_frame_runs_the_sequence_as_often_as_fits(seconds, runs):
 def test_a_dump_of_the_first_release_runs_it_once():
     with dmdplanes.open(ROOT / "tests/data/version-1.dmdp") as dump:
         assert dump.header.repeats(3 * 10**9) == 1
+
+
+@pytest.mark.parametrize(
+    ("device", "options", "limit_hz"),
+    [
+        ("dlp6500", {"mono": True}, 1e6 / 4046),
+        ("dlp6500", {"mono": True, "bits": 1}, 1e6 / 105),
+        ("dlp6500", {}, 0.2e6 / 4046),
+        ("dlp500yx", {"mono": True, "bits": 4}, 1e6 / 458),
+    ],
+)
+def test_a_dlpc900s_shortest_exposures_bound_the_rate(device, options, limit_hz):
+    assert dmdplanes.timeline(device, rate=int(limit_hz), **options).feasible
+    faster = dmdplanes.timeline(device, rate=int(limit_hz) + 1, **options)
+    assert (faster.feasible, faster.max_rate_hz) == (False, pytest.approx(limit_hz))
+    assert "DLPC900 needs" in faster.problem
+    assert f"--rate {int(limit_hz)} would fit" in faster.problem
+
+
+def test_a_dlpc900_takes_no_more_than_eight_bits():
+    deep = dmdplanes.timeline("dlp6500", mono=True, bits=10, rate=1)
+    assert (deep.feasible, deep.max_bits, "--bits 8 would fit" in deep.problem) == (False, 8, True)
+    assert dmdplanes.timeline("dlp9500", mono=True, rate=1000).feasible
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_devices_name_stays_text_in_the_diagram():
+    device = dmdplanes.Device("a\x1b\n-->$<b>&\u955c\udcff", columns=8, rows=8)
+    dmdplanes.timeline(device, bits=1, mono=True, output="t.svg")
+    assert ElementTree.parse("t.svg").getroot().tag.endswith("svg")
+    assert r"a\x1b\n" in Path("t.svg").read_text()

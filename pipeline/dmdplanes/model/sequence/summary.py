@@ -122,4 +122,4 @@ def _draw(timing: Timing, verdict: str, settings: Settings, output: str | os.Pat
         raise UsageError(f"{path}: name a .png, .svg or .pdf file")
     check_output(path, True, settings.files)
     with open_output(path, force=True) as file:
-        draw_timing(timing, verdict, settings.colors, file, image_format)
+        file.write(draw_timing(timing, verdict, settings.colors, image_format))
