@@ -1,5 +1,5 @@
-// Filters and the pixel-shift solver, on light of shape (frames, filters, channels, rows, padded
-// columns). One launch serves all frames, and both subframes' filters.
+// Filters, on light of shape (frames, filters, channels, rows, padded columns).
+// One launch serves all frames, and both subframes' filters.
 #include "octet.cuh"
 
 using namespace dmd;
@@ -72,67 +72,4 @@ DMD_KERNEL resample_horizontal(const u16* __restrict__ in, Filters filters, u16*
     if (channel < channels)
       out[(first_plane + channel) * rows * out_stride + thread_number()] =
           u16(finish_taps(sums[channel] + unlit * filters.fill, filters.ceiling));
-}
-
-// The solver's filters have two or three taps a side, so a thread does both passes for its pixel.
-struct SolverPixel {
-  int y, x;
-  bool inside;
-  i64 plane_size;
-
-  __device__ __forceinline__ explicit SolverPixel(const Filters& filters) {
-    const int rows = filters.vertical[0].outputs, columns = filters.horizontal[0].outputs;
-    y = thread_number() / padded(columns), x = thread_number() % padded(columns);
-    inside = y < rows && x < columns;
-    plane_size = i64(rows) * padded(columns);
-  }
-
-  __device__ __forceinline__ int filtered(const u16* in, int plane, Taps down, Taps across,
-                                          int ceiling, int fill) const {
-    const int stride = padded(across.inputs);
-    in += (i64(plane) * down.inputs + __ldg(down.starts + y)) * stride + __ldg(across.starts + x);
-    int sum = fill << kTapBits;
-    for (int column = 0; column < across.count; ++column) {
-      int column_sum = fill << kTapBits;
-      for (int row = 0; row < down.count; ++row)
-        column_sum += (in[row * stride + column] - fill) * down.weight(row, y);
-      sum += (finish_taps(column_sum, ceiling) - fill) * across.weight(column, x);
-    }
-    return finish_taps(sum, ceiling);
-  }
-};
-
-// What the screen lacks under both subframes of `lookahead`, stored about kLightMiddle so that
-// filters can take it. blockIdx.y counts frames x channels.
-DMD_KERNEL measure_error(const u16* __restrict__ target, const u16* __restrict__ lookahead,
-                         Filters to_screen, u16* __restrict__ error) {
-  const SolverPixel pixel(to_screen);
-  if (!pixel.inside) return;
-  const int channels = to_screen.channels;
-  int shown[2];
-#pragma unroll
-  for (int subframe = 0; subframe < 2; ++subframe) {
-    const int plane = (blockIdx.y / channels * 2 + subframe) * channels + blockIdx.y % channels;
-    shown[subframe] =
-        pixel.filtered(lookahead, plane, to_screen.vertical[subframe],
-                       to_screen.horizontal[subframe], to_screen.ceiling, to_screen.fill);
-  }
-  const i64 at = blockIdx.y * pixel.plane_size + thread_number();
-  error[at] = u16(screen_error(target[at], shown[0], shown[1]) + kLightMiddle);
-}
-
-// blockIdx.y counts frames x subframes x channels.
-DMD_KERNEL take_step(const u16* __restrict__ error, Filters to_mirrors, int momentum, int white,
-                     u16* __restrict__ light, u16* __restrict__ lookahead) {
-  const SolverPixel pixel(to_mirrors);
-  if (!pixel.inside) return;
-  const int channels = to_mirrors.channels, image = blockIdx.y / channels;
-  const int gradient = pixel.filtered(
-      error, image / 2 * channels + blockIdx.y % channels, to_mirrors.vertical[image % 2],
-      to_mirrors.horizontal[image % 2], to_mirrors.ceiling, to_mirrors.fill);
-  const i64 at = blockIdx.y * pixel.plane_size + thread_number();
-  const Descent after =
-      descend({light[at], lookahead[at]}, gradient - kLightMiddle, momentum, white);
-  light[at] = u16(after.light);
-  lookahead[at] = u16(after.lookahead);
 }

@@ -42,6 +42,7 @@ ON_A_REAL_GPU = os.environ.get("DMDPLANES_REQUIRE_GPU") == "1"
 HEVC = {"codec": "libx265", "x265-params": "log-level=none"}
 VP9 = {"codec": "libvpx-vp9"}
 SVT_AV1 = {"codec": "libsvtav1", "preset": "12"}
+BOTH = "cuda", "cpu"
 DEEP = {"pixel_format": "yuv420p10le"}
 
 
@@ -125,6 +126,28 @@ def test_hdr_and_pixel_shift(gpu):
     planes = [noise(*size, dtype=np.uint16) >> 6 for size in ((144, 160), (72, 80), (72, 80))]
     write_video("in.mp4", [frame_of(planes, "yuv420p10le", **tags) for _ in range(3)], **HEVC)
     assert_as_on_the_cpu("in.mp4", "gpu", device=SHIFTED, shift="best", dither="blue")
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_the_shift_solver_over_many_tiles(gpu, seed):
+    """Each size of a mirror, from one to two pixels, is cut into tiles in another way."""
+    random = np.random.default_rng(seed)
+    columns, rows = random.integers((90, 18), (330, 70)).tolist()
+    across, down = random.choice([1, 2, *random.uniform(1, 2, 4)], 2)
+    screen = {"screen_columns": round(columns * across), "screen_rows": round(rows * down)}
+    shifts = random.choice([-0.5, -0.25, 0, 0.1, 0.25, 0.5], (2, 2)).tolist()
+    device = dmdplanes.Device("tiles", columns=columns, rows=rows, subframe_shifts=shifts, **screen)
+    options = {"shift": "best", "bits": 16, "mono": seed % 3 == 0, "flip_x": seed % 2 == 0}
+    image = noise(60, 200, 3, seed=seed) > 127
+    planes = [dmdplanes.Renderer(device, backend=name, **options).render(image) for name in BOTH]
+    assert np.array_equal(*planes)
+
+
+def test_the_shift_solver_on_a_whole_dlp3310(gpu):
+    renderers = [
+        dmdplanes.Renderer("dlp3310", backend=name, shift="best", mono=True) for name in BOTH
+    ]
+    assert np.array_equal(*(renderer.render(noise(1080, 1440, 3)) for renderer in renderers))
 
 
 def without_vui(sps):

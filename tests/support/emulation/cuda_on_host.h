@@ -33,6 +33,14 @@ inline int min(int a, int b) { return a < b ? a : b; }
 inline int max(int a, int b) { return a > b ? a : b; }
 inline int __popc(unsigned bits) { return __builtin_popcount(bits); }
 
+inline unsigned __byte_perm(unsigned low, unsigned high, unsigned selector) {
+  const unsigned long long bytes = (unsigned long long)high << 32 | low;
+  unsigned picked = 0;
+  for (int byte = 0; byte < 4; ++byte)
+    picked |= unsigned(bytes >> 8 * (selector >> 4 * byte & 7) & 0xFF) << 8 * byte;
+  return picked;
+}
+
 template <class T>
 T __ldg(const T* address) {
   return *address;

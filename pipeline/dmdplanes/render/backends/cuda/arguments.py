@@ -12,11 +12,11 @@ from dmdplanes.render.plan.resample import TAP_BITS, Filter, Taps
 from dmdplanes.render.plan.stage import Stage
 
 from .gpu import Gpu
+from .solver import SolverOnGpu
 
 Struct = NDArray[np.void]
 
 MAX_FRAMES = 8  # kMaxFrames in kernels/cuda/batch.cuh
-_LIGHT_MAX = 65535
 # The kinds of source in kernels/cuda/frame.cu, by layout, depth and sample shift.
 _VIDEO_KINDS = {
     (Layout.YUV_PLANAR, 8, 0): "yuv420p",
@@ -120,8 +120,7 @@ class PlanOnGpu:
         self.subframes = self._filters(plan.subframes, plan.white)
         if solver:
             self.target = self._filters([solver.target], plan.white)
-            self.to_screen = self._filters(solver.to_screen, _LIGHT_MAX)
-            self.to_mirrors = self._filters(solver.to_mirrors, _LIGHT_MAX)
+            self.solver = SolverOnGpu(solver, plan.channels, plan.white, self._upload)
 
     def _upload(self, table: NDArray[Any]) -> int:
         """Its address, or null if it is empty."""

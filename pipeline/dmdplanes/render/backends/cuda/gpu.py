@@ -214,9 +214,14 @@ class Gpu:
 
     def launch(self, module: str, name: str, threads: int, layers: int, *arguments: Any) -> None:
         """On the current stream, with at least `threads` threads in each of `layers`."""
+        self.launch_blocks(module, name, (-(-threads // THREADS), layers), *arguments)
+
+    def launch_blocks(
+        self, module: str, name: str, blocks: tuple[int, ...], *arguments: Any
+    ) -> None:
         if name not in self._kernels:
             self._kernels[name] = self._modules[module].get_function(name)
-        self._kernels[name]((-(-threads // THREADS), layers), (THREADS,), _as_passed(arguments))
+        self._kernels[name](blocks, (THREADS,), _as_passed(arguments))
 
     def pinned(self, shape: tuple[int, ...], dtype: DTypeLike) -> NDArray[Any]:
         """Host memory that the GPU can copy to and from while the host goes on."""

@@ -5,6 +5,7 @@ kernels are still queued.
 """
 
 from collections.abc import Sequence
+from itertools import repeat
 from typing import Any
 
 import numpy as np
@@ -65,13 +66,6 @@ class Launches:
         shape = self._frames * count, self._plan.channels, rows, columns + -columns % 8
         return self._gpu.cupy.empty(shape, np.uint16)
 
-    def _launch_for(self, light: Any, name: str, *arguments: Any, pixels: int = 1) -> None:
-        """With a layer for each plane of `light`, and a thread for every so many pixels."""
-        images, channels, rows, columns = light.shape
-        self._gpu.launch(
-            "resample.cu", name, rows * columns // pixels, images * channels, *arguments
-        )
-
     def _subframe_light(self) -> Any:
         plan, tables = self._plan, self._tables
         source = self._source_light()
@@ -114,18 +108,19 @@ class Launches:
         rows, across = filters[0].vertical.outputs, filters[0].horizontal
         between = self._new_light(len(filters), rows, across.inputs)
         out = self._new_light(len(filters), rows, across.outputs)
-        self._launch_for(between, "resample_vertical", light, on_gpu, between, pixels=8)
+        grid = rows * between.shape[-1] // 8, len(between) * self._plan.channels
+        self._gpu.launch("resample.cu", "resample_vertical", *grid, light, on_gpu, between)
         grid = rows * out.shape[-1], len(out)
         self._gpu.launch("resample.cu", "resample_horizontal", *grid, between, on_gpu, out)
         return out
 
     def _solve_shift(self, source: Any, light: Any, solver: ShiftSolver) -> None:
-        cupy, tables, white = self._gpu.cupy, self._tables, np.int32(self._plan.white)
+        gpu, tables = self._gpu, self._tables
         target = self._resample(source, [solver.target], tables.target)
-        error, lookahead = cupy.empty(target.shape, np.uint16), cupy.empty(light.shape, np.uint16)
-        lookahead.data.copy_from_device_async(light.data, light.nbytes)
-        for momentum in map(np.int32, solver.momentums):
-            self._launch_for(error, "measure_error", target, lookahead, tables.to_screen, error)
-            self._launch_for(
-                light, "take_step", error, tables.to_mirrors, momentum, white, light, lookahead
-            )
+        lookaheads = [gpu.cupy.empty(light.shape, np.uint16) for _ in range(2)]
+        lookaheads[0].data.copy_from_device_async(light.data, light.nbytes)
+        blocks = *tables.solver.tiles, self._frames * self._plan.channels
+        for step_size, momentum in zip(repeat(1), solver.momentums):
+            step = tables.solver.struct, np.int32(step_size), np.int32(momentum)
+            gpu.launch_blocks("solver.cu", "solver_step", blocks, *step, target, *lookaheads, light)
+            lookaheads.reverse()
