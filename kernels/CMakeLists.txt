@@ -20,8 +20,8 @@ find_package(Threads REQUIRED)
 
 add_library(dmdplanes_cpu STATIC
   cpu/code_tables.cpp cpu/duty.cpp cpu/erle.cpp cpu/frame.cpp cpu/levels.cpp cpu/plan.cpp
-  cpu/portable.cpp cpu/resample.cpp cpu/residuals.cpp cpu/solve_shift.cpp cpu/source.cpp
-  cpu/stages.cpp cpu/unslice.cpp cpu/variants.cpp)
+  cpu/portable.cpp cpu/replay.cpp cpu/resample.cpp cpu/residuals.cpp cpu/solve_shift.cpp
+  cpu/source.cpp cpu/stages.cpp cpu/unslice.cpp cpu/variants.cpp)
 target_include_directories(dmdplanes_cpu PUBLIC cpu)
 target_link_libraries(dmdplanes_cpu PUBLIC Threads::Threads)
 if(NOT MSVC)

@@ -74,8 +74,9 @@ def test_imports_run_one_way():
     TopologicalSorter(graph).prepare()  # Raises on a cycle.
 
 
-def test_only_render_calls_the_native_kernels():
-    assert {top for top, used in top_level(imports()).items() if "_native" in used} == {"render"}
+def test_only_render_and_the_simulators_screen_call_the_native_kernels():
+    callers = {module for module, used in imports().items() if "_native" in used}
+    assert {name for name in callers if not name.startswith("render.")} == {"simulator.screen"}
 
 
 def test_replaying_shares_no_code_with_the_renderer():

@@ -10,6 +10,7 @@
 #include "duty.h"
 #include "erle.h"
 #include "frame.h"
+#include "replay.h"
 #include "residuals.h"
 #include "variants.h"
 
@@ -154,6 +155,29 @@ std::size_t encode_erle_checked(const std::string& variant, Dense<const u8, 3> p
   return encode_erle(variant_named(variant), stack, out.data(), limit_bytes);
 }
 
+using CoverArrays = std::tuple<Dense<const std::int32_t, 1>, Dense<const float, 1>>;
+
+void add_light_checked(Dense<const u8, 4> planes, int columns, Dense<const double, 2> weights,
+                       CoverArrays across, CoverArrays down, int right_px, int down_px,
+                       Dense<float, 3> screen) {
+  const std::size_t colors = planes.shape(0), bits = planes.shape(1);
+  require((colors == 1 || colors == 3) && bits <= 16 && planes.size() > 0 && columns > 0 &&
+              planes.shape(3) == (std::size_t(columns) + 7) / 8 && screen.shape(2) == colors &&
+              weights.size() == colors * bits,
+          "the weights or the screen do not match the planes");
+  const auto to_cover = [](const CoverArrays& arrays, std::size_t mirrors, std::size_t pixels) {
+    const auto& [first, second_share] = arrays;
+    require(first.size() == pixels && second_share.size() == pixels,
+            "a cover does not match the screen");
+    return MirrorCover{int(mirrors), int(pixels), first.data(), second_share.data()};
+  };
+  const MirrorCover columns_cover = to_cover(across, columns, screen.shape(1));
+  const MirrorCover rows_cover = to_cover(down, planes.shape(2), screen.shape(0));
+  nb::gil_scoped_release released;
+  add_light({planes.data(), weights.data(), int(colors), int(bits)}, columns_cover, rows_cover,
+            right_px, down_px, screen.data());
+}
+
 }  // namespace
 }  // namespace dmd
 
@@ -181,6 +205,8 @@ NB_MODULE(_native, module) {
              "last_extremes"_a.noconvert(), "since_s"_a.noconvert(), "longest_s"_a.noconvert(),
              "head_s"_a.noconvert());
   module.def("add_by_table", add_by_table_checked, "table"_a, "indices"_a, "sums"_a.noconvert());
+  module.def("add_light", add_light_checked, "planes"_a, "columns"_a, "weights"_a, "across"_a,
+             "down"_a, "right_px"_a, "down_px"_a, "screen"_a.noconvert());
   nb::class_<Plan>(module, "Plan")
       .def("__init__",
            [](Plan* self, const std::string& variant, const Arrays& arrays) {

@@ -27,6 +27,16 @@ def pack_pixels(
     firsts: Sequence[int],
     out: NDArray[np.uint8],
 ) -> None: ...
+def add_light(
+    planes: NDArray[np.uint8],
+    columns: int,
+    weights: NDArray[np.float64],
+    across: tuple[NDArray[np.int32], NDArray[np.float32]],
+    down: tuple[NDArray[np.int32], NDArray[np.float32]],
+    right_px: int,
+    down_px: int,
+    screen: NDArray[np.float32],
+) -> None: ...
 def add_by_table(
     table: NDArray[np.int64], indices: NDArray[np.uint16], sums: NDArray[np.int64]
 ) -> None: ...

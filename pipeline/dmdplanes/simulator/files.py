@@ -7,7 +7,7 @@ from typing import Any, BinaryIO
 import numpy as np
 from numpy.typing import NDArray
 
-from .screen import Light, bands, interleaved, power
+from .screen import Light, bands, in_color, power
 
 _MONITOR_GAMMA = 2.2
 _DARKEST = 1e-9  # Shows as black, and unlike 0 has a logarithm.
@@ -25,7 +25,7 @@ def for_monitor(light: Light, gain: float = 1) -> NDArray[np.uint8]:
         flat = signal.reshape(len(signal), -1)
         scaled = cv2.convertScaleAbs(flat, alpha=255 * gain ** (1 / _MONITOR_GAMMA))
         codes[band] = scaled.reshape(signal.shape)
-    return interleaved([codes[..., 0]] * 3) if light.shape[2] == 1 else codes
+    return in_color(codes)
 
 
 def write_png(light: Light, file: BinaryIO) -> None:

@@ -6,13 +6,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .screen import Light, bands, interleaved, power
+from dmdplanes.model.color import BT709, to_xyz
+
+from .screen import Light, bands, in_color, power
 
 _BLUR_SIGMA_PX = 1
 _BLUR_SIDE_PX = 9
 _LAB_KNEE = (6 / 29) ** 3  # Below this share of white, CIELAB is a straight line.
 _LAB_FROM_CURVED_XYZ = np.array([[0, 116, 0], [500, -500, 0], [0, 200, -200]], np.float32)
-_XYZ = np.array([[0.4124, 0.3576, 0.1805], [0.2126, 0.7152, 0.0722], [0.0193, 0.1192, 0.9505]])
+_SRGB_TO_SHARES_OF_WHITE = to_xyz(BT709) / to_xyz(BT709).sum(axis=1, keepdims=True)
 
 
 class Ideal(NamedTuple):
@@ -41,7 +43,7 @@ class Score:
         """`seen` is `light` in linear sRGB: the same, unless the light sources are known."""
         import cv2
 
-        ours, theirs = _in_color(light), _in_color(ideal.light)
+        ours, theirs = in_color(light), in_color(ideal.light)
         self._squared_error += cv2.norm(ours, theirs, cv2.NORM_L2SQR) / ours.size
         ours, theirs = _blurred(seen), _blurred(ideal.colors)
         for band in bands(ours):
@@ -63,22 +65,18 @@ class Score:
         return self._color_difference / self._pictures
 
 
-def _in_color(light: Light) -> Light:
-    return interleaved([light[..., 0]] * 3) if light.shape[2] == 1 else light
-
-
 def _blurred(light: Light) -> Light:
     import cv2
 
     side = _BLUR_SIDE_PX, _BLUR_SIDE_PX
     blurred = cv2.GaussianBlur(light, side, _BLUR_SIGMA_PX, borderType=cv2.BORDER_REFLECT)
-    return _in_color(blurred.reshape(light.shape))
+    return in_color(blurred.reshape(light.shape))
 
 
 def _curved(rgb: Light) -> Light:
     """X, Y and Z over white's, through CIELAB's curve. OpenCV's own Lab clips, and is coarse."""
     import cv2
 
-    xyz: Light = cv2.transform(rgb, _XYZ / _XYZ.sum(axis=1, keepdims=True))
+    xyz: Light = cv2.transform(rgb, _SRGB_TO_SHARES_OF_WHITE)
     below = np.minimum(xyz - np.float32(_LAB_KNEE), 0) * np.float32(_LAB_KNEE ** (-2 / 3) / 3)
     return np.asarray(power(np.maximum(xyz, np.float32(_LAB_KNEE)), 1 / 3) + below)

@@ -4,7 +4,7 @@ import math
 import os
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from itertools import pairwise
+from itertools import chain, pairwise
 from typing import Any
 
 import numpy as np
@@ -14,13 +14,11 @@ from dmdplanes.errors import UsageError
 from dmdplanes.model.frame import Frame
 from dmdplanes.model.sequence.slots import Slot
 
-from .screen import Light, add_moved, interleaved, project, screen_shape, whole_moves
+from .screen import Light, Move, Pair, add_light, dark_screen, level_weights, whole_moves
 from .tint import tint_matrix, tinted
 
 MAX_TRACK_PX = 1000
 _TRACK_STEP_PX = 0.25
-
-Pair = tuple[float, float]
 
 
 def simulate(
@@ -60,57 +58,35 @@ def mean_light(
         raise UsageError(f"exposure: expected a start and a later end within 0..1, not {exposure}")
     if not math.hypot(*track) <= MAX_TRACK_PX:
         raise UsageError(f"track: expected at most {MAX_TRACK_PX} pixels a frame, not {track}")
-    mean = RunningMean()
-    for frames_before, frame in enumerate(frames):
-        shares = _shares_by_move(frame, exposure, track, frames_before)
-        mean.add(_frame_light(frame, shares, on_progress), frame.duration_ns)
-    return mean.light
+    first = next(frames := iter(frames))
+    screen, total_ns = dark_screen(first.header), 0
+    for frames_before, frame in enumerate(chain([first], frames)):
+        for move, shares in _shares_by_move(frame, exposure, track, frames_before).items():
+            on_progress()
+            _add_frame(screen, frame, shares * (frame.duration_ns / first.duration_ns), move)
+        total_ns += frame.duration_ns
+    if total_ns != first.duration_ns:
+        screen /= np.float32(total_ns / first.duration_ns)
+    return screen
 
 
-class RunningMean:
-    """Of pictures, each weighed by how long it shows. It works in their memory."""
-
-    light: Light
-
-    def __init__(self) -> None:
-        self._duration_ns = 0
-
-    def add(self, light: Light, duration_ns: int) -> None:
-        if self._duration_ns:
-            light -= self.light
-            light *= np.float32(duration_ns / (self._duration_ns + duration_ns))
-            self.light += light
-        else:
-            self.light = light
-        self._duration_ns += duration_ns
-
-
-def _frame_light(
-    frame: Frame, shares: Mapping[tuple[int, int], NDArray[Any]], on_progress: Callable[[], object]
-) -> Light:
-    header, colors = frame.header, []
-    for color in range(header.colors):
-        screen = None
-        for subframe in range(header.subframes):
-            lit = {move: own[subframe, color] for move, own in shares.items()}
-            lit = {move: weights for move, weights in lit.items() if weights.any()}
-            octets = _octets(frame.planes[subframe, color], header.device.columns) if lit else []
-            for move, weights in lit.items():
-                on_progress()
-                light = project(_weighted_sum(octets, weights), header, subframe)
-                screen = add_moved(screen, light, *move)
-        colors.append(np.zeros(screen_shape(header)[:2], np.float32) if screen is None else screen)
-    return interleaved(colors)
+def _add_frame(screen: Light, frame: Frame, shares: NDArray[Any], move: Move = (0, 0)) -> None:
+    """`shares` has a weight for each of its planes."""
+    device = frame.header.device
+    shifts = device.subframe_shifts if frame.header.subframes > 1 else [(0.0, 0.0)]
+    for planes, weights, shift in zip(frame.planes, shares, shifts, strict=True):
+        if weights.any():
+            add_light(screen, planes, device.columns, weights, shift, move)
 
 
 def _shares_by_move(
     frame: Frame, exposure: Pair, track: Pair, frames_before: int
-) -> dict[tuple[int, int], NDArray[Any]]:
+) -> dict[Move, NDArray[Any]]:
     """By how many whole pixels right and down it lands in the eye, each plane's share of light."""
     # The frame is cut into steps, within each of which the eye is taken to be at rest.
     steps = max(1, math.ceil(math.hypot(*track) / _TRACK_STEP_PX))
     moments = np.clip(np.linspace(0, 1, steps + 1), *exposure)
-    by_move: dict[tuple[int, int], Any] = defaultdict(float)
+    by_move: dict[Move, Any] = defaultdict(float)
     for step, shares in enumerate(_plane_shares(frame, moments)):
         since_middle = frames_before + (step + 0.5) / steps - 0.5
         for move, part in whole_moves(-track[0] * since_middle, -track[1] * since_middle):
@@ -138,42 +114,18 @@ def _plane_shares(frame: Frame, moments: NDArray[Any]) -> Iterator[NDArray[Any]]
 
 def slot_light(frame: Frame, slot: Slot) -> Light:
     """The screen at an instant in this slot, where a mirror that is on gives 1."""
-    shares = np.zeros(frame.header.planes_shape[:3])
+    screen, shares = dark_screen(frame.header), np.zeros(frame.header.planes_shape[:3])
     shares[slot.subframe, slot.color, slot.bit] = 1
-    return _frame_light(frame, {(0, 0): shares}, lambda: None)
+    _add_frame(screen, frame, shares)
+    return screen
 
 
 def subframe_light(frame: Frame, subframe: int) -> Light:
     """Each mirror's levels as shares of the highest, (rows, columns, colors)."""
-    header = frame.header
-    weights = 2.0 ** np.arange(header.bits) / (2**header.bits - 1)
-    colors = (_octets(planes, header.device.columns) for planes in frame.planes[subframe])
-    return interleaved([_weighted_sum(octets, weights) for octets in colors])
-
-
-def _octets(planes: NDArray[np.uint8], columns: int) -> list[NDArray[np.uint8]]:
-    """For every eight planes, a byte for each mirror that holds its bits in them."""
-    octets = []
-    for first in range(0, len(planes), 8):
-        highest, *others = planes[first : first + 8][::-1]
-        octet = np.unpackbits(highest, axis=1, count=columns)
-        for plane in others:
-            octet += octet
-            octet += np.unpackbits(plane, axis=1, count=columns)
-        octets.append(octet)
-    return octets
-
-
-def _weighted_sum(octets: list[NDArray[np.uint8]], weights: NDArray[Any]) -> Light:
-    """The sum of weight x plane, by looking up each byte's own sum."""
-    import cv2
-
-    parts = []
-    for number, octet in enumerate(octets):
-        own = weights[8 * number : 8 * number + 8]
-        sums = sum(weight * (np.arange(256) >> place & 1) for place, weight in enumerate(own))
-        parts.append(cv2.LUT(octet, np.asarray(sums, np.float32)))
-    return np.asarray(sum(parts[1:], parts[0]))
+    device, colors, bits = frame.header.device, frame.header.colors, frame.header.bits
+    mirrors = np.zeros((device.rows, device.columns, colors), np.float32)
+    add_light(mirrors, frame.planes[subframe], device.columns, level_weights(colors, bits))
+    return mirrors
 
 
 def _pair(name: str, value: Any) -> Pair:

@@ -1,87 +1,74 @@
 """From mirrors to screen pixels, and from there into a moving eye."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from functools import lru_cache
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from dmdplanes.model.frame import Header
+from dmdplanes import _native
+from dmdplanes.model.frame import Header, Planes
 
 Light = NDArray[Any]
+Pair = tuple[float, float]
+Move = tuple[int, int]
+"""Whole screen pixels, right and down."""
 
 _BAND_VALUES = 2**16
 
 
-def screen_shape(header: Header) -> tuple[int, int, int]:
-    return header.device.screen_rows, header.device.screen_columns, header.colors
-
-
-def project(mirrors: Light, header: Header, subframe: int) -> Light:
-    """A screen pixel is the area mean of the mirrors that cover it."""
-    import cv2
-
+def dark_screen(header: Header) -> Light:
     device = header.device
-    right, down = device.subframe_shifts[subframe] if header.subframes > 1 else (0.0, 0.0)
-    light = mirrors
-    if right or device.columns != device.screen_columns:
-        across = _cover(device.columns, device.screen_columns, right)
-        light = cv2.transpose(across @ cv2.transpose(light))
-    if down or device.rows != device.screen_rows:
-        light = _cover(device.rows, device.screen_rows, down) @ light
-    return light
+    return np.zeros((device.screen_rows, device.screen_columns, header.colors), np.float32)
+
+
+def add_light(
+    screen: Light,
+    planes: Planes,
+    columns: int,
+    weights: NDArray[Any],
+    shift: Pair = (0, 0),
+    move: Move = (0, 0),
+) -> None:
+    """Adds the sum of weight x plane for one subframe, whose mirrors fill the screen.
+
+    `weights` is (colors, bits), and `shift` is in mirrors. A screen pixel is the area mean of the
+    mirrors that cover it.
+    """
+    across = _cover(columns, screen.shape[1], shift[0])
+    down = _cover(planes.shape[2], screen.shape[0], shift[1])
+    _native.add_light(planes, columns, weights, across, down, *move, screen)
+
+
+def level_weights(colors: int, bits: int) -> NDArray[Any]:
+    """The weights with which planes give their levels, as shares of the highest."""
+    return np.tile(2.0 ** np.arange(bits) / (2**bits - 1), (colors, 1))
 
 
 @lru_cache(8)
-def _cover(mirrors: int, pixels: int, shift: float) -> Any:
-    """A sparse (pixels, mirrors) matrix. A pixel is no wider than a mirror, so two cover it."""
-    from scipy.sparse import csr_array
-
+def _cover(mirrors: int, pixels: int, shift: float) -> tuple[NDArray[Any], NDArray[Any]]:
+    """Each pixel's first mirror and the next one's share. No pixel is wider than a mirror."""
     width = mirrors / pixels
     left = np.arange(pixels) * width - shift
-    first = np.floor(left).astype(np.intp)
-    second_share = (np.maximum(left + width - (first + 1), 0) / width).astype(np.float32)
-    shares = np.concatenate([1 - second_share, second_share])
-    places = np.tile(np.arange(pixels), 2), np.concatenate([first, first + 1]).clip(0, mirrors - 1)
-    return csr_array((shares, places), shape=(pixels, mirrors))
+    first = np.floor(left)
+    second_share = np.maximum(left + width - (first + 1), 0) / width
+    return first.astype(np.int32), second_share.astype(np.float32)
 
 
-def whole_moves(right_px: float, down_px: float) -> Iterator[tuple[tuple[int, int], float]]:
+def whole_moves(right_px: float, down_px: float) -> Iterator[tuple[Move, float]]:
     """A move by fractions of a pixel, as the moves by whole pixels around it and their shares."""
     for right in {math.floor(right_px), math.ceil(right_px)}:
         for down in {math.floor(down_px), math.ceil(down_px)}:
             yield (right, down), (1 - abs(right_px - right)) * (1 - abs(down_px - down))
 
 
-def add_moved(total: Light | None, light: Light, right_px: int, down_px: int) -> Light:
-    """Adds in place. With no total yet, the result may be `light` itself."""
-    if total is None and not (right_px or down_px):
-        return light
-    total = np.zeros_like(light) if total is None else total
-
-    def kept(right: int, down: int) -> tuple[slice, slice]:
-        rows, columns = light.shape[:2]
-        return np.s_[max(0, down) : max(0, rows + down), max(0, right) : max(0, columns + right)]
-
-    total[kept(right_px, down_px)] += light[kept(-right_px, -down_px)]
-    return total
-
-
-def moved(light: Light, right_px: float, down_px: float) -> Light:
-    """By any fraction of a pixel. What comes in from outside is dark."""
-    total = None
-    for move, share in whole_moves(right_px, down_px):
-        total = add_moved(total, light if share == 1 else light * np.float32(share), *move)
-    return np.asarray(total)
-
-
-def interleaved(colors: Sequence[Light]) -> Light:
-    """As `np.dstack`, in a tenth of its time."""
+def in_color(picture: Light) -> Light:
+    """With three channels, which for one color are the same."""
     import cv2
 
-    return np.asarray(cv2.merge(colors)).reshape(*colors[0].shape, len(colors))
+    return cv2.merge([picture] * 3) if picture.shape[2] == 1 else picture
 
 
 def bands(light: Light) -> Iterator[slice]:

@@ -3,26 +3,26 @@
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from fractions import Fraction
+from itertools import chain, islice
 from typing import Any
-
-import numpy as np
 
 from dmdplanes.errors import Error, ResourceError
 from dmdplanes.media.concatenation import Concatenation
 from dmdplanes.model.frame import NS_PER_S, Header
+from dmdplanes.model.screen import Gamut
 from dmdplanes.model.settings import INPUT, PICTURE, TIME, Settings
 from dmdplanes.model.spans import Timed
 from dmdplanes.render.backends.cpu import CpuBackend
-from dmdplanes.render.packing import unslice
 from dmdplanes.render.picture import Picture
 from dmdplanes.render.plan.geometry import canvas_offset
 from dmdplanes.render.planner import Planner
 
 from .quality import Ideal
-from .replay import Pair, RunningMean
-from .screen import Light, interleaved, moved, project
+from .screen import Pair, add_light, dark_screen, level_weights, whole_moves
 
+_BITS = 16
 _SEEK_BEYOND_FRAMES = 30
+_LEAD_NS = 10_000
 _ROUNDING_NS = 2
 
 SourceFrame = Timed[Callable[[], Picture]]
@@ -42,6 +42,9 @@ class Target:
         self._frames: Iterator[SourceFrame] = self._source.frames()
         self._latest: Timed[Picture] | None = None
         self._planners = [Planner(self._settings)]
+        if has_lights and self._settings.gamut.name != "native":
+            # The lights undo the gamut's mixing, so the eye should get the source's own colors.
+            self._planners.append(Planner(replace(self._settings, gamut=Gamut("native"))))
         self._backend = CpuBackend(self._settings.thread_count)
 
     def ideal(
@@ -51,14 +54,18 @@ class Target:
         on_progress: Callable[[], object] = lambda: None,
     ) -> Ideal:
         """The mean over these frames of the dump. An eye that tracks sees each of them sharp."""
-        means = [RunningMean() for _ in self._planners]
+        screens = [dark_screen(self._header) for _ in self._planners]
+        total_ns, columns = sum(time.duration_ns for time in times), self._settings.device.columns
         for frames_before, time in enumerate(times):
             picture = self._picture(time, on_progress)
-            for mean, planner in zip(means, self._planners, strict=True):
-                light = self._render(picture, planner, time.index)
-                right_px, down_px = (-speed * frames_before for speed in track)
-                mean.add(moved(light, right_px, down_px), time.duration_ns)
-        return Ideal(means[0].light, means[-1].light)
+            weights = level_weights(self._header.colors, _BITS) * (time.duration_ns / total_ns)
+            for screen, planner in zip(screens, self._planners, strict=True):
+                on_progress()
+                planes = self._backend.new_planes(self._settings.planes_shape)
+                self._backend.start(planner.job(picture, time.index), planes)()
+                for move, share in whole_moves(*(-speed * frames_before for speed in track)):
+                    add_light(screen, planes[0], columns, weights * share, move=move)
+        return Ideal(screens[0], screens[-1])
 
     def _picture(self, time: Timed[Any], on_progress: Callable[[], object]) -> Picture:
         ahead = time.index - (self._latest.index if self._latest else -1)
@@ -77,27 +84,23 @@ class Target:
 
     def _frames_from(self, time: Timed[Any]) -> Iterator[SourceFrame]:
         """It seeks by time. If the source proves to have other times, it counts from the start."""
-        frames, first = self._source.frames(Fraction(time.time_ns, NS_PER_S)), None
+        # A moment of the frame before shows that this one begins on time. --rate makes sure of it.
+        lead_ns = 0 if self._settings.rate else min(_LEAD_NS, time.time_ns)
+        durations_ns = [lead_ns, time.duration_ns] if lead_ns else [time.duration_ns]
+        frames = self._source.frames(Fraction(time.time_ns - lead_ns, NS_PER_S))
         try:
-            first = next(frames)
+            found = list(islice(frames, len(durations_ns)))
         except ResourceError:
             raise
         except Error:  # Counting meets the same fault, if it is one.
-            pass
-        if first and abs(first.duration_ns - time.duration_ns) <= _ROUNDING_NS:
-            yield replace(first, index=time.index)
-            yield from (replace(frame, index=time.index + frame.index) for frame in frames)
-        else:
-            yield from self._source.frames()
-
-    def _render(self, picture: Picture, planner: Planner, index: int) -> Light:
-        planes = self._backend.new_planes(self._settings.planes_shape)
-        self._backend.start(planner.job(picture, index), planes)()
-        device = self._settings.device
-        colors = [unslice(color, device.columns) / np.float32(65535) for color in planes[0]]
-        if colors[0].shape != (device.screen_rows, device.screen_columns):
-            colors = [project(color, self._header, 0) for color in colors]
-        return interleaved(colors)
+            found = []
+        if len(found) < len(durations_ns) or any(
+            abs(frame.duration_ns - duration_ns) > _ROUNDING_NS
+            for frame, duration_ns in zip(found, durations_ns, strict=True)
+        ):
+            return self._source.frames()
+        numbered = enumerate(chain(found[-1:], frames), time.index)
+        return (replace(frame, index=index) for index, frame in numbered)
 
 
 def _ideal_settings(header: Header) -> Settings:
@@ -115,7 +118,7 @@ def _ideal_settings(header: Header) -> Settings:
     # Unshifted, --fit none and --offset count mirrors.
     if header.subframes > 1 or (stored.get("fit") != "none" and not any(placed.offset)):
         device = replace(device, columns=device.screen_columns, rows=device.screen_rows)
-    options |= {"device": device, "bits": 16, "mono": header.colors == 1, "shift": "off"}
+    options |= {"device": device, "bits": _BITS, "mono": header.colors == 1, "shift": "off"}
     settings = Settings.restored(options)
     # The header holds a rate such as 30000/1001 only as a float.
     rate = settings.rate and Fraction(settings.rate).limit_denominator(10**6)

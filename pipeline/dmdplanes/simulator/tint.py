@@ -34,4 +34,6 @@ def tint_matrix(lights: object, header: Header) -> NDArray[np.float32] | None:
 
 def tinted(light: Light, matrix: NDArray[Any] | None) -> Light:
     """A color that sRGB cannot show has a channel under 0 or over 1."""
-    return light if matrix is None else np.asarray(light @ matrix.T)
+    import cv2
+
+    return light if matrix is None else cv2.transform(light, matrix)

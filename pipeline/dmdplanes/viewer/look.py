@@ -9,8 +9,8 @@ import cv2
 
 from dmdplanes.errors import UsageError
 from dmdplanes.model.frame import Header
-from dmdplanes.simulator.replay import MAX_TRACK_PX, Pair
-from dmdplanes.simulator.screen import Light
+from dmdplanes.simulator.replay import MAX_TRACK_PX
+from dmdplanes.simulator.screen import Light, Pair
 
 Number = TypeVar("Number", int, float)
 MAX_AVERAGE = 256

@@ -16,7 +16,7 @@ from dmdplanes.model.frame import Frame
 from dmdplanes.model.spans import Timed
 from dmdplanes.simulator.quality import Ideal, Score
 from dmdplanes.simulator.replay import mean_light, slot_light, subframe_light
-from dmdplanes.simulator.screen import Light, screen_shape
+from dmdplanes.simulator.screen import Light
 from dmdplanes.simulator.target import Target
 from dmdplanes.simulator.tint import tint_matrix, tinted
 from dmdplanes.system.inputs import is_pipe
@@ -43,9 +43,9 @@ class Scene:
         self.dumps = dict(zip(("dump", "other"), map(_open_file, paths), strict=False))
         self.header = self.dumps["dump"].header
         other = self.dumps.get("other", self.dumps["dump"])
-        sizes = [screen_shape(header)[1::-1] for header in (self.header, other.header)]
-        if sizes[0] != sizes[1]:
-            ours, theirs = ("x".join(map(str, size)) for size in sizes)
+        devices = self.header.device, other.header.device
+        ours, theirs = (f"{own.screen_columns}x{own.screen_rows}" for own in devices)
+        if ours != theirs:
             raise Error(
                 f"{other.origin}: its screen is {theirs}, and that of {paths[0]} is {ours}; "
                 "view them one at a time"

@@ -6,6 +6,7 @@ import secrets
 import select
 import socket
 import threading
+import time
 import webbrowser
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
@@ -50,8 +51,12 @@ def view(
         on_ready(address)
         if opens_browser:  # Some browsers are waited for until they close.
             threading.Thread(target=webbrowser.open, args=[address], daemon=True).start()
-        while not threading.Event().wait(POLL_S):
-            pass
+        _wait_for_ctrl_c()
+
+
+def _wait_for_ctrl_c() -> None:
+    while True:
+        time.sleep(POLL_S)
 
 
 @contextmanager
