@@ -12,7 +12,7 @@ enum DwellMap { kLongestOff, kLongestOn, kHead, kTail, kUnbroken };
 
 // Ends and begins the dwells of the mirrors whose extremes differ from `state`: (off, on).
 __device__ __forceinline__ void advance(int state[2], int is_off, int is_on, double now_s,
-                                             int bytes, double* since_s, float* maps) {
+                                        int bytes, double* since_s, float* maps) {
   const int changed = (state[0] ^ is_off) | (state[1] ^ is_on);
   for (int x = 0; x < 8 && changed; ++x) {
     const int mask = 0x80 >> x, on = (state[1] & mask) != 0;
@@ -30,7 +30,7 @@ __device__ __forceinline__ void advance(int state[2], int is_off, int is_on, dou
 
 // `extremes` is (frames, subframes, 2, bytes), and `latest` (2, bytes).
 DMD_KERNEL track_dwell(const u8* extremes, Batch batch, int subframes, int bytes, u8* latest,
-                      double* since_s, float* maps) {
+                       double* since_s, float* maps) {
   const int byte = thread_number();
   if (byte >= bytes) return;
   int state[2] = {latest[byte], latest[bytes + byte]};
@@ -38,7 +38,7 @@ DMD_KERNEL track_dwell(const u8* extremes, Batch batch, int subframes, int bytes
     const u8* first = extremes + i64(frame) * subframes * 2 * bytes + byte;
     const u8* last = first + (subframes - 1) * 2 * bytes;
     advance(state, first[0] & last[0], first[bytes] & last[bytes], batch.frames[frame].start_s,
-                 bytes, since_s, maps);
+            bytes, since_s, maps);
   }
   latest[byte] = u8(state[0]), latest[bytes + byte] = u8(state[1]);
 }

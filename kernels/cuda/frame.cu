@@ -60,7 +60,7 @@ __device__ __forceinline__ void read_resampled(const u16* resampled, int channel
     const i64 plane = (frame * mirrors.subframes + blockIdx.y) * channels + color % channels;
     light[color] = Octet{};
     if (place.inside && color < mirrors.colors)
-      light[color] = load_light(resampled + 8 * (plane * mirrors.plane_bytes() + thread_number()));
+      light[color] = load_light(resampled + 8 * (plane * mirrors.plane_bytes() + place.byte));
   }
 }
 
@@ -85,31 +85,25 @@ __device__ __forceinline__ void write_light(SourceFormat format, const PicturePl
   }
 }
 
-#define DMD_SOURCE_KERNELS(KIND)                                                             \
-  DMD_KERNEL render_source_##KIND(SourceFormat format, Placement placement, Batch batch,     \
-                                  Mirrors mirrors, u8* planes, u64* level_totals) {          \
-    kinds::KIND::fix(mirrors);                                                               \
-    const Place place = place_of_thread(mirrors);                                            \
-    Octet light[3];                                                                          \
-    read_placed<kinds::KIND>(format, batch.frames[0].picture, placement, place, light);      \
-    slice(light, batch.frames[0].dither_phase, mirrors, place, planes, level_totals);        \
-  }                                                                                          \
-  DMD_KERNEL accumulate_source_##KIND(SourceFormat format, Placement placement, Batch batch, \
-                                      Mirrors mirrors, Duty duty) {                          \
-    kinds::KIND::fix(mirrors);                                                               \
-    const Place place = place_of_thread(mirrors);                                            \
-    if (!place.inside) return;                                                               \
-    OctetSums sums = {};                                                                     \
-    for (int index = 0; index < batch.count; ++index) {                                      \
-      const Frame frame = batch.frames[index];                                               \
-      Octet light[3];                                                                        \
-      read_placed<kinds::KIND>(format, frame.picture, placement, place, light);              \
-      sums.add(light, frame, index, mirrors, place, duty);                                   \
-    }                                                                                        \
-    sums.flush(mirrors, duty);                                                               \
-  }                                                                                          \
-  DMD_KERNEL source_light_##KIND(SourceFormat format, Batch batch, u16* light) {             \
-    write_light<kinds::KIND>(format, batch.frames[blockIdx.y].picture, light);               \
+#define DMD_SOURCE_KERNELS(KIND)                                                                \
+  DMD_KERNEL render_source_##KIND(SourceFormat format, Placement placement, Batch batch,        \
+                                  Mirrors mirrors, u8* planes, u64* level_totals) {             \
+    kinds::KIND::fix(mirrors);                                                                  \
+    const Place place = place_of_thread(mirrors);                                               \
+    Octet light[3];                                                                             \
+    read_placed<kinds::KIND>(format, batch.frames[0].picture, placement, place, light);         \
+    slice(light, batch.frames[0].dither_phase, mirrors, place, planes, level_totals);           \
+  }                                                                                             \
+  HALF_OCCUPANCY_DMD_KERNEL accumulate_source_##KIND(SourceFormat format, Placement placement,  \
+                                                     Batch batch, Mirrors mirrors, Duty duty) { \
+    kinds::KIND::fix(mirrors);                                                                  \
+    const auto read = [&](int frame, Place place, Octet light[3]) {                             \
+      read_placed<kinds::KIND>(format, batch.frames[frame].picture, placement, place, light);   \
+    };                                                                                          \
+    accumulate(read, batch, mirrors, duty);                                                     \
+  }                                                                                             \
+  DMD_KERNEL source_light_##KIND(SourceFormat format, Batch batch, u16* light) {                \
+    write_light<kinds::KIND>(format, batch.frames[blockIdx.y].picture, light);                  \
   }
 
 DMD_SOURCE_KERNELS(any8)
@@ -128,15 +122,10 @@ DMD_KERNEL render_light(const u16* resampled, int channels, Batch batch, Mirrors
 
 DMD_KERNEL accumulate_light(const u16* resampled, int channels, Batch batch, Mirrors mirrors,
                             Duty duty) {
-  const Place place = place_of_thread(mirrors);
-  if (!place.inside) return;
-  OctetSums sums = {};
-  for (int index = 0; index < batch.count; ++index) {
-    Octet light[3];
-    read_resampled(resampled, channels, index, mirrors, place, light);
-    sums.add(light, batch.frames[index], index, mirrors, place, duty);
-  }
-  sums.flush(mirrors, duty);
+  const auto read = [&](int frame, Place place, Octet light[3]) {
+    read_resampled(resampled, channels, frame, mirrors, place, light);
+  };
+  accumulate(read, batch, mirrors, duty);
 }
 
 // Adds `sign` x the levels of one color's row to `sums`: of the octet, and in sums[0] of the mirror

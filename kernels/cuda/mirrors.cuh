@@ -18,13 +18,17 @@ struct Mirrors {
 
 // Where a thread's octet is. blockIdx.y is the subframe.
 struct Place {
-  int y, x;
+  int byte, y, x;
   bool inside;
 };
 
+__device__ __forceinline__ Place place_of_byte(const Mirrors& mirrors, int byte) {
+  const int row_bytes = mirrors.row_bytes;
+  return {byte, byte / row_bytes, byte % row_bytes * 8, byte < mirrors.plane_bytes()};
+}
+
 __device__ __forceinline__ Place place_of_thread(const Mirrors& mirrors) {
-  const int byte = thread_number();
-  return {byte / mirrors.row_bytes, byte % mirrors.row_bytes * 8, byte < mirrors.plane_bytes()};
+  return place_of_byte(mirrors, thread_number());
 }
 
 __device__ __forceinline__ Octet levels_of(const Octet& light, int dither_phase,
@@ -97,40 +101,68 @@ struct Duty {
   int lit_colors;
 };
 
-// A batch's sums stay in registers, so that memory is visited once for all its frames.
-struct OctetSums {
-  u64 at[3][8];
+constexpr int kOctetsAtOnce = kThreads / kMaxFrames;  // A warp's.
+using BatchLevels = u16[kMaxFrames][3 * 8][kOctetsAtOnce];
 
-  __device__ __forceinline__ void add(const Octet light[3], const Frame& frame, int index,
-                                      const Mirrors& mirrors, Place place, const Duty& duty) {
-    u32 off = 0xFF, on = 0xFF;
+// Keeps one frame's levels of an octet for `add_levels_to_sums`, and writes its extremes.
+__device__ __forceinline__ void note_levels(const Octet light[3], int index, int dither_phase,
+                                            const Mirrors& mirrors, Place place, const Duty& duty,
+                                            BatchLevels& kept) {
+  u32 off = 0xFF, on = 0xFF;
 #pragma unroll
-    for (int color = 0; color < 3; ++color) {
-      if (color >= mirrors.colors) break;
-      const Octet levels = levels_of(light[color], frame.dither_phase, mirrors, place, color);
+  for (int color = 0; color < 3; ++color) {
+    if (color >= mirrors.colors) break;
+    const Octet levels = levels_of(light[color], dither_phase, mirrors, place, color);
 #pragma unroll
-      for (int x = 0; x < 8; ++x) {
-        at[color][x] += u32(levels.at[x]) * frame.weight;
-        const u32 mirror = (duty.lit_colors >> color & 1) << (7 - x);
-        if (levels.at[x] != 0) off &= ~mirror;
-        if (levels.at[x] != (1 << mirrors.bits) - 1) on &= ~mirror;
-      }
+    for (int x = 0; x < 8; ++x) {
+      kept[index][8 * color + x][threadIdx.x % kOctetsAtOnce] = u16(levels.at[x]);
+      const u32 mirror = (duty.lit_colors >> color & 1) << (7 - x);
+      if (levels.at[x] != 0) off &= ~mirror;
+      if (levels.at[x] != (1 << mirrors.bits) - 1) on &= ~mirror;
     }
-    const i64 plane = 2 * (index * mirrors.subframes + blockIdx.y);
-    u8* own = duty.extremes + plane * mirrors.plane_bytes() + thread_number();
-    own[0] = u8(off);
-    own[mirrors.plane_bytes()] = u8(on);
   }
+  const i64 plane = 2 * (index * mirrors.subframes + blockIdx.y);
+  u8* own = duty.extremes + plane * mirrors.plane_bytes() + place.byte;
+  own[0] = u8(off);
+  own[mirrors.plane_bytes()] = u8(on);
+}
 
-  __device__ __forceinline__ void flush(const Mirrors& mirrors, const Duty& duty) const {
-#pragma unroll
-    for (int color = 0; color < 3; ++color)
-#pragma unroll
-      for (int x = 0; x < 8; ++x)
-        if (color < mirrors.colors)
-          atomicAdd(duty.sums + i64(8 * color + x) * mirrors.plane_bytes() + thread_number(),
-                    at[color][x]);
+// Of one mirror of the octet, in every color.
+__device__ __forceinline__ void add_levels_to_sums(const BatchLevels& kept, int x,
+                                                   const Batch& batch, const Mirrors& mirrors,
+                                                   Place place, const Duty& duty) {
+  for (int row = x; row < 8 * mirrors.colors; row += 8) {
+    u64 sum = 0;
+    for (int index = 0; index < batch.count; ++index)
+      sum += kept[index][row][threadIdx.x % kOctetsAtOnce] * batch.frames[index].weight;
+    atomicAdd(duty.sums + i64(row) * mirrors.plane_bytes() + place.byte, sum);
   }
-};
+}
+
+// Every thread of the block must call this. Each warp renders one frame of the batch, with
+// `read(frame, place, light)`, and then adds up one mirror of each octet over all frames. So the
+// sums are visited once for the batch, and no thread holds them in registers while it renders.
+template <class Reader>
+__device__ __forceinline__ void accumulate(const Reader& read, const Batch& batch,
+                                           const Mirrors& mirrors, const Duty& duty) {
+  static_assert(kMaxFrames == 8, "a warp for each frame, and for each mirror of an octet");
+  __shared__ BatchLevels kept;
+  const int warp = threadIdx.x / kOctetsAtOnce;
+#pragma unroll 1
+  for (int first = 0; first < kThreads; first += kOctetsAtOnce) {
+    const Place place =
+        place_of_byte(mirrors, blockIdx.x * kThreads + first + threadIdx.x % kOctetsAtOnce);
+    // Warps take turns, so that all share the work of a short batch.
+    const int frame = (warp + first / kOctetsAtOnce) % kMaxFrames;
+    if (place.inside && frame < batch.count) {
+      Octet light[3];
+      read(frame, place, light);
+      note_levels(light, frame, batch.frames[frame].dither_phase, mirrors, place, duty, kept);
+    }
+    __syncthreads();
+    if (place.inside) add_levels_to_sums(kept, warp, batch, mirrors, place, duty);
+    __syncthreads();
+  }
+}
 
 }  // namespace dmd

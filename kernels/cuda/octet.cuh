@@ -3,8 +3,16 @@
 
 #include "../common/pixel_math.h"
 
-// Without the 1, the compiler spills registers to fit one more block on a multiprocessor.
-#define DMD_KERNEL extern "C" __global__ void __launch_bounds__(dmd::kThreads, 1)
+// So many blocks must fit on a multiprocessor. Left to choose, the compiler spills registers to fit
+// one more.
+#define DMD_KERNEL_FOR(BLOCKS) extern "C" __global__ void __launch_bounds__(dmd::kThreads, BLOCKS)
+#define DMD_KERNEL DMD_KERNEL_FOR(1)
+// A multiprocessor holds at most 2,048 threads, and 1,536 at compute capability 12.
+#if defined(__CUDA_ARCH__) && __CUDA_ARCH__ >= 1200
+#define HALF_OCCUPANCY_DMD_KERNEL DMD_KERNEL_FOR(3)
+#else
+#define HALF_OCCUPANCY_DMD_KERNEL DMD_KERNEL_FOR(4)
+#endif
 
 namespace dmd {
 
