@@ -66,7 +66,6 @@ class ClusterWorkers:
         self._client, self._address = client, address
         # Dask gives each task one of a worker's threads.
         self._request = replace(request, settings=replace(request.settings, threads=1))
-        self.backend = BackendUsed("dask", address)
         self._count_threads("it has no workers")
         # The version comes first, since a worker of another one may not have the second function.
         identities: list[Callable[[], str]] = [partial(version, "dmdplanes"), source_fingerprint]
@@ -76,6 +75,9 @@ class ClusterWorkers:
                     raise Error(
                         f"{worker}: this worker has another dmdplanes or none; install this one"
                     )
+
+    def backend_used(self) -> BackendUsed:
+        return BackendUsed("dask", self._address)
 
     def measure(self, entries: Sequence[Entry]) -> Generator[Outcome, None, None]:
         """A long video is measured in parts, which are joined on the workers."""

@@ -77,7 +77,7 @@ class LibraryJob:
             raise Error(problems[0] + others if problems else "no input has any time on screen")
         for problem in problems:
             notice(f"skipped {problem}")
-        return self._result(totals, longest, error, workers.backend)
+        return self._result(totals, longest, error, workers.backend_used())
 
     def _check_options(self) -> None:
         settings, duty = self.settings, self.duty

@@ -6,7 +6,6 @@ options. The difference is added to the measured map, so what the options leave 
 
 import logging
 import math
-import os
 import threading
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
@@ -49,10 +48,6 @@ class Shown:
     share: float
     """Of the powered time."""
 
-    @property
-    def can_be_read_again(self) -> bool:
-        return bool(self.clip.in_memory) or os.path.isfile(self.clip.path)
-
 
 class _Pick(NamedTuple):
     file: Shown
@@ -83,7 +78,7 @@ class Trials:
             files = {
                 at: own for at, own in enumerate(self.shown) if _may_change(own, given, values)
             }
-            if files and all(own.can_be_read_again for own in files.values()):
+            if files and all(own.clip.can_be_read_again for own in files.values()):
                 tried[number] = replace(given, **values)
                 touched |= files
         changes = self._changes([*touched.values()], [*tried.values()]) if tried else []

@@ -47,7 +47,7 @@ class Outcome(NamedTuple):
 class Workers(Protocol):
     """This machine's threads, or a cluster. Results come in the order of what was given."""
 
-    backend: BackendUsed
+    def backend_used(self) -> BackendUsed: ...
 
     def measure(self, entries: Sequence[Entry]) -> Generator[Outcome, None, None]: ...
 
@@ -108,8 +108,10 @@ class _StoppedError(Exception):
 class LocalWorkers:
     def __init__(self, request: Request) -> None:
         self._meter, self._threads = CachingMeter(request), request.settings.thread_count
+
+    def backend_used(self) -> BackendUsed:
         own = self._meter.meter.backend
-        self.backend = BackendUsed(own.name, own.detail, own.note)
+        return BackendUsed(own.name, own.detail, own.note)
 
     def measure(self, entries: Sequence[Entry]) -> Generator[Outcome, None, None]:
         total, done, frames = sum(map(effort_of, entries)), 0.0, 0

@@ -1,7 +1,8 @@
 """What is asked of a file, and the record of what it does to the mirrors."""
 
 import math
-from collections.abc import Callable
+import os
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from pathlib import Path
@@ -55,6 +56,12 @@ class Clip(NamedTuple):
     stop_s: Fraction | None = None
     in_memory: InMemory | None = None
     """Pictures that stand in for a file. `path` is then only their name."""
+
+    @property
+    def can_be_read_again(self) -> bool:
+        if self.in_memory:
+            return not isinstance(self.in_memory.pictures, Iterator)
+        return os.path.isfile(self.path)
 
     def trimmed(self, settings: Settings) -> Settings:
         """The settings that select this stretch. --start and --duration count within it."""

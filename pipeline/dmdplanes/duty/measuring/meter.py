@@ -9,11 +9,13 @@ from typing import TypeVar
 
 import numpy as np
 
+from dmdplanes.errors import BackendError
 from dmdplanes.media.recognize import open_source
 from dmdplanes.media.source import ReadContext, Source
 from dmdplanes.model.settings import Settings
 from dmdplanes.model.spans import Timed, loaded, select, selected_length
 from dmdplanes.render.backends import choose_backend
+from dmdplanes.render.backends.auto import falls_back_to_cpu
 from dmdplanes.render.backends.base import Job
 from dmdplanes.render.packing import unslice
 from dmdplanes.render.picture import Picture
@@ -52,6 +54,15 @@ class Meter:
         return open_source(clip.in_memory or clip.path, context)
 
     def measure(self, clip: Clip, on_progress: ProgressCallback) -> Measurement:
+        """If `auto` chose a backend that then fails, the file's sums are lost and made anew."""
+        try:
+            return self._measure(clip, on_progress)
+        except BackendError as error:
+            if not (clip.can_be_read_again and falls_back_to_cpu(self.backend, error)):
+                raise
+        return self._measure(clip, on_progress)
+
+    def _measure(self, clip: Clip, on_progress: ProgressCallback) -> Measurement:
         if not clip.in_memory and is_dump(clip.path):
             chosen = clip.trimmed(self.request.settings)
             return measure_dump(clip.path, chosen, self.backend, on_progress)
