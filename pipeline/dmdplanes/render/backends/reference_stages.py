@@ -137,8 +137,8 @@ def diffuse_errors(stage: DiffuseErrors, light: Ints, _: Picture) -> Ints:
         wanted = padded[..., y, x]
         padded[..., y, x] = _rounded_shift(wanted, bits) << bits
         error = wanted - padded[..., y, x]
-        right = error >> 1
-        below_left = (error - right) >> 1
+        right = error * 7 >> 4
+        below_left = (error - right) * 7 >> 4
         padded[..., y, x + 1] += right
         padded[..., y + 1, x - 1] += below_left
         padded[..., y + 1, x] += error - right - below_left

@@ -50,9 +50,10 @@ class ColorMatrix(Stage):
 
 @dataclass(frozen=True, eq=False)
 class DiffuseErrors(Stage):
-    """Rounds light to whole levels, and hands each mirror's error on by Sierra's lite filter.
+    """Rounds light to whole levels, and hands each mirror's error on to its neighbors.
 
-    Half goes to the right, a quarter below left, and a quarter below.
+    7/16 go to the right, 7/16 of the rest below left, and the remainder below. That is close to
+    Floyd and Steinberg's filter without its last tap, and leaves less error after a blur.
     """
 
     fraction_bits: int
