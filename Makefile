@@ -1,14 +1,16 @@
 PYTHON ?= python3
+VENV ?= .venv
 EXTRAS ?=
-BIN := .venv/bin
+TESTS ?=
+BIN := $(VENV)/bin
 PYTEST := $(BIN)/python -m pytest --numprocesses auto --maxprocesses 4 --dist worksteal
 NATIVE_SOURCES := kernels/CMakeLists.txt $(wildcard kernels/*/*)
 FORMATTED = $(shell find kernels tests -name '*.h' -o -name '*.cpp' -o -name '*.cu' -o -name '*.cuh')
-FOR_TESTS := $(addprefix .venv/extra-,test $(EXTRAS))
+FOR_TESTS := $(addprefix $(VENV)/extra-,test $(EXTRAS))
 
 .PHONY: demo test test-builds lint format bench clean
 
-demo: .venv/installed
+demo: $(VENV)/installed
 	@mkdir -p build/demo
 	$(BIN)/dmdplanes convert samples/clip.mp4 -o build/demo/clip.dmdp --device dlp2010 --force
 	$(BIN)/dmdplanes duty samples/kiosk.csv --device dlp2010 --hours 16 --ceramic-c 55 --incident-w 2 \
@@ -17,39 +19,39 @@ demo: .venv/installed
 	@echo "Open build/demo/report/report.html in a browser."
 
 test: $(FOR_TESTS)
-	$(PYTEST)
+	$(PYTEST) $(TESTS)
 
 test-builds: $(FOR_TESTS)
-	$(PYTEST) -m builds
+	$(PYTEST) -m builds $(TESTS)
 
 # mypy reads the types of the optional packages, which the tests' extra brings.
-lint: .venv/extra-lint .venv/extra-test
+lint: $(VENV)/extra-lint $(VENV)/extra-test
 	$(BIN)/ruff check
 	$(BIN)/ruff format --check
 	$(BIN)/mypy
 	$(BIN)/clang-format --dry-run --Werror $(FORMATTED)
 
-format: .venv/extra-lint
+format: $(VENV)/extra-lint
 	$(BIN)/ruff check --fix-only --quiet
 	$(BIN)/ruff format --quiet
 	$(BIN)/clang-format -i $(FORMATTED)
 
-bench: .venv/extra-bench
+bench: $(VENV)/extra-bench
 	$(BIN)/python -m benchmarks $(BENCH)
 
 clean:
-	rm -rf .venv build dist
+	rm -rf $(VENV) build dist
 
 $(BIN)/python:
-	$(PYTHON) -m venv .venv
+	$(PYTHON) -m venv $(VENV)
 
 # Editable, so Python changes need no rebuild.
-.venv/installed: pyproject.toml $(NATIVE_SOURCES) | $(BIN)/python
+$(VENV)/installed: pyproject.toml $(NATIVE_SOURCES) | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --editable .
 	@$(BIN)/python -m compileall -q pipeline
 	@touch $@
 
 # The project is installed by now, so this adds only the extra's packages and builds nothing again.
-.venv/extra-%: .venv/installed
+$(VENV)/extra-%: $(VENV)/installed
 	$(BIN)/python -m pip install --quiet 'dmdplanes[$*]'
 	@touch $@

@@ -17,6 +17,8 @@ SECTIONS = {
     "process": processes.against_decoding,
     "outputs": processes.outputs,
     "inputs": processes.other_inputs,
+    "canvas": processes.canvas,
+    "diffusion": kernels.diffusion,
     "stills": library.stills,
     "quick": library.quick,
     "memory": processes.memory,

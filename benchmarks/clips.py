@@ -10,6 +10,8 @@ from pathlib import Path
 from typing import Any
 
 import av
+import imageio.v3 as iio
+import numpy as np
 
 _SOURCE_FRAMES = 150
 RATE_HZ = 25
@@ -69,6 +71,13 @@ class Clips:
                     frame.to_image().save(path, quality=90)  # type: ignore[no-untyped-call]
         return paths
 
+    def logo(self) -> Path:
+        """An overlay for 1080p: a logo in one corner, and a half-clear bar along the bottom."""
+        pixels = np.zeros((1080, 1920, 4), np.uint8)
+        pixels[60:200, 1600:1860], pixels[940:] = (255, 255, 255, 255), (20, 40, 120, 180)
+        iio.imwrite(self.folder / "logo.png", pixels)
+        return self.folder / "logo.png"
+
     def distinct_videos(self, count: int) -> list[Path]:
         """Whole copies of the clip at 1080p, which differ in their frame rate."""
         return [self.video(frames=1, rate_hz=RATE_HZ + index) for index in range(count)]
@@ -76,7 +85,8 @@ class Clips:
     def description(self) -> str:
         with av.open(self.video()) as container:
             stream = container.streams.video[0]
-            return f"1080p H.264, {stream.frames} frames, {(stream.bit_rate or 0) / 1e6:.1f} Mbit/s"
+            mbit_per_s = (stream.codec_context.bit_rate or 0) / 1e6
+            return f"1080p H.264, {stream.frames} frames, {mbit_per_s:.1f} Mbit/s"
 
     def _encoded(self, rows: int, depth: int, is_hdr: bool) -> Path:
         path = self.folder / f"{rows}p-{depth}bit{'-pq' * is_hdr}-once.mp4"

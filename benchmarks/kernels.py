@@ -13,6 +13,7 @@ from unittest import mock
 import av
 import cv2
 import numpy as np
+from PIL import Image
 
 from dmdplanes import Renderer, _native
 from dmdplanes.controllers.dlpc900.images import ImageEncoder
@@ -127,6 +128,30 @@ def paths(clips: Clips) -> None:
         copy_ms = 1000 * seconds.pop("copy") / len(frames)
         times_ms = [1000 * own / len(jobs) for own in seconds.values()]
         show(label, *(f"{ms:.1f} ({ms / copy_ms:.1f})" for ms in times_ms))
+
+
+def diffusion(_: Clips) -> None:
+    """A gray 1080p beam to one plane by error diffusion, on one thread, against Pillow's"""
+    y, x = np.indices((1080, 1920))
+    beam = np.rint(240 * np.exp(-((x - 960) ** 2 + (y - 540) ** 2) / 5e5)).astype(np.uint8)
+    options: dict[str, Any] = {"gamma": 1, "bits": 1, "mono": True, "threads": 1}
+    renderer, image = Renderer(dither="diffusion", **options), Image.fromarray(beam)
+    contenders = {"ours": partial(renderer.render, beam), "Pillow": partial(image.convert, "1")}
+    seconds = median_times_s(contenders, 41)
+    planes = {
+        "ours": renderer.render(beam),
+        "blue noise": Renderer(dither="blue", **options).render(beam),
+    }
+    shown = {name: np.unpackbits(own[0, 0, 0], axis=1) for name, own in planes.items()}
+    errors = {
+        name: np.sqrt(np.mean(cv2.GaussianBlur(own - beam / 255, (0, 0), 4) ** 2))
+        for name, own in (shown | {"Pillow": np.asarray(image.convert("1"))}).items()
+    }
+    for name, own in seconds.items():
+        speed = f"{1000 * own:.1f} ms, {seconds['Pillow'] / own:.2f}x"
+        show(
+            name, speed, f"blurred error {errors[name] / errors['blue noise']:.2f} of blue noise's"
+        )
 
 
 def encoder(clips: Clips) -> None:

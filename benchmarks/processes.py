@@ -90,6 +90,25 @@ def other_inputs(clips: Clips) -> None:
         _show_shares(clip, {label: (COMMAND, "convert", clip, "-o-", *options)}, _FEW_ROUNDS)
 
 
+def canvas(clips: Clips) -> None:
+    """convert for the dlp4710 to the null device, by stage, as a share of decoding speed"""
+    show("", *VARIANTS)
+    lights = "--lights", Path(__file__).parents[1] / "samples/lights.csv", "--white=d65"
+    smaller = "--scale=1", "--offset=0,140"  # This leaves a bar, whatever the clip's shape.
+    cases: dict[str, tuple[object, ...]] = {
+        "no stage": (),
+        "--flip-x --flip-y": ("--flip-x", "--flip-y"),
+        "a black bar": smaller,
+        "a gray one, with --bars": (*smaller, "--bars=73%"),
+        "--overlay": ("--overlay", clips.logo()),
+        "--gamut srgb": (*lights, "--gamut=srgb"),
+        "--keystone": ("--keystone=0.06,0.02,0.95,0.05,1,1,0,0.97",),
+        "--dither diffusion": ("--dither=diffusion",),
+    }
+    convert = COMMAND, "convert", clips.video(), "-o-"
+    _show_shares(clips.video(), {label: (*convert, *own) for label, own in cases.items()}, _ROUNDS)
+
+
 def memory(clips: Clips) -> None:
     """Peak memory at 1080p, for 500 frames and for 5,000"""
     with tempfile.TemporaryDirectory() as folder:

@@ -95,8 +95,8 @@ def main() -> None:
         stream = container.add_stream(
             "libx264", RATE_HZ, {"crf": "14", "preset": "slow", "g": "60"}
         )
-        stream.width, stream.height, stream.pix_fmt = WIDTH, HEIGHT, "yuv420p"
         codec = stream.codec_context
+        codec.width, codec.height, codec.pix_fmt = WIDTH, HEIGHT, "yuv420p"
         codec.colorspace = codec.color_primaries = codec.color_trc = 1  # BT.709
         codec.color_range = 1  # Limited
         for index in range(FRAMES):

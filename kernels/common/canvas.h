@@ -86,7 +86,9 @@ DMD_PIXEL_FUNCTION Rounded round_to_level(int light, int fraction_bits) {
 }
 
 DMD_PIXEL_FUNCTION int error_to_right(int error) { return error * 7 >> 4; }
-DMD_PIXEL_FUNCTION int error_to_below_left(int error) { return error_to_right(error - error_to_right(error)); }
+DMD_PIXEL_FUNCTION int error_to_below_left(int error) {
+  return error_to_right(error - error_to_right(error));
+}
 DMD_PIXEL_FUNCTION int error_to_below(int error) {
   return error - error_to_right(error) - error_to_below_left(error);
 }

@@ -3,12 +3,14 @@
 import errno
 import logging
 import os
+import re
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 
 log = logging.getLogger("dmdplanes")
-notice = log.warning
 
+# What a terminal acts on: control characters, line breaks, and marks that reorder text.
+_NOT_TEXT = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069]")
 _NO_DISK = "disk space", "free some, or set TMPDIR if the temporary folder is full"
 _NO_FILES = "file handles", "raise the limit, as with ulimit -n"
 _LACKS = {  # By error number: what is lacking, and the way out.
@@ -21,6 +23,7 @@ _LACKS = {  # By error number: what is lacking, and the way out.
 }
 # From the dynamic loader, OpenCV and C++, none of which give an error number.
 _NO_MEMORY_TEXTS = ("failed to map segment", "Insufficient memory", "std::bad_alloc")
+_NO_THREAD_TEXTS = ("can't start new thread", os.strerror(errno.EAGAIN))  # Python's, and C++'s.
 
 
 class Error(Exception):
@@ -45,6 +48,15 @@ class NoGpuError(Error):
 
 class DamagedError(Error):
     """An input that could be read only in part."""
+
+
+def printable(line: object) -> str:
+    """With escapes for what is not text, which the name of a file or a device may hold."""
+    return _NOT_TEXT.sub(lambda found: repr(found[0])[1:-1], str(line))
+
+
+def notice(message: str) -> None:
+    log.warning(printable(message))
 
 
 def suggest(word: str, known: Iterable[str]) -> str:
@@ -74,7 +86,7 @@ def _lack_behind(error: BaseException | None) -> tuple[str, str] | None:
     while error:
         if isinstance(error, MemoryError) or any(own in str(error) for own in _NO_MEMORY_TEXTS):
             return _LACKS[errno.ENOMEM]
-        if isinstance(error, RuntimeError) and "can't start new thread" in str(error):
+        if isinstance(error, RuntimeError) and any(own in str(error) for own in _NO_THREAD_TEXTS):
             return _LACKS[errno.EAGAIN]
         if lack := _LACKS.get(getattr(error, "errno", None) or 0):
             return lack

@@ -1,3 +1,4 @@
+import contextlib
 import os
 import shutil
 import subprocess
@@ -172,10 +173,12 @@ def test_progress_shows_on_a_terminal_only(tiny):
     assert subprocess.run(command, capture_output=True, check=True).stderr == b""
     screen, terminal = pytest.importorskip("pty").openpty()
     environment = {**os.environ, "TERM": "xterm", "COLUMNS": "100"}
-    subprocess.run(command, stdout=subprocess.DEVNULL, stderr=terminal, env=environment, check=True)
-    shown = os.read(screen, 65536)
-    os.close(screen)
-    os.close(terminal)
+    shown = b""
+    with subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=terminal, env=environment):
+        os.close(terminal)
+        with open(screen, "rb", 0) as reader, contextlib.suppress(OSError):  # As Linux ends it.
+            while more := reader.read(65536):
+                shown += more
     assert b"10 frames" in shown
     assert b"left" in shown
 
@@ -184,3 +187,14 @@ def test_a_dump_under_a_pictures_name_gets_a_notice(tiny):
     command = "convert", flat_image("in.png", "red"), "--device", tiny, "-o"
     assert "despite its name" in run(*command, "out.png").err
     assert "despite its name" not in run(*command, "out.bin").err
+
+
+@pytest.mark.parametrize(("rate", "durations"), [(None, [0.5, 0.5]), (10, [0.1] * 10)])
+def test_a_still_lasts_as_long_as_it_is_told(tiny, rate, durations):
+    stills = [flat_image(f"{color}.png", color) for color in ("red", "blue")]
+    dmdplanes.convert(stills, "out.dmdp", device=tiny, still_seconds="500 ms", rate=rate)
+    with dmdplanes.open("out.dmdp") as dump:
+        assert [frame.duration_s for frame in dump] == durations
+        assert [frame.planes[0, 0].any() for frame in dump] == sorted(
+            [True, False] * (len(durations) // 2)
+        )[::-1]

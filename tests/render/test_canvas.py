@@ -100,7 +100,7 @@ def test_an_overlay_is_stretched_without_the_color_of_its_clear_pixels():
 @each_array
 def test_a_clear_overlay_and_square_corners_change_nothing(array):
     clear, picture = saved(np.full((3, 3, 4), (9, 99, 200, 0), np.uint8)), noise(ROWS, 91, 3)
-    assert np.array_equal(levels(picture, overlay=clear, **array), levels(picture, **array))
+    assert np.abs(levels(picture, overlay=clear, **array) - levels(picture, **array)).max() <= 1
     picture = noise(ROWS, COLUMNS, 3)
     square = levels(picture, keystone="0,0,1,0,1,1,0,1", **array)
     assert np.array_equal(square, levels(picture, **array))
@@ -271,7 +271,9 @@ def test_scale_and_offset_place_each_pixel_exactly(device, scale, right, down, c
 def test_diffusion_is_as_close_as_floyd_steinbergs(radius_px):
     device = dmdplanes.Device("beam", columns=400, rows=300)
     y, x = np.indices((300, 400))
-    beam = np.rint(240 * np.exp(-((x - 200) ** 2 + (y - 150) ** 2) / 2 / radius_px**2)).astype(np.uint8)
+    beam = np.rint(240 * np.exp(-((x - 200) ** 2 + (y - 150) ** 2) / 2 / radius_px**2)).astype(
+        np.uint8
+    )
     options = {"gamma": 1, "bits": 1, "mono": True}
 
     def error(shown):

@@ -1,5 +1,6 @@
 """The command line. Each command imports what it needs when it runs, so that --help is quick."""
 
+import errno
 import gc
 import logging
 import os
@@ -13,8 +14,10 @@ from typing import NoReturn
 
 import click
 
-from dmdplanes.errors import Error, UsageError, log
+from dmdplanes.errors import Error, UsageError, log, raise_if_out_of_resources
 from dmdplanes.system.streams import is_closed_pipe
+
+from .printing import say
 
 _COMMANDS = sorted(
     module.name.removesuffix("_command")
@@ -63,7 +66,7 @@ def app(context: click.Context) -> None:
       dmdplanes convert clip.mp4 -o clip.dmdp --device dlp2010
     """
     if context.invoked_subcommand is None:
-        print(context.get_help(), file=sys.stderr)
+        say(*context.get_help().splitlines(), file=sys.stderr)
         context.exit(2)
 
 
@@ -79,7 +82,10 @@ def main() -> NoReturn:
         if hasattr(output, "reconfigure"):
             output.reconfigure(errors="backslashreplace")
     signal.signal(signal.SIGTERM, signal.default_int_handler)
-    exit_code = run(sys.argv[1:])
+    try:
+        exit_code = run(sys.argv[1:])
+    except Exception as error:
+        exit_code = _fail_as_a_bug(error)
     try:
         _flush_output()
     except OSError:  # `run` has told of it, and the flush at exit would only fail again.
@@ -96,7 +102,7 @@ def _flush_output() -> None:
 class _Notices(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
         # Looked up each time, since a progress bar stands in for sys.stderr while it runs.
-        print(f"notice: {record.getMessage()}", file=sys.stderr)
+        say(f"notice: {record.getMessage()}", file=sys.stderr)
 
 
 def run(arguments: list[str]) -> int:
@@ -104,8 +110,7 @@ def run(arguments: list[str]) -> int:
     handler = _Notices()
     log.addHandler(handler)
     try:
-        with app.make_context("dmdplanes", list(arguments)) as context:
-            app.invoke(context)
+        _invoke(arguments)
         _flush_output()
     except click.exceptions.Exit as leaving:
         return leaving.exit_code
@@ -116,8 +121,6 @@ def run(arguments: list[str]) -> int:
         return _fail(str(error), error, 2 if isinstance(error, UsageError) else 1)
     except KeyboardInterrupt as error:
         return _fail("interrupted", error, _INTERRUPTED)
-    except MemoryError as error:
-        return _fail("out of memory; use a smaller input or fewer --threads", error, 1)
     except OSError as error:
         if is_closed_pipe(error) and not error.filename:
             return _fail("the reader closed the pipe before the end", error, 1)
@@ -127,8 +130,33 @@ def run(arguments: list[str]) -> int:
     return 0
 
 
+def _invoke(arguments: list[str]) -> None:
+    try:
+        with app.make_context("dmdplanes", list(arguments)) as context:
+            app.invoke(context)
+    except (Error, click.ClickException, click.exceptions.Exit):
+        raise
+    except Exception as error:
+        if getattr(error, "errno", None) != errno.ENOSPC:  # That one names its file.
+            raise_if_out_of_resources(error)
+        raise
+
+
 def _fail(message: str, error: BaseException, exit_code: int) -> int:
-    print(f"error: {' '.join(message.splitlines())}", file=sys.stderr)
-    for note in getattr(error, "__notes__", ()):
-        print(note, file=sys.stderr)
+    say(f"error: {message}", *getattr(error, "__notes__", ()), file=sys.stderr)
     return exit_code
+
+
+def _fail_as_a_bug(error: Exception) -> int:
+    import platform
+    import traceback
+
+    from dmdplanes.system.fingerprint import package_versions
+
+    say(
+        *"".join(traceback.format_exception(error)).splitlines(),
+        "error: this is a bug in dmdplanes; please report it, with your command and all this text",
+        f"Python {platform.python_version()} on {platform.platform()}; {package_versions()}",
+        file=sys.stderr,
+    )
+    return 1

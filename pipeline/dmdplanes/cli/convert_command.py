@@ -9,7 +9,7 @@ from dmdplanes.model.settings import Settings
 from dmdplanes.system.messages import count_text, duty_text, size_text, time_text
 
 from .flags import command, force_switch, json_switch, option, switch, with_options
-from .printing import backend_text, print_json, progress_bar, text_stream
+from .printing import backend_text, print_json, progress_bar, say, text_stream
 
 
 @command
@@ -52,10 +52,10 @@ def convert(
     backend = backend_text(
         result.backend, result.backend_detail, result.backend_note, result.decode
     )
-    print(
+    say(
         f"wrote {'standard output' if output == '-' else output}: {result.device}, "
         f"{count_text(result.frames, 'frame')} ({time_text(result.duration_s)}), "
-        f"{size_text(result.size_bytes)}\n"
+        f"{size_text(result.size_bytes)}",
         f"backend {backend}, {result.frames_per_s:.1f} frames/s; "
         f"mean duty {duty_text(result.mean_on)} on/off",
         file=file,

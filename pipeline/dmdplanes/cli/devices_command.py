@@ -1,7 +1,7 @@
 from dmdplanes.model.devices import Device, builtin_names, load_device
 
 from .flags import command, json_switch
-from .printing import print_json, print_table
+from .printing import print_json, print_table, say
 
 
 @command
@@ -45,7 +45,7 @@ def devices(as_json: bool) -> None:
         )
         for device in filter(_is_lab, profiles)
     ]
-    print("\nLab DMDs, with no timing or thermal figures:")
+    say("", "Lab DMDs, with no timing or thermal figures:")
     print_table([("device", "mirrors", "pitch", "controller"), *lab_rows])
 
 

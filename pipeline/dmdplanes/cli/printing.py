@@ -7,6 +7,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import TextIO
 
+from dmdplanes.errors import printable
 from dmdplanes.system.progress import watching_progress
 from dmdplanes.system.streams import descriptor_of
 
@@ -14,6 +15,11 @@ from dmdplanes.system.streams import descriptor_of
 def text_stream(output: Path | None) -> TextIO:
     """Where to print the result, so that it never mixes with data written to `output`."""
     return sys.stderr if output and descriptor_of(output) == 1 else sys.stdout
+
+
+def say(*lines: object, file: TextIO | None = None) -> None:
+    """Each on a line of its own. All text for people goes through here, so names stay text."""
+    print(*map(printable, lines), sep="\n", file=file)
 
 
 def print_json(document: object, file: TextIO | None = None) -> None:
@@ -29,10 +35,10 @@ def backend_text(name: str, detail: str, note: str, decode: str | None) -> str:
 
 def print_table(rows: Iterable[Sequence[object]]) -> None:
     """Plain columns, which survive a pipe and a narrow terminal unchanged."""
-    cells = [[str(cell) for cell in row] for row in rows]
+    cells = [[printable(cell) for cell in row] for row in rows]
     widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
     for row in cells:
-        print("  ".join(map(str.ljust, row, widths)).rstrip())
+        say("  ".join(map(str.ljust, row, widths)).rstrip())
 
 
 @contextmanager

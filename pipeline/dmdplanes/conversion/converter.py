@@ -21,6 +21,7 @@ from dmdplanes.model.devices import DEFAULT_DEVICE, DeviceLike
 from dmdplanes.model.frame import NS_PER_S, Frame, Header
 from dmdplanes.model.sequence.advice import noticing_misfits
 from dmdplanes.model.settings import RenderOptions, Settings
+from dmdplanes.parsing.options import checked_flag
 from dmdplanes.render.pipeline import Rendered, render_frames
 from dmdplanes.system.messages import count_text, size_text
 from dmdplanes.system.output import (
@@ -72,6 +73,7 @@ def convert(
     OUTPUT.partial of a broken run. The other keywords are the render options.
     """
     began = time.perf_counter()
+    force, resume = checked_flag("force", force), checked_flag("resume", resume)
     path, settings = output_file_path(output), Settings.of({"device": device, **options})
     header, media = Header.of(settings), Concatenation(inputs, settings)
     backend = media.choose_backend()

@@ -10,7 +10,7 @@ from typing import Any, Self
 
 from dmdplanes.errors import UsageError
 from dmdplanes.model.devices import DeviceLike
-from dmdplanes.model.settings import RenderOptions
+from dmdplanes.model.settings import SharedRenderOptions
 from dmdplanes.model.thermal.settings import ThermalOptions
 from dmdplanes.parsing.numbers import is_time, parse_celsius, parse_duty, parse_hours, parse_share
 from dmdplanes.parsing.options import (
@@ -186,7 +186,7 @@ def _shares_of_powered_time(own: DutySettings) -> dict[str, Any]:
     return {name: hours * (1 - shares) / fixed_hours for name, hours in times.items()}
 
 
-class DutyOptions(RenderOptions, ThermalOptions, total=False):
+class DutyOptions(SharedRenderOptions, ThermalOptions, total=False):
     """The keywords of `estimate_duty` that its signature does not spell out."""
 
     device: DeviceLike

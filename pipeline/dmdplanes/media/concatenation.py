@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from dmdplanes.errors import Error
-from dmdplanes.model.settings import DEFAULT_RATE_HZ, Settings
+from dmdplanes.model.settings import Settings
 from dmdplanes.model.spans import Length, Timed, one_after_another, select, selected_length
 from dmdplanes.render.backends import choose_backend
 from dmdplanes.render.backends.base import Backend
@@ -27,7 +27,7 @@ class Concatenation:
 
     def __init__(self, inputs: Inputs, settings: Settings) -> None:
         self._settings = settings
-        self._context = ReadContext(settings, still_s=1 / (settings.rate or DEFAULT_RATE_HZ))
+        self._context = ReadContext(settings, settings.still_s)
         self._has_told_unused = False
         given = sort_inputs(inputs)
         self.paths: list[Path] = []

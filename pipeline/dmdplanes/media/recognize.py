@@ -15,12 +15,6 @@ from .inputs import InMemory
 from .source import NotMediaError, ReadContext, Source
 from .split_video import JoinedFile, hls_sections, is_hls, joined_title
 
-READER_PACKAGES = (
-    *("av", "h5py", "imagecodecs", "imageio", "numpy", "opencv-python-headless", "pillow"),
-    *("pillow-heif", "scipy", "tifffile"),
-)
-"""Another version of any of these may read a file differently."""
-
 _START_BYTES = 256
 _ZIP_STARTS = (b"PK\3\4", b"PK\5\6")
 _MATLAB_5_MARKS = (b"\0\1IM", b"\1\0MI")  # The version, and the byte order.

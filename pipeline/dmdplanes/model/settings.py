@@ -243,6 +243,13 @@ class Settings(OptionSet):
         None, positive_seconds, "TIME", "Stop after this long.", TIME, record_as="duration_s"
     )
     frames: int | None = option(None, whole_number(1), "N", "Stop after this many frames.", TIME)
+    still_seconds: Fraction | None = option(
+        None,
+        positive_seconds,
+        "TIME",
+        "How long a still lasts.  [default: one frame; in duty, 5 s]",
+        INPUT,
+    )
     matrix: str = choice_option(
         "auto|bt601|bt709|bt2020", "Overrides a video's YUV matrix tag.", INPUT
     )
@@ -333,6 +340,11 @@ class Settings(OptionSet):
         return self.gamma.exponent if isinstance(self.gamma, Curve) else self.gamma
 
     @property
+    def still_s(self) -> Fraction:
+        """How long a picture lasts that has no time of its own."""
+        return self.still_seconds or 1 / (self.rate or DEFAULT_RATE_HZ)
+
+    @property
     def subframes(self) -> int:
         return 1 if self.shift == "off" else 2
 
@@ -378,8 +390,8 @@ def _cycle_for_white(settings: Settings, white: Chromaticity) -> tuple[Fraction,
     return _cycle(settings.lights.cycle_for(white))
 
 
-class RenderOptions(TypedDict, total=False):
-    """`Settings` as keywords, for editors and type checkers. `device` is passed beside them."""
+class SharedRenderOptions(TypedDict, total=False):
+    """Those of `RenderOptions` that no function spells out."""
 
     gamma: float | Literal["srgb"] | str | os.PathLike[str] | Mapping[str, Iterable[float]]
     gain: float | str
@@ -417,6 +429,12 @@ class RenderOptions(TypedDict, total=False):
     decode: Literal["auto", "cpu", "gpu"]
     threads: int | None
     gpu: int
+
+
+class RenderOptions(SharedRenderOptions, total=False):
+    """`Settings` as keywords, for editors and type checkers. `device` is passed beside them."""
+
+    still_seconds: float | Fraction | str | None
 
 
 SHAPING_THE_SEQUENCE = {"device", "mono", "bits", "shift", "rate", *Settings.declared(SEQUENCE)}

@@ -186,6 +186,11 @@ def flag(value: object) -> bool:
     return str(value) in ("True", "1")
 
 
+def checked_flag(name: str, value: object) -> bool:
+    """For a switch that is a function's own argument, where "False" would else count as true."""
+    return value is not None and bool(parse_option(name, value, flag))
+
+
 def order_of_colors(value: object) -> str:
     order = re.sub(r"[ ,]", "", str(value).lower())
     if sorted(order) != sorted("rgb"):

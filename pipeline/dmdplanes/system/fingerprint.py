@@ -7,6 +7,10 @@ from pathlib import Path
 from xxhash import xxh3_128
 
 _PACKAGE = Path(__file__).parents[1]
+_MEDIA_PACKAGES = (  # Another version of any of these may read a file differently.
+    *("av", "h5py", "imagecodecs", "imageio", "numpy", "opencv-python-headless", "pillow"),
+    *("pillow-heif", "scipy", "tifffile"),
+)
 
 
 def cache_folder() -> Path:
@@ -22,3 +26,13 @@ def source_fingerprint() -> str:
     for name in sorted(path.relative_to(_PACKAGE).as_posix() for path in _PACKAGE.rglob("*.py")):
         digest.update(name.encode() + (_PACKAGE / name).read_bytes().replace(b"\r", b""))
     return digest.hexdigest()
+
+
+def package_versions() -> str:
+    """Of dmdplanes and the libraries that read media."""
+    from importlib.metadata import distributions
+
+    return ", ".join(
+        f"{name} {next((own.version for own in distributions(name=name)), 'missing')}"
+        for name in ("dmdplanes", *_MEDIA_PACKAGES)
+    )

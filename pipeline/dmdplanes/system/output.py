@@ -8,6 +8,8 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import BinaryIO
 
+from xxhash import xxh3_64_hexdigest
+
 from dmdplanes.errors import Error, UsageError, file_errors
 
 from .inputs import STANDARD_INPUT
@@ -102,7 +104,9 @@ def open_output(path: Path, force: bool, resumable: bool = False) -> Iterator[Bi
             yield stream
         return
     target = link_target(path)
-    hidden = target.with_name(f".{target.name[:50]}.dmdplanes-unfinished")
+    # Short enough for any file system, and still one name for each output.
+    digest = xxh3_64_hexdigest(os.fsencode(target.name.casefold()))
+    hidden = target.with_name(f".{target.name[:40]}.{digest}.dmdplanes-unfinished")
     unfinished = partial_path(path) if resumable else hidden
     with file_errors(path, "write"):
         file = _open_locked(unfinished, path)

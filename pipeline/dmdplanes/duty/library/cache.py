@@ -10,7 +10,6 @@ import time
 from collections.abc import Iterable
 from contextlib import suppress
 from functools import cache
-from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
 from typing import Any, BinaryIO
 
@@ -22,14 +21,13 @@ from dmdplanes.duty.measuring.measurement import Clip, Measurement, Request
 from dmdplanes.duty.measuring.sums import LevelSums
 from dmdplanes.duty.settings import MEASURING, DutySettings
 from dmdplanes.errors import notice
-from dmdplanes.media.recognize import READER_PACKAGES
 from dmdplanes.media.source import DECODING_NOTICE
 from dmdplanes.model.settings import MACHINE, SEQUENCE, Settings
 from dmdplanes.parsing.options import parse_option, whole_number
 from dmdplanes.render.backends.cpu import native_fingerprint
 from dmdplanes.render.duty_maps import Map
 from dmdplanes.render.dwell import DwellTimes
-from dmdplanes.system.fingerprint import cache_folder, source_fingerprint
+from dmdplanes.system.fingerprint import cache_folder, package_versions, source_fingerprint
 from dmdplanes.system.messages import size_text
 
 _DEFAULT_CAP_MB = 4000
@@ -53,14 +51,7 @@ _Content = tuple[dict[str, Any], list[Map]]
 @cache
 def _code_identity() -> list[str]:
     """Any change to the code starts the cache afresh, so no result outlives the fault behind it."""
-    return [source_fingerprint(), native_fingerprint(), *map(_version_of, READER_PACKAGES)]
-
-
-def _version_of(package: str) -> str:
-    try:
-        return version(package)
-    except PackageNotFoundError:
-        return ""
+    return [source_fingerprint(), native_fingerprint(), package_versions()]
 
 
 class MeasurementCache:

@@ -176,8 +176,6 @@ class LibraryJob:
             settings.notice_unused(order, "on duty, which does not depend on the order of planes")
         settings.notice_unused(["min_pulse_us"], "on duty")
         notice_unused_input_options(settings, used)
-        if "still_seconds" not in used:
-            duty.notice_unused(["still_seconds"], "without stills")
 
 
 def _check_day(rows_s: Fraction) -> None:
