@@ -23,7 +23,7 @@ from dmdplanes.render.backends.cpu import CpuBackend
 from dmdplanes.render.planner import Planner
 
 from .clips import Clips
-from .measuring import VARIANTS, median_times_s, show
+from .measuring import VARIANTS, Action, median_times_s, show
 
 _FRAMES = 64  # 400 MB in and 400 MB out: more than any cache holds.
 _DEVICES = ("dlp4710", "dlp2010", "dlp3310")
@@ -136,7 +136,10 @@ def diffusion(_: Clips) -> None:
     beam = np.rint(240 * np.exp(-((x - 960) ** 2 + (y - 540) ** 2) / 5e5)).astype(np.uint8)
     options: dict[str, Any] = {"gamma": 1, "bits": 1, "mono": True, "threads": 1}
     renderer, image = Renderer(dither="diffusion", **options), Image.fromarray(beam)
-    contenders = {"ours": partial(renderer.render, beam), "Pillow": partial(image.convert, "1")}
+    contenders: dict[str, Action] = {
+        "ours": partial(renderer.render, beam),
+        "Pillow": partial(image.convert, "1"),
+    }
     seconds = median_times_s(contenders, 41)
     planes = {
         "ours": renderer.render(beam),

@@ -9,7 +9,7 @@ from dmdplanes.errors import Error
 from dmdplanes.model.settings import Settings
 
 from .flags import command, json_switch, with_options
-from .printing import print_json, print_table
+from .printing import print_json, print_table, say
 
 if TYPE_CHECKING:
     from dmdplanes.backend_check import BackendCheck, RouteResult
@@ -59,9 +59,9 @@ def _print_backends(checks: "list[BackendCheck]") -> None:
     print_table([("backend", "same bits", "1080p frame", "copy", ""), *rows])
     for own in checks:
         if own.note:
-            print(f"{own.backend}: {own.note}")
+            say(f"{own.backend}: {own.note}")
         if own.end_to_end:
-            print("\nFrames a second, from end to end:")
+            say("", "Frames a second, from end to end:")
             heading = "clip", "backend", "decode", "same bits", "convert", "duty", ""
             print_table([heading, *map(_route_cells, own.end_to_end)])
 

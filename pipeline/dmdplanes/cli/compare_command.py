@@ -8,7 +8,7 @@ from dmdplanes.controllers.comparison.settings import CompareSettings
 from dmdplanes.system.messages import count_text
 
 from .flags import command, json_switch, with_options
-from .printing import print_json, print_table, progress_bar
+from .printing import print_json, print_table, progress_bar, say
 
 if TYPE_CHECKING:
     from dmdplanes.controllers.comparison.comparer import Comparison
@@ -42,16 +42,16 @@ def compare(dump: str, other: str, as_json: bool, options: dict[str, Any]) -> No
 def _print_comparison(result: "Comparison") -> None:
     frames = count_text(result.frames, "frame")
     if result.same:
-        print(f"same: {frames}")
+        say(f"same: {frames}")
     if result.length_problem:
-        print(f"different in length: {result.length_problem}")
+        say(f"different in length: {result.length_problem}")
     if result.first_difference:
         bits = count_text(result.differing_bits, "bit")
-        print(f"different: {bits} in {count_text(result.differing_frames, 'frame')}")
-        print("first at " + ", ".join(f"{key} {at}" for key, at in result.first_difference.items()))
+        say(f"different: {bits} in {count_text(result.differing_frames, 'frame')}")
+        say("first at " + ", ".join(f"{key} {at}" for key, at in result.first_difference.items()))
         rows = [[f"{value:,}" for value in plane.values()] for plane in result.planes]
         print_table([("subframe", "color", "bit", "mirrors that differ"), *rows])
         if result.explanation:
-            print(f"every difference is explained if {result.explanation}")
+            say(f"every difference is explained if {result.explanation}")
     elif result.length_problem and result.frames:
-        print(f"no mirror differs in the {frames} that both hold")
+        say(f"no mirror differs in the {frames} that both hold")

@@ -7,7 +7,7 @@ import click
 import dmdplanes
 
 from .flags import command, force_switch, json_switch
-from .printing import print_json, text_stream
+from .printing import print_json, say, text_stream
 from .upload_command import capture_option, serial_option
 
 if TYPE_CHECKING:
@@ -45,9 +45,9 @@ def control(
         fields = {"action": action, "capture": str(capture) if capture else None}
         print_json(fields | (asdict(status) if status else {}), text_stream(capture))
     elif capture:
-        print(f"wrote {capture}: the USB reports of {action}", file=text_stream(capture))
+        say(f"wrote {capture}: the USB reports of {action}", file=text_stream(capture))
     else:
-        print(_status_text(status) if status else _DONE[action])
+        say(_status_text(status) if status else _DONE[action])
 
 
 def _status_text(status: "Status") -> str:

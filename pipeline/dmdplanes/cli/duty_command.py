@@ -11,7 +11,7 @@ from dmdplanes.model.thermal.settings import ThermalSettings
 from dmdplanes.system.messages import count_text, duty_text, time_text
 
 from .flags import command, force_switch, json_switch, option, switch, with_options
-from .printing import backend_text, print_json, print_table, progress_bar, text_stream
+from .printing import backend_text, print_json, print_table, progress_bar, say, text_stream
 
 if TYPE_CHECKING:
     from dmdplanes.duty.advice.wording import Wording
@@ -89,10 +89,10 @@ def _print_summary(words: "Wording", report: Path | None, compensate: Path | Non
         rows.append(("pattern", f"{compensate}: loop it {words.pattern_time_text()}"))
     if report:
         rows.append(("report", str(report / "report.html")))
-    print(*summary.finding, sep="\n", end="\n\n")
+    say(*summary.finding, "")
     print_table(words.table())
-    print()
+    say()
     for step in summary.advice:
-        print(f"- {step}")
-    print()
+        say(f"- {step}")
+    say()
     print_table(rows)

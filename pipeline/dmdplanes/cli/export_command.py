@@ -10,7 +10,7 @@ from dmdplanes.controllers.exports.settings import ExportSettings
 from dmdplanes.system.messages import count_text
 
 from .flags import command, force_switch, json_switch, option, with_options
-from .printing import print_json, progress_bar, text_stream
+from .printing import print_json, progress_bar, say, text_stream
 
 
 @command
@@ -36,4 +36,4 @@ def export(
         return
     held = f", {count_text(result.frames, 'frame')}" if result.frames else ""
     timing = f"; its layout and timing are in {result.sidecar}" if result.sidecar else ""
-    print(f"wrote {output}: {result.format}{held}{timing}", file=text_stream(output))
+    say(f"wrote {output}: {result.format}{held}{timing}", file=text_stream(output))

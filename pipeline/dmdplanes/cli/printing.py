@@ -19,7 +19,7 @@ def text_stream(output: Path | None) -> TextIO:
 
 def say(*lines: object, file: TextIO | None = None) -> None:
     """Each on a line of its own. All text for people goes through here, so names stay text."""
-    print(*map(printable, lines), sep="\n", file=file)
+    print(*map(printable, lines), sep="\n", file=file, flush=True)
 
 
 def print_json(document: object, file: TextIO | None = None) -> None:

@@ -7,7 +7,7 @@ from dmdplanes.model.sequence.timing import pulse_text
 from dmdplanes.model.settings import SHAPING_THE_SEQUENCE, Settings
 
 from .flags import command, json_switch, option, switch, with_options
-from .printing import print_json, print_table
+from .printing import print_json, print_table, say
 
 if TYPE_CHECKING:
     from dmdplanes.model.sequence.summary import Timeline
@@ -35,14 +35,14 @@ def sequence(output: Path | None, slots: bool, as_json: bool, options: dict[str,
         return
     _print_summary(result)
     if slots:
-        print()
+        say()
         _print_slots(result)
 
 
 def _print_summary(result: "Timeline") -> None:
-    print(f"{result.device} at {result.rate_hz:.6g} Hz: {result.verdict}")
+    say(f"{result.device} at {result.rate_hz:.6g} Hz: {result.verdict}")
     if result.problem:
-        print(result.problem)
+        say(result.problem)
     bus = "not checked: the profile gives no bus speed"
     if result.load_time_us:
         bus = f"{result.load_time_us:.1f} us a plane, so at most {result.max_loads} slots"

@@ -8,7 +8,7 @@ from dmdplanes.parsing.options import parse_option, whole_number
 from dmdplanes.system.messages import count_text
 
 from .flags import command, json_switch, option, switch
-from .printing import print_json, progress_bar, text_stream
+from .printing import print_json, progress_bar, say, text_stream
 
 
 @command
@@ -56,10 +56,10 @@ def simulate(
         print_json({"output": str(output), "frames": frames, **figures}, stream)
         return
     averaged = f", averaged {count} at a time" if count > 1 else ""
-    print(f"wrote {output}: {count_text(frames, 'frame')}{averaged}", file=stream)
+    say(f"wrote {output}: {count_text(frames, 'frame')}{averaged}", file=stream)
     if score:
-        print(f"PSNR against the source, in linear light: {score.psnr_db:.2f} dB", file=stream)
-        print(f"delta_e, the mean color difference to the eye: {score.delta_e:.3f}", file=stream)
+        say(f"PSNR against the source, in linear light: {score.psnr_db:.2f} dB", file=stream)
+        say(f"delta_e, the mean color difference to the eye: {score.delta_e:.3f}", file=stream)
 
 
 def _pair(text: str) -> tuple[float, float]:

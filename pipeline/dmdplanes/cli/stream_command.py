@@ -10,7 +10,7 @@ from dmdplanes.model.settings import Settings
 from dmdplanes.system.messages import count_text, time_text
 
 from .flags import command, json_switch, option, with_options
-from .printing import print_json, progress_bar
+from .printing import print_json, progress_bar, say
 
 if TYPE_CHECKING:
     from dmdplanes.controllers.streaming.pacing import Delivery
@@ -52,4 +52,4 @@ def _report(delivery: "Delivery", as_json: bool, to: str) -> None:
         text += f"; the camera dropped about {delivery.missed_camera_frames:,}"
     if delivery.reader_left:
         text += "; the window was closed" if to == "display" else "; the reader left"
-    print(text, file=sys.stderr)
+    say(text, file=sys.stderr)

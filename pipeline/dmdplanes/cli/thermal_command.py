@@ -10,7 +10,7 @@ from dmdplanes.model.thermal.settings import ThermalSettings
 from dmdplanes.system.messages import limit_text
 
 from .flags import command, json_switch, option, switch, with_options
-from .printing import print_json, print_table
+from .printing import print_json, print_table, say
 
 
 @command
@@ -43,7 +43,7 @@ def _print_result(result: Thermal, options: dict[str, Any]) -> None:
     if result.max_ceramic_c is not None:
         rows.append(("ceramic", f"may reach {limit_text(result.max_ceramic_c)}"))
     print_table(rows)
-    print()
+    say()
     print_table([(own["name"], own["verdict"], own["detail"]) for own in result.checks[1:]])
     if result.power_densities and "overfill" not in options:
-        print("\nThe overfill is the sheets' example; give yours with --overfill.")
+        say("", "The overfill is the sheets' example; give yours with --overfill.")

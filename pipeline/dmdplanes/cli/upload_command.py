@@ -9,7 +9,7 @@ from dmdplanes.controllers.settings import UploadSettings
 from dmdplanes.system.messages import count_text, size_text
 
 from .flags import command, force_switch, json_switch, option, with_options
-from .printing import print_json, progress_bar, text_stream
+from .printing import print_json, progress_bar, say, text_stream
 
 serial_option = option("--serial", "TEXT", "Which board, if there are several.")
 capture_option = option(
@@ -50,7 +50,7 @@ def upload(
     patterns = f"{count_text(sent.patterns, 'pattern')} in "
     patterns += images if sent.images else "each video frame"
     repeats = count_text(sent.repeats, "time") if sent.repeats else "forever"
-    print(
+    say(
         f"{where} a {sent.device}: {patterns}, {sent.period_us:,} us a run, played {repeats}",
         file=text_stream(capture),
     )

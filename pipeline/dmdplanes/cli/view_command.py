@@ -4,6 +4,7 @@ from pathlib import Path
 import click
 
 from .flags import command, option, switch
+from .printing import say
 
 
 @command
@@ -39,7 +40,7 @@ def view(
     with suppress(KeyboardInterrupt):
         serve(
             [dump] if other is None else [dump, other],
-            lambda address: print(address, flush=True),
+            say,
             source=source,
             lights=lights,
             port=port,

@@ -16,7 +16,7 @@ from dmdplanes.errors import Error, UsageError, file_errors, notice
 from dmdplanes.model.devices import Device, DeviceLike, load_device
 from dmdplanes.model.frame import NS_PER_S, Frame, Header
 from dmdplanes.model.settings import DEFAULT_RATE_HZ, Settings
-from dmdplanes.parsing.options import flag, parse_option, whole_number
+from dmdplanes.parsing.options import checked_flag, parse_option, whole_number
 from dmdplanes.render.arrays import host_array
 from dmdplanes.system.output import check_output, open_output, output_path
 
@@ -190,7 +190,7 @@ def _checked_capture(capture: object, force: object, serial: object) -> tuple[Pa
 
 
 def _is_forced(force: object) -> bool:
-    return bool(parse_option("force", force, flag))
+    return checked_flag("force", force)
 
 
 def _size(device: Device) -> tuple[int, int]:

@@ -8,7 +8,7 @@ from typing import Any, Unpack
 
 from dmdplanes.errors import notice
 from dmdplanes.media.inputs import Inputs
-from dmdplanes.parsing.options import flag, parse_option
+from dmdplanes.parsing.options import checked_flag
 from dmdplanes.render.dwell import Seconds
 from dmdplanes.system.messages import count_text, duty_text, time_text
 from dmdplanes.system.output import open_output, output_file_path, output_path
@@ -99,7 +99,7 @@ class Duty:
 
         An earlier report is replaced. Any other file of one of its names needs `force`.
         """
-        path, force = output_path(folder), parse_option("force", force, flag)
+        path, force = output_path(folder), checked_flag("force", force)
         check_report_folder(path, force, self._library.context.input_files)
         report = Report.of(self._library, self._summary, self._earlier, self._command)
         self.summary.update(asdict(report.details))
@@ -168,7 +168,7 @@ def estimate_duty(
     # A default in the signature must not count as an option that was given.
     given = {name: own for name, own in spelled_out.items() if not _is_default(name, own)}
     given |= dict[str, Any](options)
-    force = parse_option("force", force, flag)
+    force = checked_flag("force", force)
     folder = None if report is None else output_path(report)
     pattern = None if compensate is None else output_file_path(compensate)
     command = command_text(inputs, given)

@@ -6,7 +6,7 @@ from typing import Unpack
 
 from dmdplanes.controllers.selection import DumpLike, select_frames
 from dmdplanes.errors import UsageError
-from dmdplanes.parsing.options import Choice, flag, flag_name, parse_option
+from dmdplanes.parsing.options import Choice, checked_flag, flag_name, parse_option
 from dmdplanes.system.output import output_path
 
 from .formats import FORMATS, writer_of
@@ -40,7 +40,7 @@ def export(
     a controller's channel order. The other keywords are those of `dmdplanes export`.
     """
     name = parse_option("format", format, Choice(*FORMATS))
-    force = parse_option("force", force, flag)
+    force = checked_flag("force", force)
     path, settings = output_path(output), ExportSettings.of(options)
     for unused in sorted(settings.given.keys() - set(FORMATS[name].options)):
         takers = ", ".join(other for other, own in FORMATS.items() if unused in own.options)
