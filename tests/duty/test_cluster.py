@@ -72,6 +72,12 @@ def test_the_map_equals_the_local_one_also_when_a_worker_is_killed(cluster, tiny
         states = dask_scheduler.workers.values()
         return [w.name for w in states if any("measure_part" in str(t.key) for t in w.processing)]
 
+    here, there = (
+        dmdplanes.estimate_duty("list.csv", tolerance=0.2, **options, **own)
+        for own in ({}, {"scheduler": address})
+    )
+    assert (np.array_equal(here.on, there.on), there.files[2].status) == (True, "sampled")
+
     for kill in (False, True):
         with ThreadPoolExecutor(1) as pool:
             running = pool.submit(dmdplanes.estimate_duty, "list.csv", scheduler=address, **options)

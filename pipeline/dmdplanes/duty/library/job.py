@@ -65,14 +65,22 @@ class LibraryJob:
     def run(self) -> LibraryDuty:
         settings, files = self.settings, self._listing.files
         shape = settings.device.rows, settings.device.columns
-        notices, error = Notices(), None
+        notices, longest, error = Notices(), None, None
         with self._workers() as workers:
-            totals = Totals(self._listing, shape, notices)
-            with closing(workers.measure(files)) as outcomes:
-                plays = map(totals.add, range(len(files)), outcomes)
-                longest = longest_times(self._listing, plays, shape, partial(self._day_s, totals))
+            if tolerance := float(self.duty.tolerance or 0):
+                from .tolerance import sample_into, videos_to_sample
+
+                if videos := videos_to_sample(self._listing, workers, tolerance):
+                    totals = Totals(self._listing, shape, notices)
+                    error = sample_into(totals, self._listing, videos, workers, tolerance)
+            if error is None:
+                totals = Totals(self._listing, shape, notices)
+                with closing(workers.measure(files)) as outcomes:
+                    plays = map(totals.add, range(len(files)), outcomes)
+                    day_s = partial(self._day_s, totals)
+                    longest = longest_times(self._listing, plays, shape, day_s)
         problems = list(dict.fromkeys(row.problem for row in totals.rows if row.problem))
-        if not longest:
+        if not totals.screen_s:
             others = f" (nor could {len(problems) - 1} more be read)" * (len(problems) > 1)
             raise Error(problems[0] + others if problems else "no input has any time on screen")
         for problem in problems:
@@ -83,6 +91,12 @@ class LibraryJob:
         settings, duty = self.settings, self.duty
         if self._thermal.given:
             check_thermal_settings(settings.device, self._thermal)
+        if duty.tolerance and duty.quick:
+            raise UsageError("--tolerance and --quick are two ways to sample; drop --quick")
+        if duty.tolerance and duty.caic:
+            raise UsageError(
+                "--caic follows frames in order, so --tolerance cannot sample it; drop one"
+            )
         if duty.quick and settings.frames:
             raise UsageError("--quick does not count frames; use --duration in place of --frames")
         if duty.quick:
@@ -117,7 +131,7 @@ class LibraryJob:
     def _result(
         self,
         totals: Totals,
-        longest: LongestTimes,
+        longest: LongestTimes | None,
         error: float | None,
         backend: BackendUsed,
     ) -> LibraryDuty:
@@ -140,9 +154,9 @@ class LibraryJob:
             mean_error = error_s / float(totals.screen_s) * shown
         return LibraryDuty(
             on=on,
-            longest_on_s=longest.on_s,
-            longest_off_s=longest.off_s,
-            longest_is_bound=longest.is_bound,
+            longest_on_s=longest.on_s if longest else None,
+            longest_off_s=longest.off_s if longest else None,
+            longest_is_bound=bool(longest and longest.is_bound),
             frames=sum(row.frames for row in rows),
             duration_s=float(totals.screen_s),
             skipped_share=None if None in skipped_s else float(1 - totals.screen_s / scheduled_s),

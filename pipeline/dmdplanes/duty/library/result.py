@@ -66,8 +66,9 @@ class LibraryDuty:
 
     on: Floats
     """Each mirror's share of time on, idle and black time included."""
-    longest_on_s: Seconds
-    longest_off_s: Seconds
+    longest_on_s: Seconds | None
+    """None, as is the next, if the library was sampled."""
+    longest_off_s: Seconds | None
     longest_is_bound: bool
     """Whether those two are upper bounds, as for a long log."""
     frames: int
