@@ -5,14 +5,13 @@ from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from pathlib import Path
-from types import TracebackType
 from typing import Any, Self, Unpack
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from dmdplanes.dump.base import Dump
-from dmdplanes.errors import Error, UsageError, file_errors, notice
+from dmdplanes.errors import Error, UsageError, notice
 from dmdplanes.model.devices import Device, DeviceLike, load_device
 from dmdplanes.model.frame import NS_PER_S, Frame, Header
 from dmdplanes.model.settings import DEFAULT_RATE_HZ, Settings
@@ -108,8 +107,7 @@ class Connection:
                     f"{self._device.name}; convert with --device {self._device.name}"
                 )
             send = _driver_for(own, f"{selection.origin}: it is for").prepare(selection, settings)
-            with file_errors(self._capture or "USB", "write"):
-                return replace(send(driver), capture=str(self._capture) if self._capture else None)
+            return replace(send(driver), capture=str(self._capture) if self._capture else None)
 
     def start(self) -> None:
         """Plays the sequence that the controller holds, from its start. It ends idle mode."""
@@ -131,22 +129,19 @@ class Connection:
         self._driver.wake()
 
     def status(self) -> Status:
+        if self._capture:
+            notice(f"{self._capture} stands in for a controller, so this status is no real one's")
         return self._driver.status()
 
     def close(self) -> None:
-        self.__exit__(None, None, None)
+        self._open_driver = None
+        self._resources.close()
 
     def __enter__(self) -> Self:
         return self
 
-    def __exit__(
-        self,
-        kind: type[BaseException] | None,
-        error: BaseException | None,
-        traceback: TracebackType | None,
-    ) -> None:
-        self._open_driver = None
-        self._resources.close()  # A capture keeps what was sent before an error, as a board would.
+    def __exit__(self, *_: object) -> None:
+        self.close()  # Also after an error: a capture keeps what was sent, as a board would.
 
     @property
     def _driver(self) -> Driver:
@@ -179,7 +174,8 @@ class Connection:
 
 
 def _checked_capture(capture: object, force: object, serial: object) -> tuple[Path | None, bool]:
-    path, forced = None if capture is None else output_path(capture), _is_forced(force)
+    path = None if capture is None else output_path(capture)
+    forced = checked_flag("force", force)
     if serial is not None and not isinstance(serial, str):
         raise UsageError(f"--serial: expected text, not {serial!r}")
     if forced and not path:
@@ -187,10 +183,6 @@ def _checked_capture(capture: object, force: object, serial: object) -> tuple[Pa
     if serial is not None and path:
         notice("--serial has no effect with --capture")
     return path, forced
-
-
-def _is_forced(force: object) -> bool:
-    return checked_flag("force", force)
 
 
 def _size(device: Device) -> tuple[int, int]:

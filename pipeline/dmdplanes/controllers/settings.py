@@ -134,11 +134,19 @@ class PatternSettings(SelectionSettings):
         PATTERNS,
     )
     trigger: WhichPatterns = option(
-        "none", _which_patterns, "none|first|each|1,0,...", "Which patterns wait for one.", TRIGGERS
+        "none",
+        _which_patterns,
+        "none|first|each|1,0,...",
+        "Which patterns wait for TRIG_IN_1.",
+        TRIGGERS,
     )
     hold: bool = option(False, flag, "", "Keep a 1-bit pattern until the next trigger.", TRIGGERS)
     out2: WhichPatterns = option(
-        "each", _which_patterns, "none|first|each|1,0,...", "Which pulse TRIG_OUT_2.", TRIGGERS
+        "each",
+        _which_patterns,
+        "none|first|each|1,0,...",
+        "Which patterns pulse TRIG_OUT_2.",
+        TRIGGERS,
     )
 
 
@@ -150,15 +158,25 @@ class UploadSettings(PatternSettings):
     play_order: tuple[int, ...] | None = option(
         None, _play_order, "N,N,...", "Patterns by number from 0, as often as wanted.", PATTERNS
     )
-    trigger_edge: str = choice_option("rising|falling", "Of TRIG_IN_1.", TRIGGERS)
+    trigger_edge: str = choice_option(
+        "rising|falling", "The edge of TRIG_IN_1 that counts.", TRIGGERS
+    )
     trigger_delay_us: int = option(
         105, whole_number(0, 2**16 - 1), "US", "From that edge to the pattern.", TRIGGERS
     )
     out1_delay_us: tuple[int, ...] | None = option(
-        None, _edge_delays_us, "RISE,FALL", "Of TRIG_OUT_1, which frames each exposure.", TRIGGERS
+        None,
+        _edge_delays_us,
+        "RISE,FALL",
+        "Delays TRIG_OUT_1, which frames each exposure.",
+        TRIGGERS,
     )
     out2_delay_us: tuple[int, ...] | None = option(
-        None, _edge_delays_us, "RISE,FALL", "Of TRIG_OUT_2, a pulse as each starts.", TRIGGERS
+        None,
+        _edge_delays_us,
+        "RISE,FALL",
+        "Delays TRIG_OUT_2, a pulse as each pattern starts.",
+        TRIGGERS,
     )
     invert_out1: bool = option(False, flag, "", "TRIG_OUT_1 is active low.", TRIGGERS)
     invert_out2: bool = option(False, flag, "", "TRIG_OUT_2 is active low.", TRIGGERS)

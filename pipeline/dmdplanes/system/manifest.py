@@ -52,6 +52,7 @@ class OutputFolder:
             file_errors(self.path, "write"),
             _folder_made(link_target(self.path)),
             open_output(self.manifest, force=True) as manifest,
+            file_errors(self.path, "write"),  # Or a full disk would be blamed on the manifest.
         ):
             shutil.rmtree(staging, ignore_errors=True)
             try:

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any, BinaryIO
 
-from dmdplanes.errors import Error
+from dmdplanes.errors import Error, file_errors
 from dmdplanes.model.devices.dlpc900 import PatternDmd
 
 from .protocol import (
@@ -44,7 +44,8 @@ class CaptureLink:
         """What a read of each command gives: as a rule, the last byte that was written to it."""
 
     def write(self, report: bytes) -> None:
-        self._file.write(report)
+        with file_errors("the capture", "write"):
+            self._file.write(report)
         if not self._reports_left:
             request = Request.of(report)
             self._reports_left = request.reports
