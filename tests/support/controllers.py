@@ -14,7 +14,7 @@ def read_pattern_image(data):
         rows = np.frombuffer(data, np.uint8, offset=48).reshape(height, -(-3 * width // 16) * 16)
         return rows[:, : 3 * width].reshape(height, width, 3) @ [65536, 256, 1], 0
     assert data[25] == 2
-    return np.array(_decode(iter(data[48:]), width, height)), 2
+    return _decode(iter(data[48:]), width, height), 2
 
 
 def _decode(stream, width, height):
@@ -24,26 +24,24 @@ def _decode(stream, width, height):
     def pixel():
         return next(stream) << 16 | next(stream) << 8 | next(stream)
 
-    rows = []
-    for y in range(height):
-        row = []
-        while len(row) < width:
+    image = np.empty((height, width), np.int32)
+    for y, row in enumerate(image):
+        x = 0
+        while x < width:
             if first := next(stream):
-                length = count(first)
-                row += [pixel()] * length
+                length, pixels = count(first), pixel()
             elif (second := next(stream)) == 1:
                 length = count(next(stream))
-                assert length
                 assert y
-                assert len(row) + length <= width
-                row += rows[-1][len(row) : len(row) + length]
+                pixels = image[y - 1, x : x + length]
             else:
-                assert second
-                row += [pixel() for _ in range(count(second))]
-        assert len(row) == width
-        rows.append(row)
+                length = count(second)
+                pixels = [pixel() for _ in range(length)]
+            assert 0 < length <= width - x
+            row[x : x + length] = pixels
+            x += length
     assert bytes(stream) == b"\0\1\0"
-    return rows
+    return image
 
 
 def read_lut(data):
