@@ -185,3 +185,10 @@ def test_packed24_says_what_a_dlpc347x_cannot_play(options, flags, words):
     dmdplanes.convert(np.zeros((2, 2)), "in.dmdp", **{"mono": True, "bits": 1, **options})
     said = export("packed24", "out.mp4", *flags).err.splitlines()
     assert [words in line for line in said] == [True] * bool(words)
+
+
+@pytest.mark.parametrize("name", ["raw", "npy"])
+def test_a_long_name_has_its_sidecar_too(make_dump, name):
+    make_dump(bits=1)
+    assert export(name, "n" * 70).err == ""
+    assert sidecar("n" * 70)["frames"] == 3
