@@ -35,7 +35,7 @@ def options(tiny_shifted):
 
 
 @pytest.mark.parametrize(
-    ("name", "frames", "allowed"), [("a.mp4", 20, 1e-6), ("a.mp4", 900, 0.01), ("a.ts", 900, 0.01)]
+    ("name", "frames", "allowed"), [("a.mp4", 20, 1e-6), ("a.mp4", 500, 0.01), ("a.ts", 500, 0.01)]
 )
 def test_a_trial_gives_the_map_of_a_run_with_its_options(options, name, frames, allowed):
     write_video(name, drifting(frames, (16, 64)), preset="veryfast", **H264)
@@ -83,3 +83,9 @@ def test_a_trial_is_cached_by_its_files_weights_and_options(options, monkeypatch
     assert np.abs(tried(9, 0.7) - measure("list.csv", bars=0.7, **options).on).max() < 1e-6
     monkeypatch.delattr(meter, "open_source")
     assert np.array_equal(tried(1, 0.7), first)
+
+
+def test_one_frame_is_enough_for_bars_without_pixel_shift(tiny):
+    clip = write_video("a.mkv", drifting(40, (16, 64)))
+    [on] = measure(clip, device=tiny).context.try_options([{"bars": 0.73}], one_frame_each=True)
+    assert np.abs(on - measure(clip, device=tiny, bars=0.73).on).max() < 1e-6

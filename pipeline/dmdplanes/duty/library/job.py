@@ -138,9 +138,8 @@ class LibraryJob:
         measured, rows = totals.measured.values(), totals.rows
         only_dumps = all(own.dump_shares for own in measured)
         used_options = {name for own in measured for name in own.used_options}
-        self._notice_unused_options(
-            used_options, any(own.dump_shares for own in measured), only_dumps
-        )
+        any_dump = any(own.dump_shares for own in measured)
+        self._notice_unused_options(used_options, any_dump, only_dumps)
         skipped_s = totals.skipped_s(self.duty.still_seconds)
         scheduled_s = totals.screen_s + sum(filter(None, skipped_s))
         if self._hours_follow_days:
@@ -148,6 +147,7 @@ class LibraryJob:
         duty = self._duty_with_hours(scheduled_s / 3600)
         shown, on = float(duty.content_share), totals.on_time.on_share()
         on = on if shown == 1 else on * shown + float(duty.idle / 2)
+        idle_on = None if any_dump else float(duty.idle / 2)
         mean_error = max_error = error and error * shown
         if duty.quick:
             error_s = sum(row.mean_on_error * row.screen_s for row in rows if row.mean_on_error)
@@ -172,7 +172,7 @@ class LibraryJob:
                 decode=decoders_text({where for own in measured for where in own.decoded_on}),
                 file_maps=totals.file_maps,
                 input_files=[path.absolute() for path in self.input_files],
-                try_options=Trials(self._request, totals.shown(shown), on),
+                try_options=Trials(self._request, totals.shown(shown), on, idle_on),
             ),
         )
 

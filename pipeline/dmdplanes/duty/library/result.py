@@ -1,6 +1,6 @@
 """What a library does to the mirrors, before any advice."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -56,7 +56,7 @@ class Context:
     """In the order of the result's `files`."""
     input_files: list[Path]
     """Those of `files`, then the playlists and the files that options name."""
-    try_options: Callable[[Sequence[Mapping[str, object]]], list[Floats | None]]
+    try_options: Callable[..., list[Floats | None]]
     """The map that each set of render options would give: see `Trials`."""
 
 

@@ -63,11 +63,16 @@ class Trials:
     shown: list[Shown]
     on: Floats
     """As measured, with idle and black time."""
+    idle_on: float | None
+    """What all but `shown` adds to each mirror. None if that varies, as with dumps."""
 
-    def __call__(self, option_sets: Sequence[Mapping[str, object]]) -> list[Floats | None]:
+    def __call__(
+        self, option_sets: Sequence[Mapping[str, object]], one_frame_each: bool = False
+    ) -> list[Floats | None]:
         """The map that each set of render options would give, from one reading of the files.
 
-        It is None if they change no picture, or one that cannot be read again.
+        It is None if they change no picture, or one that cannot be read again. `one_frame_each`
+        is enough for a change that does not depend on the content.
         """
         given, declared = self.request.settings, Settings.declared()
         tried: dict[int, Settings] = {}
@@ -81,26 +86,30 @@ class Trials:
             if files and all(own.clip.can_be_read_again for own in files.values()):
                 tried[number] = replace(given, **values)
                 touched |= files
-        changes = self._changes([*touched.values()], [*tried.values()]) if tried else []
+        picks = list(_picks([*touched.values()], one_frame_each))
+        changes = self._changes(picks, [*tried.values()]) if tried else []
         maps = dict(zip(tried, changes, strict=False))
         return [
             np.clip(self.on + maps[number], 0, 1) if number in maps else None
             for number in range(len(option_sets))
         ]
 
-    def _changes(self, files: list[Shown], tried: list[Settings]) -> list[Map]:
+    def _changes(self, picks: list[_Pick], tried: list[Settings]) -> list[Map]:
         """By how much each of the settings moves each mirror. Empty if a file now fails."""
-        picks = list(_picks(files))
         cache = MeasurementCache(self.request) if self.request.duty.cache else None
         key = None
-        if cache and all(own.measured.is_self_contained for own in files):
+        if cache and all(pick.file.measured.is_self_contained for pick in picks):
             recipe = self.request.shares, tried, [pick[1:] for pick in picks]
             key = cache.joint_key([pick.file.clip for pick in picks], recipe)
         if cache and key and (changes := cache.load_maps(key)):
             return changes
         try:
             with _without_notices():
-                base, *others = self._rendered(picks, [self.request.settings, *tried])
+                is_whole = len(picks) == len(self.shown) and not any(own.times_s for own in picks)
+                if is_whole and self.idle_on is not None:
+                    base, others = self.on - self.idle_on, list(self._rendered(picks, tried))
+                else:
+                    base, *others = self._rendered(picks, [self.request.settings, *tried])
         except Exception as error:
             blame_file(error, None)
             return []
@@ -151,7 +160,7 @@ def _aspect_of(shape: PictureShape) -> Fraction:
     return width * Fraction(pixel_aspect) / height
 
 
-def _picks(files: list[Shown]) -> Iterator[_Pick]:
+def _picks(files: list[Shown], one_frame_each: bool) -> Iterator[_Pick]:
     """The frames to render again, by time on screen.
 
     Files that are due less than one sample are pooled in the order of their shapes, so that each
@@ -163,7 +172,8 @@ def _picks(files: list[Shown]) -> Iterator[_Pick]:
     random, slight = np.random.default_rng(0), []
 
     def spread_over(file: Shown, count: int) -> list[Fraction] | None:
-        if frames <= samples or count >= file.measured.frames:
+        count = 1 if one_frame_each else file.measured.frames if frames <= samples else count
+        if count >= file.measured.frames:
             return None
         steps = np.arange(count) * 2**20 + random.integers(2**20, size=count)
         return [file.measured.duration_s * Fraction(int(own), count * 2**20) for own in steps]
