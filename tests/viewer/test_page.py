@@ -180,7 +180,7 @@ def test_a_mirror_in_the_browser_zoomed_panned_and_bookmarked(viewer):
 
 
 def test_comparing_in_the_browser(viewer, tiny):
-    dmdplanes.convert("in.mkv", "coarse.dmdp", device=tiny, bits=2)
+    dmdplanes.convert("in.mkv", "coarse.dmdp", device=tiny, bits=2, frames=5)
     viewer.open("in.dmdp", "coarse.dmdp", source=["in.mkv"], view="frame=3")
     ours, theirs = (simulated("--frame", 3, dump=name) for name in ("in.dmdp", "coarse.dmdp"))
     assert np.array_equal(viewer.saved(), np.hstack([ours[:, :22], theirs[:, 22:]]))
@@ -196,6 +196,12 @@ def test_comparing_in_the_browser(viewer, tiny):
     score = run("simulate", "in.dmdp", "-o", "o.png", "--frame=3", "--source=in.mkv", "--json").json
     viewer.wait_for_text("#delta-e", f"{score['delta_e']:.3f}")
     assert viewer.text("#psnr") == f"{score['psnr_db']:.2f} dB"
+
+    viewer.page.goto(f"{viewer.address}#frame=9")  # A wipe, past the other dump's end.
+    viewer.wait_for_text("#message", "coarse.dmdp: there is no frame 9")
+    left, top, scale = viewer.place()
+    shown = viewer.canvas()[top::scale, left::scale][: SIZE[1], :22, :3]
+    assert np.array_equal(shown, simulated("--frame", 9)[:, :22])
 
 
 def test_the_browser_drops_stale_requests_and_plays(viewer):

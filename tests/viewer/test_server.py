@@ -51,8 +51,9 @@ def picture(address, name="picture", **query):
     return np.asarray(Image.open(io.BytesIO(body)))
 
 
-def codes(light):
-    return pytest.approx(255 * np.clip(light, 0, 1) ** (1 / 2.2) * np.ones(3), abs=0.501)
+def shows(codes, light):
+    assert codes.shape[:2] == light.shape[:2]
+    return np.abs(codes - 255 * np.clip(light, 0, 1) ** (1 / 2.2)).max() < 0.501
 
 
 def simulated(*flags, dump="in.dmdp"):
@@ -77,19 +78,19 @@ def test_pictures_and_scores_are_those_of_simulate(clip):
             ({"frame": 1, "lights": 1}, "--frame 1 --lights leds.csv"),
         ]:
             light, result = simulated(*flags.split(), "--source", clip)
-            assert picture(address, **query) == codes(light)
-            assert picture(address, **query, gain=4) == codes(4 * light)
+            assert shows(picture(address, **query), light)
+            assert shows(picture(address, **query, gain=4), 4 * light)
             score = facts(address, "score", **query)
             assert score == {key: result[key] for key in ("psnr_db", "delta_e")}
-        assert picture(address, show="slots", slot=7) == codes(simulated("--slot", 7)[0])
+        assert shows(picture(address, show="slots", slot=7), simulated("--slot", 7)[0])
         light, meant = simulated()[0], (noise(28, 56, 3) / 255) ** 2.2
         last = len(facts(address, "scene")["dump"]["slots"]) - 1
-        assert picture(address, show="slots", slot=last, sum=1) == codes(light)
+        assert shows(picture(address, show="slots", slot=last, sum=1), light)
         assert np.abs(picture(address, side="source") - 255 * meant ** (1 / 2.2)).max() < 2
         apart = (picture(address, minus="source") / 255) ** 2.2
-        assert apart == pytest.approx(np.abs(light - meant), abs=0.004)
+        assert np.abs(apart - np.abs(light - meant)).max() < 0.004
         part = picture(address, left=8, top=4, width=20, height=12, shrink=4)
-        assert part == codes(light[4:16, 8:28].reshape(3, 4, 5, 4, 3).mean(axis=(1, 3)))
+        assert shows(part, light[4:16, 8:28].reshape(3, 4, 5, 4, 3).mean(axis=(1, 3)))
 
 
 def test_subframes_and_planes_are_the_dumps_own(clip, tiny_shifted):
@@ -101,13 +102,13 @@ def test_subframes_and_planes_are_the_dumps_own(clip, tiny_shifted):
 
     with viewing("in.dmdp", "other.dmdp") as address:
         shown = picture(address, frame=3, show="subframe", subframe=1)
-        assert shown == codes(np.moveaxis(levels[1], 0, 2) / 31)
+        assert shows(shown, np.moveaxis(levels[1], 0, 2) / 31)
         shown = picture(address, frame=3, show="plane", subframe=1, color=2, bit=3, side="other")
-        assert shown == codes(planes_of(other)[1, 2, 3, ..., None])
+        assert shows(shown, planes_of(other)[1, 2, 3, ..., None])
         part = {"frame": 3, "left": 11, "top": 2, "width": 14, "height": 6}
         for query, planes in [({}, levels), ({"minus": "other"}, levels ^ other)]:
             expected = planes_of(planes)[..., 2:8, 11:25].reshape(-1, 14, 1)
-            assert picture(address, "sheet", **part, **query) == codes(expected)
+            assert shows(picture(address, "sheet", **part, **query), expected)
 
 
 def test_a_mirrors_times_are_those_of_the_timeline():
@@ -161,7 +162,7 @@ def test_a_dump_that_is_written_over_is_an_error_until_the_page_reloads(clip, ti
         shutil.copyfile("new.dmdp", "in.dmdp")
         assert "written over" in facts(address, "picture", 409, edition=edition)["error"]
         assert facts(address, "scene")["dump"]["frames"] == 2
-        assert picture(address) == codes(simulated()[0])
+        assert shows(picture(address), simulated()[0])
         assert "reload" in facts(address, "picture", 409, edition=edition)["error"]
 
 

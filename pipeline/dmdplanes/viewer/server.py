@@ -9,13 +9,14 @@ import threading
 import time
 import webbrowser
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
+from weakref import WeakSet
 
 import cv2
 from flask import Flask, Response, abort, jsonify, request
-from werkzeug.serving import WSGIRequestHandler, make_server
+from werkzeug.serving import ThreadedWSGIServer, WSGIRequestHandler
 
 from dmdplanes.errors import DamagedError, Error, UsageError, raise_if_out_of_resources
 from dmdplanes.simulator.files import for_monitor
@@ -63,9 +64,7 @@ def _wait_for_ctrl_c() -> None:
 def serving(scene: Scene, port: int | None = None) -> Iterator[str]:
     """Gives the page's address. Without a port, it takes the usual one, or else any."""
     with _listen(port) as listener:
-        server = make_server(
-            _LOOPBACK, 0, _app(scene), True, request_handler=_QuietHandler, fd=listener.fileno()
-        )
+        server = _Server(listener, _app(scene))
         address = f"http://{_LOOPBACK}:{listener.getsockname()[1]}/"
     thread = threading.Thread(target=server.serve_forever, args=[POLL_S], daemon=True)
     thread.start()
@@ -93,17 +92,33 @@ class _QuietHandler(WSGIRequestHandler):
         pass
 
 
+class _Server(ThreadedWSGIServer):
+    """It ends its work before it closes. A thread left in a kernel would crash Python's exit."""
+
+    daemon_threads = False
+
+    def __init__(self, listener: socket.socket, app: Flask) -> None:
+        self._connections: WeakSet[socket.socket] = WeakSet()
+        super().__init__(_LOOPBACK, 0, app, _QuietHandler, fd=listener.fileno())
+
+    def process_request(self, request: Any, client_address: Any) -> None:
+        self._connections.add(request)
+        super().process_request(request, client_address)
+
+    def server_close(self) -> None:
+        for connection in self._connections:
+            with suppress(OSError):
+                connection.shutdown(socket.SHUT_RDWR)
+        super().server_close()
+
+
 def _end_if_abandoned() -> None:
     """The page hangs up on a request that it no longer wants."""
     connection = request.environ["werkzeug.socket"]
-    try:
-        is_gone = select.select([connection], [], [], 0)[0] and not connection.recv(
-            1, socket.MSG_PEEK
-        )
-    except ConnectionError:
-        is_gone = True
-    if is_gone:
-        abort(408)
+    with suppress(ConnectionError):
+        if not select.select([connection], [], [], 0)[0] or connection.recv(1, socket.MSG_PEEK):
+            return
+    abort(408)
 
 
 class _Api:

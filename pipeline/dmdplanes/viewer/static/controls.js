@@ -9,7 +9,6 @@ import {
 } from "./state.js";
 
 const SLOW_FRAME_MS = 500;
-const SLOTS_RUN_MS = 10_000; // As in `simulate --slow`.
 const SHORTEST_SLOT_MS = 1000 / 30;
 
 /** Resolves, with the frame's facts and any error, once the picture shows the state. */
@@ -34,7 +33,7 @@ async function togglePlay() {
     const isSlots = state.show === "slots";
     if (isSlots) {
       const share = frame ? frame.times_us[state.slot][1] / frame.period_us : 0;
-      due += Math.max(SHORTEST_SLOT_MS, share * SLOTS_RUN_MS) * (state.speed === "slow" ? 5 : 1);
+      due += Math.max(SHORTEST_SLOT_MS, share * 1000 * state.run_s);
     } else {
       due += state.speed === "slow" ? SLOW_FRAME_MS : frame ? 1000 * frame.duration_s : meanMs;
     }
@@ -115,6 +114,7 @@ function conditions() {
     ...is,
     choosesSubframe: dump.subframes > 1 && (is.subframe || is.plane),
     choosesColor: dump.colors > 1 && is.plane,
+    playsFrames: !is.slots,
     hasGain: !is.plane && !is.planes,
     hasLights: scene.has_lights && !is.plane && !is.planes,
     hasSecond: state.against,

@@ -40,15 +40,15 @@ function askForPictures(view) {
     const asked = subject.map((query) => getBitmap(isSheet ? "sheet" : "picture", { ...query, ...region }, signal));
     const answers = await Promise.allSettled(asked);
     await figures.settled;
-    const bitmaps = answers.flatMap((answer) => answer.value ?? []);
     const error = answers.find((answer) => answer.reason)?.reason;
-    if (error) for (const bitmap of bitmaps) bitmap.close();
     if (error && signal.aborted) return;
     pictureError = error;
     if (error?.isDamage && (view.show !== "screen" || view.average === 1)) markDamaged(view.frame);
     showMessage(error);
-    if (error) showPictures();
-    else showPictures(view, subject, { region, bitmaps });
+    // Where one side of a wipe fails, the other still shows.
+    const bitmaps = answers.map((answer) => answer.value);
+    if (bitmaps.some(Boolean)) showPictures(view, subject, { region, bitmaps });
+    else showPictures();
     showCaption(view, frameFacts?.index === view.frame ? frameFacts : null);
   });
 }

@@ -120,8 +120,8 @@ export function showDumps() {
     byId("dumps").append(element("div", {},
       element("h2", { title: path }, "Dump", element("span", {}, name)),
       list(summary),
-      element("details", { open: !scene.other }, element("summary", {}, "Settings"), list(settings)),
       element("div", { className: "field" }, button, result),
+      element("details", { open: !scene.other }, element("summary", {}, "Settings"), list(settings)),
     ));
     if (problem) byId("warnings").append(element("p", {}, `${name} is unfinished: ${problem}. Only its whole frames are shown.`));
   }

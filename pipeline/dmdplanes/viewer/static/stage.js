@@ -24,7 +24,7 @@ export function showPictures(view, subject, layer) {
   const area = ({ region }) => region.width * region.height;
   const before = shown?.layers ?? [];
   const isBackdrop = layer && same(subject, shown?.subject) && area(before[0]) > area(layer);
-  for (const old of before.slice(isBackdrop ? 1 : 0)) for (const bitmap of old.bitmaps) bitmap.close();
+  for (const old of before.slice(isBackdrop ? 1 : 0)) for (const bitmap of old.bitmaps) bitmap?.close();
   shown = layer && { view, subject, layers: isBackdrop ? [before[0], layer] : [layer] };
   draw();
 }
@@ -64,21 +64,21 @@ function draw() {
 
 function drawLayer(context, { region, bitmaps }, pane, view, { scale, left, top }) {
   const target = [left + region.left * scale, top + region.top * scale, region.width * scale, region.height * scale];
-  context.save();
   // Only a picture that is fitted at a scale such as 1.3 is smoothed, since that would stripe it.
   context.imageSmoothingEnabled = !Number.isInteger(scale);
+  const split = bitmaps.length > 1 ? Math.round(view.wipe * pane.width) : pane.width;
   bitmaps.forEach((bitmap, side) => {
-    if (side) {
-      context.beginPath();
-      context.rect(Math.round(view.wipe * pane.width), 0, pane.width, pane.height);
-      context.clip();
-    }
+    if (!bitmap) return;
+    context.save();
+    context.beginPath();
+    context.rect(side ? split : 0, 0, side ? pane.width : split, pane.height);
+    context.clip();
     const { subframe = 0, color = 0, bit = 0 } = pane.plane ?? {};
     const rows = bitmap.height / (pane.plane ? PLANES.length : 1);
     const tile = (subframe * dump.colors + color) * dump.bits + bit;
     context.drawImage(bitmap, 0, tile * rows, bitmap.width, rows, ...target.map(Math.round));
+    context.restore();
   });
-  context.restore();
 }
 
 function drawLabel(context, { plane, width }) {

@@ -48,7 +48,8 @@ const FIELDS = {
   y: real(0, 0, dump.screen[1]),
   column: whole(-1, -1, dump.mirrors[0] - 1), // The mirror that is followed, or -1.
   row: whole(-1, -1, dump.mirrors[1] - 1),
-  speed: oneOf(["real", "every", "slow"]),
+  speed: oneOf(["real", "every", "slow"], dump.duration_s < 1 ? "slow" : "real"), // Patterns would only flicker.
+  run_s: oneOf(["10", "60"]), // How long the slots take to play.
 };
 
 export const state = {};
