@@ -1,6 +1,7 @@
 """Models of CAIC and LABB, from TI's descriptions of behavior. They are not TI's algorithms."""
 
 from collections import deque
+from functools import lru_cache
 from typing import Any
 
 import cv2
@@ -35,29 +36,47 @@ class AdaptiveBrightness:
         """The gains come from a thinned picture. The kernels apply them to every pixel."""
         form = picture.format
         step = max(1, min(form.width, form.height) // _SAMPLES_A_SIDE)
-        signal = rgb_of(picture, step).astype(np.float32) / (2**picture.code_depth - 1)
-        gains: NDArray[Any] = np.ones((3, 1, form.width), np.float32)
+        codes, depth = np.ascontiguousarray(rgb_of(picture, step)), picture.code_depth
+        gains: NDArray[Any] = np.ones((1, form.width), np.float32)
         if self._request.duty.labb_strength:
-            rows = cv2.resize(self._labb_gains(signal), (form.width, _LABB_GRID[1]))
-            gains = gains * rows
-            thinned = np.ascontiguousarray(rows[:, ::step])
+            gains = cv2.resize(self._labb_gains(codes, depth), (form.width, _LABB_GRID[1]))
+        if not self._request.duty.caic:
+            return picture.with_gains(np.stack([gains] * 3))
+        signal = np.divide(codes, 2**depth - 1, dtype=np.float32)
+        if self._request.duty.labb_strength:
+            thinned = np.ascontiguousarray(gains[:, ::step])
             signal *= cv2.resize(thinned, (thinned.shape[1], form.height))[::step]
-        if self._request.duty.caic:
-            gains *= self._caic_gains(signal)[:, None, None]
-        return picture.with_gains(gains)
+        return picture.with_gains(gains * self._caic_gains(signal)[:, None, None])
 
-    def _labb_gains(self, signal: NDArray[Any]) -> NDArray[Any]:
+    def _labb_gains(self, codes: NDArray[Any], depth: int) -> NDArray[Any]:
         """At full strength, a dark region rises to the frame's mean light, by at most 8 times."""
-        red, green, blue = map(np.multiply, signal**self._gamma, luminance_weights())
-        luminance = red + green + blue
+        look_up = cv2.LUT if depth == 8 else lambda indices, table: table.take(indices)
+        luminance, green, blue = map(look_up, codes, _luminance_tables(depth, self._gamma))
+        luminance += green
+        luminance += blue
         cells = cv2.resize(luminance, _LABB_GRID, interpolation=cv2.INTER_AREA)
         local = cv2.GaussianBlur(cells, (0, 0), _LABB_BLUR_CELLS)
         shortfall = np.clip(cells.mean() / np.maximum(local, 1e-9), 1, _LABB_MAX_LIGHT_GAIN)
         return np.asarray(shortfall ** (self._request.duty.labb_strength / 255 / self._gamma))
 
     def _caic_gains(self, signal: NDArray[Any]) -> NDArray[Any]:
-        peaks = np.quantile(signal, 1 - _CAIC_CLIPPED_SHARE, axis=(1, 2))
+        peaks = _quantiles(signal.reshape(3, -1), 1 - _CAIC_CLIPPED_SHARE)
         target = 1 / np.clip(peaks, _CAIC_MAX_LIGHT_GAIN ** (-1 / self._gamma), 1)
         targets = self._caic_targets
         targets.extend([target] * (1 if targets else _CAIC_SETTLING_FRAMES))
         return np.asarray(np.mean(targets, axis=0), np.float32)
+
+
+@lru_cache(4)
+def _luminance_tables(depth: int, gamma: float) -> list[NDArray[np.float32]]:
+    """What each code of red, green and blue adds."""
+    light = (np.arange(2**depth, dtype=np.float32) / (2**depth - 1)) ** gamma
+    return [light * weight for weight in luminance_weights()]
+
+
+def _quantiles(rows: NDArray[Any], share: float) -> NDArray[Any]:
+    """`np.quantile` of each row, which it reorders. NumPy partitions at one place far faster."""
+    below, rest = divmod(share * (rows.shape[1] - 1), 1)
+    rows.partition(place := int(below))
+    above = rows[:, min(place + 1, rows.shape[1] - 1) :].min(axis=1)
+    return np.asarray(np.quantile([rows[:, place], above], rest, axis=0))
