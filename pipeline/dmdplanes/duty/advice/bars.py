@@ -20,7 +20,7 @@ from .remedies import distance_of_concern
 _KINDS = ("top bar", "bottom bar"), ("left bar", "right bar")
 _LEAST_SCREEN_SHARE = 0.1  # Bars that show for less are not what makes a strip dark.
 _BLACK_SHARE = 0.6  # Of a line in a bar, which may also hold a logo or subtitles.
-_WEDGE_RIM = 1.5  # Mirrors this near to the screen's edge are only partly lit.
+_WEDGE_RIM = 0.9  # Mirrors this near to the screen's edge are only partly lit.
 _PICTURE_LEVEL = 3  # In 255ths. A picture that fades into black has no bar.
 
 

@@ -8,6 +8,7 @@ import numpy as np
 from dmdplanes.duty.library.result import LibraryDuty
 from dmdplanes.duty.measuring.sums import Floats
 from dmdplanes.model.curves import light_of
+from dmdplanes.model.settings import Settings
 from dmdplanes.parsing.options import flag_name
 
 from .records import Change
@@ -21,12 +22,12 @@ class Adjustment:
     name: str
     option: str
     text: str
-    """What to do, as the subject of a sentence. The option's value goes in the braces."""
+    """To follow the word `with`. The option's value goes in the braces."""
 
 
-COVER = Adjustment("cover", "fit", "cropping to fill the screen")
-GRAY_BARS = Adjustment("gray bars", "bars", "showing the bars in {} gray")
-OVERLAY_GAIN = Adjustment("overlay gain", "overlay_gain", "showing the overlay at {} of its light")
+COVER = Adjustment("cover", "fit", "cropping to fill")
+GRAY_BARS = Adjustment("gray bars", "bars", "{} gray bars")
+OVERLAY_GAIN = Adjustment("overlay gain", "overlay_gain", "the overlay at {} light")
 
 Values = dict[Adjustment, str]
 _PERCENTS = np.arange(101)
@@ -93,14 +94,26 @@ def _candidates(
         best, is_enough = _best_step(duty.on, slope, steps, distance)
         best *= is_enough  # Glaring bars that still fall short would be no better advice.
         bases.append(({GRAY_BARS: f"{percents[best]}%"}, duty.on + steps[best] * slope))
-    candidates = [values for values, _ in bases if values]
+    forecasts = bases[1:]
     if OVERLAY_GAIN in probed:
         gains = sorted(_GAINS, key=lambda own: abs(own - gain))
         steps = (np.array(gains) - gain) / (probe_gain - gain)
+        slope = probed[OVERLAY_GAIN] - duty.on
         for values, on in bases:
-            best, _ = _best_step(on, probed[OVERLAY_GAIN] - duty.on, steps, distance)
-            candidates += [values | {OVERLAY_GAIN: f"{gains[best]:g}"}] * bool(steps[best])
-    return candidates, probed.get(GRAY_BARS) if probe_percent == half else None
+            if step := steps[best := _best_step(on, slope, steps, distance)[0]]:
+                forecasts.append((values | {OVERLAY_GAIN: f"{gains[best]:g}"}, on + step * slope))
+    if _is_linear(settings):
+        for values, on in forecasts:
+            trials.assume(values, np.clip(on, 0, 1))
+    with_gray_bars = probed.get(GRAY_BARS) if probe_percent == half else None
+    return [values for values, _ in forecasts], with_gray_bars
+
+
+def _is_linear(settings: Settings) -> bool:
+    """Whether nothing clips or rounds coarsely after the overlay, so that a forecast needs no
+    second trial. Pixel shift sharpens edges, which does clip."""
+    is_plain = settings.subframes == 1 and settings.gamut.name == "native"
+    return is_plain and settings.bits >= 8 and max(settings.gain, settings.overlay_gain) <= 1
 
 
 def _best_step(on: Floats, slope: Floats, steps: Floats, distance: float) -> tuple[int, bool]:
@@ -126,6 +139,9 @@ class _Trials:
             options = [{own.option: value for own, value in values.items()} for values in new]
             for values, on in zip(new, self._duty.context.try_options(options), strict=True):
                 self._maps[tuple(values.items())] = on
+
+    def assume(self, values: Values, on: Floats) -> None:
+        self._maps.setdefault(tuple(values.items()), on)
 
     def on(self, values: Values) -> Floats | None:
         """None if they change no picture."""

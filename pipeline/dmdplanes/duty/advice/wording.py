@@ -15,7 +15,7 @@ from dmdplanes.model.thermal.checks import INCOMPLETE, NEEDS_CURVE, OVER, SLACK,
 from dmdplanes.model.thermal.limits import Thermal, shown_margin_c
 from dmdplanes.system.messages import count_text, duty_text, limit_text, share_text, time_text
 
-from .changes import COVER, GRAY_BARS, change_text
+from .changes import COVER, GRAY_BARS, OVERLAY_GAIN, change_text
 from .records import Against, Change, Outcome, Summary
 from .remedies import AS_IT_IS, COMPENSATE, IDLE, REMEDIES, IdleTime, Remedy, meets_goal
 
@@ -115,6 +115,11 @@ class Wording:
             yield f"{worst}, in the wedges that keystone correction leaves dark."
         elif bars and bars.min_on == summary.worst_on:
             yield f"{worst}, in black bars that cover {share_text(bars.mirror_share)} of the array."
+        elif any(
+            own.name == OVERLAY_GAIN.name and own.max_on < summary.worst_on - 0.01
+            for own in summary.changes
+        ):
+            yield f"{worst}, under the overlay."
         elif summary.beyond_share or summary.skipped or self.has_curve:
             yield f"{worst}, and the mean at {duty_text(summary.mean_on)}."
         else:
@@ -253,18 +258,18 @@ class Wording:
         summary = self.summary
         if not summary.compensation_s:
             return []
-        pattern = "a compensating pattern (--compensate) with the light off"
+        pattern = "a compensating pattern (--compensate) and the light off"
         if not (after := self.outcome(COMPENSATE)):
             return [
-                f"Looping {pattern}, {self.pattern_time_text()}, brings every mirror to 50/50. "
+                f"With {pattern}, looped {self.pattern_time_text()}, every mirror is at 50/50. "
                 "Give the hours of content a day (--hours) to fit it to your day."
             ]
         spare = time_text(3600 * float(self.settings.spare_hours))
-        return [f"Looping {pattern}, for the spare {spare}, {self._leaves(after)}."]
+        return [f"With {pattern}, looped for the spare {spare}, {self._worst_after(after)}."]
 
-    def _leaves(self, after: Outcome) -> str:
-        enough = "enough" if meets_goal(after, self.settings) else "not enough"
-        return f"leaves the worst mirror at {duty_text(after.worst_on)}: {enough} to {self.goal}"
+    def _worst_after(self, after: Outcome) -> str:
+        enough = f"enough to {self.goal}" if meets_goal(after, self.settings) else "not enough"
+        return f"the worst mirror is at {duty_text(after.worst_on)}, which is {enough}"
 
     def _cooling_advice(self) -> str:
         def target(own: Outcome) -> str:
@@ -287,7 +292,7 @@ class Wording:
             yield "No content reaches the keystone wedges. Aim the projector squarely to lose them."
         for change in summary.changes:
             options = " ".join(change.options)
-            sentence = f"{capitalized(change_text(change))} ({options}) {self._leaves(change)}."
+            sentence = f"With {change_text(change)} ({options}), {self._worst_after(change)}."
             if change.name not in (COVER.name, GRAY_BARS.name):
                 yield sentence
             elif bars or meets_goal(change, self.settings):

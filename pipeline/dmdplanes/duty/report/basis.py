@@ -1,5 +1,6 @@
 """What a report rests on, for someone who must sign it: each figure, and where it came from."""
 
+from fractions import Fraction
 from typing import NamedTuple
 
 from dmdplanes.duty.advice.records import Summary
@@ -31,7 +32,8 @@ def _use(duty: LibraryDuty, summary: Summary) -> list[Figure]:
         is_example = tuple(shares) == DEFAULT_CYCLE and not duty.context.settings.cycle
         figures.append(Figure("Color cycle", cycle, _EXAMPLE if is_example else _GIVEN))
     if settings.hours:
-        source = "given, or the mean day of the schedule's week"
+        is_mean = isinstance(settings.given["hours"], Fraction)  # As nobody types it.
+        source = "the mean day of the schedule's week" if is_mean else _GIVEN
         figures.append(Figure("Content a day", time_text(float(3600 * settings.hours)), source))
     for name, share in (("Idle at 50/50", settings.idle), ("Black", settings.black)):
         if share:
@@ -64,7 +66,8 @@ def _heat(duty: LibraryDuty, summary: Summary) -> list[Figure]:
             f"{duty_text(0.5 + at)}: {celsius:.4g} C" for at, celsius in curve.points
         )
         figures.append(Figure("Derating curve", points, str(curve.path)))
-        figures.append(Figure("Margin asked for", f"{duty.context.duty.margin_c:g} C", ""))
+    if curve and duty.context.duty.margin_c:
+        figures.append(Figure("Margin asked for", f"{duty.context.duty.margin_c:g} C"))
     return figures
 
 

@@ -100,26 +100,36 @@ def _ticks(mirrors: int, length_px: int) -> range:
     return range(0, mirrors, next(step for step in steps if step * length_px >= 90 * mirrors))
 
 
-def outline(mask: NDArray[np.bool_], keep_clear: bool) -> tuple[str, tuple[int, int]]:
-    """A region's shape as an SVG path through its outermost mirrors, and a place for its number.
+def outlines(numbers: NDArray[np.uint8], keep_clear: list[bool]) -> list[tuple[str, int, int]]:
+    """For each region: an SVG path through its outermost mirrors, and its number's column and row.
 
-    Small gaps, and a large region's specks, are left out, or they would drown the map in lines.
-    With `keep_clear`, the number goes beside a shape that it would hide.
+    Where `keep_clear`, the number goes beside a shape that it would hide.
     """
     import cv2
 
-    reach = mask.shape[1] // 300
+    reach, room = numbers.shape[1] // 300, numbers.shape[1] // 50
     brush = np.ones((2 * reach + 1,) * 2, np.uint8)
-    closed = cv2.morphologyEx(mask.view(np.uint8), cv2.MORPH_CLOSE, brush)
-    rings = cv2.findContours(closed, cv2.RETR_LIST, cv2.CHAIN_APPROX_SIMPLE)[0]
-    if np.count_nonzero(mask) > mask.size / 20:
-        rings = [ring for ring in rings if cv2.contourArea(ring) > mask.size / 4000] or rings
-    paths = [
-        "M" + " ".join(map(str, cv2.approxPolyDP(ring, reach / 3, closed=True).ravel())) + "z"
-        for ring in sorted(rings, key=len, reverse=True)[:_MOST_RINGS]
-    ]
-    depth = cv2.distanceTransform(np.pad(closed, 1), cv2.DIST_C, 3)[1:-1, 1:-1]
-    row, column = divmod(int(depth.argmax()), mask.shape[1])
-    if keep_clear and depth[row, column] < (room := mask.shape[1] // 50):
-        column = int(closed[max(0, row - room) : row + room + 1].any(axis=0).argmax()) - room
-    return "".join(paths), (column, row)
+    found: list[tuple[str, int, int]] = []
+    for number, is_kept_clear in enumerate(keep_clear, 1):
+        mask = (numbers == number).view(np.uint8)
+        # Small gaps, and a large region's specks, would drown the map in lines.
+        closed = cv2.morphologyEx(mask, cv2.MORPH_CLOSE, brush)
+        rings = cv2.findContours(closed, cv2.RETR_LIST, cv2.CHAIN_APPROX_SIMPLE)[0]
+        if np.count_nonzero(mask) > mask.size / 20:
+            rings = [ring for ring in rings if cv2.contourArea(ring) > mask.size / 4000] or rings
+        paths = [
+            "M" + " ".join(map(str, cv2.approxPolyDP(ring, reach / 3, closed=True).ravel())) + "z"
+            for ring in sorted(rings, key=len, reverse=True)[:_MOST_RINGS]
+        ]
+        depth = cv2.distanceTransform(np.pad(closed, 1), cv2.DIST_C, 3)[1:-1, 1:-1]
+        for _, column, row in found:  # Away from the other numbers, if the shape allows.
+            near = np.s_[max(0, row - 2 * room) : row + 2 * room]
+            depth[near, max(0, column - 2 * room) : column + 4 * room] /= 1000
+        row, column = divmod(int(depth.argmax()), mask.shape[1])
+        if is_kept_clear and depth[row, column] < room:
+            beside = closed[max(0, row - room) : row + room + 1].any(axis=0)
+            edge = int(beside.argmax()) - room
+            is_taken = any(max(abs(edge - x), abs(row - y)) < 2 * room for _, x, y in found)
+            column = column if is_taken else edge
+        found.append(("".join(paths), column, row))
+    return found

@@ -30,7 +30,7 @@ from dmdplanes.system.messages import count_text, duty_text, setting_text, share
 
 from .basis import basis_of
 from .folder import Report
-from .maps import CHANGE_COLORS, DUTY_COLORS, TIME_COLORS, Ramp, map_png, outline, palette
+from .maps import CHANGE_COLORS, DUTY_COLORS, TIME_COLORS, Ramp, map_png, outlines, palette
 from .thumbnails import thumbnails
 
 _BINS = 50
@@ -68,10 +68,7 @@ def render_page(report: Report) -> str:
         enough=[] if meets_goal(words.now, words.settings) else enough,
         allowed_on=summary.within_on if curve is None else 0.5 + curve,
         is_allowed_by_curve=curve is not None,
-        outlines=[
-            outline(report.region_numbers == number, keep_clear=region.kind == OVERLAY)
-            for number, region in enumerate(regions, 1)
-        ],
+        outlines=outlines(report.region_numbers, [own.kind == OVERLAY for own in regions]),
         wedge=WEDGE,
         overlay=OVERLAY,
         thumbnails=thumbnails(duty, {file.path for region in regions for file in region.files}),
