@@ -3,10 +3,12 @@
 import base64
 import math
 import re
-import unicodedata
 import zlib
+from collections.abc import Callable
 from datetime import datetime
+from functools import cache
 from importlib.metadata import version
+from operator import call
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -26,7 +28,9 @@ from dmdplanes.duty.advice.wording import (
     without_flags,
 )
 from dmdplanes.duty.library.result import LibraryDuty
+from dmdplanes.errors import printable
 from dmdplanes.system.messages import count_text, duty_text, setting_text, share_text, time_text
+from dmdplanes.system.threads import map_in_order
 
 from .basis import basis_of
 from .folder import Report
@@ -55,7 +59,18 @@ def render_page(report: Report) -> str:
     read = sorted((file for file in duty.files if not file.problem), key=lambda f: -f.screen_s)
     curve = curve_distance(duty)
     enough = [letter for letter, own in _lettered(summary) if meets_goal(own, words.settings)]
+    culprits = {file.path for region in regions for file in region.files}
+    are_small = [region.kind == OVERLAY for region in regions]
+    slow_parts: dict[str, Callable[[], object]] = {
+        "thumbnails": lambda: thumbnails(duty, culprits),
+        "values": lambda: _packed_values(duty),
+        "layers": lambda: _layers(report),
+        "change": lambda: _change_layer(report),
+        "outlines": lambda: outlines(report.region_numbers, keep_clear=are_small),
+    }
+    made = map_in_order(call, slow_parts.values(), duty.context.settings.thread_count)
     return _template().render(
+        **dict(zip(slow_parts, made, strict=True)),
         s=summary,
         details=report.details,
         words=words,
@@ -68,14 +83,9 @@ def render_page(report: Report) -> str:
         enough=[] if meets_goal(words.now, words.settings) else enough,
         allowed_on=summary.within_on if curve is None else 0.5 + curve,
         is_allowed_by_curve=curve is not None,
-        outlines=outlines(report.region_numbers, [own.kind == OVERLAY for own in regions]),
         wedge=WEDGE,
         overlay=OVERLAY,
-        thumbnails=thumbnails(duty, {file.path for region in regions for file in region.files}),
         curve=_curve_chart(report),
-        layers=_layers(report),
-        change=_change_layer(report),
-        values=_packed_values(duty),
         time_codes_per_e=_TIME_CODES_PER_E,
         bins=list(zip(counts / duty.on.size, _css_colors(DUTY_COLORS, _BINS), strict=True)),
         tallest=counts.max() / duty.on.size,
@@ -88,6 +98,7 @@ def _lettered(summary: Summary) -> list[tuple[str, Outcome]]:
     return list(zip(_LETTERS, [*summary.remedies, *summary.changes], strict=False))
 
 
+@cache
 def _template() -> jinja2.Template:
     environment = jinja2.Environment(
         loader=jinja2.FileSystemLoader(Path(__file__).parent),
@@ -116,13 +127,8 @@ def _template() -> jinja2.Template:
 
 
 def _visible(value: object) -> object:
-    """Control characters in a name show as escapes, and cannot reorder the text around it."""
-    if not isinstance(value, str) or isinstance(value, Markup) or value.isprintable():
-        return value
-    return "".join(
-        ascii(letter)[1:-1] if unicodedata.category(letter) in ("Cc", "Cf") else letter
-        for letter in value
-    )
+    """Control characters in a name show as escapes."""
+    return printable(value) if isinstance(value, str) and not isinstance(value, Markup) else value
 
 
 def _typeset(text: str) -> Markup:

@@ -3,7 +3,6 @@
 import io
 import os
 from collections.abc import Collection
-from contextlib import suppress
 from fractions import Fraction
 from pathlib import Path
 from typing import Any
@@ -15,16 +14,19 @@ from PIL import Image, ImageOps
 from dmdplanes.dump.reader import open_dump
 from dmdplanes.duty.library.file_maps import thinned
 from dmdplanes.duty.library.result import LibraryDuty
-from dmdplanes.errors import Error
+from dmdplanes.errors import Error, raise_if_out_of_resources
 from dmdplanes.media.recognize import open_source
 from dmdplanes.media.source import ReadContext
 from dmdplanes.model.settings import Settings
 from dmdplanes.render.packing import unslice
+from dmdplanes.render.picture import Picture
 from dmdplanes.render.rgb import rgb_of
 from dmdplanes.system.inputs import is_dump
 
 _LONGEST_SIDE = 240
 _LATEST_S = 30  # Past a fade from black, yet soon reached where a file cannot seek.
+_FRAMES_BETWEEN_LOOKS = 12
+_DARK = 40  # Of 255.
 
 
 def thumbnails(duty: LibraryDuty, paths: Collection[str]) -> dict[str, bytes]:
@@ -36,11 +38,12 @@ def thumbnails(duty: LibraryDuty, paths: Collection[str]) -> dict[str, bytes]:
         if file.path not in paths or file.path in found or not coarse.size:
             continue
         image = None
-        with suppress(Error):
+        try:
             if os.path.isfile(path):
-                image = _frame_of(
-                    path, min(file.duration_s / 2, _LATEST_S), context.duty.still_seconds
-                )
+                time_s = min(file.duration_s / 2, _LATEST_S)
+                image = _frame_of(path, time_s, context.duty.still_seconds)
+        except Error as error:
+            raise_if_out_of_resources(error, path)
         image = image or _from_light(coarse.reshape(thinned(duty.on).shape) / 255)
         place = ImageOps.fit if context.header.settings.get("fit") == "cover" else ImageOps.pad
         jpeg = io.BytesIO()
@@ -58,9 +61,16 @@ def _frame_of(path: Path, time_s: float, still_s: Fraction) -> Image.Image | Non
     source = open_source(
         path, ReadContext(Settings.of({"threads": 1}), still_s, warn=lambda *_: None)
     )
-    spans = source.spans(Fraction(time_s))
-    if not (picture := next((span.load() for span in spans if span.end_s > time_s), None)):
-        return None
+    for count, span in enumerate(source.spans(Fraction(time_s)), 1):
+        if span.end_s > time_s:
+            return _small(span.load())
+        # The way from a key frame can be long, and any frame that is not dark will do.
+        if count % _FRAMES_BETWEEN_LOOKS == 0 and np.mean(image := _small(span.load())) > _DARK:
+            return image
+    return None
+
+
+def _small(picture: Picture) -> Image.Image:
     form = picture.format
     image = Image.fromarray(
         np.dstack(list(rgb_of(picture) >> (picture.code_depth - 8))).astype(np.uint8)
