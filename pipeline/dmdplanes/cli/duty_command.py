@@ -46,21 +46,21 @@ def duty(
     Example:
       dmdplanes duty library/ --device dlp2010 --hours 16 --array-c 55 -o report
     """
-    from dmdplanes.duty.estimate import estimate_duty, wording_of
+    from dmdplanes.duty.estimate import assess
 
     with progress_bar("measuring"):
-        result = estimate_duty(inputs, report=output, compensate=compensate, force=force, **options)
-        words = wording_of(result)
+        result = assess(inputs, options, output, compensate, force)
+        words = result.words
     if "title" in options and not output:
         notice("--title has no effect without -o")
     with redirect_stdout(text_stream(compensate)):
         if as_json:
-            print_json(result.summary)
+            print_json(result.as_json(with_details=bool(output)))
         else:
             _print_summary(words, output, compensate)
     if check and not words.summary.passes_check:
         click.get_current_context().exit(1)
-    if result.skipped:
+    if words.summary.skipped:
         click.get_current_context().exit(_SOME_SKIPPED)
 
 

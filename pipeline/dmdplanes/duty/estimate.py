@@ -1,35 +1,37 @@
 """The public `estimate_duty`, and its result."""
 
 import os
+import shlex
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict
 from functools import cached_property
+from numbers import Number
 from pathlib import Path
 from typing import Any, Unpack
 
 from dmdplanes.errors import notice
 from dmdplanes.media.inputs import Inputs
-from dmdplanes.parsing.options import checked_flag
+from dmdplanes.parsing.options import checked_flag, flag_name
 from dmdplanes.render.dwell import Seconds
 from dmdplanes.system.messages import count_text, duty_text, time_text
 from dmdplanes.system.output import open_output, output_file_path, output_path
 
 from .advice.against import EarlierReport
-from .advice.records import Summary
+from .advice.assessment import Assessment
 from .advice.remedies import check_time_to_compensate, heat_as_it_is
-from .advice.summary import summarize
-from .advice.wording import Wording
 from .library.job import LibraryJob
-from .library.result import FileDuty, LibraryDuty
+from .library.result import FileDuty
 from .measuring.sums import Floats
-from .report.folder import Report, check_file_beside_report, check_report_folder, command_text
+from .report.folder import check_file_beside_report, check_report_folder, write_report
 from .settings import DutyOptions, DutySettings
 
 
 class Duty:
     """What a library does to the mirrors. Maps are (rows, columns). A notebook shows the map."""
 
-    def __init__(self, library: LibraryDuty, earlier: EarlierReport | None, command: str) -> None:
-        self._library, self._earlier, self._command = library, earlier, command
+    def __init__(self, assessment: Assessment, has_report: bool) -> None:
+        self._assessment, self._library = assessment, assessment.library
+        self._has_report = has_report
 
     @property
     def on(self) -> Floats:
@@ -88,22 +90,16 @@ class Duty:
     @cached_property
     def summary(self) -> dict[str, Any]:
         """What `duty --json` prints. `write_report` adds the regions and percentiles."""
-        return asdict(self._summary)
-
-    @cached_property
-    def _summary(self) -> Summary:
-        return summarize(self._library, self._earlier)
+        return self._assessment.as_json(with_details=self._has_report)
 
     def write_report(self, folder: str | os.PathLike[str], *, force: bool = False) -> Path:
         """Writes what `duty -o` does, and returns the path of report.html.
 
         An earlier report is replaced. Any other file of one of its names needs `force`.
         """
-        path, force = output_path(folder), checked_flag("force", force)
-        check_report_folder(path, force, self._library.context.input_files)
-        report = Report.of(self._library, self._summary, self._earlier, self._command)
-        self.summary.update(asdict(report.details))
-        return report.write(path, force)
+        page = write_report(self._assessment, output_path(folder), checked_flag("force", force))
+        self.summary.update(asdict(self._assessment.details))
+        return page
 
     def __repr__(self) -> str:
         library = self._library
@@ -120,11 +116,6 @@ class Duty:
         from .report.maps import duty_picture
 
         return duty_picture(self._library)
-
-
-def wording_of(duty: Duty) -> Wording:
-    """For the command line, which prints the typed summary."""
-    return Wording(duty._summary, duty._library.context.duty)
 
 
 def estimate_duty(
@@ -167,11 +158,17 @@ def estimate_duty(
     }
     # A default in the signature must not count as an option that was given.
     given = {name: own for name, own in spelled_out.items() if not _is_default(name, own)}
-    given |= dict[str, Any](options)
+    return Duty(assess(inputs, {**given, **options}, report, compensate, force), report is not None)
+
+
+def assess(
+    inputs: Inputs, given: Mapping[str, object], report: object, compensate: object, force: bool
+) -> Assessment:
+    """The work of `estimate_duty` and of the command. `given` holds no option's default."""
     force = checked_flag("force", force)
     folder = None if report is None else output_path(report)
     pattern = None if compensate is None else output_file_path(compensate)
-    command = command_text(inputs, given)
+    command = _command_text(inputs, given)
     job = LibraryJob(inputs, given)
     if folder:
         check_report_folder(folder, force, job.input_files)
@@ -187,9 +184,9 @@ def estimate_duty(
     library = job.run()
     if pattern:  # With `days`, the day's hours are known only now.
         check_time_to_compensate(library.context.duty)
-    result = Duty(library, earlier, command)
+    result = Assessment(library, earlier, command)
     if folder:
-        result.write_report(folder, force=force)
+        write_report(result, folder, force)
     if pattern:
         from .advice.compensation import write_compensation
 
@@ -201,3 +198,28 @@ def estimate_duty(
 def _is_default(name: str, value: object) -> bool:
     default = DutySettings.declared()[name].default
     return isinstance(value, str | int | float | None) and value == default
+
+
+def _command_text(inputs: object, options: Mapping[str, object]) -> str:
+    """The command that gives this result. What has no form there stands as <its type>."""
+
+    def text(value: object) -> str:
+        if isinstance(value, os.PathLike):
+            return os.fsdecode(value)
+        if isinstance(value, Mapping) and all(isinstance(own, str) for own in value.values()):
+            return ",".join(f"{name}={own}" for name, own in value.items())
+        if isinstance(value, list | tuple) and len(value) <= 8:
+            return ",".join(map(text, value))
+        return str(value) if isinstance(value, str | Number) else f"<{type(value).__name__}>"
+
+    is_paths = isinstance(inputs, list | tuple) and all(
+        isinstance(own, str | os.PathLike) for own in inputs
+    )
+    paths = inputs if is_paths and isinstance(inputs, Sequence) else [inputs]
+    words = ["dmdplanes", "duty", *map(text, paths)]
+    for name, value in options.items():
+        if value is (name != "cache"):
+            words.append(flag_name(name if value else f"no_{name}"))
+        elif value is not None and not isinstance(value, bool):
+            words += [flag_name(name), text(value)]
+    return shlex.join(words)

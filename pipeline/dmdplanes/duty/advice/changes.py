@@ -49,8 +49,10 @@ def change_text(change: Change) -> str:
 def try_changes(duty: LibraryDuty) -> tuple[list[Change], Floats | None]:
     """Those that help; and the map with bars at half light, if --fit adds any."""
     trials, distance = _Trials(duty), distance_of_concern(duty)
-    candidates, with_gray_bars = _candidates(duty, trials, distance)
-    singles = trials.helpful([own for own in candidates if len(own) == 1], distance)
+    candidates, gray = _candidates(duty, trials, distance)
+    alone = [own for own in candidates if len(own) == 1]
+    trials.run([*alone, gray] if gray and gray not in alone else alone)
+    singles, with_gray_bars = trials.helpful(alone, distance), trials.on(gray) if gray else None
     if any(meets_goal(own, duty.context.duty) for own in singles):
         return singles, with_gray_bars
     least = min(abs(own.worst_on - 0.5) for own in [outcome_of(duty, duty.on), *singles])
@@ -64,9 +66,12 @@ def try_changes(duty: LibraryDuty) -> tuple[list[Change], Floats | None]:
 
 def _candidates(
     duty: LibraryDuty, trials: "_Trials", distance: float
-) -> tuple[list[Values], Floats | None]:
-    """Duty is all but linear in the bars' light and in the overlay's gain, so one probe of each
-    tells which value to choose."""
+) -> tuple[list[Values], Values | None]:
+    """What is worth trying; and the values for bars at half light, if there are any bars.
+
+    Duty is all but linear in the bars' light and in the overlay's gain, so one probe of each tells
+    which value to choose.
+    """
     settings, gain = duty.context.settings, duty.context.settings.overlay_gain
     lights = np.minimum(light_of(_PERCENTS / 100, settings.gamma) * settings.gain, 1)
     half, light = int(np.abs(lights - 0.5).argmin()), lights[round(100 * (settings.bars or 0))]
@@ -74,19 +79,21 @@ def _candidates(
     probe_percent = half if abs(lights[half] - light) > 0.1 else 0
     probe_gain = 0.5 if abs(gain - 0.5) > 0.2 else 1
     probes: Values = {}
-    if settings.fit in ("contain", "none") and not settings.scale:
-        probes[COVER] = "cover"
     has_bars = settings.fit in ("contain", "none") or any(settings.offset)
     if has_bars and lights[probe_percent] != light:
         probes[GRAY_BARS] = f"{probe_percent}%"
     if settings.overlay:
         probes[OVERLAY_GAIN] = f"{probe_gain:g}"
-    trials.run([{own: value} for own, value in probes.items()])
-    probed = {own: on for own in probes if (on := trials.on({own: probes[own]})) is not None}
+    # What these two add does not depend on the picture, so one frame of each file tells.
+    options = [{own.option: value} for own, value in probes.items()]
+    maps = duty.context.try_options(options, one_frame_each=True) if probes else []
+    probed = {own: on for own, on in zip(probes, maps, strict=True) if on is not None}
 
     bases: list[tuple[Values, Floats]] = [({}, duty.on)]
-    if COVER in probed:
-        bases.append(({COVER: "cover"}, probed[COVER]))
+    if settings.fit in ("contain", "none") and not settings.scale:
+        cover = {COVER: "cover"}
+        trials.run([cover])
+        bases += [] if (on := trials.on(cover)) is None else [(cover, on)]
     if GRAY_BARS in probed:
         percents = sorted(_PERCENTS, key=lambda own: abs(own - half))
         steps = (lights[percents] - light) / (lights[probe_percent] - light)
@@ -105,8 +112,10 @@ def _candidates(
     if _is_linear(settings):
         for values, on in forecasts:
             trials.assume(values, np.clip(on, 0, 1))
-    with_gray_bars = probed.get(GRAY_BARS) if probe_percent == half else None
-    return [values for values, _ in forecasts], with_gray_bars
+    gray = {GRAY_BARS: f"{half}%"} if GRAY_BARS in probed and probe_percent == half else None
+    if gray and _is_linear(settings):
+        trials.assume(gray, probed[GRAY_BARS])
+    return [values for values, _ in forecasts], gray
 
 
 def _is_linear(settings: Settings) -> bool:

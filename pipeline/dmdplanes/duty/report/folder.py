@@ -1,30 +1,23 @@
-"""The report, and the folder that holds it."""
+"""The report folder."""
 
 import csv
 import io
 import json
 import os
-import shlex
-from collections.abc import Mapping, Sequence
-from dataclasses import asdict, astuple, dataclass, fields
-from numbers import Number
+from collections.abc import Sequence
+from dataclasses import astuple, fields
 from pathlib import Path
-from typing import Self
 
 import numpy as np
-from numpy.typing import NDArray
 from xxhash import xxh3_128_hexdigest
 
-from dmdplanes.duty.advice.against import EarlierReport
-from dmdplanes.duty.advice.records import ReportDetails, Summary
-from dmdplanes.duty.library.result import FileDuty, LibraryDuty
+from dmdplanes.duty.advice.assessment import Assessment
+from dmdplanes.duty.library.result import FileDuty
 from dmdplanes.errors import UsageError, file_errors
-from dmdplanes.parsing.options import flag_name
 from dmdplanes.system.manifest import OutputFolder
 from dmdplanes.system.output import check_output
 
 _NAMES = "report.html", "duty.npy", "duty.png", "summary.json", "files.csv"
-_PERCENTILES = (1, 5, 25, 50, 75, 95, 99)
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 # Releases 0.1 and 0.2 wrote no manifest. Their files are known by what lies near their start, and
@@ -38,70 +31,25 @@ _OLDER_CHECKSUM = b"\n<!-- written beside this page: xxh3 "
 _MOST_BYTES = 2**30
 
 
-@dataclass(frozen=True, eq=False)
-class Report:
-    library: LibraryDuty
-    summary: Summary
-    details: ReportDetails
-    region_numbers: NDArray[np.uint8]
-    """For each mirror: its region's number from 1, or 0."""
-    earlier: EarlierReport | None
-    command: str
+def write_report(report: Assessment, folder: Path, force: bool) -> Path:
+    from .maps import duty_picture
+    from .page import render_page
 
-    @classmethod
-    def of(
-        cls, library: LibraryDuty, summary: Summary, earlier: EarlierReport | None, command: str
-    ) -> Self:
-        from dmdplanes.duty.advice.regions import find_regions
-
-        regions, percentiles = find_regions(library), np.percentile(library.on, _PERCENTILES)
-        by_rank = dict(zip(map(str, _PERCENTILES), percentiles.tolist(), strict=True))
-        details = ReportDetails(by_rank, regions.described)
-        return cls(library, summary, details, regions.numbers, earlier, command)
-
-    def write(self, folder: Path, force: bool) -> Path:
-        from .maps import duty_picture
-        from .page import render_page
-
-        document = asdict(self.summary) | asdict(self.details)
-        texts = {
-            "report.html": render_page(self),
-            "summary.json": json.dumps(document, indent=2) + "\n",
-            "files.csv": _files_csv(self.library.files),
-        }
-        with _output_folder(folder, force).writing() as staging:
-            for name, text in texts.items():  # A file's name may not be Unicode.
-                (staging / name).write_bytes(text.encode("utf-8", "backslashreplace"))
-            (staging / "duty.png").write_bytes(duty_picture(self.library))
-            array = io.BytesIO()  # Writing it itself, NumPy would not say that the disk is full.
-            np.save(array, self.library.on)
-            (staging / "duty.npy").write_bytes(array.getbuffer())
-        return folder / "report.html"
-
-
-def command_text(inputs: object, options: Mapping[str, object]) -> str:
-    """The command that gives this result. What has no form there stands as <its type>."""
-
-    def text(value: object) -> str:
-        if isinstance(value, os.PathLike):
-            return os.fsdecode(value)
-        if isinstance(value, Mapping) and all(isinstance(own, str) for own in value.values()):
-            return ",".join(f"{name}={own}" for name, own in value.items())
-        if isinstance(value, list | tuple) and len(value) <= 8:
-            return ",".join(map(text, value))
-        return str(value) if isinstance(value, str | Number) else f"<{type(value).__name__}>"
-
-    is_paths = isinstance(inputs, list | tuple) and all(
-        isinstance(own, str | os.PathLike) for own in inputs
-    )
-    paths = inputs if is_paths and isinstance(inputs, Sequence) else [inputs]
-    words = ["dmdplanes", "duty", *map(text, paths)]
-    for name, value in options.items():
-        if value is (name != "cache"):
-            words.append(flag_name(name if value else f"no_{name}"))
-        elif value is not None and not isinstance(value, bool):
-            words += [flag_name(name), text(value)]
-    return shlex.join(words)
+    library = report.library
+    check_report_folder(folder, force, library.context.input_files)
+    texts = {
+        "report.html": render_page(report),
+        "summary.json": json.dumps(report.as_json(with_details=True), indent=2) + "\n",
+        "files.csv": _files_csv(library.files),
+    }
+    with _output_folder(folder, force).writing() as staging:
+        for name, text in texts.items():  # A file's name may not be Unicode.
+            (staging / name).write_bytes(text.encode("utf-8", "backslashreplace"))
+        (staging / "duty.png").write_bytes(duty_picture(library))
+        array = io.BytesIO()  # Writing it itself, NumPy would not say that the disk is full.
+        np.save(array, library.on)
+        (staging / "duty.npy").write_bytes(array.getbuffer())
+    return folder / "report.html"
 
 
 def check_report_folder(folder: Path, force: bool, inputs: Sequence[Path]) -> None:

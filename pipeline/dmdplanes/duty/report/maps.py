@@ -121,7 +121,7 @@ def outlines(numbers: NDArray[np.uint8], keep_clear: list[bool]) -> list[tuple[s
             "M" + " ".join(map(str, cv2.approxPolyDP(ring, reach / 3, closed=True).ravel())) + "z"
             for ring in sorted(rings, key=len, reverse=True)[:_MOST_RINGS]
         ]
-        depth = cv2.distanceTransform(np.pad(closed, 1), cv2.DIST_C, 3)[1:-1, 1:-1]
+        depth: NDArray[Any] = cv2.distanceTransform(np.pad(closed, 1), cv2.DIST_C, 3)[1:-1, 1:-1]
         for _, column, row in found:  # Away from the other numbers, if the shape allows.
             near = np.s_[max(0, row - 2 * room) : row + 2 * room]
             depth[near, max(0, column - 2 * room) : column + 4 * room] /= 1000

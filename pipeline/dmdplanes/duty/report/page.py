@@ -17,11 +17,11 @@ import numpy as np
 from markupsafe import Markup, escape
 from numpy.typing import NDArray
 
+from dmdplanes.duty.advice.assessment import Assessment
 from dmdplanes.duty.advice.records import Outcome, Summary
 from dmdplanes.duty.advice.regions import OVERLAY, WEDGE
 from dmdplanes.duty.advice.remedies import curve_distance, meets_goal
 from dmdplanes.duty.advice.wording import (
-    Wording,
     band_text,
     capitalized,
     points_text,
@@ -33,7 +33,6 @@ from dmdplanes.system.messages import count_text, duty_text, setting_text, share
 from dmdplanes.system.threads import map_in_order
 
 from .basis import basis_of
-from .folder import Report
 from .maps import CHANGE_COLORS, DUTY_COLORS, TIME_COLORS, Ramp, map_png, outlines, palette
 from .thumbnails import thumbnails
 
@@ -52,9 +51,9 @@ class _Layer(NamedTuple):
     ticks: list[str]
 
 
-def render_page(report: Report) -> str:
+def render_page(report: Assessment) -> str:
     duty, summary, regions = report.library, report.summary, report.details.regions
-    words = Wording(summary, duty.context.duty)
+    words = report.words
     counts = np.histogram(duty.on, _BINS, (0, 1))[0]
     read = sorted((file for file in duty.files if not file.problem), key=lambda f: -f.screen_s)
     curve = curve_distance(duty)
@@ -66,7 +65,7 @@ def render_page(report: Report) -> str:
         "values": lambda: _packed_values(duty),
         "layers": lambda: _layers(report),
         "change": lambda: _change_layer(report),
-        "outlines": lambda: outlines(report.region_numbers, keep_clear=are_small),
+        "outlines": lambda: outlines(report.regions.numbers, keep_clear=are_small),
     }
     made = map_in_order(call, slow_parts.values(), duty.context.settings.thread_count)
     return _template().render(
@@ -138,7 +137,7 @@ def _typeset(text: str) -> Markup:
     return Markup(re.sub(r"--[a-z-]+( cover| \d[\w.]*[%\w]| \d)?", r"<code>\g<0></code>", html))
 
 
-def _layers(report: Report) -> list[_Layer]:
+def _layers(report: Assessment) -> list[_Layer]:
     duty, summary, quarters = report.library, report.summary, np.linspace(0, 1, 5).tolist()
     layers = [
         _Layer("Duty", map_png(duty.on, DUTY_COLORS), DUTY_COLORS, [*map(duty_text, quarters)])
@@ -152,7 +151,7 @@ def _layers(report: Report) -> list[_Layer]:
     return layers
 
 
-def _change_layer(report: Report) -> _Layer | None:
+def _change_layer(report: Assessment) -> _Layer | None:
     if not report.earlier or not report.summary.against:
         return None
     reach = max(1, math.ceil(report.summary.against.max_change * 10 - 1e-6)) / 10
@@ -161,7 +160,7 @@ def _change_layer(report: Report) -> _Layer | None:
     return _Layer("The change in each mirror's duty", png, CHANGE_COLORS, ticks)
 
 
-def _curve_chart(report: Report) -> dict[str, Any] | None:
+def _curve_chart(report: Assessment) -> dict[str, Any] | None:
     """The user's derating curve as far as the device allows, and the marks to draw on it."""
     context, summary = report.library.context, report.summary
     if not (derating := context.thermal.derating) or not summary.thermal:

@@ -65,8 +65,10 @@ def _frame_of(path: Path, time_s: float, still_s: Fraction) -> Image.Image | Non
         if span.end_s > time_s:
             return _small(span.load())
         # The way from a key frame can be long, and any frame that is not dark will do.
-        if count % _FRAMES_BETWEEN_LOOKS == 0 and np.mean(image := _small(span.load())) > _DARK:
-            return image
+        if count % _FRAMES_BETWEEN_LOOKS == 0:
+            image = _small(span.load())
+            if np.asarray(image).mean() > _DARK:
+                return image
     return None
 
 
