@@ -106,6 +106,7 @@ def paths(clips: Clips) -> None:
         ("4K, dlp4710", {}, {"rows": 2160, "frames": 100}),
         ("1080p, dlp2010", {"device": "dlp2010"}, {}),
         ("1080p, dlp3310", {"device": "dlp3310"}, {}),
+        ("1080p, dlp3310, good", {"device": "dlp3310", "shift": "good"}, {}),
         ("1080p, dlp3310, best", {"device": "dlp3310", "shift": "best"}, {}),
     ]
     backends = {f"{variant} x1": CpuBackend(1, variant) for variant in _native.variants()}

@@ -101,10 +101,19 @@ struct Descent {
   int light, lookahead;
 };
 
-// One accelerated projected-gradient step for one mirror. `momentum` is in Q15.
-DMD_PIXEL_FUNCTION Descent descend(Descent before, int gradient, int momentum, int white) {
-  const int light = clamp(before.lookahead + gradient, 0, white);
-  return {light, clamp(light + multiply_q15(saturate16(light - before.light), momentum), 0, white)};
+// The gradient is clamped to what cannot overflow 16 bits, and multiplied by whole_size +
+// fraction_size. The fraction and the momentum are in Q15.
+struct SolverStep {
+  int whole_size, fraction_size, largest_gradient, momentum;
+};
+
+// One projected-gradient step for one mirror.
+DMD_PIXEL_FUNCTION Descent descend(Descent before, int gradient, SolverStep step, int white) {
+  gradient = clamp(gradient, -step.largest_gradient - 1, step.largest_gradient);
+  const int change = gradient * step.whole_size + multiply_q15(gradient, step.fraction_size);
+  const int light = clamp(before.lookahead + change, 0, white);
+  const int push = multiply_q15(saturate16(light - before.light), step.momentum);
+  return {light, clamp(light + push, 0, white)};
 }
 
 // Swaps rows and columns of an 8x8 bit matrix, whose byte i is row i.

@@ -12,14 +12,17 @@ namespace dmd {
 // rows fall in long bands, where a filter's window is refilled least often.
 class Bands {
  public:
-  Bands(int rows, int threads) : rows_(rows), parts_(threads == 1 ? 1 : 2 * threads) {}
+  Bands(int rows, int threads, int shortest)
+      : rows_(rows),
+        shortest_(std::min(shortest, (rows + threads - 1) / threads)),
+        parts_(threads == 1 ? 1 : 2 * threads) {}
 
   // Calls visit(row) for the rows of each band that this thread claims.
   template <class Visit>
   void for_each_row(Visit visit) {
     int first = next_.load();
     while (first < rows_) {
-      const int end = std::min(rows_, first + std::max(kShortestBand, (rows_ - first) / parts_));
+      const int end = std::min(rows_, first + std::max(shortest_, (rows_ - first) / parts_));
       if (!next_.compare_exchange_weak(first, end)) continue;
       for (int row = first; row < end; ++row) visit(row);
       first = next_.load();
@@ -27,18 +30,17 @@ class Bands {
   }
 
  private:
-  static constexpr int kShortestBand = 16;
-  const int rows_, parts_;
+  const int rows_, shortest_, parts_;
   std::atomic<int> next_{0};
 };
 
 // Calls work(bands) once on each thread. Threads last for one call, which costs microseconds and
 // keeps the library safe to use after a fork.
 template <class Work>
-void run_in_bands(int rows, int threads, Work work) {
+void run_in_bands(int rows, int threads, int shortest_band, Work work) {
   constexpr int kRowsWorthAThread = 64;
   threads = std::max(1, std::min(threads, rows / kRowsWorthAThread));
-  Bands bands(rows, threads);
+  Bands bands(rows, threads, shortest_band);
   std::vector<std::future<void>> workers;
   for (int worker = 1; worker < threads; ++worker)
     workers.push_back(std::async(std::launch::async, [&] { work(bands); }));

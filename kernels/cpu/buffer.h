@@ -11,6 +11,17 @@ namespace dmd {
 
 inline int whole_blocks(int count) { return (count + kBlock - 1) / kBlock * kBlock; }
 
+// From `first` up to, but not with, `end`.
+struct RowRange {
+  int first = 0, end = 0;
+
+  int size() const { return end - first; }
+  RowRange with(RowRange other) const {
+    if (!size() || !other.size()) return size() ? *this : other;
+    return {std::min(first, other.first), std::max(end, other.end)};
+  }
+};
+
 // Rows that start on a cache line, with room after each for kernels to run over: two blocks
 // beyond the last whole one. One more block lies before the first row.
 template <class T>

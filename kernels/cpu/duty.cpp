@@ -70,16 +70,15 @@ class RowSums {
 
 void accumulate_together(const Plan& plan, const TimedPicture* batch, int pictures, int lit_colors,
                          u64* sums, u8* extremes, int threads) {
-  const SolvedLight solved = solve_shift(plan, batch[0].picture, threads);
   std::vector<int> by_weight(pictures);
   std::iota(by_weight.begin(), by_weight.end(), 0);
   std::sort(by_weight.begin(), by_weight.end(),
             [&](int a, int b) { return batch[a].weight < batch[b].weight; });
-  run_in_bands(plan.rows(), plan.usable_threads(threads), [&](Bands& bands) {
+  run_in_bands(plan.rows(), plan.usable_threads(threads), plan.shortest_band(), [&](Bands& bands) {
     RowSums row_sums(plan, lit_colors, sums);
     std::deque<LevelRows> level_rows;
     for (int index = 0; index < pictures; ++index)
-      level_rows.emplace_back(plan, batch[index].picture, solved);
+      level_rows.emplace_back(plan, batch[index].picture);
     bands.for_each_row([&](int y) {
       for (int turn = 0; turn < pictures; ++turn) {
         const int index = by_weight[turn];

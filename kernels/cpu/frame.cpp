@@ -56,14 +56,13 @@ void prime_predictors(const Plan& plan, LevelRows& level_rows, std::vector<Predi
 
 std::array<u64, 3> render(const Plan& plan, const Picture& picture, bool as_residuals, u8* planes,
                           int threads) {
-  const SolvedLight solved = solve_shift(plan, picture, threads);
   const Axis& down = plan.subframe_filters[0].vertical;
   const bool fused = can_slice_codes(plan) && !as_residuals;
   const auto row_of = [&](int y) { return planes + std::size_t(y) * plan.row_bytes(); };
   std::atomic<u64> totals[3] = {{0}, {0}, {0}};
-  run_in_bands(plan.rows(), plan.usable_threads(threads), [&](Bands& bands) {
+  run_in_bands(plan.rows(), plan.usable_threads(threads), plan.shortest_band(), [&](Bands& bands) {
     CodeRows codes(plan, picture);
-    LevelRows level_rows(plan, picture, solved);
+    LevelRows level_rows(plan, picture);
     std::vector<Predictor> predictors;
     for (int subframe = 0; as_residuals && subframe < plan.subframes(); ++subframe)
       predictors.emplace_back(plan.colors, plan.bits, plan.columns());

@@ -21,7 +21,7 @@ void slice_row(const RowKernels& kernels, const u8* levels, int bits, std::size_
     kernels.slice(levels + 8 * last, bits, kBlock, planes + last, plane_bytes);
 }
 
-LevelRows::LevelRows(const Plan& plan, const Picture& picture, const SolvedLight& solved)
+LevelRows::LevelRows(const Plan& plan, const Picture& picture)
     : plan_(plan),
       picture_(picture),
       bytes_(2 * plan.colors, plan.columns()),
@@ -35,16 +35,19 @@ LevelRows::LevelRows(const Plan& plan, const Picture& picture, const SolvedLight
     codes_.emplace(plan, picture);
     return;
   }
-  if (solved.empty()) canvas_.emplace(plan, picture, plan.subframe_filters);
+  if (plan.solves_shift())
+    solved_.emplace(plan, picture);
+  else
+    canvas_.emplace(plan, picture, window_of(plan.subframe_filters));
+  if (canvas_ && plan.mirror_stages.empty()) {
+    resamplers_ = resamplers_for(plan.subframe_filters, plan.channels());
+    return;
+  }
   for (int subframe = 0; subframe < plan.subframes(); ++subframe) {
     const Filter& filter = plan.subframe_filters[subframe];
-    if (canvas_ && plan.mirror_stages.empty()) {
-      resamplers_.emplace_back(filter, plan.channels());
-      continue;
-    }
-    const auto solved_rows = [&plan, &solved, subframe](int y, i16* const* out) {
-      for (int channel = 0; channel < plan.channels(); ++channel)
-        std::copy_n(solved[subframe * plan.channels() + channel][y], plan.columns(), out[channel]);
+    const auto solved_rows = [this, subframe](int y, i16* const* out) {
+      for (int channel = 0; channel < plan_.channels(); ++channel)
+        std::copy_n(solved_->row(subframe, y, channel), plan_.columns(), out[channel]);
     };
     extend(mirrors_[subframe], plan.mirrors_shape(),
            canvas_ ? filtered_rows(filter, canvas_->rows(), plan.channels()) : solved_rows,

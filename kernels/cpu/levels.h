@@ -23,7 +23,7 @@ inline void slice_row(const RowKernels& kernels, LevelRow levels, int bits, std:
 
 class LevelRows {
  public:
-  LevelRows(const Plan& plan, const Picture& picture, const SolvedLight& solved);
+  LevelRows(const Plan& plan, const Picture& picture);
 
   // One row per color, valid until the next call.
   const LevelRow* make(int subframe, int y);
@@ -36,6 +36,7 @@ class LevelRows {
   const Picture& picture_;
   std::optional<CodeRows> codes_;  // On the direct path.
   std::optional<CanvasRows> canvas_;
+  std::optional<SolvedRows> solved_;
   std::vector<Resampler> resamplers_;  // For each subframe, where nothing follows its filter,
   LightChain mirrors_[2];              // and otherwise these.
   Rows<u8> bytes_;

@@ -105,6 +105,25 @@ void check_shapes(const Plan& plan) {
         "solver filter size");
 }
 
+SolverWindows windows_for_solver(const Plan& plan) {
+  SolverWindows windows = {window_of(plan.subframe_filters), 1, 1};
+  const auto keep = [](int& window, RowRange rows) { window = std::max(window, rows.size()); };
+  for (int y = 0; y < plan.rows(); ++y) {
+    const RowRange screen_rows = inputs_of(plan.to_mirrors, y);
+    keep(windows.errors, screen_rows);
+    if (screen_rows.size())
+      keep(windows.mirrors, inputs_of(plan.to_screen, screen_rows.end - 1).with({y, y + 1}));
+  }
+  for (int y = 0; y < plan.to_screen[0].vertical.outputs(); ++y) {
+    const RowRange mirror_rows = inputs_of(plan.to_screen, y);
+    keep(windows.mirrors, mirror_rows);
+    if (mirror_rows.size())
+      keep(windows.canvas, inputs_of(plan.subframe_filters, mirror_rows.end - 1)
+                               .with(inputs_of(plan.target_filter, y)));
+  }
+  return windows;
+}
+
 }  // namespace
 
 PlaneShape PictureFormat::plane_shape(int plane) const {
@@ -138,9 +157,12 @@ Plan::Plan(const RowKernels& row_kernels, const Tables& all_tables) : kernels(ro
     target_filter = read_filters(kernels, {solver.part("target")}, white);
     to_screen = read_filters(kernels, solver.parts("to_screen"), kLightMax);
     to_mirrors = read_filters(kernels, solver.parts("to_mirrors"), kLightMax);
-    momentums = solver.list<i64, int>("momentums");
+    const std::vector<int> steps = solver.list<i64, int>("steps");
+    for (std::size_t at = 0; at + 3 < steps.size(); at += 4)
+      solver_steps.push_back({steps[at], steps[at + 1], steps[at + 2], steps[at + 3]});
   }
   check_shapes(*this);
+  if (solves_shift()) solver_windows = windows_for_solver(*this);
 
   direct = code_depth() == 8 && !dithers && !mixes_to_mono() && !fit && mirror_stages.empty() &&
            subframes() == 1 && subframe_filters[0].copies();
@@ -156,6 +178,13 @@ int Plan::usable_threads(int threads) const {
   for (const auto& stage : mirror_stages)
     if (stage->is_serial) return 1;
   return threads;
+}
+
+int Plan::shortest_band() const {
+  // A band begins by making the rows above it that its first row needs.
+  int rows = 32 * int(solver_steps.size());
+  for (const auto& stage : canvas_stages) rows += 2 * stage->window_rows;
+  return std::max(rows, 16);
 }
 
 bool Plan::needs_much_memory() const {

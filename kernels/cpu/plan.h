@@ -31,6 +31,11 @@ struct LightTable {
   std::vector<i16> deep;
 };
 
+// How many rows of each kind the solver keeps at hand, so that it makes none twice.
+struct SolverWindows {
+  int canvas, mirrors, errors;
+};
+
 struct Plan {
   Plan(const RowKernels& row_kernels, const Tables& tables);
   Plan(const Plan&) = delete;
@@ -53,10 +58,11 @@ struct Plan {
   int code_depth() const { return code_stages.empty() ? format.sample.depth : 16; }
   int code_row_bytes() const { return format.width * (code_depth() > 8 ? 2 : 1); }
   int usable_threads(int threads) const;
+  int shortest_band() const;
   // Whether a picture's rows in hand may be many, so that pictures should go one at a time.
   bool needs_much_memory() const;
   bool mixes_to_mono() const { return light.size() == 3; }
-  bool solves_shift() const { return !momentums.empty(); }
+  bool solves_shift() const { return !solver_steps.empty(); }
   // Whether the gamma table in use has a curve fit, which AVX2 looks up faster.
   bool tables_are_fitted() const {
     return direct ? level_low_high[0].fit.exact : light[0].of_bytes.fit.exact;
@@ -85,7 +91,8 @@ struct Plan {
 
   // For solved pixel shift: canvas to screen, each subframe to screen, and back.
   std::vector<Filter> target_filter, to_screen, to_mirrors;
-  std::vector<int> momentums;
+  std::vector<SolverStep> solver_steps;
+  SolverWindows solver_windows = {};
 };
 
 }  // namespace dmd

@@ -87,11 +87,11 @@ void screen_error_row(const i16* target, const i16* first, const i16* second, in
   for (int x = 0; x < count; ++x) out[x] = i16(screen_error(target[x], first[x], second[x]));
 }
 
-void descend_row(const i16* gradient, int momentum, int white, int count, i16* light,
+void descend_row(const DescentRows& rows, SolverStep step, int white, int count, i16* light,
                  i16* lookahead) {
   for (int x = 0; x < count; ++x) {
-    const Descent before = {light[x] + kLightMiddle, lookahead[x] + kLightMiddle};
-    const Descent after = descend(before, gradient[x], momentum, white);
+    const Descent before = {rows.light[x] + kLightMiddle, rows.lookahead[x] + kLightMiddle};
+    const Descent after = descend(before, rows.gradient[x], step, white);
     light[x] = i16(after.light - kLightMiddle);
     lookahead[x] = i16(after.lookahead - kLightMiddle);
   }

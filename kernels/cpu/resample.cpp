@@ -154,4 +154,23 @@ void Resampler::resample_horizontal(const i16* const* columns) {
       taps, columns, whole_blocks(axis.end_lit) - first, out);
 }
 
+std::vector<Resampler> resamplers_for(const std::vector<Filter>& filters, int channels) {
+  std::vector<Resampler> resamplers;
+  for (const Filter& filter : filters) resamplers.emplace_back(filter, channels);
+  return resamplers;
+}
+
+RowRange inputs_of(const std::vector<Filter>& filters, int y) {
+  RowRange rows;
+  for (const Filter& filter : filters) rows = rows.with(filter.inputs_of(y));
+  return rows;
+}
+
+int window_of(const std::vector<Filter>& filters) {
+  int rows = 1;
+  for (int y = 0; y < filters[0].vertical.outputs(); ++y)
+    rows = std::max(rows, inputs_of(filters, y).size());
+  return rows;
+}
+
 }  // namespace dmd

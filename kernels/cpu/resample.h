@@ -34,6 +34,11 @@ class Filter {
   const Axis vertical, horizontal;
   const i16 fill;  // The light of bars, centered.
 
+  // The rows of input that an output row reads.
+  RowRange inputs_of(int y) const {
+    if (y < vertical.first_lit || y >= vertical.end_lit) return {};
+    return {row_taps_[y].first_input, row_taps_[y].first_input + row_taps_[y].count};
+  }
   bool copies() const { return vertical.copies && horizontal.copies; }
 
  private:
@@ -93,5 +98,12 @@ class Resampler {
   const i16* result_[3] = {};
   bool lit_ = false;
 };
+
+std::vector<Resampler> resamplers_for(const std::vector<Filter>& filters, int channels);
+
+// The rows of input that any of the filters reads for output row `y`.
+RowRange inputs_of(const std::vector<Filter>& filters, int y);
+// The most of those for any output row.
+int window_of(const std::vector<Filter>& filters);
 
 }  // namespace dmd

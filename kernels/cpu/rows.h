@@ -135,6 +135,10 @@ struct LightRing {
   int slot_mask;
 };
 
+struct DescentRows {
+  const i16 *gradient, *light, *lookahead;
+};
+
 struct RowKernels {
   const char* name;
   ShuffleShape shuffle;
@@ -191,7 +195,8 @@ struct RowKernels {
   // own.
   void (*diffuse_errors)(const i16* light, int fraction_bits, int count, int* errors, i16* out);
   void (*screen_error)(const i16* target, const i16* first, const i16* second, int count, i16* out);
-  void (*descend)(const i16* gradient, int momentum, int white, int count, i16* light,
+  // Without momentum, `light` and `lookahead` may be one row.
+  void (*descend)(const DescentRows& before, SolverStep step, int white, int count, i16* light,
                   i16* lookahead);
 
   // Levels are two rows of bytes. `high` is null at 8 bits or fewer.

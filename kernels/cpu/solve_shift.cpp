@@ -1,82 +1,85 @@
 #include "solve_shift.h"
 
-#include "bands.h"
-
 namespace dmd {
 namespace {
 
-using Planes = std::vector<Rows<i16>>;
-
-// The picture through each filter, indexed by filter * channels + channel.
-Planes resample_picture(const Plan& plan, const Picture& picture,
-                        const std::vector<Filter>& filters, int threads) {
-  const int rows = filters[0].vertical.outputs(), columns = filters[0].horizontal.outputs();
-  const int channels = plan.channels(), count = int(filters.size());
-  Planes planes;
-  for (int plane = 0; plane < count * channels; ++plane) planes.emplace_back(rows, columns);
-  run_in_bands(rows, threads, [&](Bands& bands) {
-    CanvasRows canvas(plan, picture, filters);
-    std::vector<Resampler> resamplers;
-    for (const Filter& filter : filters) resamplers.emplace_back(filter, channels);
-    bands.for_each_row([&](int y) {
-      for (int index = 0; index < count; ++index) {
-        resamplers[index].run(y, std::ref(canvas.rows()));
-        for (int channel = 0; channel < channels; ++channel)
-          std::copy_n(resamplers[index].row(channel), columns,
-                      planes[index * channels + channel][y]);
-      }
-    });
-  });
-  return planes;
-}
-
-// Runs one filter per subframe over rows of input(subframe, channel), then finish(y, resamplers).
-template <class Input, class Finish>
-void resample_subframes(const std::vector<Filter>& filters, int channels, int threads, Input input,
-                        Finish finish) {
-  run_in_bands(filters[0].vertical.outputs(), threads, [&](Bands& bands) {
-    Resampler resamplers[2] = {{filters[0], channels}, {filters[1], channels}};
-    bands.for_each_row([&](int y) {
-      for (int subframe = 0; subframe < 2; ++subframe)
-        resamplers[subframe].run(
-            y, [&](int row, int channel) { return input(subframe, channel)[row]; });
-      finish(y, resamplers);
-    });
-  });
+bool has_momentum(const Plan& plan) {
+  return std::any_of(plan.solver_steps.begin(), plan.solver_steps.end(),
+                     [](const SolverStep& step) { return step.momentum != 0; });
 }
 
 }  // namespace
 
-SolvedLight solve_shift(const Plan& plan, const Picture& picture, int threads) {
-  if (!plan.solves_shift()) return {};
-  const int channels = plan.channels();
-  const int screen_count = whole_blocks(plan.target_filter[0].horizontal.outputs());
-  const Planes target = resample_picture(plan, picture, plan.target_filter, threads);
-  Planes light = resample_picture(plan, picture, plan.subframe_filters, threads);
-  Planes lookahead = light, error = target;
-
-  for (const int momentum : plan.momentums) {
-    resample_subframes(
-        plan.to_screen, channels, threads,
-        [&](int subframe, int channel) -> const Rows<i16>& {
-          return lookahead[subframe * channels + channel];
-        },
-        [&](int y, const Resampler* shown) {
-          for (int channel = 0; channel < channels; ++channel)
-            plan.kernels.screen_error(target[channel][y], shown[0].row(channel),
-                                      shown[1].row(channel), screen_count, error[channel][y]);
-        });
-    resample_subframes(
-        plan.to_mirrors, channels, threads,
-        [&](int, int channel) -> const Rows<i16>& { return error[channel]; },
-        [&](int y, const Resampler* gradients) {
-          for (int plane = 0; plane < 2 * channels; ++plane)
-            plan.kernels.descend(gradients[plane / channels].row(plane % channels), momentum,
-                                 plan.white, whole_blocks(plan.columns()), light[plane][y],
-                                 lookahead[plane][y]);
-        });
+SolvedRows::SolvedRows(const Plan& plan, const Picture& picture)
+    : plan_(plan),
+      has_momentum_(has_momentum(plan)),
+      canvas_(plan, picture, plan.solver_windows.canvas),
+      fast_(resamplers_for(plan.subframe_filters, plan.channels())),
+      shown_(resamplers_for(plan.to_screen, plan.channels())),
+      gradients_(resamplers_for(plan.to_mirrors, plan.channels())) {
+  const SolverWindows& windows = plan.solver_windows;
+  const Filter& to_target = plan.target_filter[0];
+  const ImageShape screen = {1, plan.channels(), to_target.vertical.outputs(),
+                             to_target.horizontal.outputs()};
+  const ImageShape mirrors = {1, light_channel(2, 0), plan.rows(), plan.columns()};
+  // Each step trails the one before by fewer rows of the screen than its errors span.
+  LightRows& target =
+      chain_.emplace_back(screen, int(plan.solver_steps.size()) * windows.errors,
+                          filtered_rows(to_target, canvas_.rows(), plan.channels()));
+  chain_.emplace_back(mirrors, windows.mirrors, start_rows());
+  for (const SolverStep& step : plan.solver_steps) {
+    LightRows& before = chain_.back();
+    LightRows& errors = chain_.emplace_back(screen, windows.errors, error_rows(before, target));
+    const bool is_last = &step == &plan.solver_steps.back();
+    chain_.emplace_back(mirrors, is_last ? 1 : windows.mirrors, step_rows(before, errors, step));
   }
-  return light;
+}
+
+LightRows::MakeRow SolvedRows::start_rows() {
+  return [this](int y, i16* const* out) {
+    for (int subframe = 0; subframe < 2; ++subframe) {
+      fast_[subframe].run(y, std::ref(canvas_.rows()));
+      for (int channel = 0; channel < plan_.channels(); ++channel) {
+        const i16* light = fast_[subframe].row(channel);
+        std::copy_n(light, plan_.columns(), out[lookahead_channel(subframe, channel)]);
+        if (has_momentum_)
+          std::copy_n(light, plan_.columns(), out[light_channel(subframe, channel)]);
+      }
+    }
+  };
+}
+
+// All steps share their resamplers' scratch rows, which keeps those in the nearest cache. So a
+// row's inputs are all made before any resampler runs.
+LightRows::MakeRow SolvedRows::error_rows(LightRows& before, LightRows& target) {
+  return [this, &before, &target](int y, i16* const* out) {
+    before.make(inputs_of(plan_.to_screen, y));
+    for (int subframe = 0; subframe < 2; ++subframe)
+      shown_[subframe].run(y, [&](int row, int channel) {
+        return before(row, lookahead_channel(subframe, channel));
+      });
+    const int count = whole_blocks(plan_.to_screen[0].horizontal.outputs());
+    for (int channel = 0; channel < plan_.channels(); ++channel)
+      plan_.kernels.screen_error(target(y, channel), shown_[0].row(channel), shown_[1].row(channel),
+                                 count, out[channel]);
+  };
+}
+
+LightRows::MakeRow SolvedRows::step_rows(LightRows& before, LightRows& errors, SolverStep step) {
+  return [this, &before, &errors, step](int y, i16* const* out) {
+    errors.make(inputs_of(plan_.to_mirrors, y));
+    before.make({y, y + 1});
+    for (int subframe = 0; subframe < 2; ++subframe) {
+      gradients_[subframe].run(y, std::ref(errors));
+      for (int channel = 0; channel < plan_.channels(); ++channel) {
+        const int light = light_channel(subframe, channel);
+        const int lookahead = lookahead_channel(subframe, channel);
+        plan_.kernels.descend(
+            {gradients_[subframe].row(channel), before(y, light), before(y, lookahead)}, step,
+            plan_.white, whole_blocks(plan_.columns()), out[light], out[lookahead]);
+      }
+    }
+  };
 }
 
 }  // namespace dmd

@@ -1,6 +1,5 @@
 #include "source.h"
 
-#include <cstdlib>
 #include <cstring>
 
 namespace dmd {
@@ -8,15 +7,6 @@ namespace {
 
 // The most that a kernel reads past a row's end: a block of packed 16-bit RGB.
 constexpr int kOverreadBytes = kBlock * 3 * 2;
-
-// Enough for every reader's taps at the same output row.
-int window_of(const std::vector<Filter>& readers) {
-  const Axis &first = readers.front().vertical, &last = readers.back().vertical;
-  int apart = 0;
-  for (int y = 0; y < first.outputs(); ++y)
-    apart = std::max(apart, std::abs(first.starts[y] - last.starts[y]));
-  return std::max(first.taps, last.taps) + apart;
-}
 
 bool changes_nothing(const Filter& filter) {
   const auto is_whole = [](const Axis& axis) {
@@ -195,7 +185,7 @@ LightRows::MakeRow filtered_rows(const Filter& filter, LightRows& input, int cha
   };
 }
 
-CanvasRows::CanvasRows(const Plan& plan, const Picture& picture, const std::vector<Filter>& readers)
+CanvasRows::CanvasRows(const Plan& plan, const Picture& picture, int window_rows)
     : plan_(plan),
       codes_(plan, picture),
       luminance_terms_(plan.mixes_to_mono() ? 3 : 0, plan.format.width) {
@@ -204,7 +194,7 @@ CanvasRows::CanvasRows(const Plan& plan, const Picture& picture, const std::vect
     chain_.emplace_back(plan.source_shape(), plan.fit->vertical.taps, std::move(make));
     make = filtered_rows(*plan.fit, chain_.back(), plan.channels());
   }
-  extend(chain_, plan.canvas_shape(), std::move(make), plan.canvas_stages, 0, window_of(readers));
+  extend(chain_, plan.canvas_shape(), std::move(make), plan.canvas_stages, 0, window_rows);
 }
 
 void CanvasRows::look_up(const LightTable& table, const void* codes, i16* out,

@@ -64,10 +64,10 @@ void extend(LightChain& chain, ImageShape shape, LightRows::MakeRow make,
 // Gives the rows of `filter` on `input`.
 LightRows::MakeRow filtered_rows(const Filter& filter, LightRows& input, int channels);
 
-// The picture in linear light, after any canvas stages: what `readers` filter to the mirrors.
+// The picture in linear light, after any canvas stages: what is filtered to the mirrors.
 class CanvasRows {
  public:
-  CanvasRows(const Plan& plan, const Picture& picture, const std::vector<Filter>& readers);
+  CanvasRows(const Plan& plan, const Picture& picture, int window_rows);
   CanvasRows(const CanvasRows&) = delete;
 
   LightRows& rows() { return chain_.back(); }

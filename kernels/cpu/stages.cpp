@@ -191,26 +191,22 @@ class WarpStage : public LightStage {
                     "warp size");
     std::memcpy(octets_.data(), numbers.data(), numbers.size() * sizeof(int));
     for (int y = 0; y < shape.rows; ++y) {
-      const Window window = windows_.emplace_back(window_of(y));
-      window_rows = std::max(window_rows, window.last - window.first + 1);
+      window_rows = std::max(window_rows, windows_.emplace_back(rows_read_by(y)).size());
     }
   }
 
   LightRows::MakeRow rows(LightRows& input, int) const override {
     return [this, &input](int y, i16* const* out) {
+      input.make(windows_[y]);
       kernels_.warp({&octets_[std::size_t(y) * row_octets_], shape_.channels, shape_.rows,
                      shape_.columns, position_mask_},
-                    input.ring(windows_[y].first, windows_[y].last), 8 * row_octets_, out);
+                    input.ring(), 8 * row_octets_, out);
     };
   }
 
  private:
-  struct Window {
-    int first, last;
-  };
-
-  Window window_of(int y) const {
-    Window window = {shape_.rows, -1};
+  RowRange rows_read_by(int y) const {
+    RowRange window;
     for (int at = y * row_octets_; at < (y + 1) * row_octets_; ++at) {
       const WarpOctet& octet = octets_[at];
       if (octet.width == 0) continue;
@@ -219,7 +215,7 @@ class WarpStage : public LightStage {
                       "warp box");
       for (const int top : {octet.top, octet.top + 7 * octet.step_y}) {
         const BoxSide down = box_side(top, octet.height, shape_.rows, position_mask_);
-        window = {smaller(window.first, first_pixel(down)), larger(window.last, last_pixel(down))};
+        window = window.with({first_pixel(down), last_pixel(down) + 1});
       }
     }
     return window;
@@ -234,7 +230,7 @@ class WarpStage : public LightStage {
   const ImageShape shape_;
   const int row_octets_, position_mask_;
   std::vector<WarpOctet> octets_;
-  std::vector<Window> windows_;
+  std::vector<RowRange> windows_;
 };
 
 class DiffuseErrorsStage : public LightStage {
@@ -297,14 +293,9 @@ LightRows::LightRows(ImageShape shape, int window_rows, MakeRow make)
       slot_rows_(slot_mask_ + 1, -1),
       light_(std::min(slot_mask_ + 1, shape.rows) * channels_, shape.columns) {}
 
-LightRing LightRows::ring(int first, int last) {
-  for (int y = first; y <= last; ++y) (*this)(y, 0);
-  return {light_[0], light_.stride(), slot_mask_};
-}
-
 void LightRows::fill(int y, int slot) {
   slot_rows_[slot] = y;
-  i16* out[3] = {};
+  i16* out[kMostChannels] = {};
   for (int channel = 0; channel < channels_; ++channel)
     out[channel] = light_[slot * channels_ + channel];
   make_(y, out);

@@ -38,10 +38,14 @@ class LightRows {
     return light_[slot * channels_ + channel];
   }
 
-  // Makes the rows from `first` to `last`, for a kernel that finds them by itself.
-  LightRing ring(int first, int last);
+  void make(RowRange rows) {
+    for (int y = rows.first; y < rows.end; ++y) (*this)(y, 0);
+  }
+  // For a kernel that finds the rows by itself, once they are made.
+  LightRing ring() const { return {light_[0], light_.stride(), slot_mask_}; }
 
  private:
+  static constexpr int kMostChannels = 12;  // The solver's.
   void fill(int y, int slot);
 
   const int channels_, slot_mask_;

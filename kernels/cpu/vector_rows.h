@@ -210,17 +210,37 @@ struct VectorRows {
     }
   }
 
-  static void descend(const i16* gradient, int momentum, int white, int count, i16* light,
-                      i16* lookahead) {
+  // `best` has momentum and `good` has step sizes, so each gets a loop without the other's work.
+  template <bool kScales, bool kPushes>
+  static void descend_with(const DescentRows& shared_rows, SolverStep step, int white, int count,
+                           i16* light, i16* lookahead) {
+    const DescentRows rows = shared_rows;
     const Vec ceiling = V::splat(white - kLightMiddle);
-    for (int x = 0; x < count; x += kWords) {
-      const Vec after =
-          V::minimum(V::add_saturating(V::load(lookahead + x), V::load(gradient + x)), ceiling);
-      const Vec push =
-          V::multiply_q15(V::subtract_saturating(after, V::load(light + x)), V::splat(momentum));
+    for (std::ptrdiff_t x = 0; x < count; x += kWords) {
+      Vec change = V::load(rows.gradient + x);
+      if constexpr (kScales) {
+        change = V::minimum(V::maximum(change, V::splat(-step.largest_gradient - 1)),
+                            V::splat(step.largest_gradient));
+        change = V::add(V::multiply(change, V::splat(step.whole_size)),
+                        V::multiply_q15(change, V::splat(step.fraction_size)));
+      }
+      const Vec after = V::minimum(V::add_saturating(V::load(rows.lookahead + x), change), ceiling);
       V::store(light + x, after);
-      V::store(lookahead + x, V::minimum(V::add_saturating(after, push), ceiling));
+      if constexpr (kPushes) {
+        const Vec push = V::multiply_q15(V::subtract_saturating(after, V::load(rows.light + x)),
+                                         V::splat(step.momentum));
+        V::store(lookahead + x, V::minimum(V::add_saturating(after, push), ceiling));
+      }
     }
+  }
+
+  static void descend(const DescentRows& rows, SolverStep step, int white, int count, i16* light,
+                      i16* lookahead) {
+    const bool scales = step.whole_size != 1 || step.fraction_size != 0;
+    const auto loop = light == lookahead ? descend_with<true, false>
+                      : scales           ? descend_with<true, true>
+                                         : descend_with<false, true>;
+    loop(rows, step, white, count, light, lookahead);
   }
 
   static void quantize(const i16* light, const u16 thresholds[kDitherSide], int phase, int bits,

@@ -70,8 +70,8 @@ __device__ __forceinline__ uint4 filter_octets(const uint4 (&rows)[kTaps], const
 
 // `target` is (frames, channels, screen rows, columns), and the others (frames, subframes,
 // channels, rows, columns). Other blocks read `lookahead` meanwhile, so the new one goes to
-// `next_lookahead`. blockIdx.z counts frames x channels. The gradient is multiplied by `step_size`.
-DMD_KERNEL solver_step(Solver solver, int step_size, int momentum, const uint4* __restrict__ target,
+// `next_lookahead`. blockIdx.z counts frames x channels.
+DMD_KERNEL solver_step(Solver solver, SolverStep step, const uint4* __restrict__ target,
                        const uint4* __restrict__ lookahead, uint4* __restrict__ next_lookahead,
                        uint4* __restrict__ light) {
   __shared__ uint4 filtered_down[2][kScreenRows][kSpanOctets];
@@ -167,9 +167,8 @@ DMD_KERNEL solver_step(Solver solver, int step_size, int momentum, const uint4* 
     Octet new_light, new_lookahead;
 #pragma unroll
     for (int x = 0; x < 8; ++x) {
-      const Descent after =
-          descend({sample_of<u16>(before, x), sample_of<u16>(ahead, x)},
-                  step_size * sample_of<i16>(gradient, x), momentum, solver.white);
+      const Descent after = descend({sample_of<u16>(before, x), sample_of<u16>(ahead, x)},
+                                    sample_of<i16>(gradient, x), step, solver.white);
       new_light.at[x] = after.light, new_lookahead.at[x] = after.lookahead;
     }
     store_light(reinterpret_cast<u16*>(light + at), new_light);

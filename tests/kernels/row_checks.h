@@ -291,9 +291,13 @@ inline void screen_error(Kernels k, Trial& t) {
 
 inline void descend(Kernels k, Trial& t) {
   const int white = white_of(any_bits(t)), momentum = t.pick({20000, 0, 32767});
-  const i16* gradient = t.array<i16>(t.count);
-  i16 *light = light_row(t, t.count, white), *lookahead = light_row(t, t.count, white);
-  t.run([&] { k.descend(gradient, momentum, white, t.count, light, lookahead); });
+  const int whole = t.pick({1, 1, 2, 6}), fraction = t.pick({0, 0, 9830, 32767});
+  const SolverStep step = {whole, fraction, 32768 / (whole + (fraction > 0)) - 1, momentum};
+  const DescentRows rows = {t.array<i16>(t.count), light_row(t, t.count, white),
+                            light_row(t, t.count, white)};
+  const auto out = three_rows<i16>(t);
+  i16* lookahead = out[momentum ? 1 : t.pick({0, 1})];
+  t.run([&] { k.descend(rows, step, white, t.count, out[0], lookahead); });
 }
 
 inline void quantize(Kernels k, Trial& t) {

@@ -16,7 +16,7 @@ def lit_box(planes, columns):
 
 
 @pytest.mark.parametrize("bits", [1, 8, 13, 16])
-@pytest.mark.parametrize("shift", ["off", "fast", "best"])
+@pytest.mark.parametrize("shift", ["off", "fast", "good", "best"])
 def test_a_flat_color_has_its_exact_level_at_any_size(tiny_shifted, bits, shift):
     renderer = Renderer(tiny_shifted, bits=bits, fit="stretch", shift=shift)
     for size in SIZES:

@@ -1,5 +1,7 @@
 """Pixel shift, against a floating-point model of the screen."""
 
+from dataclasses import replace
+
 import cv2
 import numpy as np
 import pytest
@@ -7,6 +9,7 @@ from PIL import Image
 from scipy import sparse
 
 from dmdplanes import Renderer
+from dmdplanes.model.devices import load_device
 from support import SAMPLES
 from support.media import noise
 from support.planes import levels_in, overlaps
@@ -51,15 +54,20 @@ def screen():
     return Screen()
 
 
+def subframes_of(codes, shift):
+    planes = Renderer("dlp3310", bits=12, mono=True, shift=shift).render(codes)
+    return levels_in(planes)[:, 0].swapaxes(1, 2) / 4095
+
+
 def check_gains(screen, codes):
     picture = (codes / np.float32(255)) ** 2.2
-    fast, best = (
-        levels_in(Renderer("dlp3310", bits=12, mono=True, shift=shift).render(codes))[:, 0]
-        for shift in ("fast", "best")
+    fast, good, best = (
+        screen.psnr_db(subframes_of(codes, shift), picture) for shift in ("fast", "good", "best")
     )
-    fast, best = (levels.swapaxes(1, 2) / 4095 for levels in (fast, best))
-    assert screen.psnr_db(fast, picture) >= screen.psnr_db(screen.sample(picture), picture) + 4
-    assert screen.psnr_db(best, picture) >= screen.psnr_db(screen.optimum(picture), picture) - 0.5
+    optimum = screen.psnr_db(screen.optimum(picture), picture)
+    assert fast >= screen.psnr_db(screen.sample(picture), picture) + 4
+    assert good >= optimum - 1.3
+    assert best >= optimum - 0.5
 
 
 @pytest.mark.parametrize(
@@ -80,17 +88,32 @@ def test_gains_on_noise_with_a_photographs_spectrum(screen):
     check_gains(screen, (140 + 35 * field / field.std()).clip(0, 255).astype(np.uint8))
 
 
-def test_subframe_0_sits_up_and_left():
+def test_white_text_has_a_halo_only_under_fast(screen):
+    text = np.zeros((1080, 1920), np.uint8)
+    cv2.putText(text, "White text on black", (100, 100), cv2.FONT_HERSHEY_SIMPLEX, 1, 255)
+    is_far = cv2.dilate(text, np.ones((5, 5), np.uint8)) == 0
+    halos = {
+        shift: screen.show(subframes_of(text, shift))[is_far].max() for shift in ("fast", "good")
+    }
+    assert halos["good"] < 0.001 < 0.02 < halos["fast"]
+
+
+@pytest.mark.parametrize("shifts", [((-0.25, -0.25), (0.25, 0.25)), ((0.4, -0.1), (-0.2, 0.3))])
+@pytest.mark.parametrize(
+    "options", [{}, {"shift": "good"}, {"shift": "best"}, {"filter": "nearest"}]
+)
+def test_a_shift_is_right_and_then_down(shifts, options):
+    device = replace(load_device("dlp3310"), subframe_shifts=shifts)
     rows, columns = np.mgrid[:1080, :1920] + 0.5
     rgb = np.dstack([columns / 1920, rows / 1080, rows * 0])
-    levels = levels_in(Renderer("dlp3310", gamma=1, bits=16).render(rgb)) / 65535
-    for subframe, shift in enumerate((-0.25, 0.25)):
+    levels = levels_in(Renderer(device, gamma=1, bits=16, **options).render(rgb)) / 65535
+    for subframe, shift in enumerate(shifts):
         across = levels[subframe, 0, 300, 10:-10] * 1368 - (np.arange(10, 1358) + 0.5)
         down = levels[subframe, 1, 10:-10, 300] * 768 - (np.arange(10, 758) + 0.5)
-        assert (across.mean(), down.mean()) == pytest.approx((shift, shift), abs=0.01)
+        assert (across.mean(), down.mean()) == pytest.approx(shift, abs=0.01)
 
 
-@pytest.mark.parametrize("shift", ["fast", "best"])
+@pytest.mark.parametrize("shift", ["fast", "good", "best"])
 def test_bars_stay_off_and_flat_areas_stay_exact(shift):
     image = np.full((1080, 1440), 128, np.uint8)
     image[:200] = noise(200, 1440)
@@ -100,7 +123,7 @@ def test_bars_stay_off_and_flat_areas_stay_exact(shift):
     assert (levels[:, :, 170:, 190:-190] == 128).all()
 
 
-@pytest.mark.parametrize("shift", ["fast", "best"])
+@pytest.mark.parametrize("shift", ["fast", "good", "best"])
 def test_still_content_does_not_flicker(shift):
     renderer = Renderer("dlp3310", shift=shift, mono=True)
     with Image.open(SAMPLES / "still.png") as still:

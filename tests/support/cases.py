@@ -49,7 +49,7 @@ def case(seed):
             "fit": pick("contain", "cover", "stretch", "stretch", "none"),
             "filter": pick("smooth", "smooth", "smooth", "nearest"),
             "dither": pick("none", "none", "blue"),
-            "shift": pick("fast", "best", "off") if device.subframe_shifts else "off",
+            "shift": pick("fast", "good", "best", "off") if device.subframe_shifts else "off",
         }
     )
     if seed % 10 == 0:  # Unscaled rows of whole blocks have a kernel of their own.

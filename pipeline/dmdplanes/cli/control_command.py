@@ -47,10 +47,10 @@ def control(
     elif capture:
         say(f"wrote {capture}: the USB reports of {action}", file=text_stream(capture))
     else:
-        say(_status_text(status) if status else _DONE[action])
+        say(*(_status_lines(status) if status else [_DONE[action]]))
 
 
-def _status_text(status: "Status") -> str:
+def _status_lines(status: "Status") -> list[str]:
     state = "running" if status.running else "stopped"
     if status.standby:
         state = "in standby" if status.parked else "going into standby"
@@ -64,4 +64,4 @@ def _status_text(status: "Status") -> str:
     if status.parked:
         facts.append("mirrors parked")
     faults = (f"fault: {fault}" for fault in status.faults)
-    return "\n".join([f"{status.device or 'DLPC900'}: {', '.join(facts)}", *faults])
+    return [f"{status.device or 'DLPC900'}: {', '.join(facts)}", *faults]

@@ -189,7 +189,9 @@ class Settings(OptionSet):
         PLANES,
     )
     shift: str = choice_option(
-        "fast|best|off", "Pixel-shift devices only. best is sharpest, and slow.", PLANES
+        "fast|good|best|off",
+        "Pixel-shift devices only. good and best are sharper, and slower.",
+        PLANES,
     )
     cycle: tuple[Fraction, ...] | None = option(
         None, _cycle, "R,G,B", "Each color's share of the lit time.  [default: 50,20,30]", SEQUENCE
@@ -312,7 +314,7 @@ class Settings(OptionSet):
                 ["shift"], f"on the {settings.device.name}, which has no pixel shift"
             )
             settings = replace(settings, shift="off")
-        if settings.shift == "best" and settings.filter == "nearest":
+        if settings.shift in ("good", "best") and settings.filter == "nearest":
             settings.notice_unused(["shift"], "with --filter nearest, which only samples")
         if settings.mono:
             for_colors = ["cycle", "lights", "white", "gamut", "color_order", "color_cycles"]
@@ -409,7 +411,7 @@ class SharedRenderOptions(TypedDict, total=False):
     flip_y: bool
     bits: int
     dither: Literal["none", "blue", "diffusion"]
-    shift: Literal["fast", "best", "off"]
+    shift: Literal["fast", "good", "best", "off"]
     cycle: Iterable[float | Fraction | str] | None
     lights: str | os.PathLike[str] | Mapping[str, Mapping[str, float]] | None
     white: Literal["d65"] | str | Iterable[float] | None

@@ -20,7 +20,7 @@ from .base import Backend
 # Effort counts mirrors rendered without pixel shift. The CPU does this much in a few seconds, of
 # which starting a GPU would take a good part.
 _EFFORT_WORTH_A_GPU = 1e9
-_EFFORT_BY_SHIFT = {"off": 1, "fast": 8, "best": 150}
+_EFFORT_BY_SHIFT = {"off": 1, "fast": 8, "good": 24, "best": 70}
 # Decoding takes the CPU longer than rendering, so a GPU that takes that over may render slower.
 _SLOWDOWN_WORTH_DECODING = 2
 

@@ -64,6 +64,7 @@ def _cases() -> Iterator[tuple[str, dict[str, Any], Picture]]:
     projector = {"lights": lights, "white": "d65", "gamut": "srgb", "dither": "diffusion"}
     yield "a projector's stages", projector | {"keystone": "0.1,0,0.9,0.1,1,1,0,1"}, video(150, 20)
     yield "fast pixel shift", {"shift": "fast"}, video(210, 28)
+    yield "good pixel shift", {"shift": "good", "mono": True}, video(210, 28)
     yield "best pixel shift", {"shift": "best"}, still(Layout.RGB_PLANAR, 210, 28)
 
 

@@ -95,18 +95,20 @@ def resample(light: Ints, taps: Filter, ceiling: int) -> Ints:
 
 
 def solve_shift(source: Ints, start: Ints, solver: ShiftSolver, white: int) -> Ints:
-    """Accelerated projected gradient descent on the squared error of the screen."""
+    """Projected gradient descent on the squared error of the screen."""
     target = resample(source, solver.target, white)
     light = lookahead = start
-    for momentum in solver.momentums:
+    for step in solver.steps:
         first, second = (
             resample(subframe, taps, _LIGHT_MAX)
             for subframe, taps in zip(lookahead, solver.to_screen, strict=True)
         )
         error = np.clip(target - ((first + second + 1) >> 1) + LIGHT_MIDDLE, 0, _LIGHT_MAX)
         gradient = np.stack([resample(error, taps, _LIGHT_MAX) for taps in solver.to_mirrors])
-        before, light = light, np.clip(lookahead + gradient - LIGHT_MIDDLE, 0, white)
-        push = _multiply_q15(np.clip(light - before, -32768, 32767), momentum)
+        gradient = (gradient - LIGHT_MIDDLE).clip(-step.largest_gradient - 1, step.largest_gradient)
+        change = gradient * step.whole_size + _multiply_q15(gradient, step.fraction_size)
+        before, light = light, np.clip(lookahead + change, 0, white)
+        push = _multiply_q15(np.clip(light - before, -32768, 32767), step.momentum)
         lookahead = np.clip(light + push, 0, white)
     return light
 

@@ -4,10 +4,10 @@ The picture is fitted to a canvas: the screen under pixel shift, and otherwise t
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from fractions import Fraction
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -22,7 +22,24 @@ from .resample import Filter, Floats, Mix, Taps, area, convolution, nearest
 
 FILL_TOLERANCE = 0.005
 LIGHT_MIDDLE = 32768  # The solver's errors are signed, and stored about this.
-SOLVER_STEPS = 12  # From the fast result, within 0.1 dB of the optimum on photographs.
+_BEST_STEPS = 12  # From the fast result, within 0.1 dB of the optimum on photographs.
+# A long step reaches the fine detail, and overshoots in the coarse, which the later ones take back.
+# These were fitted to photographs on the DLP3310.
+_GOOD_STEP_SIZES = 6, 2, 1.15
+
+
+class SolverStep(NamedTuple):
+    """As kernels/common/pixel_math.h has it. The fraction and the momentum are in Q15."""
+
+    whole_size: int
+    fraction_size: int
+    largest_gradient: int
+    momentum: int
+
+    @classmethod
+    def of(cls, size: float, momentum: float) -> "SolverStep":
+        largest = 2**15 // math.ceil(size) - 1
+        return cls(int(size), int(size % 1 * 2**15), largest, round(momentum * 2**15))
 
 
 @dataclass(frozen=True)
@@ -30,8 +47,7 @@ class ShiftSolver:
     target: Filter
     to_screen: tuple[Filter, ...]
     to_mirrors: tuple[Filter, ...]
-    momentums: tuple[int, ...]
-    """Q15, one for each step."""
+    steps: tuple[SolverStep, ...]
 
 
 @dataclass(frozen=True)
@@ -221,16 +237,17 @@ def filters_for(
         to_mirrors=tuple(
             Filter(down.to_mirrors(y), across.to_mirrors(x), LIGHT_MIDDLE) for x, y in shifts
         ),
-        momentums=_momentums(),
+        steps=tuple(_solver_steps(settings.shift)),
     )
     return fit, subframes, solver
 
 
-def _momentums() -> tuple[int, ...]:
-    """The schedule of FISTA (Beck and Teboulle)."""
-    momentums, pace = [], 1.0
-    for _ in range(SOLVER_STEPS):
+def _solver_steps(shift: str) -> Iterator[SolverStep]:
+    if shift == "good":
+        yield from (SolverStep.of(size, 0) for size in _GOOD_STEP_SIZES)
+        return
+    pace = 1.0
+    for _ in range(_BEST_STEPS):  # The schedule of FISTA (Beck and Teboulle).
         next_pace = (1 + math.sqrt(1 + 4 * pace**2)) / 2
-        momentums.append(round((pace - 1) / next_pace * 2**15))
+        yield SolverStep.of(1, (pace - 1) / next_pace)
         pace = next_pace
-    return tuple(momentums)

@@ -5,7 +5,6 @@ kernels are still queued.
 """
 
 from collections.abc import Sequence
-from itertools import repeat
 from typing import Any
 
 import numpy as np
@@ -120,7 +119,7 @@ class Launches:
         lookaheads = [gpu.cupy.empty(light.shape, np.uint16) for _ in range(2)]
         lookaheads[0].data.copy_from_device_async(light.data, light.nbytes)
         blocks = *tables.solver.tiles, self._frames * self._plan.channels
-        for step_size, momentum in zip(repeat(1), solver.momentums):
-            step = tables.solver.struct, np.int32(step_size), np.int32(momentum)
+        for numbers in solver.steps:
+            step = tables.solver.struct, np.array(numbers, np.int32).view("V16")
             gpu.launch_blocks("solver.cu", "solver_step", blocks, *step, target, *lookaheads, light)
             lookaheads.reverse()
