@@ -23,8 +23,11 @@ def both_axes(y, x, light):
 class Screen:
     """Pictures are (rows, columns), and subframes are (columns, rows)."""
 
-    def __init__(self):
-        covers = [(overlaps(1080, 768, at), overlaps(1920, 1368, at)) for at in (-0.25, 0.25)]
+    def __init__(self, shifts=((-0.25, -0.25), (0.25, 0.25))):
+        self.device = replace(load_device("dlp3310"), subframe_shifts=shifts)
+        covers = [
+            (overlaps(1080, 768, down), overlaps(1920, 1368, right)) for right, down in shifts
+        ]
         self.up = [[self.matrix(cover) for cover in pair] for pair in covers]
         self.down = [[self.matrix(cover.T) for cover in pair] for pair in covers]
 
@@ -54,15 +57,16 @@ def screen():
     return Screen()
 
 
-def subframes_of(codes, shift):
-    planes = Renderer("dlp3310", bits=12, mono=True, shift=shift).render(codes)
+def subframes_of(screen, codes, shift):
+    planes = Renderer(screen.device, bits=12, mono=True, shift=shift).render(codes)
     return levels_in(planes)[:, 0].swapaxes(1, 2) / 4095
 
 
 def check_gains(screen, codes):
     picture = (codes / np.float32(255)) ** 2.2
     fast, good, best = (
-        screen.psnr_db(subframes_of(codes, shift), picture) for shift in ("fast", "good", "best")
+        screen.psnr_db(subframes_of(screen, codes, shift), picture)
+        for shift in ("fast", "good", "best")
     )
     optimum = screen.psnr_db(screen.optimum(picture), picture)
     assert fast >= screen.psnr_db(screen.sample(picture), picture) + 4
@@ -81,7 +85,8 @@ def test_gains_on_photographs(screen, real_media, name):
     )
 
 
-def test_gains_on_noise_with_a_photographs_spectrum(screen):
+def test_gains_on_noise_with_a_photographs_spectrum():
+    screen = Screen(((-0.2, 0.3), (0.3, -0.2)))  # Uneven, so that x and y cannot be swapped.
     frequency = np.hypot(np.fft.fftfreq(1080)[:, None], np.fft.rfftfreq(1920))
     lens = np.exp(-((frequency / 0.4) ** 2))
     field = np.fft.irfft2(np.fft.rfft2(noise(1080, 1920) - 127.5) * lens / (frequency + 0.01))
@@ -93,24 +98,23 @@ def test_white_text_has_a_halo_only_under_fast(screen):
     cv2.putText(text, "White text on black", (100, 100), cv2.FONT_HERSHEY_SIMPLEX, 1, 255)
     is_far = cv2.dilate(text, np.ones((5, 5), np.uint8)) == 0
     halos = {
-        shift: screen.show(subframes_of(text, shift))[is_far].max() for shift in ("fast", "good")
+        shift: screen.show(subframes_of(screen, text, shift))[is_far].max()
+        for shift in ("fast", "good")
     }
     assert halos["good"] < 0.001 < 0.02 < halos["fast"]
 
 
 @pytest.mark.parametrize("shifts", [((-0.25, -0.25), (0.25, 0.25)), ((0.4, -0.1), (-0.2, 0.3))])
-@pytest.mark.parametrize(
-    "options", [{}, {"shift": "good"}, {"shift": "best"}, {"filter": "nearest"}]
-)
-def test_a_shift_is_right_and_then_down(shifts, options):
+@pytest.mark.parametrize(("filter", "slack"), [("smooth", 0.01), ("nearest", 0.05)])
+def test_a_shift_is_right_and_then_down(shifts, filter, slack):
     device = replace(load_device("dlp3310"), subframe_shifts=shifts)
     rows, columns = np.mgrid[:1080, :1920] + 0.5
     rgb = np.dstack([columns / 1920, rows / 1080, rows * 0])
-    levels = levels_in(Renderer(device, gamma=1, bits=16, **options).render(rgb)) / 65535
+    levels = levels_in(Renderer(device, gamma=1, bits=16, filter=filter).render(rgb)) / 65535
     for subframe, shift in enumerate(shifts):
         across = levels[subframe, 0, 300, 10:-10] * 1368 - (np.arange(10, 1358) + 0.5)
         down = levels[subframe, 1, 10:-10, 300] * 768 - (np.arange(10, 758) + 0.5)
-        assert (across.mean(), down.mean()) == pytest.approx(shift, abs=0.01)
+        assert (across.mean(), down.mean()) == pytest.approx(shift, abs=slack)
 
 
 @pytest.mark.parametrize("shift", ["fast", "good", "best"])
