@@ -51,13 +51,31 @@ def test_writing_over_an_open_dump_is_an_error_and_spares_frames_in_hand(
         os.truncate("a.dmdp", os.path.getsize("a.dmdp") - 64)
     with dmdplanes.open("a.dmdp") as dump:
         in_hand, pickled = dump[4], pickle.dumps(dump)
-        before_ns = os.stat("a.dmdp").st_ctime_ns
-        while os.stat("a.dmdp").st_ctime_ns == before_ns:  # The file system's clock is coarse.
-            change()
+        change()
         for reader in (dump, pickle.loads(pickled)):
             with pytest.raises(dmdplanes.Error, match=CHANGED):
                 reader[3]
     assert gray(in_hand) == 4
+
+
+def test_it_is_noticed_within_one_tick_of_the_file_systems_clock(dumps, monkeypatch):
+    status = os.stat("a.dmdp")
+    monkeypatch.setattr(file.time, "time_ns", lambda: status.st_ctime_ns + 1000)
+    with dmdplanes.open("a.dmdp") as dump:
+        assert gray(dump[0]) == 0
+        shutil.copyfile("b.dmdp", "a.dmdp")
+        monkeypatch.setattr(os, "fstat", lambda _: status)
+        with pytest.raises(dmdplanes.Error, match=CHANGED):
+            dump[1]
+
+
+def test_it_is_noticed_through_a_file_object_too(dumps):
+    with open("a.dmdp", "rb", buffering=0) as stream:
+        frames = iter(dmdplanes.open(stream))
+        assert gray(next(frames)) == 0
+        shutil.copyfile("b.dmdp", "a.dmdp")
+        with pytest.raises(dmdplanes.Error, match=CHANGED):
+            next(frames)
 
 
 def test_a_dump_that_is_replaced_or_grows_goes_on(dumps):
@@ -65,8 +83,10 @@ def test_a_dump_that_is_replaced_or_grows_goes_on(dumps):
     cut = dump_reader.offsets(whole)[3]
     with open("growing.dmdp", "wb", buffering=0) as growing:
         growing.write(whole[:cut])
-        with dmdplanes.open("growing.dmdp") as dump:
+        with dmdplanes.open("growing.dmdp") as dump, open("growing.dmdp", "rb") as stream:
+            streamed = dmdplanes.open(stream)
             growing.write(whole[cut:])
+            assert [gray(frame) for frame in streamed] == [0, 1, 2, 3, 4]
             assert [gray(frame) for frame in dump] == [0, 1]
     with dmdplanes.open("a.dmdp") as dump:
         os.replace("b.dmdp", "a.dmdp")

@@ -197,9 +197,9 @@ def test_comparing_in_the_browser(viewer, tiny):
     viewer.wait_for_text("#delta-e", f"{score['delta_e']:.3f}")
     assert viewer.text("#psnr") == f"{score['psnr_db']:.2f} dB"
 
+    left, top, scale = viewer.place()
     viewer.page.goto(f"{viewer.address}#frame=9")  # A wipe, past the other dump's end.
     viewer.wait_for_text("#message", "coarse.dmdp: there is no frame 9")
-    left, top, scale = viewer.place()
     shown = viewer.canvas()[top::scale, left::scale][: SIZE[1], :22, :3]
     assert np.array_equal(shown, simulated("--frame", 9)[:, :22])
 

@@ -4,7 +4,7 @@ from collections.abc import Generator, Iterable, Iterator
 
 import numpy as np
 
-from dmdplanes.errors import DamagedError
+from dmdplanes.errors import DamagedError, Error
 from dmdplanes.model.frame import Frame, Header, Planes
 from dmdplanes.parsing.options import Choice, parse_option
 from dmdplanes.render.packing import from_residuals, to_residuals
@@ -82,6 +82,10 @@ def is_frame_head(head: Head, index: int, header: Header, format_version: int) -
 
 def damaged_frame(origin: object, index: int, cause: str) -> DamagedError:
     return DamagedError(f"{origin}: frame {index} is damaged ({cause}); copy or convert it again")
+
+
+def changed_file(origin: object) -> Error:
+    return Error(f"{origin}: it was written over or cut while it was open; open it again")
 
 
 def check_repeat(head: Head, before: Head, origin: object) -> None:

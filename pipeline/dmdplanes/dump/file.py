@@ -6,6 +6,7 @@ file later, and kills the process with SIGBUS if the file gets shorter.
 
 import os
 import threading
+import time
 import weakref
 from collections.abc import Iterator, Sequence
 from copy import copy
@@ -19,16 +20,13 @@ from dmdplanes.model.frame import Frame, Planes
 from dmdplanes.system.messages import count_text, time_text
 
 from .base import Dump
-from .encoding import check_repeat, damaged_frame, decode_planes, is_frame_head
+from .encoding import changed_file, check_repeat, damaged_frame, decode_planes, is_frame_head
 from .records import ALIGNMENT, DONE, INDEX, REPEAT, Head, unpack_head
 
 LARGEST_SLICE_BYTES = 2**28
 """A slice with more planes than this reads each frame only when it is used."""
 _SAMPLED_HEADS = 16
-
-
-class ChangedError(Error):
-    """The file no longer holds the dump that was opened."""
+_COARSEST_CLOCK_NS = 2 * 10**9  # FAT's. A write within the same tick leaves a file's times alone.
 
 
 class _Status(NamedTuple):
@@ -89,6 +87,7 @@ class FileDump(Dump):
         if not self._read_index():
             self._walk_records()
         self._sample = self._sample_heads()
+        self._sampled_ns = 0
 
     def __len__(self) -> int:
         return len(self._offsets)
@@ -97,8 +96,7 @@ class FileDump(Dump):
         return (self[index] for index in range(len(self)))
 
     def __getstate__(self) -> dict[str, Any]:
-        unchecked = self._status._replace(touched_ns=-1)
-        return vars(self) | {"_file": None, "_latest": None, "_status": unchecked}
+        return vars(self) | {"_file": None, "_latest": None, "_sampled_ns": 0}
 
     def __copy__(self) -> "FileDump":
         """Shares the open file, which then stays open until both are closed."""
@@ -113,29 +111,25 @@ class FileDump(Dump):
         """The file offset and head of a frame's record, without reading its planes."""
         offset = int(self._offsets[index])
         head = self._head_at(offset)
-        self.raise_if_changed()
+        self._raise_if_changed()
         walked = self._walked_checksums[index : index + 1]
         if walked and (not head or [head.payload_checksum] != walked):
-            raise self._changed()
+            raise changed_file(self.origin)
         if not head or not is_frame_head(head, index, self.header, self.format_version):
             raise damaged_frame(self.origin, index, "its record does not start as it should")
         return offset, head
 
-    def raise_if_changed(self) -> None:
+    def _raise_if_changed(self) -> None:
         """An unfinished dump may grow, since `locate` knows the checksum of each of its frames."""
         with file_errors(self.origin, "read"):
             now, before = self._opened().status(), self._status
-        if now == before:
+        if now == before and self._sampled_ns > now.touched_ns + _COARSEST_CLOCK_NS:
             return
+        sampled_ns = time.time_ns()
         was_written = (now.size_bytes, now.written_ns) != (before.size_bytes, before.written_ns)
         if (was_written and self.complete) or self._sample_heads() != self._sample:
-            raise self._changed()
-        self._status = now
-
-    def _changed(self) -> ChangedError:
-        return ChangedError(
-            f"{self.origin}: it was written over or cut while it was open; open it again"
-        )
+            raise changed_file(self.origin)
+        self._status, self._sampled_ns = now, sampled_ns
 
     def _extent_text(self) -> str:
         extent = f"{count_text(len(self), 'frame')} ({time_text(self.duration_s)})"
@@ -160,9 +154,9 @@ class FileDump(Dump):
             try:
                 planes = decode_planes(stored, padded, self.header, self.origin)
             except DamagedError:
-                self.raise_if_changed()
+                self._raise_if_changed()
                 if len(padded) < stored.padded_bytes and self._status.size_bytes < self.size_bytes:
-                    raise self._changed() from None
+                    raise changed_file(self.origin) from None
                 raise
             self._latest = stored.number, planes
         return Frame(planes, index, head.time_ns, head.duration_ns, self.header)
@@ -181,10 +175,10 @@ class FileDump(Dump):
     def _head_at(self, offset: int) -> Head | None:
         return unpack_head(self._read(offset, ALIGNMENT))
 
-    def _sample_heads(self) -> list[Head | None]:
+    def _sample_heads(self) -> list[bytes]:
         """Of the header and of frames throughout. Their checksums tell this dump from another."""
-        frames = np.linspace(0, len(self) - 1, min(len(self), _SAMPLED_HEADS)).astype(int)
-        return [self._head_at(offset) for offset in [ALIGNMENT, *self._offsets[frames].tolist()]]
+        offsets = [*self._offsets[:: 1 + len(self) // _SAMPLED_HEADS], *self._offsets[-1:]]
+        return [bytes(self._read(int(offset), ALIGNMENT)) for offset in [ALIGNMENT, *offsets]]
 
     def _read_index(self) -> bool:
         done_offset = self.size_bytes - ALIGNMENT

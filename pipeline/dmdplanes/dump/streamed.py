@@ -1,5 +1,7 @@
 """A dump that arrives through a pipe or a socket, read once and in order."""
 
+import os
+import stat
 from collections.abc import Iterator
 from contextlib import suppress
 from typing import BinaryIO, NoReturn
@@ -9,7 +11,7 @@ from dmdplanes.model.frame import Frame
 from dmdplanes.system.messages import time_text
 
 from .base import Dump, NotSeekableError
-from .encoding import check_repeat, damaged_frame, decode_planes, is_frame_head
+from .encoding import changed_file, check_repeat, damaged_frame, decode_planes, is_frame_head
 from .records import ALIGNMENT, DONE, INDEX, REPEAT, Head, unpack_head
 
 _PIECE_BYTES = 2**24
@@ -19,6 +21,8 @@ class StreamedDump(Dump):
     def __init__(self, stream: BinaryIO, origin: str, owned: bool) -> None:
         self._stream, self.origin, self._owned = stream, origin, owned
         self.size_bytes = 0
+        self._file_status = status = _file_status(stream)
+        self._may_grow = bool(status and not _is_finished(stream, status.st_size))
         super().__init__(origin, self._read)
         self.problem = "it was cut short"
         self._frames = self._read_frames()
@@ -52,7 +56,15 @@ class StreamedDump(Dump):
                 pieces.append(piece)
                 count -= len(piece)
                 self.size_bytes += len(piece)
+        self._raise_if_changed()
         return b"".join(pieces)
+
+    def _raise_if_changed(self) -> None:
+        """The stream may be a file, as after `< clip.dmdp`, that something else is copied over."""
+        if (before := self._file_status) and (now := _file_status(self._stream)):
+            is_same = (now.st_size, now.st_mtime_ns) == (before.st_size, before.st_mtime_ns)
+            if not is_same and not (self._may_grow and now.st_size >= before.st_size):
+                raise changed_file(self.origin)
 
     def _read_frames(self) -> Iterator[Frame]:
         index, before = 0, Head(b"")
@@ -83,3 +95,20 @@ class StreamedDump(Dump):
             and unpack_head(self._read(ALIGNMENT)) == done
         )
         self.problem = None if sound else "its index is damaged or cut short"
+
+
+def _file_status(stream: BinaryIO) -> os.stat_result | None:
+    """None unless it is a file on a disk."""
+    with suppress(AttributeError, OSError, ValueError):
+        status = os.fstat(stream.fileno())
+        return status if stat.S_ISREG(status.st_mode) else None
+    return None
+
+
+def _is_finished(file: BinaryIO, size_bytes: int) -> bool:
+    """Windows cannot look at the end without moving there, so every file counts as finished."""
+    if not hasattr(os, "pread"):
+        return True
+    with suppress(OSError):
+        return os.pread(file.fileno(), len(DONE), max(0, size_bytes - ALIGNMENT)) == DONE
+    return True
