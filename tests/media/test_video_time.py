@@ -11,8 +11,7 @@ import pytest
 import dmdplanes
 from support.command import run
 from support.media import counting_video
-from support.planes import shown, shown_durations_s
-from support.recordings import joined, numbered, stream_copy
+from support.recordings import joined, numbered, numbers_and_lengths, stream_copy
 
 RATE = 10
 CONTAINERS = {
@@ -33,12 +32,6 @@ CONTAINERS = {
     "mpeg4": ("avi", "wmv", "mp4", "mkv", "ts", "avi>mp4", "wmv>mp4"),
     "mpeg2video": ("avi", "wmv", "mov", "mkv", "ts", "mpg", "avi>mp4"),
 }
-
-
-def numbers_and_lengths(name, device, **options):
-    """Of the frames of a `numbered` video."""
-    codes = shown(name, device, **options)[:, 12, 22, 1]
-    return np.rint((codes * (219 / 255) - 4) / 3).astype(int).tolist(), shown_durations_s()
 
 
 @pytest.mark.parametrize(

@@ -101,10 +101,10 @@ class Ending:
     ) -> Fraction:
         if self._has_stated_duration():
             return own_s
+        usual_s = median_low(steps_s or [own_s])
         if rest_s <= MILLISECOND_S:  # The file ends as it begins, so it is no long, idle frame.
-            usual_s = median_low(steps_s or [own_s])
             return usual_s if own_s > 2 * usual_s else own_s
-        if rest_s - own_s > _LONG_HOLD_S:
+        if rest_s - usual_s > _LONG_HOLD_S:
             what = "its sound goes on" if rest_s - sound_s < _LONG_HOLD_S else "it is said to go on"
             self._warn_of_hold(rest_s, f"{what} after its video")
         return rest_s
