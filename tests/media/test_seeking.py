@@ -47,7 +47,8 @@ def check_against_whole(path, threads=2):
 def test_each_coding(name, threads, first, coding):
     ticks = [first + tick + 20 * (tick > 30) for tick in range(50)]
     options = {"pixel_format": "yuv420p", "ticks": ticks, **CODINGS[coding]}
-    check_against_whole(noise_video(name, 50, (32, 48), **options), threads)
+    # x265 overruns its own memory on a much smaller picture.
+    check_against_whole(noise_video(name, 50, (64, 96), **options), threads)
 
 
 def test_stamps_in_decoding_order_and_a_held_last_frame():

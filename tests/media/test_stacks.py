@@ -232,3 +232,56 @@ def test_a_folder_of_headerless_frames(tiny):
 def test_patterns_that_pass_for_channels_get_a_notice(tiny, count, caplog):
     dmdplanes.convert(np.ones((24, 44, count), bool), "a.dmdp", device=tiny)
     assert "taken for one color picture" in caplog.text
+
+
+def write_folder(name, files):
+    for path, data in files.items():
+        Path(name, path).parent.mkdir(parents=True, exist_ok=True)
+        Path(name, path).write_bytes(data)
+    return name
+
+
+@pytest.mark.parametrize("write", [write_zip, write_folder])
+@pytest.mark.parametrize(
+    ("slices", "previews"),
+    [
+        ("part0000{}.png", ["thumbnail/thumbnail400x400.png", "thumbnail/800x480.png"]),
+        ("{}.png", ["3d.png"]),
+        ("job/{}.png", ["job/preview.png", "job/preview_cropping.png"]),
+        ("slice/000{}.png", ["preview/huge.png", "preview/tiny.png"]),
+        ("{}.png", ["Preview_Top.png", "Preview_FLT_48.png", "Thumbnail1.png", "cube_preview.png"]),
+        ("layer_images/layer_{}.png", ["preview_images/preview_0.png"]),
+    ],
+)
+def test_a_slicers_previews_are_no_slices(tiny, write, slices, previews, caplog):
+    files = {slices.format(n): png_bytes(255) for n in (1, 2)} | dict.fromkeys(
+        previews, png_bytes(0)
+    )
+    duty = dmdplanes.estimate_duty(write("plate", files), device=tiny)
+    assert (duty.frames, duty.mean_on) == (2, 1)
+    assert "preview" in caplog.text
+
+
+@pytest.mark.parametrize(
+    "names",
+    [
+        ["preview.png", "menu.png", "ad1.png"],
+        ["3d.png", "ad1.png", "menu2.png"],
+        ["preview1.png", "preview2.png"],
+    ],
+)
+def test_a_picture_that_is_only_named_like_a_preview_counts(tiny, names):
+    assert len(shown(write_folder("ads", dict.fromkeys(names, png_bytes(9))), tiny)) == len(names)
+
+
+@pytest.mark.parametrize("write", [write_zip, write_folder])
+def test_a_file_servers_own_folders_are_no_content(tiny, write):
+    own = ["#recycle", "#snapshot", "@Recycle", "@Recently-Snapshot", "@eaDir", "~snapshot", ".zfs"]
+    own += ["$RECYCLE.BIN", "RECYCLER", "System Volume Information", "lost+found", "trashbox"]
+    own += ["Network Trash Folder", "@GMT-2024.01.01-00.00.00", "@__thumb", "@sharebin"]
+    content = ["#1 hits", "@home", "snapshots", "recycling", "@snapchat"]
+    files = {
+        f"share/{folder}/a.png": png_bytes(255 * (folder in content)) for folder in own + content
+    }
+    duty = dmdplanes.estimate_duty(write("server", files), device=tiny)
+    assert (duty.frames, duty.mean_on) == (len(content), 1)

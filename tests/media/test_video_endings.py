@@ -2,6 +2,7 @@
 
 import os
 import struct
+from fractions import Fraction
 from pathlib import Path
 
 import av
@@ -88,11 +89,21 @@ def test_empty_chunks_at_the_end_of_an_avi_repeat_its_last_frame(tiny, codec, b_
     assert numbers_and_lengths(route("in.avi"), tiny) == (list(range(10)), [0.1] * 9 + [4.1])
 
 
-def test_empty_packets_at_the_end_repeat_the_last_frame(tiny):
-    data = numbered("in.ivf", range(10), "libvpx-vp9", rate=10).read_bytes()
-    empty = b"".join(struct.pack("<IQ", 0, tick) for tick in range(10, 50))
-    Path("in.ivf").write_bytes(data + empty)
-    assert numbers_and_lengths("in.ivf", tiny)[1] == [0.1] * 9 + [4.1]
+@pytest.mark.parametrize("route", ROUTES)
+@pytest.mark.parametrize("name", ["in.ivf", "in.mkv", "in.nut"])
+def test_empty_packets_at_the_end_repeat_the_last_frame(tiny, name, route):
+    with (
+        av.open(numbered("in.webm", range(10), "libvpx-vp9", rate=10)) as old,
+        av.open(name, "w") as new,
+    ):
+        stream = new.add_stream_from_template(old.streams.video[0], opaque=True)
+        coded = [bytes(packet) for packet in old.demux() if packet.size]
+        for tick, data in enumerate([*coded, *[b""] * 40]):
+            packet = av.Packet(data)
+            packet.stream, packet.time_base = stream, Fraction(1, 10)
+            packet.pts, packet.dts, packet.duration, packet.is_keyframe = tick, tick, 1, not tick
+            new.mux(packet)
+    assert numbers_and_lengths(route(name), tiny)[1] == [0.1] * 9 + [4.1]
 
 
 def last_frame_offset(name):

@@ -7,10 +7,12 @@ where its pictures follow one another.
 import io
 import math
 import struct
+import warnings
 import zlib
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from functools import lru_cache, partial
+from functools import lru_cache, partial, reduce
+from operator import getitem
 from pathlib import Path
 from typing import IO, Any
 
@@ -116,7 +118,12 @@ def matlab_arrays(file: Path, name: Path) -> Iterator[list[StoredArray]]:
                     f"{name}: {label} is over the limit of {MAX_UNPACKED_BYTES >> 30} GiB; save it "
                     "as one (H, W, N) array, or with -v7.3"
                 )
-            return loadmat(data, variable_names=[label], mat_dtype=True)[label]
+            # Only `mat_dtype` tells a double from the uint8 that it is stored as. But it casts
+            # complex numbers to real ones, and then a second reading must tell which they were.
+            with warnings.catch_warnings(record=True) as casts:
+                warnings.simplefilter("always", np.exceptions.ComplexWarning)
+                typed = loadmat(data, variable_names=[label], mat_dtype=True)[label]
+            return typed, loadmat(data, variable_names=[label])[label] if casts else typed
 
         arrays: list[StoredArray] = []
         for variable, (label, shape, kind) in zip(variables, whosmat(data), strict=True):
@@ -131,9 +138,10 @@ def _arrays_of(
         return
     # Whole numbers are stored in the smallest type that holds them, and grow as they are loaded.
     item_bytes = np.dtype(_NUMBER_CLASSES.get(kind, "f8")).itemsize
-    whole = partial(load, label, max(variable.size_bytes, item_bytes * math.prod(shape)))
+    both = partial(load, label, max(variable.size_bytes, item_bytes * math.prod(shape)))
+    whole = partial(_at, both, (0,))
     if kind in ("cell", "struct"):
-        yield from _nested(whole, label, ())
+        yield from _nested(both, label, ())
     elif variable.is_sparse:
         yield StoredArray(label, shape, partial(_read_whole, whole), (), True, kind == "logical")
     elif kind in _NUMBER_CLASSES and all(shape) and (numbers := variable.numbers()):
@@ -157,18 +165,19 @@ def _arrays_of(
         yield StoredArray(label)
 
 
+def _at(get: Callable[[], Any], place: tuple[Any, ...]) -> Any:
+    return reduce(getitem, place, get())
+
+
 def _nested(get: Callable[[], Any], label: str, place: tuple[Any, ...]) -> Iterator[StoredArray]:
-    """The arrays in a cell or struct. Each is found anew by its place, so that none is kept."""
+    """The arrays in a cell or struct. Each is found anew by its place, so that none is kept.
 
-    def own() -> Any:
-        value = get()
-        for key in place:
-            value = value[key]
-        return value
-
+    `get` gives the variable twice: in MATLAB's types, and with its complex numbers intact.
+    """
+    own = partial(_at, get, (0, *place))
     value = own()
     dtype, shape = getattr(value, "dtype", np.dtype("U")), getattr(value, "shape", ())
-    if dtype.kind in "biuf":
+    if dtype.kind in "biuf" and not np.iscomplexobj(_at(get, (1, *place))):
         yield StoredArray(label, shape, partial(_read_whole, own), (), True, dtype.kind == "b")
     elif dtype.names or dtype.kind == "O":
         for number, backward in enumerate(np.ndindex(shape[::-1]), 1):

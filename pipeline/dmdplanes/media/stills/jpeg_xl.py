@@ -6,6 +6,7 @@ from typing import IO
 import numpy as np
 
 from dmdplanes.errors import Error
+from dmdplanes.model.color import PRIMARIES_BY_TAG
 from dmdplanes.render.picture import check_size
 
 from ..boxes import boxes, content
@@ -126,10 +127,12 @@ class JpegXlReader(ImageReader):
         is_float = samples.dtype.kind == "f"
         samples = samples if is_float else widened(samples, self._depth)
         colors = 1 if samples.shape[2] < 3 else 3
-        if is_float and self._color.transfer == _LINEAR:
+        if self._color.transfer == _LINEAR and (is_float or colors == 1):
+            samples = samples if is_float else samples / np.iinfo(samples.dtype).max
             alpha = samples[..., colors, None] if self._has_straight_alpha else 1
             light = samples[..., :colors] * alpha
-            return Page(light if colors > 1 else light[..., 0], is_light=True)
+            own = ColorSpace(chromaticities=PRIMARIES_BY_TAG.get(self._color.primaries))
+            return Page(light if colors > 1 else light[..., 0], color=own, is_light=True)
         samples = samples[..., : colors + self._has_straight_alpha]
         samples = samples.clip(0, 1) if is_float else samples
         return Page(samples[..., 0] if samples.shape[2] == 1 else samples, color=self._color)

@@ -7,7 +7,7 @@ through FFmpeg's scaler. So FFmpeg's decoder is called directly.
 import re
 import struct
 from pathlib import Path
-from typing import IO, Any
+from typing import IO, Any, NamedTuple
 
 import numpy as np
 
@@ -21,9 +21,18 @@ from .pages import ImageReader, Page
 
 EXR_START, RADIANCE_STARTS = b"\x76\x2f\x31\x01", (b"#?RADIANCE", b"#?RGBE")
 _HEADER_BYTES = 2**20
-_MULTIPART = 0x10  # A flag in an EXR's second version byte.
+_TILED, _MULTIPART = 0x02, 0x10  # Flags in an EXR's second version byte.
+_DWA = (b"\x08", b"\x09")
 # What renderers call the finished picture, the likeliest first.
 _FINAL_LAYERS = ("^$", r"^Composite\.Combined$", r"(?i)\b(combined|beauty|rgba?|image|final\w*)$")
+
+
+class _Part(NamedTuple):
+    """One header of an EXR file, and where it is."""
+
+    attributes: dict[bytes, bytes]
+    start: int
+    end: int
 
 
 class LightReader(ImageReader):
@@ -32,7 +41,7 @@ class LightReader(ImageReader):
         file.seek(0)
         head = file.read(_HEADER_BYTES)
         self._codec, self._color = "exr" if head.startswith(EXR_START) else "hdr", ColorSpace()
-        self._table_offset, self._options = 0, {"max_pixels": str(MAX_PIXELS)}
+        self._options = {"max_pixels": str(MAX_PIXELS)}
         if self._codec == "exr":
             self._read_exr_header(head)
         elif size := re.search(rb"\n-Y (\d+) \+X (\d+)\n", head):
@@ -41,31 +50,31 @@ class LightReader(ImageReader):
             raise ValueError("it states no size from the top left")
 
     def _read_exr_header(self, head: bytes) -> None:
-        parts, at = list[dict[bytes, bytes]](), 8
-        while head[at] and (not parts or head[5] & _MULTIPART):
-            attributes, at = _exr_attributes(head, at)
-            parts.append(attributes)
-        self._table_offset = at + bool(head[5] & _MULTIPART)
-        self._are_tiled = [b"tiles" in part for part in parts]
-        layers = [(at, name) for at, part in enumerate(parts) for name in _color_layers(part)]
+        self._parts = parts = [_exr_part(head, 8)]
+        while head[5] & _MULTIPART and head[parts[-1].end]:
+            parts.append(_exr_part(head, parts[-1].end))
+        layers = [
+            (number, layer, layer or part.attributes.get(b"name", b"").decode(errors="replace"))
+            for number, part in enumerate(parts)
+            for layer in _color_layers(part)
+        ]
         if not layers:
             raise Error(f"{self.name}: it has no R, G and B channels, and no Y; save it with them")
-
-        def title(layer: tuple[int, str]) -> str:
-            return layer[1] or parts[layer[0]].get(b"name", b"").decode(errors="replace")
-
-        def rank(layer: tuple[int, str]) -> int:
-            found = (at for at, name in enumerate(_FINAL_LAYERS) if re.search(name, title(layer)))
-            return next(found, len(_FINAL_LAYERS))
-
-        number, layer = chosen = min(layers, key=rank)
-        if len(layers) > 1 and title(chosen):
-            self.warn("layer", f"of its {len(layers)} layers of color, {title(chosen)!r} is shown")
-        self._options |= {"part": str(number), "layer": layer}
+        final = (each for name in _FINAL_LAYERS for each in layers if re.search(name, each[2]))
+        self._number, self._options["layer"], title = next(final, layers[0])
+        if len(layers) > 1 and title:
+            self.warn("layer", f"of its {len(layers)} layers of color, {title!r} is shown")
+        attributes = parts[self._number].attributes
+        channels = _channels(parts[self._number])
+        if attributes[b"compression"] in _DWA and not _is_plain_rgb(channels):
+            raise Error(  # FFmpeg would give black.
+                f"{self.name}: DWA compression can be read only for RGB with no other channels; "
+                "save it with ZIP compression"
+            )
         for window in (b"displayWindow", b"dataWindow"):
-            left, top, right, bottom = struct.unpack("<4i", parts[number][window])
+            left, top, right, bottom = struct.unpack("<4i", attributes[window])
             check_size(right - left + 1, bottom - top + 1, self.name)
-        if own := parts[number].get(b"chromaticities"):
+        if own := attributes.get(b"chromaticities"):
             self._color = ColorSpace(chromaticities=Primaries(*struct.iter_unpack("<2f", own)))
 
     def page(self, index: int) -> Page:
@@ -73,7 +82,9 @@ class LightReader(ImageReader):
 
         self.file.seek(0)
         data = self.file.read()
-        if self._table_offset and not _has_every_block(data, self._table_offset, self._are_tiled):
+        if self._codec == "exr" and data[5] & _MULTIPART:
+            data = _single_part(data, self._parts, self._number)
+        if self._codec == "exr" and not _has_every_block(data):
             raise ValueError("it is cut short")
         decoder: Any = av.CodecContext.create(self._codec, "r")
         decoder.options = dict(self._options)
@@ -96,37 +107,62 @@ class LightReader(ImageReader):
         return Page(light, color=self._color, is_light=True)
 
 
-def _exr_attributes(head: bytes, at: int) -> tuple[dict[bytes, bytes], int]:
-    """Those of one part, and where they end."""
-    attributes = {}
+def _exr_part(head: bytes, start: int) -> _Part:
+    attributes, at = {}, start
     while head[at]:
         type_at = head.index(b"\0", at) + 1
         size_at = head.index(b"\0", type_at) + 1
         end = size_at + 4 + int.from_bytes(head[size_at : size_at + 4], "little")
         attributes[head[at : type_at - 1]], at = head[size_at + 4 : end], end
-    return attributes, at + 1
+    return _Part(attributes, start, at + 1)
 
 
-def _color_layers(attributes: dict[bytes, bytes]) -> list[str]:
+def _channels(part: _Part) -> dict[str, int]:
+    """Each one's name, and the code for its type."""
+    found = re.findall(rb"([^\0]+)\0(.).{15}", part.attributes[b"channels"], re.DOTALL)
+    return {name.decode(errors="replace"): kind[0] for name, kind in found}
+
+
+def _is_plain_rgb(channels: dict[str, int]) -> bool:
+    names = {name.rpartition(".")[2] for name in channels}
+    is_rgb = len(names) == len(channels) and names | {"A"} == set("RGBA")
+    return is_rgb and len(set(channels.values())) == 1
+
+
+def _color_layers(part: _Part) -> list[str]:
     """Those with R, G and B, and then those with just Y. Channels with no layer are in ""."""
     layers: dict[str, set[str]] = {}
-    for name in re.findall(rb"([^\0]+)\0.{16}", attributes[b"channels"], re.DOTALL):
-        layer, _, channel = name.decode(errors="replace").rpartition(".")
+    for name in _channels(part):
+        layer, _, channel = name.rpartition(".")
         layers.setdefault(layer, set()).add(channel.upper())
     colored = [layer for layer, own in layers.items() if own >= {"R", "G", "B"}]
     return colored + [layer for layer, own in layers.items() if "Y" in own and not own & {"X", "R"}]
 
 
-def _has_every_block(data: bytes, table_offset: int, are_tiled: list[bool]) -> bool:
-    """FFmpeg fills in black for a block that is missing. `are_tiled` is for each part."""
-    at, table_end, last = table_offset, len(data), 0
+def _single_part(data: bytes, parts: list[_Part], number: int) -> bytes:
+    """One part of a multi-part file, as a file. FFmpeg would give black for any but the first."""
+    counts = [int.from_bytes(part.attributes[b"chunkCount"], "little") for part in parts]
+    own, table_at = parts[number], parts[-1].end + 1 + 8 * sum(counts[:number])
+    is_tiled = b"tiles" in own.attributes
+    flags = data[5] & ~_MULTIPART | _TILED * is_tiled
+    header = data[:5] + bytes([flags, 0, 0]) + data[own.start : own.end]
+    offsets = struct.unpack_from(f"<{counts[number]}Q", data, table_at)
+    # Each block begins with its part's number, which the new offsets skip.
+    shift = len(header) + 8 * len(offsets) + 4
+    table = (offset and offset + shift for offset in offsets)
+    return header + struct.pack(f"<{len(offsets)}Q", *table) + data
+
+
+def _has_every_block(data: bytes) -> bool:
+    """FFmpeg fills in black for a block that is missing."""
+    head_bytes = 20 if data[5] & _TILED else 8
+    part = _exr_part(data, 8)
+    stated_count = int.from_bytes(part.attributes.get(b"chunkCount", b""), "little")
+    at, table_end, last = part.end, part.end + 8 * stated_count if stated_count else len(data), 0
     while at < table_end:  # The table ends where the first block begins.
         offset = int.from_bytes(data[at : at + 8], "little")
         if not offset:
             return False
         at, table_end, last = at + 8, min(table_end, offset), max(last, offset)
-    part_bytes = 4 if data[5] & _MULTIPART else 0
-    part = int.from_bytes(data[last : last + part_bytes], "little")
-    head_bytes = part_bytes + (20 if any(are_tiled[part : part + 1]) else 8)
     size = int.from_bytes(data[last + head_bytes - 4 : last + head_bytes], "little")
     return last + head_bytes + size <= len(data)

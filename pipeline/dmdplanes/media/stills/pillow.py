@@ -147,9 +147,8 @@ class PillowReader(ImageReader):
     def _samples(self) -> NDArray[Any]:
         self._load()
         samples = pillow_samples(self._image)
-        has_alpha = samples.shape[2:] in ((2,), (4,))
-        if has_alpha and self._image.format == "TGA" and not _has_tga_alpha(self.file):
-            return samples[..., 0] if samples.shape[2] == 2 else samples[..., :3]
+        if self._image.format == "TGA" and samples.shape[2:] in ((2,), (4,)):
+            return _as_tga_means(samples, self.file)
         return samples
 
     def _load(self) -> None:
@@ -206,8 +205,8 @@ def _opencv_samples(data: bytes) -> NDArray[Any]:
     )
 
 
-def _has_tga_alpha(file: IO[bytes]) -> bool:
-    """Pillow takes any spare bits for alpha. Writers do not agree on a 16-bit pixel's one bit."""
+def _as_tga_means(samples: NDArray[Any], file: IO[bytes]) -> NDArray[Any]:
+    """Pillow takes any spare bits for alpha, though the header or footer may say otherwise."""
     with _position_kept(file):
         file.seek(0)
         header = file.read(18)
@@ -217,8 +216,12 @@ def _has_tga_alpha(file: IO[bytes]) -> bool:
         extension = int.from_bytes(footer[:4], "little") * footer.endswith(b"TRUEVISION-XFILE.\0")
         file.seek(extension + _TGA_ALPHA_KIND_AT)
         kind = file.read(1) if extension else b""
-    # Premultiplied colors are over black already.
-    return not is_16_bit_color and (kind == _TGA_STRAIGHT_ALPHA if kind else header[17] % 16 > 0)
+    colors, alpha = samples[..., :-1], samples[..., -1]
+    if not (kind == _TGA_STRAIGHT_ALPHA if kind else header[17] % 16):
+        return colors  # If they are premultiplied, they are over black already.
+    if is_16_bit_color:  # Whose one bit Pillow inverts, and many writers leave at 0 throughout.
+        return colors if alpha.all() else np.dstack([colors, ~alpha])
+    return samples
 
 
 @contextmanager

@@ -17,6 +17,7 @@ from dmdplanes.system.messages import time_text
 
 from ..source import Warn
 from .ffmpeg import as_fraction
+from .matroska import empty_blocks
 from .timestamps import JOINABLE_FORMATS, is_clock_break
 from .track import Track
 
@@ -24,6 +25,7 @@ _FORMATS_THAT_STATE_AN_END = ("matroska", "mov", "flv", "asf")  # For others, FF
 _FORMATS_WITHOUT_DURATIONS = ("flv", "asf")
 _LONG_HOLD_S = 1
 _RECENT_FRAMES = 32
+_IVF_FRAME_HEADER_BYTES = 12
 
 
 @dataclass
@@ -90,7 +92,7 @@ class Ending:
         rest_s = self._stated_end_s() - start_s
         if abs(rest_s - length_s) > MILLISECOND_S and rest_s > -MILLISECOND_S:
             length_s = self._up_to_stated_end(length_s, rest_s, steps_s, sound_s)
-        length_s = max(length_s, self._repeated_ticks() * time_base)
+        length_s = max(length_s, self._repeated_s(stated_s))
         if sound_s - length_s > _LONG_HOLD_S:
             self._warn_of_hold(sound_s, "its sound goes on after its video")
             return sound_s
@@ -134,14 +136,24 @@ class Ending:
                 plain.seek(self._last_stamp * track.time_base)
             return any(each.duration for each in plain.packets() if each.pts == self._last_stamp)
 
-    def _repeated_ticks(self) -> int:
-        """Of the last frame together with the empty packets that repeat it; 0 if none do."""
-        if self._track.format != "avi":
-            return max(0, self._repeats_end - self._last_stamp) if self._repeats_end else 0
-        # FFmpeg gives no packet for an AVI's empty chunks.
-        after = self._track.bytes_from(self._offset + self._bytes + self._bytes % 2)
-        count = _empty_chunks(after, self._track.stream.index)
-        return count and 1 + count
+    def _repeated_s(self, each_s: Fraction) -> Fraction:
+        """Of the last frame together with the empty packets that repeat it; 0 if none do.
+
+        For most containers FFmpeg drops those, so they are counted in the bytes after that frame.
+        """
+        track, count = self._track, 0
+        if track.format == "avi":
+            after = track.bytes_from(self._offset + self._bytes + self._bytes % 2)
+            count, each_s = _empty_avi_chunks(after, track.stream.index), track.time_base
+        elif track.format == "ivf":
+            after = track.bytes_from(self._offset + _IVF_FRAME_HEADER_BYTES + self._bytes)
+            count = len(after) // _IVF_FRAME_HEADER_BYTES
+            each_s = each_s or track.time_base
+        elif track.format == "matroska" and self._last_ticks:
+            count = empty_blocks(track.bytes_from(self._offset), self._bytes)
+        elif self._repeats_end:
+            return (self._repeats_end - self._last_stamp) * track.time_base
+        return (1 + count) * each_s if count else Fraction(0)
 
     def _sound_end_s(self, start_s: Fraction) -> Fraction:
         """Of a joined recording, only the sound that plays along with the last frame counts."""
@@ -157,7 +169,7 @@ class Ending:
         return max(ends_s, default=start_s)
 
 
-def _empty_chunks(data: bytes, track_index: int) -> int:
+def _empty_avi_chunks(data: bytes, track_index: int) -> int:
     """How many of an AVI track's frames among these chunks have no data."""
     own, count, at = re.compile(rb"%02dd[bc]" % track_index), 0, 0
     while at + 8 <= len(data):

@@ -1,17 +1,19 @@
 """What FFmpeg does not tell of a Matroska file: its crop, and where its elements break off."""
 
+import io
 from collections.abc import Iterator
 from typing import IO, NamedTuple
 
 from ..geometry import Crop
 
 SEGMENT, _CLUSTER = 0x18538067, 0x1F43B675
+_SIMPLE_BLOCK, _BLOCK_GROUP, _BLOCK, _BLOCK_HEADER_BYTES = 0xA3, 0xA0, 0xA1, 4
 _TRACKS, _TRACK, _VIDEO = 0x1654AE6B, 0xAE, 0xE0
 _CROP_EDGES = (0x54CC, 0x54BB, 0x54DD, 0x54AA)  # PixelCropLeft, -Top, -Right and -Bottom
 _KNOWN = {
     *(0x1A45DFA3, SEGMENT, 0xEC, 0xBF),  # EBML header; Void and CRC-32, which may stand anywhere
     *(_CLUSTER, 0x114D9B74, 0x1549A966, _TRACKS, 0x1C53BB6B, 0x1941A469, 0x1043A770, 0x1254C367),
-    *(0xE7, 0x5854, 0xA7, 0xAB, 0xA3, 0xA0, 0xAF),  # What a cluster holds
+    *(0xE7, 0x5854, 0xA7, 0xAB, _SIMPLE_BLOCK, _BLOCK_GROUP, 0xAF),  # What a cluster holds
 }
 
 
@@ -44,6 +46,18 @@ def video_crops(file: IO[bytes]) -> Iterator[Crop]:
     for track in _children(file, tracks, _TRACK) if tracks else ():
         for video in _children(file, track, _VIDEO):
             yield Crop(*(_number(file, video, edge) for edge in _CROP_EDGES))
+
+
+def empty_blocks(data: bytes, frame_bytes: int) -> int:
+    """How many of a track's blocks hold no frame. `data` starts inside an earlier one."""
+    file, offset, count = io.BytesIO(data), _BLOCK_HEADER_BYTES + frame_bytes, 0
+    while offset < len(data) and (element := element_at(file, offset)):
+        is_empty = element.end == element.start + _BLOCK_HEADER_BYTES
+        is_own = data[element.start : element.start + 1] == data[:1]  # The track's number.
+        count += element.name in (_SIMPLE_BLOCK, _BLOCK) and is_empty and is_own
+        is_entered = element.name in (_CLUSTER, _BLOCK_GROUP)
+        offset = element.start if is_entered or not element.end else element.end
+    return count
 
 
 def _children(file: IO[bytes], parent: Element, name: int) -> Iterator[Element]:
