@@ -10,18 +10,25 @@ import random
 import re
 from collections import Counter
 from dataclasses import asdict
+from fractions import Fraction
 from pathlib import Path
 
+import imagecodecs
 import numpy as np
 import pytest
+from PIL import Image
+from scipy.io import savemat
 
 import dmdplanes
 from dmdplanes import timeline
 from dmdplanes.duty.library.playlist import read_playlist
+from dmdplanes.media.recognize import open_source
+from dmdplanes.media.source import ReadContext
 from dmdplanes.model import devices
+from dmdplanes.model.settings import Settings
 from dmdplanes.model.thermal.derating import read_derating
 from support import dump_reader
-from support.media import counting_video, noise
+from support.media import counting_video, noise, write_exr
 
 CASES = int(os.environ.get("DMDPLANES_FUZZ_CASES", "150"))
 SEED = os.environ.get("DMDPLANES_FUZZ_SEED", "0")
@@ -91,7 +98,8 @@ def fuzz(name, original, mutate, read):
         try:
             read(Path(name))
             outcomes["read"] += 1
-        except dmdplanes.Error:
+        except dmdplanes.Error as error:
+            assert not isinstance(error, dmdplanes.errors.ResourceError), case
             outcomes["refused"] += 1
         except Exception as error:
             error.add_note(f"case {case} of seed {SEED}, left in {Path(name).absolute()}")
@@ -168,3 +176,35 @@ def test_dumps(tiny_shifted, compress, use):
         "export": lambda path: dmdplanes.export(path, "out.bin", format="raw", force=True),
     }
     fuzz("in.dmdp", Path("sound.dmdp").read_bytes(), mutated_dump, uses[use])
+
+
+def mutated_bytes(data, pick):
+    """Mostly in the header, where a change reaches our own parsers."""
+    data = bytearray(data)
+    for _ in range(pick.randint(1, 3)):
+        at = pick.randrange(min(len(data), pick.choice([64, 400, len(data)])))
+        data[at] = pick.choice([0, 1, 127, 255, pick.randrange(256)])
+    return bytes(data)
+
+
+def sample_media(name):
+    stack = noise(12, 10, 5)
+    if name.endswith(".mat"):
+        savemat(name, {"x": stack, "s": {"y": stack[..., 0]}})
+    elif name.endswith(".exr"):
+        write_exr(name, stack[..., :3] / 255)
+    elif name.endswith(".jxl"):
+        Path(name).write_bytes(imagecodecs.jpegxl_encode(stack[..., :3].copy(), effort=1))
+    else:
+        Image.fromarray(stack[..., :3]).quantize(9).save(name)
+    return Path(name).read_bytes()
+
+
+@pytest.mark.parametrize("name", ["in.bmp", "in.tga", "in.png", "in.exr", "in.jxl", "in.mat"])
+def test_images(name):
+    def read(path):
+        context = ReadContext(Settings.of({}), Fraction(1), warn=lambda *_: None)
+        for span in open_source(path, context).spans():
+            span.load()
+
+    fuzz(name, sample_media(name), mutated_bytes, read)

@@ -1,13 +1,17 @@
 """Absurd inputs are refused before they take memory, and real ones pass."""
 
+import errno
 import json
+import os
 import struct
 import subprocess
+import sys
 import zipfile
 import zlib
 from functools import cache
 from pathlib import Path
 
+import av
 import numpy as np
 import pillow_heif
 import pytest
@@ -17,8 +21,9 @@ import zstandard
 import dmdplanes
 from support import dump_reader
 from support.command import PROCESS
-from support.media import flat_image, frame_of, write_exr, write_video
+from support.media import counting_video, flat_image, frame_of, write_exr, write_video
 from support.planes import dump_levels
+from support.recordings import gray_frame
 
 resource = pytest.importorskip("resource")
 MEMORY_CAP_BYTES = 10**9
@@ -152,3 +157,55 @@ def test_8k_video_passes():
     levels = dump_levels("out.dmdp")
     assert (levels[..., :960] == 0).all()
     assert (levels[..., 960:] == 255).all()
+
+
+SHORT_OF_MEMORY = """if True:
+    import resource, sys, dmdplanes
+    name, device = sys.argv[1:]
+
+    def frames():
+        return dmdplanes.estimate_duty([name, "small.png"], device=device, cache=False, threads=1).frames
+
+    whole = frames()
+    for spare_mb in range(2, 400, 7):
+        used = int(open("/proc/self/statm").read().split()[0]) * resource.getpagesize()
+        resource.setrlimit(resource.RLIMIT_AS, (used + spare_mb * 2**20, resource.RLIM_INFINITY))
+        try:
+            sys.exit(print("read" if frames() == whole else "skipped"))
+        except (dmdplanes.errors.ResourceError, MemoryError):
+            print("stopped")
+"""
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="it reads /proc")
+@pytest.mark.parametrize("name", ["in.mp4", "in.webp"])
+def test_a_lack_of_memory_is_not_the_files_fault(tiny, name):
+    """Both decoders report it as bad data."""
+    flat_image("small.png", "red")
+    if name == "in.webp":
+        flat_image(name, "red", (2500, 2000))
+    else:
+        write_video(
+            name, [gray_frame(99, (2160, 3840)) for _ in range(2)], "libx264", preset="ultrafast"
+        )
+    eager = {
+        "MALLOC_MMAP_THRESHOLD_": "65536",
+        "MALLOC_ARENA_MAX": "1",
+        "OPENBLAS_NUM_THREADS": "1",
+    }
+    command = [sys.executable, "-c", SHORT_OF_MEMORY, name, tiny]
+    said = subprocess.run(command, capture_output=True, text=True, env=os.environ | eager)
+    assert set(said.stdout.split()) == {"stopped", "read"}, said.stderr
+
+
+@pytest.mark.parametrize("number", [errno.EAGAIN, errno.ENOMEM])
+def test_a_decoder_that_cannot_start_stops_the_run(tiny, number, monkeypatch):
+    class Starved:
+        name, thread_count = "ffv1", 1
+
+        def decode(self, packet):
+            av.error.err_check(-number)
+
+    monkeypatch.setattr("dmdplanes.media.video.source.create_decoder", lambda *_, **__: Starved())
+    with pytest.raises(dmdplanes.errors.ResourceError, match="not at fault"):
+        dmdplanes.estimate_duty([counting_video("in.mkv"), flat_image("a.png", "red")], device=tiny)

@@ -4,6 +4,7 @@ import socket
 import struct
 import tracemalloc
 import zlib
+from fractions import Fraction
 from pathlib import Path
 
 import h5py
@@ -13,6 +14,9 @@ from scipy.io import savemat
 from scipy.sparse import csc_matrix
 
 import dmdplanes
+from dmdplanes.media.recognize import open_source
+from dmdplanes.media.source import ReadContext
+from dmdplanes.model.settings import Settings
 from support.command import refusal, run
 from support.media import flat_image, noise
 from support.planes import shown
@@ -116,7 +120,7 @@ def test_doubles_that_matlab_stored_as_bytes(tiny):
 
 
 @pytest.mark.parametrize(
-    "options", [{}, {"chunks": (2, 8, 8), "compression": "gzip"}, {"dtype": ">f4"}]
+    "options", [{}, {"chunks": (2, 8, 2), "compression": "gzip"}, {"dtype": ">f4"}]
 )
 @pytest.mark.parametrize("saved", [STACK, last(STACK), PATTERNS])
 def test_hdf5_arrays(tiny, saved, options):
@@ -173,18 +177,18 @@ def test_a_wrong_checksum_is_reported(tiny):
     data = bytearray(save_matlab("7", x=last(STACK)).read_bytes())
     data[len(data) // 2] ^= 1
     Path("in.mat").write_bytes(data)
-    assert "damaged" in run("convert", "in.mat", "-o", "a.dmdp", "--device", tiny, expect=1).err
+    assert "data check" in run("convert", "in.mat", "-o", "a.dmdp", "--device", tiny, expect=1).err
 
 
 @pytest.mark.parametrize("version", VERSIONS)
 def test_a_stack_is_not_loaded_whole(tiny, version):
-    stack = np.zeros((400, 200, 200), bool)
-    path = save_matlab(version, x=last(stack))
-    shown(path, tiny, frames=1)
+    stack = np.broadcast_to(noise(200, 200), (200, 200, 200))
+    path, context = save_matlab(version, x=last(stack)), ReadContext(Settings.of({}), Fraction(1))
+    open_source(path, context)  # Which imports the readers.
     tracemalloc.start()
     try:
-        assert len(shown(path, tiny, frames=3)) == 3
-        assert tracemalloc.get_traced_memory()[1] < stack.nbytes / 2
+        assert len([span.load().format for span in open_source(path, context).spans()]) == 200
+        assert tracemalloc.get_traced_memory()[1] < stack.size / 2
     finally:
         tracemalloc.stop()
 

@@ -1,6 +1,7 @@
 """Files whose format means something other than what a decoder returns."""
 
 import struct
+from fractions import Fraction
 from pathlib import Path
 
 import imagecodecs
@@ -28,7 +29,8 @@ def test_hevc_fields_make_frames(name, order, parities):
     ramp = np.repeat(np.arange(128)[:, None] % 32 * 6 + 20, 160, axis=1)
     options = {"preset": "ultrafast", "x265-params": "lossless=1:log-level=none:keyint=5"}
     expected = shown(
-        write_video("whole.mp4", [gray_planes(ramp)], "libx265", **options), "own.toml"
+        write_video("whole.mp4", [gray_planes(ramp) for _ in range(4)], "libx265", **options),
+        "own.toml",
     )
     options["x265-params"] += f":interlace={order}"
     fields = [gray_planes(ramp[parity::2]) for _ in range(6) for parity in parities]
@@ -43,13 +45,13 @@ def test_hevc_fields_make_frames(name, order, parities):
 
 @pytest.mark.parametrize("fields", [1, 2])
 def test_an_mxf_shows_only_its_display_area(fields):
-    Path("own.toml").write_text("columns = 128\nrows = 64\n")
+    Path("own.toml").write_text("columns = 128\nrows = 72\n")
     luma = np.full((96, 128), 16)
     luma[32:, 16:112] = 235
     options = {"flags": "+ildct"} if fields == 2 else {}
 
     def stretch(stream):
-        stream.codec_context.sample_aspect_ratio = 1.5  # To 2:1, which is stated for what is shown.
+        stream.codec_context.sample_aspect_ratio = Fraction(4, 3)  # 16:9, said of what is shown.
 
     clip = write_video("in.mxf", [gray_planes(luma)], "mpeg2video", prepare=stretch, **options)
     data = bytearray(clip.read_bytes())

@@ -9,7 +9,6 @@ from typing import TypeVar
 AnyPath = TypeVar("AnyPath", bound=PurePath)
 
 PLAYLIST_SUFFIXES = (".csv", ".tsv", ".m3u", ".m3u8", ".xspf", ".pls", ".xlsx")
-PREVIEW_NAMES = ("thumbnail", "thumbnails", "preview.png", "preview_cropping.png")
 _STILL_SUFFIXES = {
     *(".png", ".jpg", ".jpeg", ".jfif", ".bmp", ".webp", ".tif", ".tiff", ".tga", ".heic", ".heif"),
     *(".hif", ".avif", ".jxl", ".jp2", ".exr", ".hdr", ".dpx", ".dcm", ".psd", ".pbm", ".pgm"),

@@ -26,6 +26,7 @@ _FORMATS_WITHOUT_DURATIONS = ("flv", "asf")
 _LONG_HOLD_S = 1
 _RECENT_FRAMES = 32
 _IVF_FRAME_HEADER_BYTES = 12
+_EMPTY_IVF_FRAME = re.compile(rb"\0{4}(.{8})", re.DOTALL)  # Its size, and its timestamp.
 
 
 @dataclass
@@ -147,8 +148,10 @@ class Ending:
             count, each_s = _empty_avi_chunks(after, track.stream.index), track.time_base
         elif track.format == "ivf":
             after = track.bytes_from(self._offset + _IVF_FRAME_HEADER_BYTES + self._bytes)
-            count = len(after) // _IVF_FRAME_HEADER_BYTES
-            each_s = each_s or track.time_base
+            stamps = [int.from_bytes(own, "little") for own in _EMPTY_IVF_FRAME.findall(after)]
+            if stamps and len(after) == len(stamps) * _IVF_FRAME_HEADER_BYTES:
+                count = len(stamps)
+                each_s = (stamps[-1] - self._last_stamp) * track.time_base / count
         elif track.format == "matroska" and self._last_ticks:
             count = empty_blocks(track.bytes_from(self._offset), self._bytes)
         elif self._repeats_end:
