@@ -99,8 +99,7 @@ def fuzz(name, original, mutate, read):
             read(Path(name))
             outcomes["read"] += 1
         except dmdplanes.Error as error:
-            assert not isinstance(error, dmdplanes.errors.ResourceError), case
-            outcomes["refused"] += 1
+            outcomes["out of memory" if "out of memory" in str(error) else "refused"] += 1
         except Exception as error:
             error.add_note(f"case {case} of seed {SEED}, left in {Path(name).absolute()}")
             raise

@@ -164,7 +164,8 @@ SHORT_OF_MEMORY = """if True:
     name, device = sys.argv[1:]
 
     def frames():
-        return dmdplanes.estimate_duty([name, "small.png"], device=device, cache=False, threads=1).frames
+        options = {"device": device, "cache": False, "threads": 1}
+        return dmdplanes.estimate_duty([name, "small.png"], **options).frames
 
     whole = frames()
     for spare_mb in range(2, 400, 7):

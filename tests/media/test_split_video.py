@@ -145,3 +145,11 @@ def test_a_dvds_menus_are_passed_over_and_a_lost_part_is_reported(tiny, caplog):
     assert "menus" in caplog.text
     parts[1].unlink()
     assert "missing" in refusal("duty", parts[0])
+
+
+def test_lists_of_the_same_text_are_different_videos(tiny):
+    dark, bright = hls("dark", [0] * 20), hls("bright", [70] * 20)
+    assert dark.read_text() == bright.read_text()
+    both = dmdplanes.estimate_duty([dark, bright], device=tiny).mean_on
+    each = [dmdplanes.estimate_duty(path, device=tiny).mean_on for path in (dark, bright)]
+    assert each[0] < both == pytest.approx(np.mean(each))

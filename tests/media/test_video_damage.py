@@ -120,3 +120,10 @@ def test_a_cut_inside_any_packet_is_reported(tiny, name, codec):
         Path(name).write_bytes(whole[:middle])
         with pytest.raises(dmdplanes.Error):
             dmdplanes.convert(name, "cut.dmdp", device=tiny)
+
+
+def test_a_header_that_asks_for_too_much_is_no_lack_of_memory(tiny):
+    data = bytearray(noise_video("in.mp4", **H264).read_bytes())
+    data[data.index(b"stts") + 8] = 0x3F  # How many entries that table has.
+    Path("bad.mp4").write_bytes(data)
+    assert len(dmdplanes.estimate_duty(["in.mp4", "bad.mp4"], device=tiny).skipped) == 1

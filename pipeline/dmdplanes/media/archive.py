@@ -6,9 +6,9 @@ from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from fractions import Fraction
 from pathlib import Path, PurePosixPath
-from tempfile import TemporaryDirectory
+from tempfile import TemporaryDirectory, gettempdir
 
-from dmdplanes.errors import Error
+from dmdplanes.errors import Error, ResourceError
 from dmdplanes.model.spans import Length, Span, one_after_another
 from dmdplanes.render.picture import Picture
 
@@ -44,7 +44,7 @@ class ZipSource(Source):
         super().__init__(path, context)
         self._open_stills, self._warn = open_stills, context.warner_for(path)
         self._members: list[zipfile.ZipInfo] = []
-        self._strays: list[str] = []
+        self._pictureless: list[str] = []
         self._previews: list[str] = []
         count = 0
         with image_errors(path), zipfile.ZipFile(path) as archive:
@@ -57,14 +57,14 @@ class ZipSource(Source):
                     self._members.append(member)
                     count += pictures
                 else:
-                    self._strays.append(member.filename)
+                    self._pictureless.append(member.filename)
         if not self._members:
             raise NotMediaError(f"{path}: it holds no image, and no array of 2 or more axes")
         self.length = Length(count, count * context.still_s())
 
     def spans(self, skip_s: Fraction = Fraction(0)) -> Iterator[Span[Picture]]:
-        if self._strays:
-            self._warn("passed over", passed_over_text(self._strays))
+        if self._pictureless:
+            self._warn("passed over", passed_over_text(self._pictureless))
         if self._previews:
             self._warn("previews", f"passed over the previews {', '.join(self._previews)}")
         if self.path.suffix.lower() == ".npz" and len(self._members) > 1:
@@ -119,8 +119,9 @@ class ZipSource(Source):
             with image_errors(name):
                 folder = stack.enter_context(TemporaryDirectory(ignore_cleanup_errors=True))
                 if member.file_size > shutil.disk_usage(folder).free / 2:
-                    raise Error(
-                        f"{name}: it is too large for the temporary folder; unpack it first"
+                    raise ResourceError(
+                        f"{name}: the temporary folder {gettempdir()} has too little room for it; "
+                        "unpack it first, or set TMPDIR"
                     )
                 file = Path(folder, "member")
                 with archive.open(member) as packed, file.open("wb") as unpacked:

@@ -28,7 +28,7 @@ from .source import (
 
 MAX_UNPACKED_BYTES = 2**30
 """Of what can only be unpacked whole."""
-_MAX_SLAB_BYTES = 2**27
+_MAX_SLAB_VALUES = 2**25
 _MAX_TABLE_SIDE = 4  # MATLAB's numbers and lists have two axes too, as have points and transforms.
 _SMALL_SIDE = 16
 
@@ -40,7 +40,7 @@ class StoredArray:
     """In the order of the program that saved it. Empty for anything but real numbers."""
     read: Callable[[int, slice], NDArray[Any]] | None = None
     """Gives a range along one axis."""
-    together: tuple[int, ...] = ()
+    chunk_shape: tuple[int, ...] = ()
     """Along each axis, how many steps cost no more to read than one."""
     is_matlabs: bool = False
     is_logical: bool = False
@@ -144,8 +144,8 @@ class _LazyPictures:
         index, array, axis = key[-1] if isinstance(key, tuple) else key, self._array, self._axis
         if not 0 <= index - self._first < len(self._slab):
             assert array.read
-            most = max(1, _MAX_SLAB_BYTES // (8 * math.prod(self._picture_shape)))
-            count = min(most, array.together[axis or 0] if array.together else 1)
+            most = max(1, _MAX_SLAB_VALUES // math.prod(self._picture_shape))
+            count = min(most, array.chunk_shape[axis or 0] if array.chunk_shape else 1)
             steps = slice(None) if axis is None else slice(index, index + count)
             with image_errors(self._name, index):
                 slab = array.read(axis or 0, steps)

@@ -62,7 +62,7 @@ def without_later_parts(items: Iterable[T], path_of: Callable[[T], Path]) -> lis
 
 def _content(files: list[Path], origin: Path) -> list[Path]:
     """Those of a folder's or pattern's files that are shown, each just once."""
-    files = _without_strays(without_later_parts(_without_segments(files), Path), origin)
+    files = _with_pictures(without_later_parts(_without_segments(files), Path), origin)
     if not files:
         return []
     top = os.path.commonpath([file.parent for file in files])
@@ -94,16 +94,18 @@ def _without_segments(files: list[Path]) -> list[Path]:
     return [file for file in files if os.path.realpath(file) not in taken]
 
 
-def _without_strays(files: list[Path], origin: Path) -> list[Path]:
+def _with_pictures(files: list[Path], origin: Path) -> list[Path]:
     """Looks into the files whose names say nothing, and leaves out those that hold no picture.
 
     If those are all there is, they stay: as headerless frames, or to be refused with a cause.
     """
-    strays = {file for file in files if not is_named_as_media(file) and not may_hold_pictures(file)}
-    if not strays or len(strays) == len(files):
+    pictureless = {
+        file for file in files if not is_named_as_media(file) and not may_hold_pictures(file)
+    }
+    if not pictureless or len(pictureless) == len(files):
         return files
-    notice(f"{origin}: {passed_over_text([file.name for file in files if file in strays])}")
-    return [file for file in files if file not in strays]
+    notice(f"{origin}: {passed_over_text([file.name for file in files if file in pictureless])}")
+    return [file for file in files if file not in pictureless]
 
 
 def _matches(pattern: Path) -> Iterable[Path]:

@@ -25,7 +25,8 @@ from dmdplanes.errors import Error
 
 from .array_files import MAX_UNPACKED_BYTES, StoredArray
 
-_HEADER_BYTES, _COMPRESSED, _SPARSE_CLASS, _COMPLEX_FLAG = 128, 15, 5, 0x800
+_HEADER_BYTES, _ARRAY, _COMPRESSED, _TEXT_TYPES = 128, 14, 15, (16, 17, 18)
+_CHAR_CLASS, _SPARSE_CLASS, _LAST_NUMBER_CLASS, _COMPLEX_FLAG = 4, 5, 15, 0x800
 _STORED_TYPES = {1: "i1", 2: "u1", 3: "i2", 4: "u2", 5: "i4", 6: "u4", 7: "f4", 9: "f8"}
 _STORED_TYPES |= {12: "i8", 13: "u8"}
 _NUMBER_CLASSES = {"double": "f8", "single": "f4", "logical": "u1"}
@@ -92,6 +93,23 @@ class _Variable:
             (kind % 2**16, kind >> 16, position + 4) if kind >> 16 else (kind, size, position + 8)
         )
 
+    def check_structure(self, start: int = 8, end: int | None = None) -> None:
+        """SciPy crashes where it expects numbers and finds anything else."""
+        end = self.size_bytes if end is None else end
+        (flags,) = struct.unpack(f"{self.byte_order}I", self.read(start + 8, 4))
+        kinds, position = [], start + 16
+        while position < end:
+            kind, size, at = self._tag_at(position)
+            if kind == _ARRAY and size:
+                self.check_structure(at, at + size)
+            kinds.append(kind)
+            position = at + size + -(at + size) % 8
+        holds_values = _CHAR_CLASS <= flags % 256 <= _LAST_NUMBER_CLASS
+        # The shape, the name, a sparse array's two indexes, and the real and imaginary parts.
+        count = 3 + 2 * (flags % 256 == _SPARSE_CLASS) + bool(flags & _COMPLEX_FLAG)
+        if holds_values and (len(kinds) != count or not {*_STORED_TYPES, *_TEXT_TYPES} >= {*kinds}):
+            raise ValueError("a variable is damaged")
+
     def numbers(self) -> tuple[np.dtype[Any], int] | None:
         """The type in which they are stored, and where they start. None if they are complex."""
         position = 8
@@ -112,12 +130,13 @@ def matlab_arrays(file: Path, name: Path) -> Iterator[list[StoredArray]]:
             variables.append(_Variable(data, offset, byte_order))
 
         @lru_cache(1)
-        def load(label: str, size_bytes: int) -> Any:
+        def load(variable: _Variable, label: str, size_bytes: int) -> Any:
             if size_bytes > MAX_UNPACKED_BYTES:
                 raise Error(
                     f"{name}: {label} is over the limit of {MAX_UNPACKED_BYTES >> 30} GiB; save it "
                     "as one (H, W, N) array, or with -v7.3"
                 )
+            variable.check_structure()
             # Only `mat_dtype` tells a double from the uint8 that it is stored as. But it casts
             # complex numbers to real ones, and then a second reading must tell which they were.
             with warnings.catch_warnings(record=True) as casts:
@@ -138,7 +157,7 @@ def _arrays_of(
         return
     # Whole numbers are stored in the smallest type that holds them, and grow as they are loaded.
     item_bytes = np.dtype(_NUMBER_CLASSES.get(kind, "f8")).itemsize
-    both = partial(load, label, max(variable.size_bytes, item_bytes * math.prod(shape)))
+    both = partial(load, variable, label, max(variable.size_bytes, item_bytes * math.prod(shape)))
     whole = partial(_at, both, (0,))
     if kind in ("cell", "struct"):
         yield from _nested(both, label, ())

@@ -1,6 +1,8 @@
 """What every kind of media file offers."""
 
+import errno
 import mmap
+import os
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Collection, Container, Iterator, Sequence
 from contextlib import contextmanager
@@ -18,7 +20,7 @@ from dmdplanes.system.messages import count_text
 DECODING_NOTICE = "decode"  # The one kind that is about this run, and not about the file.
 _NOTICES_OF_A_KIND = 3
 _ARRAYS_NAMED = 8
-_SPARE_MEMORY_BYTES = 2**28
+_SPARE_MEMORY_BYTES, _MORE_THAN_FFMPEG_TAKES_BYTES = 2**28, 3 * 2**30
 Warn = Callable[[str, str], None]
 """Gives a notice about one file. Takes its kind and the message."""
 
@@ -32,15 +34,26 @@ def raise_if_not_at_fault(path: Path, error: BaseException | None = None) -> Non
 
     Decoders often report a failed allocation as bad data, so memory itself is tried too.
     """
-    if error:
+    # FFmpeg also says that memory is lacking when a damaged header asks for 2 GiB or more.
+    is_ffmpegs = any(
+        type(own).__module__ == "av.error" for own in (error, error and error.__cause__)
+    )
+    is_about_memory = is_ffmpegs and os.strerror(errno.ENOMEM) in str(error)
+    if error and not (is_about_memory and _can_take(_MORE_THAN_FFMPEG_TAKES_BYTES)):
         raise_if_out_of_resources(error, path)
-    try:
-        mmap.mmap(-1, _SPARE_MEMORY_BYTES, access=mmap.ACCESS_COPY).close()
-    except OSError as lack:
+    if not _can_take(_SPARE_MEMORY_BYTES):
         raise ResourceError(
             f"out of memory while reading {path}, which may well be sound; allow more, or use "
             "fewer --threads"
-        ) from lack
+        )
+
+
+def _can_take(size_bytes: int) -> bool:
+    try:
+        mmap.mmap(-1, size_bytes, access=mmap.ACCESS_COPY).close()
+    except OSError:
+        return False
+    return True
 
 
 @contextmanager

@@ -83,12 +83,14 @@ def title_parts(path: Path) -> list[Path]:
 
 
 def joined_title(path: Path, warn: Warn) -> JoinedFile | None:
-    """None unless later parts follow this file."""
-    if len(parts := title_parts(path)) == 1:
+    """None unless it is named as a part of one. Further parts may yet be copied beside it."""
+    if not _TITLE_PART.fullmatch(path.name):
         return None
+    parts = title_parts(path)
     if int(parts[-1].stem[-1]) - int(path.stem[-1]) >= len(parts):
         raise Error(f"{path}: a part of its title before {parts[-1].name} is missing; copy it too")
-    warn("title", f"it is read on to the end of {parts[-1].name}, as one DVD title")
+    if parts[1:]:
+        warn("title", f"it is read on to the end of {parts[-1].name}, as one DVD title")
     return JoinedFile([Piece.whole(part) for part in parts])
 
 

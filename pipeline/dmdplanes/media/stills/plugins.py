@@ -17,9 +17,9 @@ from dmdplanes.render.picture import check_size
 
 from ..source import ReadContext, image_errors
 from .bmp import BmpReader
+from .exr import EXR_START, RADIANCE_STARTS, ExrReader
 from .heif import HeicReader
 from .jpeg_xl import JPEG_XL_STARTS, JpegXlReader
-from .light import EXR_START, RADIANCE_STARTS, LightReader
 from .pages import ImageReader, Page, StillsSource, WrongReaderError, open_plugin
 from .pillow import PillowReader, further_formats
 
@@ -69,7 +69,7 @@ def _readers(name: Path, start: bytes) -> Iterator[OpenReader]:
             yield TiffReader
             return
     elif start.startswith((EXR_START, *RADIANCE_STARTS)):
-        yield LightReader
+        yield ExrReader
     elif brands.startswith((b"hei", b"mif")) and b"avif" not in brands:
         yield HeicReader
     elif start.startswith(JPEG_XL_STARTS):

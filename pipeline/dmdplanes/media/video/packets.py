@@ -36,30 +36,44 @@ def intact_packets(
 
 def _without_unfinished_frame(packets: Iterator[Any], track: Track, warn: Warn) -> Iterator[Any]:
     """A recording may be stopped at any packet of its container, so inside its last frame."""
-    group: list[Any] = []  # From the latest key frame on.
-    group_bytes = 0
-    ahead: list[Any] = []
+    recent, ahead = _RecentPackets(), list[Any]()
     while (packet := ahead.pop(0) if ahead else next(packets, None)) is not None:
         if track.may_have_ended():  # Looking ahead any sooner would delay a live pipe.
             ahead += islice(packets, _JOIN_LOOKAHEAD_PACKETS + 1 - len(ahead))
-        if packet.is_keyframe and (ahead or not track.may_have_ended()):
-            group, group_bytes = [], 0
-        group_bytes += packet.size
-        group = group if group_bytes < _MAX_GROUP_BYTES else []
-        if len(ahead) <= _JOIN_LOOKAHEAD_PACKETS and track.may_have_ended():
-            *whole, last = packet, *ahead
-            if (group or whole) and _is_unfinished(last, [*group, *whole], track):
-                warn(
-                    "stopped", "the recording was stopped inside its last frame, which is left out"
-                )
-                for each in whole:
-                    each.is_corrupt = False  # The flag was meant for the last.
-                yield from whole
-            else:
-                yield from (*whole, last)
-            return
-        group += [packet] if group or packet.is_keyframe else []
+            if len(ahead) <= _JOIN_LOOKAHEAD_PACKETS:
+                break
+        recent.add(packet)
         yield packet
+    else:
+        return
+    *whole, last = packet, *ahead
+    for packet in whole:
+        recent.add(packet)
+    if not recent.packets or not _is_unfinished(last, recent.packets, track):
+        yield from (*whole, last)
+        return
+    warn("stopped", "the recording was stopped inside its last frame, which is left out")
+    for packet in whole:
+        packet.is_corrupt = False  # The flag was meant for the last.
+        yield packet
+
+
+class _RecentPackets:
+    """From the last key frame but one, since frames may refer back past a key frame."""
+
+    def __init__(self) -> None:
+        self.packets: list[Any] = []
+        self._last_key = self._bytes = 0
+
+    def add(self, packet: Any) -> None:
+        if packet.is_keyframe:
+            del self.packets[: self._last_key]
+            self._last_key, self._bytes = len(self.packets), 0
+        if self.packets or packet.is_keyframe:
+            self.packets.append(packet)
+            self._bytes += packet.size
+        if self._bytes > _MAX_GROUP_BYTES:
+            self.packets, self._last_key = [], 0
 
 
 def _is_unfinished(last: Any, before: list[Any], track: Track) -> bool:

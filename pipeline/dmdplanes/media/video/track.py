@@ -222,17 +222,17 @@ def open_track(
                 target, "rawvideo" if raw_options else None, options | raw_options
             ) as container:
                 yield Track(container, path, data, index)
+            return
         except av.FFmpegError as error:
             raise_if_not_at_fault(path, error)
-            if isinstance(data, _Pipe):
-                way_out = "for headerless frames, give --raw; a dump must be a file, or come as -"
-            elif is_cut_short(data, "mov"):
-                raise Error(f"{path}: it is cut short, before its index; copy it again") from error
-            else:
-                way_out = "check that it opens"
-            raise NotMediaError(
-                f"{path}: not a readable video or image ({error.strerror}); {way_out}"
-            ) from error
+            cause = error.strerror  # Not chained, or a false lack of memory would end the run.
+    if isinstance(data, _Pipe):
+        way_out = "for headerless frames, give --raw; a dump must be a file, or come as -"
+    elif is_cut_short(data, "mov"):
+        raise Error(f"{path}: it is cut short, before its index; copy it again")
+    else:
+        way_out = "check that it opens"
+    raise NotMediaError(f"{path}: not a readable video or image ({cause}); {way_out}")
 
 
 def _bytes_from(file: IO[bytes], offset: int) -> bytes:

@@ -1,4 +1,4 @@
-"""OpenEXR and Radiance, which hold light and not signal.
+"""OpenEXR, and Radiance too: both hold linear light and not a signal.
 
 imageio's plugins for them need FreeImage, or a setting for the whole process, or pass the floats
 through FFmpeg's scaler. So FFmpeg's decoder is called directly.
@@ -35,7 +35,7 @@ class _Part(NamedTuple):
     end: int
 
 
-class LightReader(ImageReader):
+class ExrReader(ImageReader):
     def __init__(self, file: IO[bytes], name: Path, context: ReadContext) -> None:
         super().__init__(file, name, context)
         file.seek(0)
