@@ -8,10 +8,12 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
+import cv2
 import numpy as np
 from matplotlib.figure import Figure
 from numpy.typing import NDArray
-from PIL import Image
+from PIL import Image, ImageDraw
+from scipy.linalg import hadamard
 
 import dmdplanes
 
@@ -19,11 +21,7 @@ SAMPLES = Path(__file__).parents[1] / "samples"
 STILL = SAMPLES / "still.png"
 GAMMA = 2.2
 BALL_PX_PER_FRAME = 16
-LIGHTS = {  # The example in concepts.md.
-    "red": {"x": 0.69, "y": 0.31, "lumens": 300},
-    "green": {"x": 0.19, "y": 0.72, "lumens": 900},
-    "blue": {"x": 0.15, "y": 0.03, "lumens": 70},
-}
+LIGHTS = SAMPLES / "lights.csv"
 Array = NDArray[Any]
 Panels = dict[str, Array]
 
@@ -62,7 +60,13 @@ def save_panels(path: Path, panels: Panels, columns: int) -> None:
 def shift(path: Path) -> None:
     ideal, crop = still_light(), np.s_[958:1032, 76:256]
     panels = {"source": ideal[crop]}
-    for mode in ("off", "fast", "best"):
+    text = Image.new("L", (1920, 1080))
+    ImageDraw.Draw(text).text((99, 99), "White text on black", 255, font_size=16)
+    for mode in ("off", "fast", "good", "best"):
+        seen = dmdplanes.simulate(dmdplanes.Renderer("dlp3310", shift=mode).frame(text))
+        excess = seen.mean() / np.mean((np.asarray(text) / 255) ** GAMMA) - 1
+        print(f"{path.name}: --shift {mode} adds {excess:.1%} to the light of 16-pixel white text")
+    for mode in ("fast", "good", "best"):
         with converted(STILL, device="dlp3310", bits=12, shift=mode) as dump:
             light = dmdplanes.simulate(dump[0])
         psnr_db = -10 * np.log10(np.mean((light - ideal) ** 2))
@@ -155,8 +159,37 @@ def white(path: Path) -> None:
     save_panels(path, panels, columns=3)
 
 
+def projector(path: Path) -> None:
+    with Image.open(STILL) as image:
+        still = np.asarray(image)
+    film, logo = still[140:940], {"overlay": SAMPLES / "logo.png"}
+    leds: dict[str, Any] = {"lights": LIGHTS, "white": "d65"}
+    pattern = np.asarray(hadamard(16)) > 0
+    choices: dict[str, tuple[Array, dict[str, Any]]] = {
+        "--bars 50%": (film, {"bars": 0.5}),
+        "--overlay logo.png": (film, logo),
+        "--keystone": (still, logo | {"keystone": "0.12,0,0.88,0.04,1,1,0,0.94"}),
+        "--flip-x --flip-y": (still, logo | {"flip_x": True, "flip_y": True}),
+        "on LEDs, --gamut native": (still, leds),
+        "on LEDs, --gamut srgb": (still, leds | {"gamut": "srgb"}),
+        "--scale 24 --offset 150,0": (pattern, {"scale": 24, "offset": (150, 0)}),
+        "--bits 1 --dither blue, enlarged": (still, {"bits": 1, "mono": True, "dither": "blue"}),
+        "--bits 1 --dither diffusion": (still, {"bits": 1, "mono": True, "dither": "diffusion"}),
+    }
+    panels = {}
+    for title, (picture, options) in choices.items():
+        frame = dmdplanes.Renderer("dlp2010", **options).frame(picture)
+        light: Array = dmdplanes.simulate(frame, lights=options.get("lights"))
+        if "dither" in options:
+            light = light[90:180, 240:400].repeat(3, axis=2)
+        else:
+            light = cv2.resize(light, (356, 200), interpolation=cv2.INTER_AREA)
+        panels[title] = light
+    save_panels(path, panels, columns=3)
+
+
 if __name__ == "__main__":
     logging.disable(logging.WARNING)  # That a sequence of 12 bits does not fit the DLP3310.
     target = Path(sys.argv[1]) if sys.argv[1:] else Path(__file__).with_name("pictures")
-    for draw in (overview, shift, dither, sequence, timing, white):
+    for draw in (overview, shift, dither, sequence, timing, white, projector):
         draw(target / f"{draw.__name__}.png")

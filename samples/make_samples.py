@@ -87,6 +87,16 @@ def menu() -> Image.Image:
     return image
 
 
+def logo() -> Image.Image:
+    """An overlay: a badge in one corner, over a half-clear plate."""
+    image = Image.new("RGBA", (WIDTH, HEIGHT))
+    draw = ImageDraw.Draw(image)
+    draw.rounded_rectangle((60, 60, 440, 220), 30, (10, 30, 70, 170))
+    draw.ellipse((90, 90, 190, 190), "white")
+    draw.text((310, 140), "PARK", "white", ImageFont.load_default(76), "mm")
+    return image
+
+
 def main() -> None:
     folder = Path(__file__).parent
     background, letters = landscape(), lettering()
@@ -109,6 +119,7 @@ def main() -> None:
         container.mux(stream.encode(None))
     (folder / "playlist.csv").write_text("path,plays,seconds\nclip.mp4,100,\nstill.png,,1:30\n")
     film(background).save(folder / "film.jpg", quality=90)
+    logo().save(folder / "logo.png", optimize=True)
     menu().save(folder / "menu.png", optimize=True)
     (folder / "kiosk.csv").write_text("path,hours\nclip.mp4,1\nfilm.jpg,5\nmenu.png,10\n")
 
