@@ -1,6 +1,8 @@
 """duty over long videos and many files."""
 
 import json
+import os
+import random
 import shutil
 import subprocess
 import sys
@@ -9,7 +11,7 @@ import time
 from pathlib import Path
 from typing import Any
 
-from .clips import Clips
+from .clips import RATE_HZ, Clips
 from .measuring import COMMAND, median_times_s, peak_mb, process, show
 
 _DECODE_STILLS = """
@@ -21,16 +23,58 @@ for name in sys.argv[1:]:
 """
 
 
+def _timed_duty(*arguments: object) -> tuple[float, Any]:
+    """Its seconds, and its JSON."""
+    began = time.perf_counter()
+    output = subprocess.check_output(
+        [COMMAND, "duty", "--no-cache", "--json", *map(str, arguments)]
+    )
+    return time.perf_counter() - began, json.loads(output)
+
+
+def tolerance(clips: Clips, clip_s: int = 1200, hours: tuple[float, ...] = (10, 100)) -> None:
+    """duty --tolerance 2% over hard links to 20 minutes of 1080p, with 2-second key intervals"""
+    clip, short = clips.video(frames=clip_s * RATE_HZ), clips.video(frames=5000)
+    (long_s, long), (brief_s, brief) = _timed_duty(short), _timed_duty(clips.video(frames=1))
+    frame_s = (long_s - brief_s) / (long["frames"] - brief["frames"])  # Start-up is left out.
+    times_s = []
+    for own_hours in hours:
+        with tempfile.TemporaryDirectory(dir=clips.folder) as folder:
+            for number in range(round(3600 * own_hours / clip_s)):
+                os.link(clip, f"{folder}/{number}.mp4")
+            seconds, summary = _timed_duty(folder, "--tolerance=2%")
+            peak = peak_mb(COMMAND, "duty", folder, "--no-cache", "--tolerance=5%")
+        times_s.append(seconds)
+        exact_s = summary["duration_s"] * RATE_HZ * frame_s
+        show(
+            f"{own_hours:g} hours: {summary['frames']:,} samples, {seconds:.0f} s",
+            f"{seconds / times_s[0]:.2f}x the first",
+            f"1/{exact_s / seconds:.0f} of exact",
+            f"{peak:.0f} MB at 5%",
+        )
+    print("  The exact run is extrapolated. The links share their pages, so no disk is waited for.")
+
+
+def log(clips: Clips) -> None:
+    """duty over a log of 20,000 rows in random order that name three 1080p videos of 5 s"""
+    videos = [path.absolute() for path in clips.distinct_videos(3)]
+    with tempfile.TemporaryDirectory(dir=clips.folder) as folder:
+        playlist = Path(folder, "log.csv")
+        rows = random.Random(0).choices(videos, k=20_000)
+        playlist.write_text("path\n" + "".join(f"{path}\n" for path in rows))
+        contenders = {
+            "once": process(COMMAND, "duty", *videos, "--no-cache"),
+            "log": process(COMMAND, "duty", playlist, "--no-cache"),
+        }
+        seconds = median_times_s(contenders, 3)
+    ratio = seconds["log"] / seconds["once"]
+    show("20,000 rows", f"{ratio:.2f}x ({seconds['log']:.2f} s)", "against the three once")
+
+
 def quick(clips: Clips) -> None:
     """duty --quick against an exact run, on 200 s of 1080p with 2-second key intervals"""
-
-    def timed(*options: str) -> tuple[float, Any]:
-        command = [COMMAND, "duty", str(clips.video(frames=5000)), "--no-cache", "--json", *options]
-        began = time.perf_counter()
-        summary = json.loads(subprocess.check_output(command))
-        return time.perf_counter() - began, summary
-
-    (exact_s, exact), (quick_s, sampled) = timed(), timed("--quick")
+    clip = clips.video(frames=5000)
+    (exact_s, exact), (quick_s, sampled) = _timed_duty(clip), _timed_duty(clip, "--quick")
     off = 100 * abs(sampled["mean_on"] - exact["mean_on"])
     show("speed", f"{exact_s / quick_s:.1f}x ({quick_s:.2f} s)")
     show("mean", f"off by {off:.2f} points; stated {100 * sampled['mean_on_error']:.2f}")
@@ -40,8 +84,8 @@ def stills(clips: Clips) -> None:
     """duty over 1080p JPEGs, as a multiple of another run's time"""
     files = clips.stills(60)
     with tempfile.TemporaryDirectory(dir=clips.folder) as folder:
-        cache, log = f"{folder}/cache", Path(folder, "log.csv")
-        log.write_text("path\n" + "".join(f"{path.absolute()}\n" for path in files[::12]) * 60)
+        cache, rows = f"{folder}/cache", Path(folder, "log.csv")
+        rows.write_text("path\n" + "".join(f"{path.absolute()}\n" for path in files[::12]) * 60)
         cached = process(COMMAND, "duty", *files, DMDPLANES_CACHE=cache)
         contenders = {
             "decoding them on one thread": process(sys.executable, "-c", _DECODE_STILLS, *files),
@@ -50,7 +94,7 @@ def stills(clips: Clips) -> None:
             "filling the cache": cached,
             "from the cache": cached,
             "the 5 files once": process(COMMAND, "duty", *files[::12], "--no-cache"),
-            "a log of 300 rows that name 5": process(COMMAND, "duty", log, "--no-cache"),
+            "a log of 300 rows that name 5": process(COMMAND, "duty", rows, "--no-cache"),
         }
         seconds = median_times_s(contenders, 5)
     for label, baseline in {

@@ -51,7 +51,7 @@ def test_eight_nested_playlists_of_ten_lines(duty):
     result = duty("path", "8.m3u")
     assert (result.duration_s, len(result.files)) == (43 * 10**7, 2)
     assert result.mean_on == pytest.approx(29 / 43)
-    assert (*longest_of(result), result.longest_is_bound) == (15, 2, False)
+    assert (*longest_of(result), result.summary["longest_is_bound"]) == (15, 2, False)
 
 
 def test_nesting_and_plays_have_limits(duty):
@@ -130,7 +130,8 @@ def test_a_day_of_more_than_24_hours_needs_hours(duty):
     ],
 )
 def test_the_share_of_the_schedule_that_was_skipped(duty, rows, share):
-    assert duty("path,plays,seconds,start,stop", "white.png", *rows).skipped_share == share
+    result = duty("path,plays,seconds,start,stop", "white.png", *rows)
+    assert result.summary["skipped_share"] == share
 
 
 @pytest.mark.parametrize("kind", ["mkv", "png"])
@@ -145,7 +146,7 @@ def test_a_long_log_gives_a_bound_which_for_stills_is_exact(duty, monkeypatch, k
     exact = duty("path,plays", *rows, hours=1)
     monkeypatch.setattr(longest, "_SPARE_MIRRORS", 0)
     bound = duty("path,plays", *rows, hours=1)
-    assert (exact.longest_is_bound, bound.longest_is_bound) == (False, kind == "mkv")
+    assert [own.summary["longest_is_bound"] for own in (exact, bound)] == [False, kind == "mkv"]
     assert np.array_equal(bound.on, exact.on)
     for name in ("longest_on_s", "longest_off_s"):
         excess_s = getattr(bound, name) - getattr(exact, name)

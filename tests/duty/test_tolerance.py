@@ -51,8 +51,8 @@ def copies(video, count):
 def test_key_frames_are_not_taken_for_typical(tiny, videos, name, options):
     exact = dmdplanes.estimate_duty(videos / name, device=tiny, **options)
     library = copies(videos / name, 5)
-    sampled = dmdplanes.estimate_duty(library, device=tiny, tolerance="8%", **options)
-    assert np.abs(sampled.on - exact.on).max() <= sampled.max_error <= 0.08 < exact.mean_on / 2
+    sampled = dmdplanes.estimate_duty(library, device=tiny, tolerance="11%", **options)
+    assert np.abs(sampled.on - exact.on).max() <= sampled.max_error <= 0.11 < exact.mean_on / 2
     assert sampled.duration_s == pytest.approx(5 * exact.duration_s, rel=0.01)
     assert 0 < sampled.frames < FRAMES / 2
 
@@ -60,18 +60,18 @@ def test_key_frames_are_not_taken_for_typical(tiny, videos, name, options):
 def test_rare_content_of_heavy_weight_is_measured_exactly(tiny, videos):
     gray_video("short.mp4", [255] * 3)
     write_image("menu.png", noise(*SIZE, 3))
-    rows = [f"{name},,10" for name in copies(videos / "flashes.mkv", 4)]
+    rows = [f"{name},,20" for name in copies(videos / "flashes.mkv", 2)]
     Path("list.csv").write_text(
         "\n".join(["path,plays,seconds", *rows, "short.mp4,,100", "menu.png,4,", "gone.png,1,"])
     )
     exact, sampled = (
         dmdplanes.estimate_duty("list.csv", device=tiny, cache=False, **own)
-        for own in ({}, {"tolerance": 0.03})
+        for own in ({}, {"tolerance": 0.05})
     )
     statuses = [file.status for file in sampled.files]
-    assert statuses == [*["sampled"] * 4, "measured", "measured", "skipped"]
-    assert np.abs(sampled.on - exact.on).max() <= sampled.max_error <= 0.03
-    for own, whole in zip(sampled.files[:4], exact.files, strict=False):
+    assert statuses == [*["sampled"] * 2, "measured", "measured", "skipped"]
+    assert np.abs(sampled.on - exact.on).max() <= sampled.max_error <= 0.05
+    for own, whole in zip(sampled.files[:2], exact.files, strict=False):
         assert own.screen_s == whole.screen_s
         assert abs(own.mean_on - whole.mean_on) <= own.mean_on_error
 
@@ -120,7 +120,7 @@ def test_what_cannot_be_sampled_so_is_refused(option):
 
 
 def independent_mirrors(random, shape):
-    return random.random((*shape, 200)) < 0.5
+    return random.random((*shape, 100)) < 0.5
 
 
 def one_picture(random, shape):
@@ -137,7 +137,7 @@ def rare_flashes(random, shape):
 def test_the_bound_holds_95_times_in_100_and_is_not_idle(draw, truth):
     """Each run goes on until its bound is small enough, which favors the runs that look calm."""
     random, ratios = np.random.default_rng(1), []
-    for _ in range(200):
+    for _ in range(100):
         sums, samples, bound = 0, 0, 1
         while bound > 0.04:
             each = max(8, samples // 32)

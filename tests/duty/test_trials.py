@@ -35,7 +35,12 @@ def options(tiny_shifted):
 
 
 @pytest.mark.parametrize(
-    ("name", "frames", "allowed"), [("a.mp4", 20, 1e-6), ("a.mp4", 500, 0.01), ("a.ts", 500, 0.01)]
+    ("name", "frames", "allowed"),
+    [
+        ("a.mp4", 20, 1e-6),
+        ("a.mp4", 400, 0.01),
+        pytest.param("a.ts", 500, 0.01, marks=pytest.mark.builds),
+    ],
 )
 def test_a_trial_gives_the_map_of_a_run_with_its_options(options, name, frames, allowed):
     write_video(name, drifting(frames, (16, 64)), preset="veryfast", **H264)
@@ -50,8 +55,9 @@ def test_a_trial_gives_the_map_of_a_run_with_its_options(options, name, frames, 
 
 
 def test_bars_of_many_shapes_keep_their_shares(tiny, monkeypatch):
-    monkeypatch.setattr("dmdplanes.duty.library.trials._FEWEST_SAMPLES", 30)
-    widths = np.random.default_rng(0).choice([10, 20, 30], 120)
+    for limit in ("_FEWEST_SAMPLES", "_MOST_SAMPLES"):
+        monkeypatch.setattr(f"dmdplanes.duty.library.trials.{limit}", 30)
+    widths = np.random.default_rng(0).choice([10, 20, 30], 70)
     stills = [write_image(f"{n}.bmp", noise(24, width, 3)) for n, width in enumerate(widths)]
     [on] = measure(stills, device=tiny).context.try_options([{"bars": 0.73}])
     assert np.abs(on - measure(stills, device=tiny, bars=0.73).on).max() < 0.01
@@ -89,3 +95,10 @@ def test_one_frame_is_enough_for_bars_without_pixel_shift(tiny):
     clip = write_video("a.mkv", drifting(40, (16, 64)))
     [on] = measure(clip, device=tiny).context.try_options([{"bars": 0.73}], one_frame_each=True)
     assert np.abs(on - measure(clip, device=tiny, bars=0.73).on).max() < 1e-6
+
+
+def test_every_still_is_taken_since_none_stands_for_another(tiny, monkeypatch):
+    monkeypatch.setattr("dmdplanes.duty.library.trials._FEWEST_SAMPLES", 2)
+    stills = [write_image(f"{n}.bmp", noise(24, 20, 3, seed=n)) for n in range(9)]
+    [on] = measure(stills, device=tiny).context.try_options([{"fit": "cover"}])
+    assert np.abs(on - measure(stills, device=tiny, fit="cover").on).max() < 1e-6

@@ -74,7 +74,7 @@ def videos_to_sample(listing: Listing, workers: Workers, tolerance: float) -> di
         )
     screen_s = {file: listing.screen_s(file, own.seconds, False) for file, own in videos.items()}
     total_s = sum(screen_s.values())
-    usual_samples = max(1 / tolerance**2, _first_samples(tolerance))  # As real footage needs.
+    usual_samples = max(1 / tolerance**2, _first_samples(tolerance))  # Roughly, for footage.
 
     def frames_saved(file: int) -> float:
         samples = max(2, usual_samples * screen_s[file] / total_s)

@@ -34,8 +34,8 @@ from dmdplanes.system.threads import read_ahead
 from .cache import MeasurementCache
 from .workers import blame_file
 
-# One frame in four is rendered again, within these limits.
-_SAMPLED_SHARE, _FEWEST_SAMPLES, _MOST_SAMPLES = 0.25, 300, 1000
+# One frame in four is rendered again, and one of each file, within these limits.
+_SAMPLED_SHARE, _FEWEST_SAMPLES, _MOST_SAMPLES = 0.25, 300, 5000
 _WEIGHT_OF_ALL = 2**40
 
 
@@ -86,13 +86,21 @@ class Trials:
             if files and all(own.clip.can_be_read_again for own in files.values()):
                 tried[number] = replace(given, **values)
                 touched |= files
-        picks = list(_picks([*touched.values()], one_frame_each))
+        picks = list(
+            _picks([*touched.values()], self._most_samples(one_frame_each), one_frame_each)
+        )
         changes = self._changes(picks, [*tried.values()]) if tried else []
         maps = dict(zip(tried, changes, strict=False))
         return [
             np.clip(self.on + maps[number], 0, 1) if number in maps else None
             for number in range(len(option_sets))
         ]
+
+    def _most_samples(self, one_frame_each: bool) -> float:
+        """Under --tolerance, no more than the run itself is likely to have taken."""
+        tolerance = float(self.request.duty.tolerance or 0)
+        wanted = min(_MOST_SAMPLES, 1 / tolerance**2) if tolerance else _MOST_SAMPLES
+        return _FEWEST_SAMPLES if one_frame_each else max(wanted, _FEWEST_SAMPLES)
 
     def _changes(self, picks: list[_Pick], tried: list[Settings]) -> list[Map]:
         """By how much each of the settings moves each mirror. Empty if a file now fails."""
@@ -160,27 +168,30 @@ def _aspect_of(shape: PictureShape) -> Fraction:
     return width * Fraction(pixel_aspect) / height
 
 
-def _picks(files: list[Shown], one_frame_each: bool) -> Iterator[_Pick]:
+def _picks(files: list[Shown], most_samples: float, one_frame_each: bool) -> Iterator[_Pick]:
     """The frames to render again, by time on screen.
 
-    Files that are due less than one sample are pooled in the order of their shapes, so that each
-    place of the bars keeps its share of the time.
+    If files outnumber the samples, those due less than one are pooled in the order of their shapes,
+    so that each place of the bars keeps its share of the time.
     """
     frames = sum(own.measured.frames for own in files)
     total = math.fsum(own.share for own in files)
-    samples = min(max(_SAMPLED_SHARE * frames, _FEWEST_SAMPLES), _MOST_SAMPLES)
+    samples = min(max(_SAMPLED_SHARE * frames, _FEWEST_SAMPLES, len(files)), most_samples)
     random, slight = np.random.default_rng(0), []
 
     def spread_over(file: Shown, count: int) -> list[Fraction] | None:
-        count = 1 if one_frame_each else file.measured.frames if frames <= samples else count
+        if one_frame_each and len(file.measured.picture_shapes) < 2:  # Or its bars move.
+            count = 1
+        elif frames <= samples:
+            return None
         if count >= file.measured.frames:
             return None
         steps = np.arange(count) * 2**20 + random.integers(2**20, size=count)
         return [file.measured.duration_s * Fraction(int(own), count * 2**20) for own in steps]
 
     for file in files:
-        if (due := samples * file.share / total) >= 1 or frames <= samples:
-            yield _Pick(file, spread_over(file, round(due)), file.share)
+        if (due := samples * file.share / total) >= 1 or len(files) <= samples:
+            yield _Pick(file, spread_over(file, max(1, round(due))), file.share)
         else:
             slight.append(file)
     if slight:
