@@ -6,6 +6,7 @@ from dmdplanes.errors import NoGpuError
 from dmdplanes.media.video import gpu_decoding
 from dmdplanes.render.backends.cuda.gpu import open_gpu
 from support.emulation import device, fake_cupy
+from support.gpu import ON_A_REAL_GPU
 from support.needs import missing
 
 
@@ -83,6 +84,8 @@ def cupy(request, monkeypatch):
         emulator = request.getfixturevalue("shared_emulator")()
         monkeypatch.setitem(sys.modules, "cupy", emulator)
         return emulator
+    if request.node.get_closest_marker("builds") and not ON_A_REAL_GPU:
+        pytest.skip("needs DMDPLANES_REQUIRE_GPU=1, since test_driver.py must load CuPy first")
     try:
         return open_gpu(0).cupy
     except NoGpuError:

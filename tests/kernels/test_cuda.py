@@ -27,14 +27,19 @@ from support.emulation import device
 from support.media import flat_image, noise, noise_video
 
 
-def test_cuda_equals_the_reference(cupy):
+def slow(value):
+    return pytest.param(value, marks=pytest.mark.builds)
+
+
+@pytest.mark.parametrize("share", [0, *map(slow, range(1, 7))])
+def test_cuda_equals_the_reference(cupy, share):
     backend = cuda_backend(0)
-    for seed in SEEDS:
+    for seed in SEEDS[share::7]:
         job, weight, expected = case(seed)
         assert_same(results(backend, job, weight), expected, seed)
 
 
-@pytest.mark.parametrize("name", FULL_FRAME_DEVICES)
+@pytest.mark.parametrize("name", [slow(name) for name in FULL_FRAME_DEVICES])
 def test_cuda_full_frames(cupy, name):
     job, _, (expected, totals, *_) = full_frame_case(name)
     backend = cuda_backend(0)
@@ -122,7 +127,7 @@ def test_cuda_moves_no_more_than_it_must(emulated, tiny):
 
 def test_cuda_makes_the_residuals_that_the_cpu_does(cupy):
     backend = cuda_backend(0)
-    for seed in SEEDS[:120]:
+    for seed in SEEDS[::7]:
         job, _, (planes, *_) = case(seed)
         residuals = backend.new_planes(planes.shape)
         backend.start(job._replace(as_residuals=True), residuals)()
@@ -154,7 +159,9 @@ def test_auto_takes_the_gpu_only_where_the_work_is_worth_it(
     assert dmdplanes.Renderer(tiny_shifted).backend.startswith("cuda")
 
 
-def test_auto_races_the_gpu_once_for_each_card_and_driver(emulated, tiny_shifted, monkeypatch):
+def test_auto_races_the_gpu_once_for_each_card_and_driver(
+    emulated, tiny_shifted, monkeypatch, caplog
+):
     raced, measure = [], auto.frame_time_s
 
     def frame_time_s(backend, settings):
@@ -166,6 +173,7 @@ def test_auto_races_the_gpu_once_for_each_card_and_driver(emulated, tiny_shifted
         return choose_backend(Settings.of({"device": tiny_shifted, **options}))
 
     monkeypatch.setattr(auto, "frame_time_s", frame_time_s)
+    monkeypatch.setattr(auto, "_RACE_SIZE", (64, 36))
     gpu_s = 1800.0
     assert chosen().note == "the GPU took 1,800.0 times as long in a trial"
     gpu_s = 1.5
@@ -173,6 +181,8 @@ def test_auto_races_the_gpu_once_for_each_card_and_driver(emulated, tiny_shifted
     emulated.cuda.runtime.driverGetVersion = lambda: 13000
     assert [chosen().name, chosen(decode="cpu").name, len(raced)] == ["cuda", "cpu", 4]
     assert dmdplanes.Renderer(tiny_shifted).backend.startswith("cpu")
+    chosen(dither="diffusion", scale=3, offset="30,0")
+    assert (len(raced), caplog.text) == (6, "")
 
 
 @pytest.mark.parametrize("saved", [b"", b"[]", b"{}", b"3", b"\xff\xfe{\0", b'{"code": 1}'])

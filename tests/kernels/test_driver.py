@@ -4,6 +4,7 @@ import gc
 import importlib.util
 import json
 import os
+import struct
 import subprocess
 import sys
 from fractions import Fraction
@@ -12,6 +13,7 @@ from pathlib import Path
 import av
 import numpy as np
 import pytest
+from av.codec.hwaccel import hwdevices_available
 
 import dmdplanes
 from dmdplanes import backend_check
@@ -27,6 +29,7 @@ from support.emulation import driver as stand_in
 from support.emulation.driver import AV1, EVERY_CALL, LAUNCH_FAILED, NO_DEVICE, OUT_OF_MEMORY
 from support.gpu import (
     BENCH,
+    ON_A_REAL_GPU,
     SHIFTED,
     assert_as_on_the_cpu,
     clip,
@@ -37,8 +40,10 @@ from support.media import H264, flat_image, frame_of, noise, write_video
 from support.needs import missing
 
 pytestmark = pytest.mark.builds
+needs_nvdec = pytest.mark.skipif(
+    "cuda" not in hwdevices_available(), reason="this PyAV is built without NVDEC, as 18 is for Arm"
+)
 
-ON_A_REAL_GPU = os.environ.get("DMDPLANES_REQUIRE_GPU") == "1"
 HEVC = {"codec": "libx265", "x265-params": "log-level=none"}
 VP9 = {"codec": "libvpx-vp9"}
 SVT_AV1 = {"codec": "libsvtav1", "preset": "12"}
@@ -99,11 +104,13 @@ def test_every_case_equals_the_reference(gpu):
         ("in.mkv", SVT_AV1 | DEEP),
     ],
 )
+@needs_nvdec
 def test_each_codec_decodes_on_the_gpu(gpu, name, options):
     assert_as_on_the_cpu(clip(name, **options), "gpu")
 
 
 @pytest.mark.parametrize("turns", range(4))
+@needs_nvdec
 def test_rotation_and_pixel_aspect(gpu, turns):
     def prepare(stream):
         stream.set_display_rotation(90 * turns, turns == 3)
@@ -112,15 +119,18 @@ def test_rotation_and_pixel_aspect(gpu, turns):
     assert_as_on_the_cpu(clip(frames=3, prepare=prepare), "gpu")
 
 
+@needs_nvdec
 def test_the_containers_crop(gpu, monkeypatch):
     monkeypatch.setattr("dmdplanes.media.video.track.Track.crop", lambda _: Crop(5, 3, 8, 1))
     assert_as_on_the_cpu(clip(frames=3), "gpu")
 
 
+@needs_nvdec
 def test_a_late_start_and_another_rate(gpu):
     assert_as_on_the_cpu(clip(frames=40, rate=4, g="6"), "gpu", start=6, rate=7, dither="blue")
 
 
+@needs_nvdec
 def test_hdr_and_pixel_shift(gpu):
     tags = {"colorspace": 9, "color_primaries": 9, "color_trc": 16, "color_range": 1}
     planes = [noise(*size, dtype=np.uint16) >> 6 for size in ((144, 160), (72, 80), (72, 80))]
@@ -159,6 +169,7 @@ def without_vui(sps):
     return int(kept, 2).to_bytes(len(sps))
 
 
+@needs_nvdec
 def test_no_frame_is_lost_where_b_frames_start_unannounced(gpu):
     base = noise(64, 96, 3)
     frames = [av.VideoFrame.from_ndarray(np.roll(base, step, 1), "rgb24") for step in range(30)]
@@ -183,6 +194,7 @@ def test_no_frame_is_lost_where_b_frames_start_unannounced(gpu):
         ("in.mp4", HEVC | {"size": (64, 96)}, "only from 144x144 to 8192x8192"),
     ],
 )
+@needs_nvdec
 def test_anything_else_decodes_on_the_cpu_or_is_refused(driver, caplog, name, options, reason):
     assert_as_on_the_cpu(clip(name, frames=3, **options), "cpu")
     assert reason in caplog.text
@@ -196,6 +208,7 @@ def test_decode_gpu_is_never_ignored(gpu):
     assert converted_as_on_the_cpu(clip(frames=3), decode="cpu") == ("cuda", "cpu")
 
 
+@needs_nvdec
 def test_the_cpu_takes_on_where_recordings_of_two_sizes_are_joined(gpu, caplog):
     parts = [clip("part.ts", 14, size).read_bytes() for size in ((144, 160), (160, 176))]
     Path("in.ts").write_bytes(b"".join(parts))
@@ -203,6 +216,7 @@ def test_the_cpu_takes_on_where_recordings_of_two_sizes_are_joined(gpu, caplog):
     assert "its size changes" in caplog.text
 
 
+@needs_nvdec
 def test_the_cpu_takes_on_where_vp9_changes_size_between_key_frames(
     driver, real_media, monkeypatch
 ):
@@ -215,6 +229,35 @@ def test_the_cpu_takes_on_where_vp9_changes_size_between_key_frames(
         converted_as_on_the_cpu(video)
 
 
+@needs_nvdec
+def test_a_hidden_frame_of_another_size_is_a_change_of_size(driver, caplog):
+    """As in the layers of a video call. Here each packet begins with a smaller key frame."""
+    keys = VP9 | {"g": "1", "lag-in-frames": "0"}
+    with av.open(clip("small.webm", 1, (128, 128), **keys)) as small:
+        hidden = bytearray(bytes(next(small.demux())))
+    hidden[0] &= ~0b10  # show_frame
+    with av.open(clip("large.webm", 3, **keys)) as large, av.open("in.webm", "w") as both:
+        stream = both.add_stream_from_template(large.streams[0])
+        for shown in filter(lambda packet: packet.size, large.demux()):
+            index = struct.pack("<B2IB", 0b110_11_001, len(hidden), shown.size, 0b110_11_001)
+            packet = av.Packet(bytes(hidden) + bytes(shown) + index if shown.pts else bytes(shown))
+            packet.pts = packet.dts = shown.pts
+            packet.stream, packet.time_base, packet.is_keyframe = stream, shown.time_base, True
+            both.mux(packet)
+    assert converted_as_on_the_cpu("in.webm") == ("cuda", "cpu")
+    assert "its size changes" in caplog.text
+
+
+@needs_nvdec
+def test_a_stream_decodes_on_the_gpu(gpu, capfdbinary):
+    sent = []
+    for options in ({"decode": "gpu"}, {"backend": "cpu"}):
+        dmdplanes.stream(clip(frames=4), "-", device=BENCH, fast=True, **options)
+        sent.append(capfdbinary.readouterr().out)
+    assert sent[0] == sent[1] != b""
+
+
+@needs_nvdec
 def test_a_decoder_that_is_off_by_one_code_is_not_trusted_again(driver, caplog):
     def spoil_the_fifth(planes):
         planes[1][0, 9] ^= driver.calls("cuvidMapVideoFrame64") == 5
@@ -225,6 +268,7 @@ def test_a_decoder_that_is_off_by_one_code_is_not_trusted_again(driver, caplog):
     assert driver.calls("cuvidCreateDecoder") == 1
 
 
+@needs_nvdec
 def test_flat_frames_prove_nothing(driver):
     def spoil_all_but_black(planes):
         planes[0][0, 0] ^= bool(np.ptp(planes[0]))
@@ -249,6 +293,7 @@ def test_flat_frames_prove_nothing(driver):
     ],
 )
 @pytest.mark.parametrize("job", [converted_as_on_the_cpu, measured_as_on_the_cpu])
+@needs_nvdec
 def test_no_failure_of_the_gpu_ends_a_run_under_auto(driver, caplog, job, call, error, after):
     source = clip(frames=60)
     driver.fail(call, error, after)
@@ -256,6 +301,7 @@ def test_no_failure_of_the_gpu_ends_a_run_under_auto(driver, caplog, job, call, 
     assert "cpu" in caplog.text.lower()
 
 
+@needs_nvdec
 def test_a_backend_or_decoder_that_was_named_does_not_fall_back(driver, tiny):
     command = "convert", clip(frames=30), "-o", "out.dmdp", "--device", tiny
     driver.fail("cuvidDecodePicture", LAUNCH_FAILED, 20)
@@ -264,12 +310,14 @@ def test_a_backend_or_decoder_that_was_named_does_not_fall_back(driver, tiny):
     assert "Emulated GPU 0 failed" in run(*command, "--backend=cuda", "--decode=cpu", expect=1).err
 
 
+@needs_nvdec
 def test_a_bug_in_a_library_does_not_end_a_run_under_auto(driver, monkeypatch, caplog):
     monkeypatch.delattr("cupy.cuda.runtime.memcpyAsync")
     assert_as_on_the_cpu(clip(), "cpu")
     assert "AttributeError" in caplog.text
 
 
+@needs_nvdec
 def test_a_missing_decoding_library_is_named_with_its_cure(driver):
     stand_in_only = {"PYTHONPATH": str(ROOT / "tests")}
     command = [sys.executable, "-m", stand_in.__name__, driver.folder, "--no-nvdec", "convert"]
@@ -281,6 +329,7 @@ def test_a_missing_decoding_library_is_named_with_its_cure(driver):
     assert "NVIDIA_DRIVER_CAPABILITIES=compute,video,utility" in done.stderr
 
 
+@needs_nvdec
 def test_each_further_file_costs_one_decoder_and_few_allocations(driver):
     def costs(files):
         clips = [clip(f"{number}.mp4", 30 + number) for number in range(files)]
@@ -295,6 +344,7 @@ def test_each_further_file_costs_one_decoder_and_few_allocations(driver):
     assert allocations <= 6
 
 
+@needs_nvdec
 def test_a_video_that_loops_has_one_trial(driver):
     media = Concatenation(clip(frames=3), Settings.of({"device": BENCH, "decode": "gpu"}))
     media.choose_backend()
@@ -302,11 +352,19 @@ def test_a_video_that_loops_has_one_trial(driver):
     assert driver.calls("cuvidCreateDecoder") == 1 + 4
 
 
+@needs_nvdec
 def test_only_the_gpu_that_is_given_is_touched(driver):
     options = {"device": BENCH, "gpu": 1, "decode": "gpu"}
     dmdplanes.convert(clip(), "out.dmdp", **options)
     dmdplanes.estimate_duty("in.mp4", **options)
     assert driver.calls("allocation on GPU 1") > driver.calls("allocation on GPU 0") == 0
+
+
+def test_a_pyav_without_nvdec_is_named_and_is_no_failed_check(driver, small_check, monkeypatch):
+    monkeypatch.setattr(gpu_decoding, "hwdevices_available", list)
+    every = backend_check.run_end_to_end([clip(frames=3)], None, 3)
+    assert [route.same_bits for route in every] == [True, True, None]
+    assert "is built without NVDEC" in every[-1].note
 
 
 @pytest.mark.parametrize("dtype", [np.uint8, np.uint16])
@@ -338,6 +396,7 @@ def routes(*arguments, expect):
     return cuda["end_to_end"]
 
 
+@needs_nvdec
 def test_backends_runs_every_codec(gpu, small_check):
     every = routes(expect=0)
     assert [route["decode"] for route in every] == ["cpu", "cpu", "gpu"] * 5
@@ -346,6 +405,7 @@ def test_backends_runs_every_codec(gpu, small_check):
         assert min(route["convert_frames_per_s"], route["duty_frames_per_s"]) > 0
 
 
+@needs_nvdec
 def test_backends_fails_a_codec_only_if_the_gpu_offers_it(driver, small_check):
     driver.reset(codecs_lacking=[AV1])
     [*_, lacking] = routes(clip(frames=3, **SVT_AV1), expect=0)
@@ -355,6 +415,7 @@ def test_backends_fails_a_codec_only_if_the_gpu_offers_it(driver, small_check):
     assert [route["same_bits"] for route in routes("in.mp4", expect=1)] == [True, True, False]
 
 
+@needs_nvdec
 def test_backends_fails_a_decoder_that_gives_other_pixels(driver, small_check):
     driver.tamper = lambda planes: planes[0].fill(7)
     every = backend_check.run_end_to_end([clip()], None, 6)

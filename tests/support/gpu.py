@@ -1,5 +1,6 @@
 """Clips for a GPU's decoder, and jobs that must give what they give on the CPU."""
 
+import os
 from pathlib import Path
 
 import numpy as np
@@ -8,6 +9,7 @@ import dmdplanes
 
 from .media import H264, noise, write_video
 
+ON_A_REAL_GPU = os.environ.get("DMDPLANES_REQUIRE_GPU") == "1"
 BENCH = dmdplanes.Device("bench", columns=96, rows=64)
 SHIFTED = dmdplanes.Device(
     "shifted",

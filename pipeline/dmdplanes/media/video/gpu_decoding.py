@@ -17,7 +17,7 @@ from typing import Any
 import av
 import numpy as np
 from av.bitstream import BitStreamFilterContext
-from av.codec.hwaccel import HWAccel
+from av.codec.hwaccel import HWAccel, hwdevices_available
 
 from dmdplanes.errors import BackendError, Error
 from dmdplanes.model.spans import Span
@@ -273,6 +273,10 @@ class _DecodeCaps(ctypes.Structure):
 
 def check_offered(gpu: Any, codec: str, depth: int, width: int, height: int) -> None:
     """FFmpeg asks the same, but gives the answer only in its log."""
+    if "cuda" not in hwdevices_available():  # As in PyAV 18 for Arm.
+        raise GpuDecodingError(
+            f"PyAV {av.__version__} here is built without NVDEC (install a newer one)"
+        )
     try:
         library = ctypes.CDLL(_NVDEC_LIBRARY)
     except OSError as error:

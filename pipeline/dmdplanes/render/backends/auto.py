@@ -4,7 +4,7 @@ import json
 import time
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, TypeVar
 
 import numpy as np
@@ -15,6 +15,7 @@ from dmdplanes.model.frame import Planes
 from dmdplanes.model.settings import Settings
 from dmdplanes.render.picture import Picture
 from dmdplanes.render.plan import Plan
+from dmdplanes.render.plan.canvas import light_stages
 from dmdplanes.render.planner import Planner
 from dmdplanes.system.fingerprint import cache_folder, source_fingerprint
 
@@ -24,15 +25,15 @@ from .check import noise_picture, video_format
 T = TypeVar("T")
 _TIMING_S = 0.05
 _FRAMES_IN_FLIGHT = 3
+_RACE_SIZE = 1920, 1080
 _RACES_FILE = "gpu-races.json"
 
 
 def frame_time_s(backend: Backend, settings: Settings) -> float:
-    """For video of the screen's size, from host memory to host memory, with frames overlapping."""
-    picture = noise_picture(
-        video_format(settings.device.screen_columns, settings.device.screen_rows)
-    )
-    job = Planner(settings).job(picture)
+    """For 1080p video, from host memory to host memory, with frames overlapping."""
+    # Without the options that are meant for one size of picture, and would warn of this one.
+    settings = replace(settings, scale=None, offset=(0, 0), gamma=2.2)
+    job = Planner(settings).job(noise_picture(video_format(*_RACE_SIZE)))
     outs = [backend.new_planes(settings.planes_shape) for _ in range(_FRAMES_IN_FLIGHT)]
     times_s: list[float] = []
     # The first round is one frame. It fills the pools, so at least one more must follow.
@@ -49,7 +50,8 @@ def gpu_slowdown(
     card: str, cpu: Backend, open_gpu: Callable[[], Backend], settings: Settings
 ) -> float:
     """The GPU's time over the CPU's. It is measured once for a card, driver and kind of work."""
-    work = settings.planes_shape, settings.shift, str(cpu), settings.thread_count
+    stages = [stage.kind for stages in light_stages(settings) for stage in stages]
+    work = settings.planes_shape, settings.shift, stages, str(cpu), settings.thread_count
     key, path = f"{card}: {work}", cache_folder() / _RACES_FILE
     races: dict[str, Any] = {"code": source_fingerprint()}
     with suppress(OSError, ValueError, TypeError, KeyError):
