@@ -55,6 +55,11 @@ def test_cuda_kernels_compile_without_spills(nvrtc, name, architecture):
         kernel_names(source), ("0", "0", "0")
     )
     assert "warning" not in log
+    # Half of a multiprocessor's threads fit in its 65,536 registers.
+    half_occupancy = {"sm_75": 128, "sm_80": 64, "sm_90": 64, "sm_120": 80}[architecture]
+    for kernel, registers in re.findall(r"(?s)properties for (\w+).*?Used (\d+) registers", log):
+        if kernel.startswith(("accumulate_source", "solver_step")):
+            assert int(registers) <= half_occupancy, kernel
 
 
 @pytest.mark.builds

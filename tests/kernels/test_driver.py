@@ -249,6 +249,18 @@ def test_a_hidden_frame_of_another_size_is_a_change_of_size(driver, caplog):
 
 
 @needs_nvdec
+def test_samples_for_a_tolerance_decode_on_the_gpu(gpu):
+    video, options = (
+        clip(frames=800, size=(48, 64), rate=2, g="2"),
+        {"device": BENCH, "tolerance": 0.25, "cache": False},
+    )
+    on_gpu = dmdplanes.estimate_duty(video, decode="gpu", **options)
+    on_cpu = dmdplanes.estimate_duty(video, backend="cpu", **options)
+    assert (on_gpu.summary["decode"], on_gpu.max_error > 0) == ("gpu", True)
+    assert np.array_equal(on_gpu.on, on_cpu.on)
+
+
+@needs_nvdec
 def test_a_stream_decodes_on_the_gpu(gpu, capfdbinary):
     sent = []
     for options in ({"decode": "gpu"}, {"backend": "cpu"}):

@@ -103,7 +103,7 @@ def test_a_clusters_parts_decode_on_the_gpu(nvdec, monkeypatch):
     )
     pieces = [parts.measure_part(on_gpu, video, part) for part in parts.split(on_gpu, video)]
     _, joined, _ = reduce(parts.join_parts, pieces)
-    assert (len(pieces), joined.decoded_on) == (3, ["gpu"])
+    assert (len(pieces), joined.decoded_on) == (3, {"gpu"})
     assert np.array_equal(joined.sums.parts, on_cpu.measure(video, lambda _: None).sums.parts)
 
 

@@ -40,7 +40,7 @@ _MOST_PROOF_FRAMES = 60
 _NVDEC_LIBRARY = "nvcuvid.dll" if sys.platform == "win32" else "libnvcuvid.so.1"
 _proving = threading.Lock()
 
-OpenTrack = Callable[[], AbstractContextManager[Track]]
+OpenTrack = Callable[..., AbstractContextManager[Track]]
 Read = Callable[["GpuDecoding | None"], Iterator[Span[Picture]]]
 
 
@@ -218,7 +218,7 @@ def nvdec_decoder(codec: str, gpu_index: int) -> Any:
 
 def try_gpu(open_track: OpenTrack, gpu: Any) -> GpuDecoding:
     """Raises GpuDecodingError unless NVDEC offers to decode this, and has proved its codec."""
-    with open_track() as track:
+    with open_track(skip_frame="all") as track:  # Or probing decodes frames too.
         if (codec := track.stream.codec_context.codec.canonical_name) not in _CODECS:
             raise GpuDecodingError(f"its codec is {codec}, not H.264, HEVC, VP9 or AV1")
         if any(key.lower() == "alpha_mode" for key in track.stream.metadata):
