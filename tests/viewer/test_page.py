@@ -200,8 +200,8 @@ def test_comparing_in_the_browser(viewer, tiny):
     left, top, scale = viewer.place()
     viewer.page.goto(f"{viewer.address}#frame=9")  # A wipe, past the other dump's end.
     viewer.wait_for_text("#message", "coarse.dmdp: there is no frame 9")
-    shown = viewer.canvas()[top::scale, left::scale][: SIZE[1], :22, :3]
-    assert np.array_equal(shown, simulated("--frame", 9)[:, :22])
+    shown = viewer.canvas()[top::scale, left::scale][: SIZE[1], :20, :3]  # Up to the handle.
+    assert np.array_equal(shown, simulated("--frame", 9)[:, :20])
 
 
 def test_the_browser_drops_stale_requests_and_plays(viewer):
