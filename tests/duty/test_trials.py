@@ -66,6 +66,7 @@ def test_bars_of_many_shapes_keep_their_shares(tiny, monkeypatch):
 def test_options_that_change_no_picture_give_no_map(tiny):
     full, tall = write_image("full.png", noise(24, 44, 3)), write_image("tall.png", noise(24, 9, 3))
     assert measure(full, device=tiny).context.try_options(OPTION_SETS) == [None] * 3
+    assert measure(tall, device=tiny, black=1).context.try_options(OPTION_SETS) == [None] * 3
     assert measure(tall, device=tiny, fit="cover").context.try_options(OPTION_SETS) == [None] * 3
 
 

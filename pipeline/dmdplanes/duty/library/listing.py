@@ -135,7 +135,8 @@ class _Lister:
 
     def _file(self, entry: Entry) -> int:
         path = entry.path  # Its suffix may decide how it is read.
-        clip = os.path.realpath(path), path.suffix.lower(), entry.start_s, entry.stop_s
+        real = os.path.realpath(path)
+        clip = real, path.suffix.lower(), entry.problem, entry.start_s, entry.stop_s
         if (file := self._files_by_clip.get(clip)) is None:
             file = self._files_by_clip[clip] = len(self.files)
             self.files.append(entry)

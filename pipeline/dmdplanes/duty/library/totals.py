@@ -63,7 +63,7 @@ class Totals:
             self._notices.warn(kind, Path(row.path), message)
 
     def shown(self, content_share: float) -> list[Shown]:
-        """Keeps no iterator of images, which is used up and could not be pickled."""
+        """The clips that render options bear on. An iterator of images is used up, and not kept."""
         shown = []
         for file, measured in sorted(self.measured.items()):
             clip, screen_s = self._listing.files[file].clip, self.rows[file].screen_s
@@ -71,7 +71,7 @@ class Totals:
                 clip = clip._replace(path=clip.path.absolute())
             elif not isinstance(clip.in_memory.pictures, np.ndarray):
                 clip = Clip(Path())
-            if screen_s and not measured.dump_shares:
+            if screen_s and content_share and not measured.dump_shares:
                 shown.append(Shown(clip, measured, content_share * screen_s / self.screen_s))
         return shown
 
