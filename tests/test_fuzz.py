@@ -10,7 +10,6 @@ import random
 import re
 from collections import Counter
 from dataclasses import asdict
-from fractions import Fraction
 from pathlib import Path
 
 import imagecodecs
@@ -202,7 +201,7 @@ def sample_media(name):
 @pytest.mark.parametrize("name", ["in.bmp", "in.tga", "in.png", "in.exr", "in.jxl", "in.mat"])
 def test_images(name):
     def read(path):
-        context = ReadContext(Settings.of({}), Fraction(1), warn=lambda *_: None)
+        context = ReadContext(Settings.of({}), warn=lambda *_: None)
         for span in open_source(path, context).spans():
             span.load()
 

@@ -163,7 +163,7 @@ def test_what_other_code_cached_is_not_served(tiny, opened, monkeypatch, request
     elif changed == "native":
         monkeypatch.setattr(cache, "native_fingerprint", lambda: "rebuilt")
     else:
-        monkeypatch.setattr(cache, "version", lambda name: "99")
+        monkeypatch.setattr(cache, "package_versions", lambda: "av 99")
     forget()
     dmdplanes.estimate_duty(clip, device=tiny)
     assert len(opened) == 2

@@ -4,7 +4,6 @@ import socket
 import struct
 import tracemalloc
 import zlib
-from fractions import Fraction
 from pathlib import Path
 
 import h5py
@@ -183,7 +182,7 @@ def test_a_wrong_checksum_is_reported(tiny):
 @pytest.mark.parametrize("version", VERSIONS)
 def test_a_stack_is_not_loaded_whole(tiny, version):
     stack = np.broadcast_to(noise(200, 200), (200, 200, 200))
-    path, context = save_matlab(version, x=last(stack)), ReadContext(Settings.of({}), Fraction(1))
+    path, context = save_matlab(version, x=last(stack)), ReadContext(Settings.of({}))
     open_source(path, context)  # Which imports the readers.
     tracemalloc.start()
     try:

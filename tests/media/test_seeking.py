@@ -25,7 +25,7 @@ CODINGS = {
 
 
 def opened(path, threads=2):
-    return open_source(Path(path), ReadContext(Settings.of({"threads": threads}), Fraction(1)))
+    return open_source(Path(path), ReadContext(Settings.of({"threads": threads})))
 
 
 def check_against_whole(path, threads=2):

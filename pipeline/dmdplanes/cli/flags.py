@@ -1,12 +1,12 @@
 """Turns declared options into flags. Values stay text, so that Python gets the same checks."""
 
-from collections.abc import Callable, Container, Mapping
+from collections.abc import Callable, Mapping
 from functools import wraps
 from typing import Any
 
 import click
 
-from dmdplanes.parsing.options import Option, flag_name
+from dmdplanes.parsing.options import Option, Uses, flag_name
 
 Callback = Callable[..., None]
 Decorator = Callable[[Callback], Callback]
@@ -28,10 +28,10 @@ json_switch = switch("--json as_json", "Print the result as JSON.")
 force_switch = switch("--force", "Overwrite the output if it exists.")
 
 
-def with_options(*tables: Mapping[str, Option], listed: Container[str] | None = None) -> Decorator:
+def with_options(*tables: Mapping[str, Option], listed: Uses | None = None) -> Decorator:
     """Adds declared options to a command, which gets those that were given as `options`.
 
-    Its help shows those that are `listed`, or else all.
+    Its help shows those that `listed` covers, or else all.
     """
     declared = {name: own for table in tables for name, own in table.items()}
 
@@ -45,7 +45,7 @@ def with_options(*tables: Mapping[str, Option], listed: Container[str] | None = 
 
         extended: Callback = gathering
         for name, own in reversed(declared.items()):
-            extended = _flag(name, own, listed is None or name in listed)(extended)
+            extended = _flag(name, own, listed is None or listed.covers(name, own.group))(extended)
         return extended
 
     return decorate

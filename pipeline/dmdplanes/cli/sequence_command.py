@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Any
 
 from dmdplanes.model.lights import COLOR_NAMES
 from dmdplanes.model.sequence.timing import pulse_text
-from dmdplanes.model.settings import SHAPING_THE_SEQUENCE, Settings
+from dmdplanes.model.settings import SEQUENCE_USES, Settings
 
 from .flags import command, json_switch, option, switch, with_options
 from .printing import print_json, print_table, say
@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 @option("-o --output", "TIMING.png", "Draw a timing diagram.", type=Path)
 @switch("--slots", "List every slot with its times.")
 @json_switch
-@with_options(Settings.declared(), listed=SHAPING_THE_SEQUENCE)
+@with_options(Settings.declared(), listed=SEQUENCE_USES)
 def sequence(output: Path | None, slots: bool, as_json: bool, options: dict[str, Any]) -> None:
     """Lay out a bit sequence in time, and say if it can be played.
 

@@ -1,5 +1,6 @@
 """The public `estimate_duty`, and its result."""
 
+import inspect
 import os
 import shlex
 from collections.abc import Mapping, Sequence
@@ -23,7 +24,7 @@ from .library.job import LibraryJob
 from .library.result import FileDuty
 from .measuring.sums import Floats
 from .report.folder import check_file_beside_report, check_report_folder, write_report
-from .settings import DutyOptions, DutySettings
+from .settings import DEFAULT_STILL_S, DutyOptions
 
 
 class Duty:
@@ -121,7 +122,7 @@ class Duty:
 def estimate_duty(
     inputs: Inputs,
     *,
-    still_seconds: float | str = 5,
+    still_seconds: float | str | None = DEFAULT_STILL_S,
     idle: float | str = 0,
     black: float | str = 0,
     caic: bool = False,
@@ -177,8 +178,6 @@ def assess(
         check_file_beside_report(pattern, folder, force, job.input_files)
     if force and not folder and not pattern:
         notice("--force has no effect without -o or --compensate")
-    if given.get("derating") is None:
-        job.duty.notice_unused(["margin_c"], "without --derating")
     against = job.duty.against
     earlier = EarlierReport.read(against, job.settings.device) if against else None
     library = job.run()
@@ -196,7 +195,7 @@ def assess(
 
 
 def _is_default(name: str, value: object) -> bool:
-    default = DutySettings.declared()[name].default
+    default = inspect.signature(estimate_duty).parameters[name].default
     return isinstance(value, str | int | float | None) and value == default
 
 

@@ -18,7 +18,6 @@ from dmdplanes.parsing.options import (
     OptionSet,
     flag,
     option,
-    positive_seconds,
     whole_number,
 )
 from dmdplanes.parsing.table import key_of
@@ -31,6 +30,7 @@ REPORT = "The report"
 
 PLAYLIST_COLUMNS = "path", "plays", "seconds", "minutes", "hours", "start", "stop", "days"
 _DEFAULT_LABB_STRENGTH = 128
+DEFAULT_STILL_S = 5
 HOURS_A_DAY = 24
 
 
@@ -118,9 +118,6 @@ class DutySettings(OptionSet):
     title: str | None = option(None, str, "TEXT", "The report's title.", REPORT, record_as="")
     against: Path | None = option(
         None, _folder, "DIR", "An earlier report, to compare with.", REPORT, record_as=""
-    )
-    still_seconds: Fraction = option(
-        5, positive_seconds, "TIME", "How long a still lasts.", MEASURING
     )
     caic: bool = option(False, flag, "", "Model content-adaptive illumination control.", MEASURING)
     labb: bool = option(False, flag, "", "Model local area brightness boost.", MEASURING)

@@ -19,7 +19,7 @@ from dmdplanes.system.messages import time_text
 from .inputs import InMemory, Inputs, sort_inputs
 from .listing import expand, is_playlist, without_later_parts
 from .recognize import open_source
-from .source import ReadContext, decoders_text, notice_unused_input_options
+from .source import ReadContext, decoders_text, input_uses
 
 
 class Concatenation:
@@ -27,7 +27,7 @@ class Concatenation:
 
     def __init__(self, inputs: Inputs, settings: Settings) -> None:
         self._settings = settings
-        self._context = ReadContext(settings, settings.still_s)
+        self._context = ReadContext(settings)
         self._has_told_unused = False
         given = sort_inputs(inputs)
         self.paths: list[Path] = []
@@ -70,7 +70,7 @@ class Concatenation:
             yield frame
         if not self._has_told_unused and not empty:
             self._has_told_unused = True
-            notice_unused_input_options(self._settings, self._context.used_options)
+            self._settings.notice_unused([input_uses(self._context.used_options)])
         if empty:
             start = time_text(float(settings.start))
             raise Error(f"{self._sources[0].path}: it ends before --start {start}; start earlier")

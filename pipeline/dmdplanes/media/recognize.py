@@ -1,7 +1,6 @@
 """Picks a reader by what a file holds, whatever its name says."""
 
 from collections.abc import Iterator, Sequence
-from fractions import Fraction
 from functools import partial
 from pathlib import Path
 
@@ -69,7 +68,7 @@ def _recognize(given: Path | InMemory, context: ReadContext) -> Source:
 def may_hold_pictures(path: Path) -> bool:
     """True too for a damaged picture, or one whose reader is not installed."""
     try:
-        open_source(path, ReadContext(Settings.of({}), Fraction(1), warn=lambda *_: None))
+        open_source(path, ReadContext(Settings.of({}), warn=lambda *_: None))
     except Error as error:
         raise_if_out_of_resources(error, path)
         return not isinstance(error, NotMediaError)

@@ -13,6 +13,7 @@ from typing import Any, NamedTuple
 from dmdplanes.errors import DamagedError, Error, ResourceError, notice, raise_if_out_of_resources
 from dmdplanes.model.settings import INPUT, Settings
 from dmdplanes.model.spans import Length, Span
+from dmdplanes.parsing.options import Uses
 from dmdplanes.render.picture import Picture
 from dmdplanes.render.underrange import UnderrangeCheck
 from dmdplanes.system.messages import count_text
@@ -108,10 +109,9 @@ class ReadContext:
     def __init__(
         self,
         settings: Settings,
-        still_s: Fraction,
         warn: Callable[[str, Path, str], None] | None = None,
     ) -> None:
-        self.settings, self._still_s = settings, still_s
+        self.settings = settings
         self.warn = warn or Notices().warn
         """Gives a notice. Takes its kind, the file and the message."""
         self.used_options: set[str] = set()
@@ -135,7 +135,7 @@ class ReadContext:
     def still_s(self) -> Fraction:
         """How long a picture lasts that has no time of its own."""
         self.used_options.add("still_seconds")
-        return self._still_s
+        return self.settings.still_s
 
 
 def decoders_text(decoded_on: Collection[str]) -> str | None:
@@ -143,9 +143,10 @@ def decoders_text(decoded_on: Collection[str]) -> str | None:
     return "both" if len(decoded_on) > 1 else next(iter(decoded_on), None)
 
 
-def notice_unused_input_options(settings: Settings, used_options: Container[str]) -> None:
-    unused = (name for name in Settings.declared(INPUT) if name not in used_options)
-    settings.notice_unused(unused, "on this kind of input")
+def input_uses(used_options: Container[str]) -> Uses:
+    """From the `used_options` of all that was read."""
+    unused = [name for name in Settings.declared(INPUT) if name not in used_options]
+    return Uses("on this kind of input", all_but=unused)
 
 
 class Seeking(NamedTuple):

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from dmdplanes.parsing.options import Uses
 from dmdplanes.system.messages import count_text
 
 from .devices import Device
@@ -42,7 +43,8 @@ class Header:
     @classmethod
     def of(cls, settings: Settings) -> "Header":
         if settings.lights and not settings.white and not settings.gamut.matrix:
-            settings.notice_unused(["lights"], "on the planes without --white or --gamut srgb")
+            where = "on the planes without --white or --gamut srgb"
+            settings.notice_unused([Uses(where, all_but=["lights"])])
         slots = sequence_for(settings)
         cycle = [float(share) for share in color_shares(slots, settings.colors)]
         record = settings.as_record() | {"cycle": cycle}

@@ -3,7 +3,7 @@
 import math
 import os
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from pathlib import Path
@@ -14,6 +14,7 @@ from dmdplanes.parsing.numbers import parse_number, parse_seconds, parse_share, 
 from dmdplanes.parsing.options import (
     Choice,
     OptionSet,
+    Uses,
     choice_option,
     flag,
     option,
@@ -36,7 +37,9 @@ INPUT = "Reading the input"
 TIME = "Choosing frames"
 PICTURE = "The picture, in light"
 PLANES = "From light to planes"
+CYCLE = "The color cycle"
 SEQUENCE = "The order of planes"
+FEASIBILITY = "Whether it can be played"
 MACHINE = "This computer"
 
 BACKENDS = ("reference", "cpu", "cuda")  # Each is the module of that name in render/backends.
@@ -194,21 +197,21 @@ class Settings(OptionSet):
         PLANES,
     )
     cycle: tuple[Fraction, ...] | None = option(
-        None, _cycle, "R,G,B", "Each color's share of the lit time.  [default: 50,20,30]", SEQUENCE
+        None, _cycle, "R,G,B", "Each color's share of the lit time.  [default: 50,20,30]", CYCLE
     )
     lights: Lights | None = option(
         None,
         parse_lights,
         "FILE",
         "The light sources: a CSV file of color, x, y and lumens.",
-        SEQUENCE,
+        CYCLE,
     )
     white: Chromaticity | None = option(
         None,
         parse_white,
         "d65|X,Y",
         "With --lights, sets the cycle that gives this white.",
-        SEQUENCE,
+        CYCLE,
     )
     sequence: str | Path = option(
         "split", _sequence, "split|binary|FILE", "The order in which planes are shown.", SEQUENCE
@@ -222,7 +225,7 @@ class Settings(OptionSet):
         _positive_float,
         "US",
         "The light source's shortest pulse. It only decides whether a sequence is feasible.",
-        SEQUENCE,
+        FEASIBILITY,
         record_as="",
     )
     rate: Fraction | None = option(
@@ -297,7 +300,10 @@ class Settings(OptionSet):
 
     @classmethod
     def of(cls, options: Mapping[str, object]) -> Self:
-        return cls._resolved(super().of(options))
+        asked = super().of(options)
+        settings = cls._resolved(asked)
+        settings.notice_unused(_uses_of_modes(asked))
+        return settings
 
     @classmethod
     def restored(cls, options: Mapping[str, object]) -> Self:
@@ -309,31 +315,16 @@ class Settings(OptionSet):
         """With what one option means for another worked out."""
         if settings.scale:
             settings = replace(settings, **_implied_by_scale(settings))
-        if settings.shift != "off" and not settings.device.subframe_shifts:
-            settings.notice_unused(
-                ["shift"], f"on the {settings.device.name}, which has no pixel shift"
-            )
+        if not settings.device.subframe_shifts:
             settings = replace(settings, shift="off")
-        if settings.shift in ("good", "best") and settings.filter == "nearest":
-            settings.notice_unused(["shift"], "with --filter nearest, which only samples")
         if settings.mono:
-            for_colors = ["cycle", "lights", "white", "gamut", "color_order", "color_cycles"]
-            settings.notice_unused(for_colors, "with --mono")
             settings = replace(settings, lights=None, white=None, gamut=Gamut("native"))
         if settings.white:
             settings = replace(settings, cycle=_cycle_for_white(settings, settings.white))
         if settings.gamut.name == "srgb":
             settings = replace(settings, gamut=_srgb_gamut(settings))
-        if not settings.overlay:
-            settings.notice_unused(["overlay_gain"], "without --overlay")
-        if settings.fit in ("cover", "stretch") and not any(settings.offset):
-            settings.notice_unused(["bars"], f"with --fit {settings.fit}, which adds none")
-        if settings.bits == 16 and settings.dither != "none":
-            settings.notice_unused(["dither"], "at 16 bits, where nothing is rounded")
-        if settings.backend not in ("auto", "cuda"):
-            if settings.decode == "gpu":
-                raise UsageError(f"--decode gpu needs the cuda backend, not {settings.backend}")
-            settings.notice_unused(["gpu"], f"with --backend {settings.backend}")
+        if settings.decode == "gpu" and settings.backend not in ("auto", "cuda"):
+            raise UsageError(f"--decode gpu needs the cuda backend, not {settings.backend}")
         return settings
 
     @property
@@ -364,6 +355,24 @@ class Settings(OptionSet):
             return self.threads
         affinity = getattr(os, "sched_getaffinity", None)
         return len(affinity(0)) if affinity else os.cpu_count() or 1
+
+
+def _uses_of_modes(asked: Settings) -> Iterator[Uses]:
+    """What some options leave of the others."""
+    if asked.shift != "off" and not asked.device.subframe_shifts:
+        yield Uses(f"on the {asked.device.name}, which has no pixel shift", all_but=["shift"])
+    if asked.shift in ("good", "best") and asked.filter == "nearest":
+        yield Uses("with --filter nearest, which only samples", all_but=["shift"])
+    if asked.mono:
+        yield Uses("with --mono", all_but=[CYCLE, "gamut", "color_order", "color_cycles"])
+    if not asked.overlay:
+        yield Uses("without --overlay", all_but=["overlay_gain"])
+    if asked.fit in ("cover", "stretch") and not any(asked.offset):
+        yield Uses(f"with --fit {asked.fit}, which adds none", all_but=["bars"])
+    if asked.bits == MAX_BITS and asked.dither != "none":
+        yield Uses("at 16 bits, where nothing is rounded", all_but=["dither"])
+    if asked.backend not in ("auto", "cuda"):
+        yield Uses(f"with --backend {asked.backend}", all_but=["gpu"])
 
 
 def _implied_by_scale(settings: Settings) -> dict[str, Any]:
@@ -439,4 +448,7 @@ class RenderOptions(SharedRenderOptions, total=False):
     still_seconds: float | Fraction | str | None
 
 
-SHAPING_THE_SEQUENCE = {"device", "mono", "bits", "shift", "rate", *Settings.declared(SEQUENCE)}
+SEQUENCE_USES = Uses(
+    "on the sequence", only=[DEVICE, CYCLE, SEQUENCE, FEASIBILITY, "mono", "bits", "shift", "rate"]
+)
+"""Here, since `sequence --help` lists just these, and must not wait for NumPy."""

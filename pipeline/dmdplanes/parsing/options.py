@@ -2,8 +2,8 @@
 
 import os
 import re
-from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass, field, fields
+from collections.abc import Callable, Collection, Iterable, Mapping
+from dataclasses import KW_ONLY, dataclass, field, fields
 from fractions import Fraction
 from pathlib import Path
 from typing import Any, Protocol, Self, runtime_checkable
@@ -52,6 +52,24 @@ def choice_option(choices: str, text: str, group: str = "Options") -> Any:
     """`choices` is as in a|b|c, and the first is the default."""
     words = choices.split("|")
     return option(words[0], Choice(*words), choices, text, group)
+
+
+@dataclass(frozen=True)
+class Uses:
+    """The options that a command, a kind of input or a mode has any use for.
+
+    `only` and `all_but` hold groups, and the names of single options.
+    """
+
+    where: str
+    """Ends the notice that an option has no effect, as in `on a camera`."""
+    _: KW_ONLY
+    only: Collection[str] | None = None
+    all_but: Collection[str] = ()
+
+    def covers(self, name: str, group: str) -> bool:
+        is_listed = self.only is None or name in self.only or group in self.only
+        return is_listed and name not in self.all_but and group not in self.all_but
 
 
 @dataclass(frozen=True)
@@ -109,10 +127,15 @@ class OptionSet:
         values = (value for name, value in self.given.items() if name in takes_file)
         return [Path(value) for value in values if isinstance(value, str | os.PathLike)]
 
-    def notice_unused(self, names: Iterable[str], reason: str) -> None:
-        """Tells the user if any of these options was given."""
-        if flags := [flag_name(name) for name in names if name in self.given]:
-            notice(f"{', '.join(flags)} {'have' if flags[1:] else 'has'} no effect {reason}")
+    def notice_unused(self, uses: Iterable[Uses]) -> None:
+        """Names each given option that one of these has no use for, by the first that has none."""
+        left = {name: own.group for name, own in self.declared().items() if name in self.given}
+        for each in uses:
+            unused = [name for name, group in left.items() if not each.covers(name, group)]
+            if unused:
+                flags = ", ".join(map(flag_name, unused))
+                notice(f"{flags} {'have' if unused[1:] else 'has'} no effect {each.where}")
+                left = {name: group for name, group in left.items() if name not in unused}
 
 
 def _recorded(value: object) -> object:

@@ -13,7 +13,19 @@ from numpy.typing import NDArray
 from dmdplanes.errors import Error, UsageError, notice
 from dmdplanes.model.devices import DEFAULT_DEVICE, DeviceLike
 from dmdplanes.model.frame import NS_PER_S, Frame, Header, Planes, planes_text
-from dmdplanes.model.settings import DEFAULT_RATE_HZ, INPUT, TIME, RenderOptions, Settings
+from dmdplanes.model.settings import (
+    CYCLE,
+    DEFAULT_RATE_HZ,
+    DEVICE,
+    FEASIBILITY,
+    MACHINE,
+    PICTURE,
+    PLANES,
+    SEQUENCE,
+    RenderOptions,
+    Settings,
+)
+from dmdplanes.parsing.options import Uses
 
 from .arrays import check_no_grad, host_array, is_on_gpu, picture_from_array
 from .backends import choose_backend, open_backend
@@ -23,6 +35,14 @@ from .planner import Planner
 from .underrange import UnderrangeCheck
 
 _IMAGE = "the image"
+_USES = (
+    Uses("on a Renderer; timeline() checks the sequence", all_but=[FEASIBILITY]),
+    Uses(
+        "on a Renderer, which takes one image at a time",
+        only=[DEVICE, PICTURE, PLANES, CYCLE, SEQUENCE, MACHINE, "rate"],
+        all_but=["decode"],
+    ),
+)
 
 
 class WrongIndexError(UsageError, TypeError, IndexError):
@@ -40,9 +60,7 @@ class Renderer:
         self, device: DeviceLike = DEFAULT_DEVICE, **options: Unpack[RenderOptions]
     ) -> None:
         settings = Settings.of({"device": device, **options})
-        for_files = [name for name in Settings.declared(INPUT, TIME) if name != "rate"] + ["decode"]
-        settings.notice_unused(for_files, "on a Renderer, which takes one image at a time")
-        settings.notice_unused(["min_pulse_us"], "on a Renderer; timeline() checks the sequence")
+        settings.notice_unused(_USES)
         header: Header | str
         try:
             header = Header.of(settings)

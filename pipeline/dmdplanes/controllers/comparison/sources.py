@@ -28,6 +28,7 @@ from dmdplanes.media.names import is_named_as_picture
 from dmdplanes.model.devices import Device
 from dmdplanes.model.frame import Frame, Header, Planes, planes_text
 from dmdplanes.parsing.numbers import parse_whole
+from dmdplanes.parsing.options import Uses
 from dmdplanes.system.inputs import DUMP_SIGNATURE, STANDARD_INPUT, is_dump, standard_input
 from dmdplanes.system.sockets import is_tcp
 
@@ -172,7 +173,7 @@ def _encoding(start: bytes) -> str:
 def _notice_unused(settings: CompareSettings, kind: str) -> None:
     unused = set().union(*_OPTIONS_OF.values()) - _OPTIONS_OF.get(kind, set())
     unused |= {"format"} if kind in ("dump", "array") else set()
-    settings.notice_unused(sorted(unused), f"on this {kind}")
+    settings.notice_unused([Uses(f"on this {kind}", all_but=unused)])
 
 
 def _under_sidecar(

@@ -15,11 +15,10 @@ from dmdplanes.dump.reader import open_dump
 from dmdplanes.dump.records import Record
 from dmdplanes.errors import DamagedError, UsageError
 from dmdplanes.media.concatenation import Concatenation
-from dmdplanes.media.source import notice_unused_input_options
 from dmdplanes.model.frame import Frame, Header
-from dmdplanes.model.settings import MACHINE, TIME, Settings
+from dmdplanes.model.settings import FEASIBILITY, INPUT, MACHINE, TIME, Settings
 from dmdplanes.model.spans import Timed, frame_spans, loaded, select
-from dmdplanes.parsing.options import flag_name
+from dmdplanes.parsing.options import Uses, flag_name
 from dmdplanes.render.backends import choose_backend
 from dmdplanes.render.picture import Picture
 from dmdplanes.render.pipeline import render_frames
@@ -29,6 +28,9 @@ from dmdplanes.system.threads import read_ahead
 from .camera import Camera, camera_number
 
 T = TypeVar("T")
+_DUMP_USES = Uses("on a dump, which is rendered already", only=[TIME, "threads"])
+_MEDIA_USES = Uses("on a stream", all_but=[FEASIBILITY])
+_CAMERA_USES = Uses("on a camera", all_but=[FEASIBILITY, INPUT, "decode"])
 
 
 class Feed:
@@ -52,21 +54,19 @@ class Feed:
                 raise UsageError(
                     f"{name}: a dump keeps its own settings, so drop {flag_name(unused)}"
                 )
-            settings.notice_unused(
-                ["backend", "decode", "gpu"], "on a dump, which is rendered already"
-            )
+            settings.notice_unused([_DUMP_USES])
             dump = open_dump(name)
             self.header, self.records = dump.header, self._dump_records(dump)
             return
         self.header = Header.of(settings)
         if number is None:
+            settings.notice_unused([_MEDIA_USES])
             media = Concatenation(name, settings)
             self._backend = media.choose_backend(plays=math.inf if loop else 1)
             pictures = self._looped(media.frames)
         else:
             self._backend = choose_backend(settings)
-            settings.notice_unused(["decode"], "on a camera")
-            notice_unused_input_options(settings, used_options=())
+            settings.notice_unused([_CAMERA_USES])
             self.camera = Camera(number)
             pictures = select(self.camera.spans(), settings)
         self.records = self._rendered_records(pictures)

@@ -9,7 +9,7 @@ from typing import Unpack
 from dmdplanes.errors import UsageError
 from dmdplanes.model.devices import DeviceLike
 from dmdplanes.model.settings import Settings
-from dmdplanes.parsing.options import check_option_names
+from dmdplanes.parsing.options import Uses, check_option_names
 from dmdplanes.system.sockets import is_tcp, open_connection, parse_address
 from dmdplanes.system.streams import buffered_writer, open_stream
 
@@ -38,7 +38,6 @@ def stream(
     check_option_names(given, StreamSettings.declared() | Settings.declared())
     own, settings, delivery = StreamSettings.of_own(given), Settings.of_own(given), Delivery()
     _check_output(to := str(to), own)
-    settings.notice_unused(["min_pulse_us"], "on a stream")
     feed = Feed(os.fspath(source), settings, own.loop, own.compress)
     try:
         with closing(feed.records), _open_sink(to, feed, own) as sink:
@@ -62,9 +61,8 @@ def _check_output(to: str, own: StreamSettings) -> None:
     if (is_raw and compresses) or (to == "display" and (is_raw or compresses)):
         raise UsageError("--compress goes only with the dump format, and --format not with display")
     if to != "display":
-        own.notice_unused(
-            ["monitor", "channel_order", "patterns_per_image"], "without --to display"
-        )
+        for_display = "monitor", "channel_order", "patterns_per_image"
+        own.notice_unused([Uses("without --to display", all_but=for_display)])
 
 
 @contextmanager

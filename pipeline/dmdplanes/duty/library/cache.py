@@ -22,7 +22,7 @@ from dmdplanes.duty.measuring.sums import LevelSums
 from dmdplanes.duty.settings import MEASURING, DutySettings
 from dmdplanes.errors import notice
 from dmdplanes.media.source import DECODING_NOTICE
-from dmdplanes.model.settings import MACHINE, SEQUENCE, Settings
+from dmdplanes.model.settings import CYCLE, FEASIBILITY, MACHINE, SEQUENCE, Settings
 from dmdplanes.parsing.options import parse_option, whole_number
 from dmdplanes.render.backends.cpu import native_fingerprint
 from dmdplanes.render.duty_maps import Map
@@ -30,6 +30,7 @@ from dmdplanes.render.dwell import DwellTimes
 from dmdplanes.system.fingerprint import cache_folder, package_versions, source_fingerprint
 from dmdplanes.system.messages import size_text
 
+_NOT_IN_KEY = CYCLE, SEQUENCE, FEASIBILITY, MACHINE  # Each color is summed by itself.
 _DEFAULT_CAP_MB = 4000
 _SAMPLE_BYTES = 2**22
 # How NumPy, TIFF, BMP, Netpbm and Y4M files start. Programs edit these in place, and a write
@@ -74,7 +75,7 @@ class MeasurementCache:
         self._evictable_bytes = 0
         self._full = False
         self._lock = threading.Lock()
-        options_in_key = Settings.declared().keys() - Settings.declared(SEQUENCE, MACHINE).keys()
+        options_in_key = Settings.declared().keys() - Settings.declared(*_NOT_IN_KEY).keys()
         options = [getattr(request.settings, name) for name in sorted(options_in_key)]
         options += [getattr(request.duty, name) for name in DutySettings.declared(MEASURING)]
         self._recipe = repr([_code_identity(), options, request.lit_colors])

@@ -1,6 +1,6 @@
 """Takes a library from its inputs and options to its duty."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from contextlib import AbstractContextManager, closing, nullcontext
 from dataclasses import replace
 from fractions import Fraction
@@ -9,15 +9,15 @@ from pathlib import Path
 
 from dmdplanes.dump.reader import open_dump
 from dmdplanes.duty.measuring.measurement import Request
-from dmdplanes.duty.settings import HOURS_A_DAY, PLAYLISTS, DutySettings
+from dmdplanes.duty.settings import DEFAULT_STILL_S, HOURS_A_DAY, MEASURING, PLAYLISTS, DutySettings
 from dmdplanes.errors import Error, UsageError, notice, raise_if_out_of_resources
 from dmdplanes.media.inputs import Inputs
-from dmdplanes.media.source import Notices, decoders_text, notice_unused_input_options
+from dmdplanes.media.source import Notices, decoders_text, input_uses
 from dmdplanes.model.frame import Header
-from dmdplanes.model.settings import PICTURE, PLANES, SEQUENCE, Settings
+from dmdplanes.model.settings import CYCLE, FEASIBILITY, PICTURE, PLANES, SEQUENCE, Settings
 from dmdplanes.model.thermal.limits import check_thermal_settings
 from dmdplanes.model.thermal.settings import ThermalSettings
-from dmdplanes.parsing.options import check_option_names
+from dmdplanes.parsing.options import Uses, check_option_names
 from dmdplanes.system.inputs import is_dump
 from dmdplanes.system.messages import time_text
 
@@ -52,7 +52,10 @@ class LibraryJob:
         self._dump_header = _first_dump_header(listing.files)
         if self._dump_header and options.get("device") is None:
             options = {**options, "device": self._dump_header.device}
-        self.settings = Settings.of_own(options)
+        settings = Settings.of_own(options)
+        self.settings = replace(
+            settings, still_seconds=settings.still_seconds or Fraction(DEFAULT_STILL_S)
+        )
         self._header = Header.of(self.settings)
         if self._dump_header:  # A --device of the same size brings its own limits.
             self._dump_header = replace(self._dump_header, device=self.settings.device)
@@ -99,19 +102,27 @@ class LibraryJob:
             )
         if duty.quick and settings.frames:
             raise UsageError("--quick does not count frames; use --duration in place of --frames")
-        if duty.quick:
-            settings.notice_unused(["rate"], "on the key frames that --quick samples")
-        if self._listing.files[0].in_memory and "still_seconds" not in duty.given:
-            settings.notice_unused(["rate"], "on how long each image lasts; set still_seconds")
         if settings.decode == "gpu" and (duty.caic or duty.labb or duty.quick):
             raise UsageError("--caic, --labb and --quick decode on the CPU; drop --decode gpu")
+        settings.notice_unused(self._uses())
+        duty.notice_unused(self._uses())
+
+    def _uses(self) -> Iterator[Uses]:
+        yield Uses("on duty", all_but=[FEASIBILITY])
+        if self.duty.quick:
+            yield Uses("on the key frames that --quick samples", all_but=["rate"])
+        if self._listing.files[0].in_memory and "still_seconds" not in self.settings.given:
+            yield Uses("on how long each image lasts; set still_seconds", all_but=["rate"])
+        if self.duty.scheduler:
+            yield Uses("on a cluster, whose workers have their own", all_but=["threads"])
+        if not self._thermal.derating:
+            yield Uses("without --derating", all_but=["margin_c"])
 
     def _workers(self) -> AbstractContextManager[Workers]:
         if not (address := self.duty.scheduler):
             return nullcontext(LocalWorkers(self._request))
         from .cluster import cluster_workers
 
-        self.settings.notice_unused(["threads"], "on a cluster, whose workers have their own")
         return cluster_workers(address, self._request, self._listing.files)
 
     def _duty_with_hours(self, mean_day_h: Fraction) -> DutySettings:
@@ -139,8 +150,10 @@ class LibraryJob:
         only_dumps = all(own.dump_shares for own in measured)
         used_options = {name for own in measured for name in own.used_options}
         any_dump = any(own.dump_shares for own in measured)
-        self._notice_unused_options(used_options, any_dump, only_dumps)
-        skipped_s = totals.skipped_s(self.duty.still_seconds)
+        uses = [*self._uses_of_inputs(any_dump, only_dumps), input_uses(used_options)]
+        self.settings.notice_unused(uses)
+        self.duty.notice_unused(uses)
+        skipped_s = totals.skipped_s(self.settings.still_s)
         scheduled_s = totals.screen_s + sum(filter(None, skipped_s))
         if self._hours_follow_days:
             _check_day(scheduled_s)
@@ -176,20 +189,12 @@ class LibraryJob:
             ),
         )
 
-    def _notice_unused_options(self, used: set[str], any_dump: bool, only_dumps: bool) -> None:
-        settings, duty = self.settings, self.duty
+    def _uses_of_inputs(self, any_dump: bool, only_dumps: bool) -> Iterator[Uses]:
         if any_dump:
-            reason = "on dumps, which keep their own settings"
-            settings.notice_unused(
-                [*Settings.declared(PICTURE, PLANES, SEQUENCE), "rate", "decode"], reason
-            )
-            duty.notice_unused(["caic", "labb", "labb_strength", "quick"], reason)
-        if not only_dumps:
-            order = ["color_order", "color_cycles"]
-            order += [] if isinstance(settings.sequence, Path) else ["sequence"]
-            settings.notice_unused(order, "on duty, which does not depend on the order of planes")
-        settings.notice_unused(["min_pulse_us"], "on duty")
-        notice_unused_input_options(settings, used)
+            rendering = PICTURE, PLANES, CYCLE, SEQUENCE, MEASURING, "rate", "decode"
+            yield Uses("on dumps, which keep their own settings", all_but=rendering)
+        if not only_dumps and not isinstance(self.settings.sequence, Path):  # It sets the cycle.
+            yield Uses("on duty, which does not depend on the order of planes", all_but=[SEQUENCE])
 
 
 def _check_day(rows_s: Fraction) -> None:

@@ -9,10 +9,11 @@ from functools import partial
 from pathlib import Path
 from urllib.parse import unquote
 
-from dmdplanes.duty.settings import DutySettings
+from dmdplanes.duty.settings import PLAYLISTS, DutySettings
 from dmdplanes.errors import Error, notice
 from dmdplanes.media.names import is_named_as_still, is_named_as_video
 from dmdplanes.parsing.numbers import parse_number
+from dmdplanes.parsing.options import Uses
 from dmdplanes.parsing.table import WORKBOOK_SUFFIX, csv_rows, read_table_file
 from dmdplanes.parsing.text import read_text
 from dmdplanes.system.messages import names_text
@@ -62,9 +63,11 @@ class PlaylistReader:
     def check_options_were_used(self) -> None:
         """Call it after the last playlist, since --columns need not fit every nested table."""
         if not self._suffixes_read:
-            self._settings.notice_unused(["columns", "media_root"], "without a playlist")
+            self._settings.notice_unused([Uses("without a playlist", all_but=[PLAYLISTS])])
         elif self._suffixes_read <= _PLAYER_FORMATS.keys():
-            self._settings.notice_unused(["columns"], "on a playlist that is no table")
+            self._settings.notice_unused(
+                [Uses("on a playlist that is no table", all_but=["columns"])]
+            )
         else:
             for name, heading in self._columns.chosen.items():
                 if heading and name not in self._columns.applied:

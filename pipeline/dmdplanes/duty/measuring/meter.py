@@ -48,7 +48,7 @@ class Meter:
             notices[kind] = message
 
         duty = self.request.duty
-        context = ReadContext(self.request.settings, duty.still_seconds, warn)
+        context = ReadContext(self.request.settings, warn)
         if not (duty.caic or duty.labb or duty.quick):  # Each of these works on the host's pixels.
             context.gpu = self.backend.gpu
         return open_source(clip.in_memory or clip.path, context)

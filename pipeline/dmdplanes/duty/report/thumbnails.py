@@ -41,7 +41,7 @@ def thumbnails(duty: LibraryDuty, paths: Collection[str]) -> dict[str, bytes]:
         try:
             if os.path.isfile(path):
                 time_s = min(file.duration_s / 2, _LATEST_S)
-                image = _frame_of(path, time_s, context.duty.still_seconds)
+                image = _frame_of(path, time_s, context.settings.still_s)
         except Error as error:
             raise_if_out_of_resources(error, path)
         image = image or _from_light(coarse.reshape(thinned(duty.on).shape) / 255)
@@ -59,7 +59,8 @@ def _frame_of(path: Path, time_s: float, still_s: Fraction) -> Image.Image | Non
             levels = np.moveaxis(unslice(colors, dump.columns), 0, 2)
             return _from_light(thinned(levels) / (2**dump.header.bits - 1))
     source = open_source(
-        path, ReadContext(Settings.of({"threads": 1}), still_s, warn=lambda *_: None)
+        path,
+        ReadContext(Settings.of({"threads": 1, "still_seconds": still_s}), warn=lambda *_: None),
     )
     for count, span in enumerate(source.spans(Fraction(time_s)), 1):
         if span.end_s > time_s:

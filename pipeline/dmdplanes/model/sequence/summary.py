@@ -6,7 +6,7 @@ from typing import Unpack
 
 from dmdplanes.errors import UsageError
 from dmdplanes.model.devices import DEFAULT_DEVICE, DeviceLike
-from dmdplanes.model.settings import DEFAULT_RATE_HZ, SHAPING_THE_SEQUENCE, RenderOptions, Settings
+from dmdplanes.model.settings import DEFAULT_RATE_HZ, SEQUENCE_USES, RenderOptions, Settings
 from dmdplanes.system.messages import count_text
 from dmdplanes.system.output import check_output, open_output, output_path
 
@@ -71,8 +71,7 @@ def timeline(
     or .pdf file to draw the timing diagram in.
     """
     settings = Settings.of({"device": device, **options})
-    others = [name for name in options if name not in SHAPING_THE_SEQUENCE]
-    settings.notice_unused(others, "on the sequence")
+    settings.notice_unused([SEQUENCE_USES])
     rate_hz = float(settings.rate or DEFAULT_RATE_HZ)
     timing = Timing(settings.device, sequence_for(settings), rate_hz, settings.min_pulse_us)
     result = _summarize(timing, settings)

@@ -1,8 +1,10 @@
 """The light on a DMD against its limits: power density in each band, and rated lumens."""
 
+from collections.abc import Iterator
 from typing import Any
 
 from dmdplanes.model.devices import Device
+from dmdplanes.parsing.options import Uses
 
 from .checks import Check, at_most, unchecked
 from .settings import ThermalSettings
@@ -68,16 +70,16 @@ def check_light(device: Device, settings: ThermalSettings) -> tuple[list[Check],
     return checks, densities
 
 
-def notice_unused_light_options(device: Device, settings: ThermalSettings) -> None:
+def uses_of_light_options(device: Device, settings: ThermalSettings) -> Iterator[Uses]:
     sources = set(map(_BANDS.get, _limits(device)))
     if settings.incident_w is None or device.pitch_um is None or not sources:
         reason = f"without --incident-w and power density limits for the {device.name}"
-        settings.notice_unused(["overfill", "spectrum", "ultraviolet", "infrared"], reason)
+        yield Uses(reason, all_but=["overfill", "spectrum", "ultraviolet", "infrared"])
         return
     unlimited = [name for name in ("ultraviolet", "infrared") if name not in sources]
-    settings.notice_unused(unlimited, f"on the {device.name}, whose profile has no such limit")
+    yield Uses(f"on the {device.name}, whose profile has no such limit", all_but=unlimited)
     if "spectrum" not in sources and sources <= set(settings.given):
-        settings.notice_unused(["spectrum"], "beside --ultraviolet and --infrared")
+        yield Uses("beside --ultraviolet and --infrared", all_but=["spectrum"])
 
 
 def has_power_density_limits(device: Device) -> bool:

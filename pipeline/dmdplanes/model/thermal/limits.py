@@ -6,7 +6,7 @@ from typing import Any, Unpack
 from dmdplanes.errors import Error, UsageError, notice
 from dmdplanes.model.devices import DEFAULT_DEVICE, Device, DeviceLike, load_device, up_to_date
 from dmdplanes.parsing.numbers import parse_duty
-from dmdplanes.parsing.options import parse_option
+from dmdplanes.parsing.options import Uses, parse_option
 from dmdplanes.system.messages import limit_text
 
 from .checks import (
@@ -21,7 +21,7 @@ from .checks import (
     figure,
     unchecked,
 )
-from .light import check_light, has_power_density_limits, notice_unused_light_options
+from .light import check_light, has_power_density_limits, uses_of_light_options
 from .settings import ThermalOptions, ThermalSettings
 
 _MOST_CAPPED_C = 30  # In Fahrenheit, even 40 C is further than this above 70.
@@ -90,16 +90,15 @@ def check_thermal_settings(device: Device, settings: ThermalSettings) -> None:
                 f"{highest_c:g} C; is it in Fahrenheit?"
             )
         notice(f"{curve.path}: it is capped at the {device.name}'s maximum of {highest_c:g} C")
-    notice_unused_light_options(device, settings)
-    lacking = f"on the {device.name}, whose profile has no figure for it"
-    if device.absorbed_w_per_lm is None and device.max_lumens is None:
-        settings.notice_unused(["lumens"], lacking)
-    if device.absorbed_share is None and not has_power_density_limits(device):
-        settings.notice_unused(["incident_w"], lacking)
-    if device.max_window_c is None and device.max_window_to_ceramic_c is None:
-        settings.notice_unused(["window_c"], lacking)
-    if device.max_dew_point_c is None:
-        settings.notice_unused(["dew_point_c"], lacking)
+    has_figure = {
+        "lumens": (device.absorbed_w_per_lm, device.max_lumens) != (None, None),
+        "incident_w": device.absorbed_share is not None or has_power_density_limits(device),
+        "window_c": (device.max_window_c, device.max_window_to_ceramic_c) != (None, None),
+        "dew_point_c": device.max_dew_point_c is not None,
+    }
+    lacking = [name for name, has in has_figure.items() if not has]
+    of_profile = Uses(f"on the {device.name}, whose profile has no figure for it", all_but=lacking)
+    settings.notice_unused([*uses_of_light_options(device, settings), of_profile])
 
 
 def judge(device: Device, settings: ThermalSettings, on_share: float | None) -> Thermal:
