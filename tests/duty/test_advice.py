@@ -8,7 +8,7 @@ import pytest
 
 import dmdplanes
 from support.command import refusal, run
-from support.media import flat_image, noise, write_image
+from support.media import H264, flat_image, noise, write_image, write_video
 
 # Made up for these tests. It is no device's curve.
 CURVE = "duty,max_array_c\n50/50,70\n60/40,70\n75/25,60\n100/0,40\n"
@@ -187,6 +187,20 @@ def test_a_missing_video_may_have_no_known_time():
     summary = duty("gone.mp4", expect=3)
     assert (summary["skipped_share"], duty()["skipped_share"]) == (None, 0)
     assert "not known" in summary["finding"][0]
+
+
+def test_a_samples_error_counts_against_the_content():
+    clip = write_video("0.mp4", [np.full((24, 44, 3), 160, np.uint8)] * 1200, **H264, g="12")
+    for number in range(1, 4):
+        Path(f"{number}.mp4").write_bytes(clip.read_bytes())
+    sample = "1.mp4", "2.mp4", "3.mp4", "--tolerance=20%", "-o", "out"
+    summary = duty(*sample, "--within=65", "--check", given=clip, expect=1)
+    assert 0.35 < summary["worst_on"] < 0.35 + summary["max_error"]
+    assert (summary["beyond_share"], summary["longest_on_s"]) == (1, None)
+    assert [own["mirrors"] for own in summary["regions"]] == [24 * 44]
+    limit_c = duty(*sample, *HOT, given=clip)["thermal"]["limit_c"]
+    distance = 0.5 - summary["worst_on"] + summary["max_error"]
+    assert limit_c == pytest.approx(np.interp(distance, (0.1, 0.25, 0.5), (70, 60, 40)))
 
 
 def test_the_advice_and_the_check_keep_the_margin():

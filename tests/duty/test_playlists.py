@@ -81,6 +81,7 @@ def test_other_players_lists(name, text, expected):
     ("text", "remark"),
     [
         ("Filename,Duration\nwhite.png,00:10:00\nblack.png,0:00:10", ""),
+        ("File,May.csv\n\nMedia,From,seconds\nwhite.png,Ann,600\nblack.png,Bo,10", "'From' is not"),
         ("File,duration\nwhite.png,600\nblack.png,10", "no unit is read as seconds"),
         ("File;Length\nwhite.png;10:00\nblack.png;0:10", "as minutes and seconds"),
         ("Media Name,Duration (ms)\nwhite.png,600000\nblack.png,10000", ""),

@@ -80,7 +80,7 @@ class Columns:
 def read_table(
     path: Path, text: str, required: Sequence[str], optional: Sequence[str] = ()
 ) -> list[Row]:
-    """The rows of a CSV file under the first line that names every required column."""
+    """The rows of a CSV file under the line that names its columns."""
     return csv_rows(path, text, Columns(required, optional))
 
 
@@ -108,11 +108,7 @@ def csv_rows(
     path: Path, text: str, columns: Columns, warn: Callable[[str], None] = notice
 ) -> list[Row]:
     lines = io.StringIO(text).readlines()
-    found = {}
-    for delimiter in _DELIMITERS:
-        with suppress(csv.Error):  # A wrong delimiter can make a sound file look broken.
-            if header := _find_header(_split(lines, delimiter), columns):
-                found[delimiter] = header
+    found = {own: at for own in _DELIMITERS if (at := _find_header(_split(lines, own), columns))}
     if not found:
         top = "".join(lines[:_HEADER_SEARCH_ROWS])
         raise columns.no_header(
@@ -132,11 +128,16 @@ def _split(lines: list[str], delimiter: str) -> Iterator[Line]:
 
 
 def _find_header(lines: Iterable[Line], columns: Columns) -> Line | None:
+    """The first of the top rows that names the most columns, since a title may name one too."""
     filled = (line for line in lines if any(map(str.strip, line[1])))
-    for number, cells in islice(filled, _HEADER_SEARCH_ROWS):
-        if set(columns.required) <= set(columns.names([key_of(cell[:80]) for cell in cells], [])):
-            return number, cells
-    return None
+    header, most = None, 0
+    with suppress(csv.Error):  # A wrong delimiter can make a sound file look broken.
+        for number, cells in islice(filled, _HEADER_SEARCH_ROWS):
+            names = set(columns.names([key_of(cell[:80]) for cell in cells], []))
+            count = len(names & {*columns.required, *columns.optional})
+            if set(columns.required) <= names and count > most:
+                header, most = (number, cells), count
+    return header
 
 
 def _checked_lines(

@@ -86,9 +86,9 @@ def curve_distance(duty: LibraryDuty) -> float | None:
 def distance_of_concern(duty: LibraryDuty) -> float:
     """Mirrors beyond it are out of range. It is the curve's if that decides, and else the aim's."""
     curve = curve_distance(duty)
-    if curve is not None and curve >= 0.5 - SLACK:  # Any duty will do.
-        return curve
     distance = aim_distance(duty.context.duty) if curve is None else curve
+    if abs(worse_of(*_with_error(duty, duty.min_on, duty.max_on)) - 0.5) <= distance + SLACK:
+        return distance
     return max(0, distance - (duty.max_error or 0))
 
 

@@ -103,7 +103,7 @@ class ScheduleColumns(Columns):
         has_total = bool(_TOTALS.keys() & {*names})
         for name in _HEADINGS.keys() - settled - {*names} - ({"plays"} if has_total else set()):
             at = _place_headed(names, *_HEADINGS[name])
-            if at is not None and (name != "days" or _are_days(_cells(body, at))):
+            if at is not None and _may_hold(name, _cells(body, at)):
                 names[at] = name
         if "path" in names and _holds_times_of_day(names, keys, body, places):
             gives_time = {"start", "stop"} <= {*names} and not _TIMES.keys() & {*names}
@@ -152,9 +152,13 @@ def _cells(body: list[Line], place: int) -> list[str]:
     return [cells[place] if place < len(cells) else "" for _, cells in body]
 
 
-def _are_days(cells: list[str]) -> bool:
+def _may_hold(name: str, cells: list[str]) -> bool:
+    """A heading such as Day or From may also stand over something else."""
+    first = next(filter(None, cells), "")
+    if name != "days":
+        return name not in ("start", "stop") or any(map(str.isdigit, first))
     try:
-        return bool(parse_days(next(filter(None, cells), "")))
+        return bool(parse_days(first))
     except ValueError:
         return False
 

@@ -179,7 +179,7 @@ def _curve_chart(report: Assessment) -> dict[str, Any] | None:
     ]
     labels: list[tuple[float, str]] = []  # Marks that lie close together share one.
     for distance, letter, _ in sorted(marks):
-        if labels and distance - labels[-1][0] < 0.012 + 0.008 * len(labels[-1][1]):
+        if labels and distance - labels[-1][0] < 0.03 + 0.006 * len(labels[-1][1]):
             distance, letter = (labels[-1][0] + distance) / 2, f"{labels.pop()[1]} {letter}"
         labels.append((distance, letter))
     ticks_c = [step_c * tick for tick in range(low, high + 1)]
