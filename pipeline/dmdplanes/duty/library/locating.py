@@ -36,6 +36,7 @@ class FileLocator:
             copy = self._by_name(Path(unquote(re.split("[?#]", name)[0])))
             problem = f"{name}: it is a network address; download it first"
             return copy or Entry(Path(name), problem=problem)
+        name = name.replace("\0", "%00")  # No file's name holds one, and the system refuses it.
         try:
             os.fsencode(name)
         except UnicodeError:  # The locale lacks these letters, but names on disk are mostly UTF-8.
