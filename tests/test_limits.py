@@ -200,13 +200,19 @@ def test_a_lack_of_memory_is_not_the_files_fault(tiny, name):
 
 
 @pytest.mark.parametrize("number", [errno.EAGAIN, errno.ENOMEM])
-def test_a_decoder_that_cannot_start_stops_the_run(tiny, number, monkeypatch):
+def test_a_decoder_that_cannot_start_threads_stops_the_run(tiny, number, monkeypatch):
+    """FFmpeg's own decoders give the one error for that, and dav1d the other."""
+
+    def refuse(thread):
+        raise RuntimeError("can't start new thread")
+
     class Starved:
         name, thread_count = "ffv1", 1
 
         def decode(self, packet):
+            monkeypatch.setattr("threading.Thread.start", refuse)
             av.error.err_check(-number)
 
     monkeypatch.setattr("dmdplanes.media.video.source.create_decoder", lambda *_, **__: Starved())
-    with pytest.raises(dmdplanes.errors.ResourceError, match="not at fault"):
+    with pytest.raises(dmdplanes.errors.ResourceError, match="out of threads"):
         dmdplanes.estimate_duty([counting_video("in.mkv"), flat_image("a.png", "red")], device=tiny)

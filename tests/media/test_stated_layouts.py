@@ -200,3 +200,10 @@ def test_a_jpeg_xl_is_measured_by_its_header():
     side = 3 | 39_999 << 2  # The kind of number, and its value less 1.
     Path("a.jxl").write_bytes(b"\xff\x0a" + (side << 1 | 1 << 33 | 1 << 36).to_bytes(9, "little"))
     assert "40000x40000" in refusal("duty", "a.jxl").replace(",", "")
+
+
+def test_a_plain_stack_that_tifffile_calls_a_composite(tiny, caplog):
+    stack = noise(5, 24, 44)
+    tifffile.imwrite("a.tif", stack, imagej=True, metadata={"mode": "composite"})
+    assert np.array_equal(shown("a.tif", tiny)[..., 0], stack)
+    assert "play in turn" in caplog.text

@@ -12,6 +12,7 @@ import zlib
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import lru_cache, partial, reduce
+from inspect import signature
 from operator import getitem
 from pathlib import Path
 from typing import IO, Any
@@ -34,6 +35,8 @@ _NUMBER_CLASSES |= {
     f"{sign}int{bits}": f"{sign}int{bits}" for sign in ("", "u") for bits in (8, 16, 32, 64)
 }
 _BLOCK_BYTES = 2**20
+# The oldest SciPy has no such option, and the newest warns unless it is given.
+_AS_SPARSE_ARRAYS = {"spmatrix": False} if "spmatrix" in signature(loadmat).parameters else {}
 
 
 class _Variable:
@@ -137,12 +140,13 @@ def matlab_arrays(file: Path, name: Path) -> Iterator[list[StoredArray]]:
                     "as one (H, W, N) array, or with -v7.3"
                 )
             variable.check_structure()
+            read = partial(loadmat, data, variable_names=[label], **_AS_SPARSE_ARRAYS)
             # Only `mat_dtype` tells a double from the uint8 that it is stored as. But it casts
             # complex numbers to real ones, and then a second reading must tell which they were.
             with warnings.catch_warnings(record=True) as casts:
                 warnings.simplefilter("always", np.exceptions.ComplexWarning)
-                typed = loadmat(data, variable_names=[label], mat_dtype=True)[label]
-            return typed, loadmat(data, variable_names=[label])[label] if casts else typed
+                typed = read(mat_dtype=True)[label]
+            return typed, read()[label] if casts else typed
 
         arrays: list[StoredArray] = []
         for variable, (label, shape, kind) in zip(variables, whosmat(data), strict=True):

@@ -3,6 +3,7 @@
 import errno
 import mmap
 import os
+import threading
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Collection, Container, Iterator, Sequence
 from contextlib import contextmanager
@@ -21,6 +22,7 @@ from dmdplanes.system.messages import count_text
 DECODING_NOTICE = "decode"  # The one kind that is about this run, and not about the file.
 _NOTICES_OF_A_KIND = 3
 _ARRAYS_NAMED = 8
+_SPARE_THREADS = 16
 _SPARE_MEMORY_BYTES, _MORE_THAN_FFMPEG_TAKES_BYTES = 2**28, 3 * 2**30
 Warn = Callable[[str, str], None]
 """Gives a notice about one file. Takes its kind and the message."""
@@ -33,20 +35,35 @@ class NotMediaError(Error):
 def raise_if_not_at_fault(path: Path, error: BaseException | None = None) -> None:
     """Call it before blaming a file for what a decoder did.
 
-    Decoders often report a failed allocation as bad data, so memory itself is tried too.
+    Decoders often report a failed allocation as bad data, so memory and threads are tried too.
     """
-    # FFmpeg also says that memory is lacking when a damaged header asks for 2 GiB or more.
-    is_ffmpegs = any(
-        type(own).__module__ == "av.error" for own in (error, error and error.__cause__)
-    )
+    # FFmpeg says that memory is lacking when a damaged header asks for 2 GiB or more, too.
+    causes = (error, error.__cause__) if error else ()
+    is_ffmpegs = any(type(cause).__module__ == "av.error" for cause in causes)
     is_about_memory = is_ffmpegs and os.strerror(errno.ENOMEM) in str(error)
     if error and not (is_about_memory and _can_take(_MORE_THAN_FFMPEG_TAKES_BYTES)):
         raise_if_out_of_resources(error, path)
-    if not _can_take(_SPARE_MEMORY_BYTES):
+    if not (has_memory := _can_take(_SPARE_MEMORY_BYTES)) or not _can_start_threads():
+        lack = "threads" if has_memory else "memory"
         raise ResourceError(
-            f"out of memory while reading {path}, which may well be sound; allow more, or use "
+            f"out of {lack} while reading {path}, which may well be sound; allow more, or use "
             "fewer --threads"
         )
+
+
+def _can_start_threads() -> bool:
+    done, started = threading.Event(), []
+    try:
+        for _ in range(_SPARE_THREADS):
+            (thread := threading.Thread(target=done.wait)).start()
+            started.append(thread)
+    except RuntimeError:
+        return False
+    finally:
+        done.set()
+        for thread in started:
+            thread.join()
+    return True
 
 
 def _can_take(size_bytes: int) -> bool:
@@ -157,6 +174,8 @@ class Seeking(NamedTuple):
     frames: int
     """An estimate, as is the next."""
     key_interval_frames: float
+    first_s: Fraction = Fraction(0)
+    """The first frame's timestamp, by the file's own clock."""
 
 
 class Source(ABC):
@@ -193,8 +212,13 @@ class Source(ABC):
         """None unless `pictures_at` can be used. It reads only the file's start and end."""
         return None
 
-    def pictures_at(self, times_s: Sequence[Fraction]) -> Iterator[Picture]:
-        """What `spans` has on screen at each of these ascending times. Use each before the next."""
+    def pictures_at(
+        self, times_s: Sequence[Fraction], seeking: Seeking | None = None
+    ) -> Iterator[Picture]:
+        """What `spans` has on screen at each of these ascending times. Use each before the next.
+
+        It starts sooner if it is given what `seeking` gave.
+        """
         raise Error(f"{self.path}: it can only be read from start to end")
 
     def counted_length(self) -> Length:

@@ -90,7 +90,14 @@ class TiffReader(ImageReader):
         is_composite = stated.get("mode") == "composite" and page.samplesperpixel == 1
         if not is_composite or not 1 < channels <= len(_IMAGEJ_COLORS):
             return None
-        self.warn("composite", f"its {channels} channels are shown together, as in ImageJ")
+        # tifffile calls any (N, H, W) array a composite, unless it is told what the axes are.
+        is_doubtful = page.software.startswith("tifffile") and self._imagej_count() == channels
+        is_doubtful = is_doubtful and not {"LUTs", "Ranges"} & set(stated)
+        if is_doubtful and channels > 3:
+            self.warn("shape", f"its {channels} channels have no colors, so they play in turn")
+            return None
+        way_out = "; if they are pictures, save it with metadata={'axes': 'TYX'}" * is_doubtful
+        self.warn("shape", f"its {channels} channels are shown together, as in ImageJ{way_out}")
         tables = np.asarray(stated.get("LUTs", ()))
         if tables.shape == (channels, 3, 256):
             return tables

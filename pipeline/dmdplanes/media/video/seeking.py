@@ -50,7 +50,7 @@ def seeking_of(track: Track, first_s: Fraction, ending: Ending) -> Seeking | Non
         usual_s = (max(stamps) - min(stamps)) * track.time_base / max(1, len(stamps) - 1)
         frames = 1 + round((last_s - first_s) / (usual_s or 1))
         key_interval = frames / max(1, len(stream.index_entries))
-    return Seeking(last_s - first_s + ending.last_frame_s(), frames, key_interval)
+    return Seeking(last_s - first_s + ending.last_frame_s(), frames, key_interval, first_s)
 
 
 class FrameFinder:

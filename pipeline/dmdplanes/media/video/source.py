@@ -197,14 +197,16 @@ class VideoSource(Source):
         first_s = self._first_time_s(None) if self.can_seek() else None
         if first_s is None:
             return None
-        with self._open() as track:
+        with self._open(skip_frame="all") as track:
             return seeking_of(track, first_s, Ending(track, self._open, self._warn))
 
-    def pictures_at(self, times_s: Sequence[Fraction]) -> Iterator[Picture]:
-        first_s = self._first_time_s(None) if self.can_seek() else None
-        if first_s is None:
+    def pictures_at(
+        self, times_s: Sequence[Fraction], seeking: Seeking | None = None
+    ) -> Iterator[Picture]:
+        if not (seeking := seeking or self.seeking()):
             raise Error(f"{self.path}: it can only be read from start to end")
         self.context.decoded_on.add("cpu")
+        first_s = seeking.first_s
         with self._open() as track:
             converter = self._converter(track)
             finder = FrameFinder(track, first_s, self.context.settings.thread_count, self._warn)
