@@ -65,7 +65,8 @@ function stepWithinFrame(step) {
 }
 
 function stepMirror(right, down) {
-  const [column, row] = followsMirror(state) ? [state.column + right, state.row + down] : dump.mirrors.map((own) => own / 2);
+  const middle = dump.mirrors.map((own) => own / 2);
+  const [column, row] = followsMirror(state) ? [state.column + right, state.row + down] : middle;
   update({ column: clamp(column, 0, Infinity), row: clamp(row, 0, Infinity) });
 }
 
@@ -140,7 +141,8 @@ function showState() {
 }
 
 function addChoices(id, name, values, text = String) {
-  byId(id).append(...values.map((value) => element("label", {}, element("input", { type: "radio", name, value }), text(value))));
+  const radio = (value) => element("input", { type: "radio", name, value });
+  byId(id).append(...values.map((value) => element("label", {}, radio(value), text(value))));
 }
 
 export function startControls(whenPictureIsShown) {
@@ -149,7 +151,8 @@ export function startControls(whenPictureIsShown) {
   addChoices("subframes", "subframe", upTo(dump.subframes));
   addChoices("colors", "color", upTo(dump.colors), (color) => COLOR_NAMES[color]);
   addChoices("bits", "bit", upTo(dump.bits).reverse());
-  for (const [name, max] of Object.entries({ frame: dump.frames - 1, slot: dump.slots.length - 1, average: scene.max_average })) {
+  const most = { frame: dump.frames - 1, slot: dump.slots.length - 1, average: scene.max_average };
+  for (const [name, max] of Object.entries(most)) {
     for (const input of document.getElementsByName(name)) input.max = max;
   }
   const buttons = {
@@ -165,10 +168,13 @@ export function startControls(whenPictureIsShown) {
   for (const [id, action] of Object.entries(buttons)) byId(id).onclick = action;
   document.addEventListener("input", ({ target }) => {
     if (target.name === "frame" || target.name === "slot") setPlaying(null);
-    if (target.value !== "") update({ [target.name]: target.type === "checkbox" ? Number(target.checked) : target.value });
+    const value = target.type === "checkbox" ? Number(target.checked) : target.value;
+    if (value !== "") update({ [target.name]: value });
     if (target.matches("select")) target.blur();
   });
-  document.addEventListener("focusout", ({ target }) => target.type === "number" && (target.value = state[target.name]));
+  document.addEventListener("focusout", ({ target }) => {
+    if (target.type === "number") target.value = state[target.name];
+  });
   document.addEventListener("pointerup", () => setTimeout(() => {
     const focused = document.activeElement;
     if (!focused.matches("select, input[type=number], dialog *")) focused.blur();

@@ -34,7 +34,8 @@ function sidesOf(view) {
 
 function askForPictures(view) {
   const isSheet = view.show === "planes";
-  const subject = sidesOf(view).map((side) => ({ ...side, ...lookOf(view), ...(!isSheet && { gain: 2 ** view.stops }) }));
+  const gain = isSheet || view.show === "plane" ? 1 : 2 ** view.stops;
+  const subject = sidesOf(view).map((side) => ({ ...side, ...lookOf(view), gain }));
   const region = visibleRegion(view, isSheet ? PAN_MARGIN_PX / 4 : PAN_MARGIN_PX);
   pictures.run([subject, region], async (signal) => {
     const asked = subject.map((query) => getBitmap(isSheet ? "sheet" : "picture", { ...query, ...region }, signal));
@@ -58,7 +59,8 @@ function askForFigures(view) {
   const hasTwin = view.against === "other" && same(scene.other.mirrors, dump.mirrors);
   const sides = followsMirror(view) ? ["dump", ...(hasTwin ? ["other"] : [])] : [];
   figures.run([frame, column, row, sides], async (signal) => {
-    const asked = [getJson("frame", { frame }, signal), ...sides.map((side) => getJson("mirror", { side, frame, column, row }, signal))];
+    const mirrors = sides.map((side) => getJson("mirror", { side, frame, column, row }, signal));
+    const asked = [getJson("frame", { frame }, signal), ...mirrors];
     // What goes wrong here goes wrong for the picture too, which tells of it.
     const [facts, mirror, other] = (await Promise.allSettled(asked)).map((answer) => answer.value);
     if (signal.aborted) return;

@@ -10,7 +10,8 @@ const damagedFrames = new Set();
 let areTimesOpen = false;
 
 function list(rows, className = "") {
-  return element("dl", { className }, ...rows.flatMap(([name, value]) => [element("dt", {}, name), element("dd", {}, value)]));
+  const cells = rows.flatMap(([name, value]) => [element("dt", {}, name), element("dd", {}, value)]);
+  return element("dl", { className }, ...cells);
 }
 
 const hint = (text) => element("p", { className: "hint" }, text);
@@ -44,7 +45,8 @@ function levelRow(mirror, subframe, color) {
     }, String(isOn)),
   );
   const level = element("b", {}, String(mirror.levels[subframe][color]));
-  const row = element("div", { className: "level" }, element("span", {}, name), level, element("div", {}, ...bits.reverse()));
+  const highestFirst = element("div", {}, ...bits.reverse());
+  const row = element("div", { className: "level" }, element("span", {}, name), level, highestFirst);
   row.style.setProperty("--tint", `var(--${name})`);
   return row;
 }
@@ -63,15 +65,18 @@ export function showMirror(view, mirror, other) {
       ...colors.map((_, color) => levelRow(mirror, subframe, color))),
   );
   const figures = element("div", { className: "figures" },
-    figure(mirror.duty_text, "duty, on/off", "In this frame, by the data sheets' formula, which goes by the slots' weights"),
-    figure(`${(100 * mirror.held_on_share).toFixed(1)}%`, "of the time on", "By the timeline, where a mirror stays on through the dark part of a hold"),
+    figure(mirror.duty_text, "duty, on/off",
+      "In this frame, by the data sheets' formula, which goes by the slots' weights"),
+    figure(`${(100 * mirror.held_on_share).toFixed(1)}%`, "of the time on",
+      "By the timeline, where a mirror stays on through the dark part of a hold"),
   );
   const count = mirror.on_us.length;
   const times = element("details", { open: areTimesOpen, hidden: !count, ontoggle: () => (areTimesOpen = times.open) },
     element("summary", {}, `On ${count === 1 ? "once" : `${count} times`} in a run`),
     list(mirror.on_us.map(([on, off]) => [`on at ${on.toFixed(1)} µs`, `off at ${off.toFixed(1)} µs`]), "times"),
   );
-  const inOther = other ? [hint(`In B: ${other.levels.map((own) => own.join(", ")).join(" and ")}; duty ${other.duty_text}`)] : [];
+  const otherLevels = other?.levels.map((own) => own.join(", ")).join(" and ");
+  const inOther = other ? [hint(`In B: ${otherLevels}; duty ${other.duty_text}`)] : [];
   byId("mirror").replaceChildren(...levels, figures, times, ...inOther);
 }
 
@@ -103,7 +108,8 @@ async function checkAll(side, button, result) {
     }
     const more = damaged.length > MOST_NAMED ? ` and ${damaged.length - MOST_NAMED} more` : "";
     const named = damaged.slice(0, MOST_NAMED).join(", ") + more;
-    result.textContent = ["No frame is damaged.", `Frame ${named} is damaged.`][damaged.length] ?? `Frames ${named} are damaged.`;
+    const which = ["No frame is", `Frame ${named} is`][damaged.length] ?? `Frames ${named} are`;
+    result.textContent = `${which} damaged.`;
   } catch (error) {
     result.textContent = error.message;
   }
@@ -123,7 +129,8 @@ export function showDumps() {
       element("div", { className: "field" }, button, result),
       element("details", { open: !scene.other }, element("summary", {}, "Settings"), list(settings)),
     ));
-    if (problem) byId("warnings").append(element("p", {}, `${name} is unfinished: ${problem}. Only its whole frames are shown.`));
+    const warning = `${name} is unfinished: ${problem}. Only its whole frames are shown.`;
+    if (problem) byId("warnings").append(element("p", {}, warning));
   }
   const { other } = scene;
   if (other && (other.frames !== dump.frames || Math.abs(other.duration_s - dump.duration_s) > 0.002)) {

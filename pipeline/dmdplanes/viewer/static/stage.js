@@ -117,7 +117,8 @@ function drawWipe(context, pane, view) {
     context.roundRect(-22, -12, 44, 24, 12);
     context.fill();
     context.stroke();
-    Object.assign(context, { fillStyle: "#111", font: `600 12px ${FONT}`, textAlign: "center", textBaseline: "middle" });
+    Object.assign(context, { fillStyle: "#111", font: `600 12px ${FONT}` });
+    Object.assign(context, { textAlign: "center", textBaseline: "middle" });
     context.fillText("A", -10, 1);
     context.fillText("B", 10, 1);
     context.fillRect(-0.5, -6, 1, 12);

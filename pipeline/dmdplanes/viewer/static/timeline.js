@@ -79,7 +79,8 @@ function drawSlots(context) {
     context.globalAlpha = strength;
     context.fillStyle = "#fff";
     const middle = (Math.max(left, LEFT_PX) + Math.min(right - gap, canvas.clientWidth)) / 2;
-    if ((hold / frame.period_us / span) * plotWidth() > (bit > 9 ? 15 : 11)) context.fillText(bit, middle, ROWS.slot[0] + ROWS.slot[1] / 2 + 1);
+    const hasRoom = (hold / frame.period_us / span) * plotWidth() > (bit > 9 ? 15 : 11);
+    if (hasRoom) context.fillText(bit, middle, ROWS.slot[0] + ROWS.slot[1] / 2 + 1);
   });
   context.globalAlpha = 1;
 }
