@@ -14,6 +14,7 @@ from xxhash import xxh3_64
 
 import dmdplanes
 from dmdplanes.errors import BackendError, Error, ResourceError, notice
+from dmdplanes.media.video.gpu_decoding import RejectedDataError
 from dmdplanes.render.backends.survey import BackendResult, survey
 
 CLIP_SIZE = 1920, 1080
@@ -104,7 +105,8 @@ def _routes(label: str, clip: Path, gpu: object, dump: Path) -> list[RouteResult
         except Error as error:
             if backend == "cpu" or isinstance(error, ResourceError):
                 raise
-            same_bits = False if isinstance(error, BackendError) else None
+            # The CPU has read this clip, so it is not damaged.
+            same_bits = False if isinstance(error, BackendError | RejectedDataError) else None
             note = str(error).removeprefix(f"{clip}: ")
             results.append(replace(route, same_bits=same_bits, note=note))
             continue

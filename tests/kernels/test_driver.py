@@ -7,6 +7,7 @@ import os
 import struct
 import subprocess
 import sys
+from ctypes.util import find_library
 from fractions import Fraction
 from pathlib import Path
 
@@ -323,6 +324,17 @@ def test_a_backend_or_decoder_that_was_named_does_not_fall_back(driver, tiny):
 
 
 @needs_nvdec
+def test_a_damaged_file_does_not_end_a_library_under_decode_gpu(driver):
+    with av.open(clip("damaged.mp4", 20)) as container:
+        place = list(container.demux())[12].pos
+    with open("damaged.mp4", "r+b") as file:
+        file.seek(place)
+        file.write(b"\x7f" * 4)  # The length of its first unit
+    duty = dmdplanes.estimate_duty([clip(), "damaged.mp4"], device=BENCH, decode="gpu")
+    assert duty.skipped == ["damaged.mp4"]
+
+
+@needs_nvdec
 def test_a_bug_in_a_library_does_not_end_a_run_under_auto(driver, monkeypatch, caplog):
     monkeypatch.delattr("cupy.cuda.runtime.memcpyAsync")
     assert_as_on_the_cpu(clip(), "cpu")
@@ -331,12 +343,13 @@ def test_a_bug_in_a_library_does_not_end_a_run_under_auto(driver, monkeypatch, c
 
 @needs_nvdec
 def test_a_missing_decoding_library_is_named_with_its_cure(driver):
+    if find_library("nvcuvid"):
+        pytest.skip("this machine has NVIDIA's own libnvcuvid")
     stand_in_only = {"PYTHONPATH": str(ROOT / "tests")}
     command = [sys.executable, "-m", stand_in.__name__, driver.folder, "--no-nvdec", "convert"]
     command += [clip(frames=2), "-o", "out.dmdp", "--device=dlp2010", "--gpu=0", "--json"]
     done = subprocess.run(command, capture_output=True, text=True, env=os.environ | stand_in_only)
-    if json.loads(done.stdout)["decode"] != "cpu" or "no usable decoder" in done.stderr:
-        pytest.skip("this machine has NVIDIA's own libnvcuvid")
+    assert json.loads(done.stdout)["decode"] == "cpu"
     assert "libnvcuvid.so.1 is missing" in done.stderr
     assert "NVIDIA_DRIVER_CAPABILITIES=compute,video,utility" in done.stderr
 
@@ -425,6 +438,15 @@ def test_backends_fails_a_codec_only_if_the_gpu_offers_it(driver, small_check):
     driver.reset()
     driver.fail("cuvidCreateDecoder", LAUNCH_FAILED)
     assert [route["same_bits"] for route in routes("in.mp4", expect=1)] == [True, True, False]
+
+
+@needs_nvdec
+@pytest.mark.parametrize("codec", [H264, HEVC, VP9, SVT_AV1])
+@pytest.mark.parametrize("call", ["cuvidCreateDecoder", "cuvidDecodePicture"])
+def test_backends_fails_each_codec_that_does_not_decode(driver, small_check, codec, call):
+    driver.fail(call, LAUNCH_FAILED)
+    every = backend_check.run_end_to_end([clip("in.mkv", 3, **codec)], None, 3)
+    assert [route.same_bits for route in every] == [True, True, False]
 
 
 @needs_nvdec

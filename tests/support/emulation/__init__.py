@@ -1,1 +1,1 @@
-"""A GPU emulated on the host, behind the part of CuPy's interface that dmdplanes uses."""
+"""A GPU on the host: under the real libraries (driver.py), or in their place (fake_*.py)."""

@@ -52,6 +52,10 @@ class NvdecFaultError(GpuDecodingError):
     """The GPU offers to decode this, and then fails or gives other frames than the CPU."""
 
 
+class RejectedDataError(Error):
+    """Under `--decode gpu`, FFmpeg called a file's data invalid. Either it or NVDEC is at fault."""
+
+
 class GpuRoute:
     """One video's way through the GPU's decoder. It remembers its trial, for a video that loops."""
 
@@ -95,7 +99,10 @@ class GpuRoute:
             cause = str(error).partition(";")[0] if isinstance(error, Error) else repr(error)
             error = NvdecFaultError(f"the GPU fails on it ({cause})")
         if isinstance(error, NvdecFaultError) and self._context.settings.decode == "gpu":
-            raise BackendError(f"{self._path}: --decode gpu failed: {error}; use --decode auto")
+            # A file that may only be damaged must not end a library's run.
+            may_be_damaged = isinstance(error.__cause__, av.InvalidDataError)
+            kind = RejectedDataError if may_be_damaged else BackendError
+            raise kind(f"{self._path}: --decode gpu failed: {error}; use --decode auto")
         self._context.fall_back_to_cpu(self._path, str(error))
         self._has_given_up = True
 
@@ -139,10 +146,8 @@ class GpuDecoder:
 
     def __init__(self, track: Track, expected: GpuDecoding) -> None:
         stated = track.stream.codec_context
-        self.name, self.sample_aspect_ratio = (
-            stated.codec.canonical_name,
-            stated.sample_aspect_ratio,
-        )
+        self.name = stated.codec.canonical_name
+        self.sample_aspect_ratio = stated.sample_aspect_ratio
         self._expected, self._is_first = expected, True
         # So that a hidden frame of another size is seen, as the layers of a video call have.
         is_vp9 = self.name == "vp9"
@@ -247,7 +252,7 @@ def _prove(open_track: OpenTrack, decoding: GpuDecoding) -> bool | None:
         on_host = _frames(track.packets(), create_decoder(track, threads=1))
         on_gpu = _frames(own_track.packets(), decoding.decoder(own_track))
         with_detail = 0
-        for actual, expected in islice(zip_longest(on_gpu, on_host), _MOST_PROOF_FRAMES):
+        for expected, actual in islice(zip_longest(on_host, on_gpu), _MOST_PROOF_FRAMES):
             if not actual or not expected or not _is_same(decoding.gpu, actual, expected):
                 return False
             if (actual.pts, actual.duration) != (expected.pts, expected.duration):

@@ -1,6 +1,7 @@
 """What `--backend auto` adds to a GPU: a race against the CPU, and the CPU in reserve."""
 
 import json
+import math
 import time
 from collections.abc import Callable
 from contextlib import suppress
@@ -57,7 +58,7 @@ def gpu_slowdown(
     with suppress(OSError, ValueError, TypeError, KeyError):
         if (stored := json.loads(path.read_text("utf-8")))["code"] == races["code"]:
             races = stored
-    if not isinstance(races.get(key), float):
+    if not isinstance(races.get(key), float) or not 0 < races[key] < math.inf:
         races[key] = frame_time_s(open_gpu(), settings) / frame_time_s(cpu, settings)
         with suppress(OSError):  # The race is then run again the next time.
             path.parent.mkdir(parents=True, exist_ok=True)
