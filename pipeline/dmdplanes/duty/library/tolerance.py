@@ -53,6 +53,7 @@ _MIRRORS_AT_ONCE = 2**12
 
 class _Task(NamedTuple):
     clip: Clip
+    seeking: Seeking
     times_s: list[Fraction]
 
 
@@ -216,7 +217,7 @@ class _Sampler:
                 own = slice(first, min(first + _SAMPLES_A_TASK, firsts[number + 1]))
                 shares = (places[own] - start) / (end - start)
                 times_s = [video.seconds * Fraction(int(share * 2**40), 2**40) for share in shares]
-                yield file, batches[own], _Task(clip, times_s)
+                yield file, batches[own], _Task(clip, video, times_s)
 
 
 # These two run on the workers. What fails in them is read whole, which then says why.
@@ -235,7 +236,7 @@ def _take_samples(meter: Meter, task: _Task) -> tuple[Measurement, list[DutyMap]
     measured, maps = Measurement(len(task.times_s), 0), []
     try:
         source = meter.open(task.clip, measured.notices)
-        frames = frames_at(source, meter.selection(task.clip, source), task.times_s)
+        frames = frames_at(source, meter.selection(task.clip, source), task.seeking, task.times_s)
         for frame in meter.jobs(frames):
             [job] = frame.content
             maps.append(meter.levels_of(job).duty_map(meter.request.shares))

@@ -25,14 +25,14 @@ def selected_seeking(source: Source, chosen: Settings) -> Seeking | None:
 
 
 def frames_at(
-    source: Source, chosen: Settings, times_s: Sequence[Fraction]
+    source: Source, chosen: Settings, seeking: Seeking, times_s: Sequence[Fraction]
 ) -> Iterator[Timed[Picture]]:
     """What is on screen at these ascending times of the selected stretch. Each lasts 1 ns."""
     in_file_s = [_time_in_file_s(time_s, chosen) for time_s in times_s]
     if chosen.decode == "gpu":  # Only reading on from a time goes through the GPU's decoder.
         pictures: Iterator[Picture] = (_first_picture_from(source, time_s) for time_s in in_file_s)
     else:
-        pictures = source.pictures_at(in_file_s)
+        pictures = source.pictures_at(in_file_s, seeking)
     for time_s, picture in zip(times_s, pictures, strict=True):
         # A frame's number only moves the dither, for which any that follows the time will do.
         yield Timed(picture, round(1000 * time_s), 0, 1)
@@ -47,8 +47,8 @@ def frames_of(
     frames, are_key_frames = meter.frames(source, chosen)
     if not times_s:
         return brightened(loaded(frames), meter.request, settles_at_once=are_key_frames)
-    can_seek = not are_key_frames and selected_seeking(source, chosen)
-    picked = frames_at(source, chosen, times_s) if can_seek else _passing(frames, times_s)
+    seeking = None if are_key_frames else selected_seeking(source, chosen)
+    picked = frames_at(source, chosen, seeking, times_s) if seeking else _passing(frames, times_s)
     return brightened(picked, meter.request, settles_at_once=True)
 
 
