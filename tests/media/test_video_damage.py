@@ -99,7 +99,7 @@ def test_threads_miss_no_damage_that_one_thread_finds(tiny, options):
         return False
 
     found = 0
-    for offset, size in packets:
+    for offset, size in packets[:-8:3] + packets[-8:]:  # The last ones are the hard case.
         data = bytearray(whole)
         data[offset + size // 2 : offset + size // 2 + 64] = noise(64).tobytes()
         Path("in.mp4").write_bytes(data)

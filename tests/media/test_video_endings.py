@@ -55,6 +55,18 @@ def test_formats_that_have_no_frame_durations(tiny, name, codec):
     assert sum(numbers_and_lengths(clip, tiny)[1]) == pytest.approx(10.04)
 
 
+def test_the_end_of_the_original_is_not_that_of_a_shortened_flv(tiny):
+    clip = numbered("in.flv", range(70), "flv")
+    clip.write_bytes(clip.read_bytes()[: frame_offsets(clip)[10]])
+    assert numbers_and_lengths(clip, tiny)[1] == [0.04] * 10
+
+
+def test_frames_with_no_stamps_are_no_time_without_video(tiny, caplog):
+    clip = with_sound(numbered("in.ts", [9] * 70, "libx264", rate=10, gop=70), "in.mpg", 7)
+    assert sum(numbers_and_lengths(clip, tiny)[1]) == pytest.approx(7)
+    assert "sound" not in caplog.text
+
+
 @pytest.mark.parametrize("container", ["mp4", "mov", "mkv", "ts", "mpg", "avi", "wmv", "nut"])
 def test_the_last_frame_stays_while_the_sound_goes_on(tiny, container, caplog):
     video = numbered("video.mp4", range(25), "mpeg2video", gop=2)
@@ -106,9 +118,9 @@ def test_empty_packets_at_the_end_repeat_the_last_frame(tiny, name, route):
     assert numbers_and_lengths(route(name), tiny)[1] == [0.1] * 9 + [4.1]
 
 
-def last_frame_offset(name):
+def frame_offsets(name):
     with av.open(name) as container:
-        return [packet.pos for packet in container.demux(video=0) if packet.size][-1]
+        return [packet.pos for packet in container.demux(video=0) if packet.size]
 
 
 @pytest.mark.parametrize(
@@ -125,7 +137,7 @@ def last_frame_offset(name):
 )
 def test_a_stopped_recording_is_its_whole_frames(tiny, name, packet_bytes, options, caplog):
     clip = noise_video(name, 6, (96, 128), pixel_format="yuv420p", **options)
-    whole, data, start = shown(clip, tiny), clip.read_bytes(), last_frame_offset(name)
+    whole, data, start = shown(clip, tiny), clip.read_bytes(), frame_offsets(name)[-1]
     assert not caplog.text
     for share, route in ((0.3, Path), (0.7, Path if os.name == "nt" else piped)):
         end = start + int((len(data) - start) * share * 0.8)
@@ -139,7 +151,7 @@ def test_a_stopped_recording_is_its_whole_frames(tiny, name, packet_bytes, optio
 
 def test_damage_in_a_whole_last_frame_is_no_stop(tiny):
     data = bytearray(noise_video("in.ts", 6, (96, 128), **H264).read_bytes())
-    at = last_frame_offset("in.ts") + 188 * 5
+    at = frame_offsets("in.ts")[-1] + 188 * 5
     Path("in.ts").write_bytes(data[:at] + data[at + 188 * 9 :])
     assert "damaged" in run("duty", "in.ts", "--device", tiny, expect=1).err
 

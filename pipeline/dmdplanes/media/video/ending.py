@@ -1,6 +1,8 @@
 """How long a video's last frame lasts, which no later frame's timestamp can say."""
 
+import os
 import re
+import struct
 from collections import deque
 from collections.abc import Callable
 from contextlib import AbstractContextManager, suppress
@@ -53,6 +55,9 @@ class Ending:
 
     def see(self, packet: Any) -> None:
         stamp = packet.dts if self._track.format == "avi" else packet.pts
+        if stamp is None and packet.size and packet.stream is self._track.stream:
+            self._last_stamp += packet.duration or 0  # MPEG-PS stamps only some of its frames.
+            self._offset = packet.pos or self._offset
         if stamp is None or packet.is_discard:
             return
         if packet.stream is not self._track.stream:
@@ -122,6 +127,8 @@ class Ending:
         is_stated = duration and self._track.format in _FORMATS_THAT_STATE_AN_END
         if self._track.format == "asf" and self._track.stream.codec_context.reorder_depth:
             is_stated = False  # Its stamps are times of decoding, and its end is one of display.
+        if self._track.format == "flv" and _is_smaller_than_stated(self._track):
+            is_stated = False  # It was cut between two packets, and that is the original's end.
         return Fraction(duration or 0, av.time_base) if is_stated else Fraction(-1)
 
     def _has_stated_duration(self) -> bool:
@@ -170,6 +177,14 @@ class Ending:
             )
         ]
         return max(ends_s, default=start_s)
+
+
+def _is_smaller_than_stated(flv: Track) -> bool:
+    if not flv.file:
+        return True  # There is no telling.
+    with flv.file.open("rb") as file:
+        stated = re.search(rb"\x08filesize\0(.{8})", file.read(2**12), re.DOTALL)
+        return bool(stated and struct.unpack(">d", stated[1])[0] > file.seek(0, os.SEEK_END))
 
 
 def _empty_avi_chunks(data: bytes, track_index: int) -> int:
