@@ -6,7 +6,7 @@ from pathlib import Path
 
 from dmdplanes import Renderer
 
-from . import kernels, library, processes, streaming
+from . import kernels, library, processes, streaming, viewer
 from .clips import Clips, big_buck_bunny
 
 SECTIONS = {
@@ -25,6 +25,7 @@ SECTIONS = {
     "library": library.memory,
     "start": processes.start,
     "stream": streaming.loopback,
+    "viewer": viewer.stepping,
 }
 
 

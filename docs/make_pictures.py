@@ -188,8 +188,15 @@ def projector(path: Path) -> None:
     save_panels(path, panels, columns=3)
 
 
+def sheet(path: Path) -> None:
+    rows = hadamard(64)[[1, 6, 12, 40]]
+    patterns = np.array([np.outer(down, across) > 0 for down in rows for across in rows])
+    with converted(patterns, device="dlp6500", gamma=1, mono=True, bits=1, scale=16) as dump:
+        dmdplanes.export(dump, path, format="sheet", frames=16, force=True)
+
+
 if __name__ == "__main__":
     logging.disable(logging.WARNING)  # That a sequence of 12 bits does not fit the DLP3310.
     target = Path(sys.argv[1]) if sys.argv[1:] else Path(__file__).with_name("pictures")
-    for draw in (overview, shift, dither, sequence, timing, white, projector):
+    for draw in (overview, shift, dither, sequence, timing, white, projector, sheet):
         draw(target / f"{draw.__name__}.png")

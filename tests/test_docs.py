@@ -6,6 +6,7 @@ after its language is saved under that name.
 
 import os
 import re
+import runpy
 import subprocess
 import sys
 import sysconfig
@@ -19,7 +20,7 @@ from support import ROOT, SAMPLES
 from support.command import run
 from support.media import flat_image
 
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
 TEXT = {page: page.read_text("utf-8") for page in PAGES}
 FENCED = re.compile(r"(?ms)^```(\w*) ?(\S*)\n(.*?)^```$")
 PLAIN_COMMAND = re.compile(r"dmdplanes ([\w ./,=-]+?)(?: +#.*)?")
@@ -72,12 +73,20 @@ def test_every_page_option_and_device_key_is_in_the_manual():
     assert "--gamma" in flags
     assert flags <= set(re.findall(r"--[a-z0-9-]+", "".join(TEXT.values())))
     assert all(f"`{key}`" in TEXT[ROOT / "docs/devices.md"] for key in devices.KEYS)
-    assert all(f"(docs/{page.name})" in TEXT[PAGES[0]] for page in PAGES[1:])
+    assert all(f"({page.relative_to(ROOT).as_posix()})" in TEXT[PAGES[0]] for page in PAGES[1:])
 
 
-def test_the_json_keys_are_those_in_the_manual(tiny):
-    lists = re.findall(r"(?s)\nJSON: (.*?)\.\n", "".join(TEXT.values()))
-    documented = [set(re.findall(r"`(\w+)`", text)) for text in lists]
+@pytest.fixture(scope="module")
+def reference():
+    return runpy.run_path(ROOT / "docs/make_reference.py")
+
+
+def test_the_reference_pages_are_those_of_the_code(reference):
+    for name, text in reference["pages"]().items():
+        assert TEXT[ROOT / "docs" / name] == text, "run docs/make_reference.py"
+
+
+def test_the_json_keys_are_those_in_the_manual(tiny, reference):
     flat_image("in.png", "red")
     for command in (
         f"convert in.png -o in.dmdp --device {tiny}",
@@ -86,8 +95,14 @@ def test_the_json_keys_are_those_in_the_manual(tiny):
         "duty in.dmdp -o report",
         "sequence",
         "thermal --ceramic-c 55 --lumens 1500",
+        "export in.dmdp --format raw -o in.raw",
+        "compare in.dmdp in.raw",
+        "control stop --capture usb.bin",
     ):
-        assert set(run(*command.split(), "--json").json) in documented, command
+        tables = reference["RECORDS"][command.split()[0]]
+        records = [record for lead, record in tables.items() if lead in ("", "`-o` adds:")]
+        documented = {key for record in records for key in reference["meanings"](record)}
+        assert set(run(*command.split(), "--json").json) == documented, command
 
 
 def test_the_pictures_can_be_drawn_again():
@@ -95,10 +110,8 @@ def test_the_pictures_can_be_drawn_again():
     assert sorted(os.listdir()) == sorted(os.listdir(ROOT / "docs/pictures"))
 
 
-def test_the_readmes_figures_are_those_of_the_performance_page():
-    def figures(text):
-        return set(re.findall(r"\d[\d.,]*\d|\d", text))
-
-    copied = figures(re.search(r"(?s)## Speed(.*?)\n## ", TEXT[PAGES[0]])[1])
-    assert len(copied) > 5
-    assert copied <= figures(TEXT[ROOT / "docs/performance.md"])
+def test_the_readmes_figures_are_rows_of_the_performance_page():
+    section = re.search(r"(?s)## Speed(.*?)\n## ", TEXT[PAGES[0]])[1]
+    rows = re.findall(r"(?m)^\|.*", section)
+    assert len(rows) > 5
+    assert set(rows) <= set(TEXT[ROOT / "docs/performance.md"].splitlines())

@@ -55,6 +55,7 @@ def check_contents(wheel):
     assert any(source.suffix == ".cu" for source in sources)
     expected = [
         *("py.typed", "__init__.pyi", "_native.pyi", "duty/report/report.html"),
+        *("viewer/static/index.html", "viewer/static/main.js"),
         *(f"model/devices/{device}.toml" for device in DEVICES),
         *(source.relative_to(ROOT) for source in sources),
     ]

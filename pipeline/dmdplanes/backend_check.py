@@ -39,18 +39,25 @@ class RouteResult:
     """`convert` and `duty` on one clip, with one backend and one decoder."""
 
     clip: str
+    """The clip's path, or the codec of a made-up one."""
     backend: str
+    """What rendered it: cpu or cuda."""
     decode: str
+    """Where it was decoded: cpu or gpu."""
     note: str = ""
+    """Why the route failed or is not offered."""
     same_bits: bool | None = None
-    """As the CPU's. False too if the route fails, and None if the GPU does not offer it."""
+    """Whether its bits equal the CPU's. False if it fails. None if the GPU does not offer it."""
     convert_frames_per_s: float | None = None
+    """The speed of `convert`."""
     duty_frames_per_s: float | None = None
+    """The speed of `duty`."""
 
 
 @dataclass(frozen=True)
 class BackendCheck(BackendResult):
     end_to_end: Sequence[RouteResult] = ()
+    """With a working GPU, one result for each clip and route."""
 
     def failure(self) -> str | None:
         if self.matches_reference is False:

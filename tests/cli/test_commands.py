@@ -1,10 +1,13 @@
 """The help, and the commands that only list things."""
 
+import os
+import subprocess
+
 import pytest
 
 from dmdplanes import cli
 from support import DEVICES, LAB_DEVICES
-from support.command import run
+from support.command import PROCESS, run
 
 
 @pytest.mark.parametrize("command", ["", *cli.app.commands])
@@ -19,3 +22,21 @@ def test_devices_and_backends():
     assert {"reference", "cpu"} <= {finding["backend"] for finding in findings}
     assert all(finding["matches_reference"] and finding["frame_ms"] > 0 for finding in findings)
     assert sum(finding["auto"] for finding in findings) == 1
+
+
+@pytest.mark.parametrize(
+    ("typed", "offered"),
+    [
+        ("con", ["plain,control", "plain,convert"]),
+        ("convert --key", ["plain,--keystone"]),
+        ("convert --shift g", ["plain,good"]),
+        ("duty --device dlp47", ["plain,dlp4710", "plain,dlp472np"]),
+        ("export --format dlpc", ["plain,dlpc900", "plain,dlpc347x"]),
+        ("duty --overlay lo", ["file,lo"]),
+        ("info cl", ["file,cl"]),
+    ],
+)
+def test_tab_completes(typed, offered):
+    words = {"COMP_WORDS": f"dmdplanes {typed}", "COMP_CWORD": str(len(typed.split()))}
+    environment = os.environ | words | {"_DMDPLANES_COMPLETE": "bash_complete"}
+    assert subprocess.check_output(PROCESS, env=environment, text=True).split() == offered

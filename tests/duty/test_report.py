@@ -1,6 +1,5 @@
 import base64
 import csv
-import dataclasses
 import html
 import io
 import json
@@ -15,9 +14,6 @@ from PIL import Image
 from xxhash import xxh3_128_hexdigest
 
 import dmdplanes
-from dmdplanes.duty.advice import records
-from dmdplanes.model.thermal.limits import Thermal
-from support import ROOT
 from support.command import refusal, run
 from support.media import flat_image, write_image, write_video
 from support.needs import program
@@ -163,24 +159,6 @@ def test_against_an_earlier_report(tiny, tiny_shifted):
     Path("out/summary.json").write_text("[]")
     for folder in ("out", ".", "absent", "a.png"):
         assert "not a duty report" in refusal(*command, "--against", folder)
-
-
-@pytest.mark.parametrize(
-    ("heading", "kinds"),
-    [
-        ("duty", [records.Summary, records.ReportDetails]),
-        ("A remedy or a change", [records.Change]),
-        ("A region", [records.Region, records.Culprit]),
-        ("bars", [records.Bars]),
-        ("against", [records.Against]),
-        ("thermal", [Thermal]),
-    ],
-)
-def test_the_manual_has_every_key(heading, kinds):
-    manual = (ROOT / "docs/duty.md").read_text("utf-8")
-    section = manual.split(f"\n### {heading}\n")[1].split("\n#")[0]
-    keys = [own.name for kind in kinds for own in dataclasses.fields(kind)]
-    assert re.findall(r"(?m)^\| `(\w+)` \| \w", section) == keys
 
 
 def test_a_report_folder_that_cannot_be_made_is_refused_first(tiny):

@@ -25,6 +25,7 @@ _COMMANDS = sorted(
     if module.name.endswith("_command")
 )
 _INTERRUPTED = 130
+_COMPLETION_VARIABLE = "_DMDPLANES_COMPLETE"
 _ENVIRONMENT = {
     "OPENBLAS_NUM_THREADS": "1",  # It would start a spinning thread per core, for nothing.
     "OPENCV_LOG_LEVEL": "SILENT",
@@ -74,6 +75,10 @@ def main() -> NoReturn:
     """Whatever is set for the whole process is set here. The library leaves all that alone."""
     for name, value in _ENVIRONMENT.items():
         os.environ.setdefault(name, value)
+    if instruction := os.environ.get(_COMPLETION_VARIABLE):
+        from click.shell_completion import shell_complete
+
+        sys.exit(shell_complete(app, {}, "dmdplanes", _COMPLETION_VARIABLE, instruction))
     # These warn of metadata, of sizes and cut files that we rule on, and of software rendering.
     warnings.filterwarnings("ignore", module=r"(PIL|tifffile|imageio|pygame)\b")
     warnings.filterwarnings("ignore", module=r"dmdplanes\.controllers\.streaming\.display")

@@ -3,12 +3,10 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-import click
-
 from dmdplanes.errors import Error
 from dmdplanes.model.settings import Settings
 
-from .flags import command, json_switch, with_options
+from .flags import command, files, json_switch, with_options
 from .printing import print_json, print_table, say
 
 if TYPE_CHECKING:
@@ -18,7 +16,7 @@ _YES_OR_NO = {True: "yes", False: "NO", None: ""}
 
 
 @command
-@click.argument("clips", metavar="[CLIP]...", nargs=-1, type=Path)
+@files("clips", metavar="[CLIP]...", nargs=-1, type=Path)
 @json_switch
 @with_options({"gpu": Settings.declared()["gpu"]})
 def backends(clips: tuple[Path, ...], as_json: bool, options: dict[str, Any]) -> None:

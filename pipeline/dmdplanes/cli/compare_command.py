@@ -7,7 +7,7 @@ import dmdplanes
 from dmdplanes.controllers.comparison.settings import CompareSettings
 from dmdplanes.system.messages import count_text
 
-from .flags import command, json_switch, with_options
+from .flags import command, files, json_switch, with_options
 from .printing import print_json, print_table, progress_bar, say
 
 if TYPE_CHECKING:
@@ -15,8 +15,8 @@ if TYPE_CHECKING:
 
 
 @command
-@click.argument("dump")
-@click.argument("other")
+@files("dump")
+@files("other")
 @json_switch
 @with_options(CompareSettings.declared())
 def compare(dump: str, other: str, as_json: bool, options: dict[str, Any]) -> None:

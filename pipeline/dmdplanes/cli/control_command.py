@@ -1,6 +1,6 @@
 from dataclasses import asdict
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import click
 
@@ -20,6 +20,15 @@ _DONE = {
     "standby": "going into standby; leave it powered for 2 min 3 s, while it parks the mirrors",
     "wake": "awake",
 }
+
+
+class Control(NamedTuple):
+    """What `control --json` prints. `status` adds the fields of `Status`."""
+
+    action: str
+    """What was asked of the controller."""
+    capture: str | None
+    """The file that took the USB reports, or None if a controller did."""
 
 
 @command
@@ -42,7 +51,7 @@ def control(
     with dmdplanes.connect(capture=capture, serial=serial, force=force) as dmd:
         status = getattr(dmd, action)()
     if as_json:
-        fields = {"action": action, "capture": str(capture) if capture else None}
+        fields = Control(action, str(capture) if capture else None)._asdict()
         print_json(fields | (asdict(status) if status else {}), text_stream(capture))
     elif capture:
         say(f"wrote {capture}: the USB reports of {action}", file=text_stream(capture))

@@ -2,18 +2,16 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
-import click
-
 import dmdplanes
 from dmdplanes.model.settings import Settings
 from dmdplanes.system.messages import count_text, duty_text, size_text, time_text
 
-from .flags import command, force_switch, json_switch, option, switch, with_options
+from .flags import command, files, force_switch, json_switch, option, switch, with_options
 from .printing import backend_text, print_json, progress_bar, say, text_stream
 
 
 @command
-@click.argument("inputs", metavar="INPUT...", nargs=-1, required=True)
+@files("inputs", metavar="INPUT...", nargs=-1, required=True)
 @option("-o --output", "OUT.dmdp", "The dump, or - for standard output.", required=True)
 @option(
     "--compress",

@@ -10,7 +10,7 @@ from dmdplanes.model.settings import Settings
 from dmdplanes.model.thermal.settings import ThermalSettings
 from dmdplanes.system.messages import count_text, duty_text, time_text
 
-from .flags import command, force_switch, json_switch, option, switch, with_options
+from .flags import command, files, force_switch, json_switch, option, switch, with_options
 from .printing import backend_text, print_json, print_table, progress_bar, say, text_stream
 
 if TYPE_CHECKING:
@@ -20,7 +20,7 @@ _SOME_SKIPPED = 3
 
 
 @command
-@click.argument("inputs", metavar="INPUT...", nargs=-1, required=True)
+@files("inputs", metavar="INPUT...", nargs=-1, required=True)
 @option("-o --output", "DIR", "Write the report and the map here.", type=Path)
 @option("--compensate", "OUT.dmdp", "Write a pattern that evens out the duty.", type=Path)
 @switch(

@@ -2,20 +2,18 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
-import click
-
 import dmdplanes
 from dmdplanes.controllers.exports.formats import FORMATS
 from dmdplanes.controllers.exports.settings import ExportSettings
 from dmdplanes.system.messages import count_text
 
-from .flags import command, force_switch, json_switch, option, with_options
+from .flags import command, files, force_switch, json_switch, option, with_options
 from .printing import print_json, progress_bar, say, text_stream
 
 
 @command
-@click.argument("dump")
-@option("--format format_name", "FORMAT", f"{', '.join(FORMATS)}.", required=True)
+@files("dump")
+@option("--format format_name", "|".join(FORMATS), "What to write.", required=True)
 @option("-o --output", "OUT", "A file or folder, by format.", required=True, type=Path)
 @force_switch
 @json_switch

@@ -1,5 +1,6 @@
 """Turns declared options into flags. Values stay text, so that Python gets the same checks."""
 
+import re
 from collections.abc import Callable, Mapping
 from functools import wraps
 from typing import Any
@@ -17,7 +18,32 @@ _PLAIN_HEADING = "Options"
 def option(names: str, metavar: str, text: str, default: object = None, **more: Any) -> Decorator:
     if default is not None:
         more |= {"default": default, "show_default": True}
+    more.setdefault("shell_complete", _completer(metavar))
     return click.option(*names.split(), metavar=metavar, help=text, **more)
+
+
+def files(name: str, **more: Any) -> Decorator:
+    """An argument that names files."""
+    return click.argument(name, shell_complete=_completer("FILE"), **more)
+
+
+def _completer(metavar: str) -> Callable[[click.Context, click.Parameter, str], list[Any]]:
+    """The metavar tells what a value may be: words in lower case, a device's NAME, or a path."""
+
+    def complete(_: click.Context, __: click.Parameter, typed: str) -> list[Any]:
+        from click.shell_completion import CompletionItem
+
+        from dmdplanes.model.devices import builtin_names
+
+        parts = metavar.split("|")
+        words = [part for part in parts if re.fullmatch(r"[a-z][a-z0-9]*", part)]
+        words += builtin_names() if "NAME" in parts else []
+        if matches := [word for word in words if word.startswith(typed)]:
+            return matches
+        is_path = re.search(r"FILE|DIR|OUT|INPUT|\.png", metavar)
+        return [CompletionItem(typed, type="file")] if is_path else []
+
+    return complete
 
 
 def switch(names: str, text: str) -> Decorator:
@@ -61,7 +87,13 @@ def _flag(name: str, own: Option, is_listed: bool) -> Decorator:
         word = flag_name(f"no_{name}" if own.default else name)
         return click.option(word, name, is_flag=True, help=own.help, **shared)
     text = own.help if own.default is None else f"{own.help}  [default: {own.default}]"
-    return click.option(flag_name(name), metavar=own.metavar, help=text, **shared)
+    return click.option(
+        flag_name(name),
+        metavar=own.metavar,
+        help=text,
+        shell_complete=_completer(own.metavar),
+        **shared,
+    )
 
 
 class _OptionUnderHeading(click.Option):

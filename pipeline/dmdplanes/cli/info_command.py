@@ -1,16 +1,17 @@
 from contextlib import nullcontext
-from typing import Any
-
-import click
+from typing import TYPE_CHECKING
 
 from dmdplanes.system.messages import count_text, setting_text, size_text, time_text
 
-from .flags import command, json_switch, switch
+from .flags import command, files, json_switch, switch
 from .printing import print_json, print_table, progress_bar
+
+if TYPE_CHECKING:
+    from dmdplanes.dump.inspection import DumpFacts
 
 
 @command
-@click.argument("source", metavar="DUMP")
+@files("source", metavar="DUMP")
 @switch("--verify", "Check every byte. Exit 1 unless all is sound.")
 @json_switch
 def info(source: str, verify: bool, as_json: bool) -> None:
@@ -34,10 +35,11 @@ def info(source: str, verify: bool, as_json: bool) -> None:
     notice_if_incomplete(dump)
 
 
-def _print_facts(facts: dict[str, Any]) -> None:
+def _print_facts(facts: "DumpFacts") -> None:
     from textwrap import wrap
 
-    planes = " x ".join(count_text(facts[key], key[:-1]) for key in ("subframes", "colors", "bits"))
+    counts = {"subframe": facts["subframes"], "color": facts["colors"], "bit": facts["bits"]}
+    planes = " x ".join(count_text(count, noun) for noun, count in counts.items())
     settings = " ".join(
         f"{name}={setting_text(value)}"
         for name, value in facts["settings"].items()

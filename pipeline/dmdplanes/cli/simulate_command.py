@@ -1,18 +1,30 @@
 import math
 from pathlib import Path
-
-import click
+from typing import NamedTuple
 
 from dmdplanes.parsing.numbers import parse_share
 from dmdplanes.parsing.options import parse_option, whole_number
 from dmdplanes.system.messages import count_text
 
-from .flags import command, json_switch, option, switch
+from .flags import command, files, json_switch, option, switch
 from .printing import print_json, progress_bar, say, text_stream
 
 
+class Simulation(NamedTuple):
+    """What `simulate --json` prints."""
+
+    output: str
+    """The file that was written."""
+    frames: int
+    """How many frames of the dump it shows."""
+    psnr_db: float | None
+    """With `--source`: PSNR in linear light. None too if nothing differs."""
+    delta_e: float | None
+    """With `--source`: the mean color difference to the eye."""
+
+
 @command
-@click.argument("dump")
+@files("dump")
 @option("-o --output", "OUT", "A .png, .mp4, or .npy of linear light.", required=True, type=Path)
 @option("--frame", "N", "Counted from 0.  [default: 0; for .mp4, all]", type=int)
 @option("--average", "N", "The mean light of N frames, from --frame on.", "1")
@@ -52,8 +64,8 @@ def simulate(
     stream = text_stream(output)
     if as_json:
         psnr_db = score.psnr_db if score and math.isfinite(score.psnr_db) else None
-        figures = {"psnr_db": psnr_db, "delta_e": score and score.delta_e}
-        print_json({"output": str(output), "frames": frames, **figures}, stream)
+        result = Simulation(str(output), frames, psnr_db, score.delta_e if score else None)
+        print_json(result._asdict(), stream)
         return
     averaged = f", averaged {count} at a time" if count > 1 else ""
     say(f"wrote {output}: {count_text(frames, 'frame')}{averaged}", file=stream)

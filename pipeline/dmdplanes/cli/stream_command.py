@@ -2,14 +2,12 @@ import sys
 from dataclasses import asdict
 from typing import TYPE_CHECKING, Any
 
-import click
-
 import dmdplanes
 from dmdplanes.controllers.streaming.settings import StreamSettings
 from dmdplanes.model.settings import Settings
 from dmdplanes.system.messages import count_text, time_text
 
-from .flags import command, json_switch, option, with_options
+from .flags import command, files, json_switch, option, with_options
 from .printing import print_json, progress_bar, say
 
 if TYPE_CHECKING:
@@ -17,7 +15,7 @@ if TYPE_CHECKING:
 
 
 @command
-@click.argument("source", metavar="INPUT")
+@files("source", metavar="INPUT")
 @option("--to", "TARGET", "-, tcp://HOST:PORT or display.", required=True)
 @json_switch
 @with_options(StreamSettings.declared(), Settings.declared())

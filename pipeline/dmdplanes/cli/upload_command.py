@@ -2,13 +2,11 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
-import click
-
 import dmdplanes
 from dmdplanes.controllers.settings import UploadSettings
 from dmdplanes.system.messages import count_text, size_text
 
-from .flags import command, force_switch, json_switch, option, with_options
+from .flags import command, files, force_switch, json_switch, option, with_options
 from .printing import print_json, progress_bar, say, text_stream
 
 serial_option = option("--serial", "TEXT", "Which board, if there are several.")
@@ -18,7 +16,7 @@ capture_option = option(
 
 
 @command
-@click.argument("dump")
+@files("dump")
 @serial_option
 @capture_option
 @force_switch

@@ -3,13 +3,13 @@ from pathlib import Path
 
 import click
 
-from .flags import command, option, switch
+from .flags import command, files, option, switch
 from .printing import say
 
 
 @command
-@click.argument("dump")
-@click.argument("other", required=False)
+@files("dump")
+@files("other", required=False)
 @option("--source", "INPUT", "What DUMP was made from, to compare with.", multiple=True)
 @option("--lights", "FILE", "Show the colors that these sources and the cycle give.", type=Path)
 @option(

@@ -19,10 +19,13 @@ class Upload:
     device: str
     """The DMD that took it."""
     frames: int
+    """How many of the dump's frames were sent."""
     patterns: int
+    """How many patterns one run shows."""
     images: int
+    """How many 24-bit images hold them."""
     size_bytes: int
-    """Of the images."""
+    """The size of those images."""
     period_us: int
     """The exposures and dark times of one run, without any wait for a trigger."""
     repeats: int
@@ -30,6 +33,7 @@ class Upload:
     estimated_s: float
     """How long sending takes at the port's full speed."""
     capture: str | None = None
+    """The file that took the USB reports, or None if a controller did."""
 
 
 @dataclass(frozen=True)
@@ -37,13 +41,21 @@ class Status:
     """What a controller says of itself. None is something that it did not tell."""
 
     device: str | None
+    """The DMD. This and the other keys are None if the controller does not tell."""
     mode: str | None
+    """`video`, `flash_patterns`, `video_patterns` or `uploaded_patterns`."""
     running: bool
+    """Whether a sequence is playing."""
     idle: bool | None
+    """Whether it is in idle mode, with all mirrors at 50/50."""
     standby: bool | None
+    """Whether it is in standby, or going there."""
     parked: bool
+    """Whether the mirrors are parked."""
     video_locked: bool
+    """Whether it has locked to a video signal."""
     faults: list[str]
+    """What it reports as wrong, in words."""
 
 
 class Driver(ABC):

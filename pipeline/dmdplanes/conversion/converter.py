@@ -43,15 +43,25 @@ class Conversion:
     """What `convert` wrote."""
 
     output: str
+    """The dump that was written."""
     device: str
+    """The device's name."""
     frames: int
+    """How many frames the dump holds."""
     duration_s: float
+    """Their time on screen."""
     size_bytes: int
+    """The dump's size."""
     backend: str
+    """What rendered it: cpu, cuda or reference."""
     backend_detail: str
+    """The instruction set or the GPU."""
     backend_note: str
+    """Why `auto` did not take a GPU."""
     frames_per_s: float
+    """The speed of the conversion."""
     mean_on: float
+    """The mean duty of all mirrors."""
     decode: str | None
     """Where video was decoded: cpu, gpu or both. None if there was no video."""
 

@@ -1,6 +1,6 @@
 """Describes a dump, and checks every byte of it."""
 
-from typing import Any
+from typing import Any, NotRequired, TypedDict
 
 from dmdplanes.errors import DamagedError, Error
 from dmdplanes.system.messages import names_text
@@ -10,11 +10,48 @@ from .base import Dump
 from .file import FileDump
 
 
-def describe(dump: Dump, verify: bool) -> dict[str, Any]:
-    """What `info --json` prints. A stream is read to its end, and a damaged frame there raises."""
+class DumpFacts(TypedDict):
+    """What `info --json` prints."""
+
+    format_version: int
+    """The version of the dump format."""
+    device: str
+    """The device's name."""
+    columns: int
+    """The array's width in mirrors."""
+    rows: int
+    """The array's height in mirrors."""
+    subframes: int
+    """2 under pixel shift, and else 1."""
+    colors: int
+    """3, or 1 under `--mono`."""
+    bits: int
+    """Planes for each color."""
+    frames: int
+    """How many whole frames it holds."""
+    duration_s: float
+    """Their time on screen."""
+    size_bytes: int
+    """The dump's size."""
+    complete: bool
+    """Whether it was written to its end."""
+    refresh_hz: float | None
+    """The rate that the sequence was built for. If None, it runs once a frame."""
+    settings: dict[str, Any]
+    """The render options that it was made with."""
+    sequence: list[dict[str, int]]
+    """The slots in order, each with its `subframe`, `color`, `bit` and `weight`."""
+    verified: NotRequired[bool]
+    """With `--verify`: whether it is complete, and every checksum matches."""
+    damaged_frames: NotRequired[list[int]]
+    """With `--verify`: the frames whose checksums do not match."""
+
+
+def describe(dump: Dump, verify: bool) -> DumpFacts:
+    """A stream is read to its end, and a damaged frame there raises."""
     frames = len(dump) if isinstance(dump, FileDump) else sum(1 for _ in dump)
     header = dump.header
-    facts = {
+    facts: DumpFacts = {
         "format_version": dump.format_version,
         "device": dump.device,
         "columns": dump.columns,
@@ -32,7 +69,7 @@ def describe(dump: Dump, verify: bool) -> dict[str, Any]:
     }
     if verify:
         damaged = _damaged_frames(dump) if isinstance(dump, FileDump) else []
-        facts |= {"verified": dump.complete and not damaged, "damaged_frames": damaged}
+        facts["verified"], facts["damaged_frames"] = dump.complete and not damaged, damaged
     return facts
 
 

@@ -32,10 +32,13 @@ class Comparison:
     """The fields of `dmdplanes compare --json`. It is true if both sides are the same."""
 
     same: bool
+    """Whether both sides hold the same planes."""
     frames: int
-    """How many both sides hold whole."""
+    """How many whole frames both sides hold."""
     differing_bits: int
+    """How many bits differ in those."""
     differing_frames: int
+    """How many frames have a difference."""
     first_difference: dict[str, int] | None
     """`frame`, `subframe`, `color`, `bit`, `row` and `column`, as they are in the dump."""
     planes: list[dict[str, int]]

@@ -19,7 +19,9 @@ class Export:
     """What `export` wrote."""
 
     output: str
+    """The file or folder that was written."""
     format: str
+    """Its format."""
     frames: int
     """How many of the dump's frames went into it."""
     sidecar: str | None

@@ -16,12 +16,17 @@ class Delivery:
     """What `stream` sent. It is filled in as the stream goes, so it holds after an interrupt."""
 
     frames: int = 0
+    """How many frames were sent."""
     duration_s: float = 0
+    """Their time on screen."""
     late_frames: int = 0
-    """Those that began to go out only after their time was over. None is ever dropped."""
+    """How many began to go out only after their time was over. No frame is dropped."""
     worst_delay_s: float = 0
+    """The longest that one of those was late."""
     missed_camera_frames: int = 0
+    """About how many frames a camera dropped."""
     reader_left: bool = False
+    """Whether the reader left, or the window was closed, before the end."""
 
 
 def play(feed: Feed, sink: Sink, paced: bool, delivery: Delivery) -> None:

@@ -27,17 +27,25 @@ class FileDuty:
     """One file's part in the result, however many rows name it. Each stretch of it has its own."""
 
     path: str
+    """The file."""
     status: str
-    """measured, cached, sampled or skipped"""
+    """`measured`, `cached`, `sampled` or `skipped`."""
     frames: int = 0
+    """How many of its frames were read."""
     duration_s: float = 0
+    """Its own length."""
     screen_s: float = 0
+    """Its time on screen, over all plays."""
     mean_on: float = 0
+    """The mean duty of all mirrors while it shows."""
     min_on: float = 0
+    """The duty of the mirror that it has least on."""
     max_on: float = 0
+    """The duty of the mirror that it has most on."""
     mean_on_error: float | None = None
-    """If the file was sampled, under --quick or --tolerance."""
+    """How far `mean_on` may be off, under `--quick` or `--tolerance`."""
     problem: str = ""
+    """Why it was skipped."""
 
 
 @dataclass(frozen=True)

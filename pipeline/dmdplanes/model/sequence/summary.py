@@ -20,31 +20,54 @@ _DIAGRAM_FORMATS = ("png", "svg", "pdf")
 
 @dataclass(frozen=True, repr=False)
 class Timeline:
-    """What `sequence --json` prints. docs/command-line.md explains each field."""
+    """What `sequence --json` prints."""
 
     device: str
+    """The device's name."""
     rate_hz: float
+    """How often the sequence runs."""
     feasible: bool
+    """Whether it can be played, as far as the device's figures tell."""
     holds_fit: bool
+    """Whether the holds fit in the period. If not, the times are those of shortened holds."""
     problem: str | None
+    """Why it is not feasible, and what would be."""
     unchecked: list[str]
+    """Which of `load_time_us` and `min_switch_us` the device's profile lacks."""
     light_share: float
+    """The share of the period in which the light is on."""
     dark_share: float | None
+    """The rest of the period. None without a load time."""
     shortest_pulse_us: float
+    """The shortest pulse of light."""
     min_pulse_us: float
+    """The shortest that the light source can give, from `--min-pulse-us`."""
     shortest_slot_us: float
+    """What the shortest pulse would be if there were no dark time."""
     min_switch_us: float | None
+    """The shortest time between two switches of a mirror."""
     load_time_us: float | None
+    """The time to load one plane."""
     loads: int
+    """How many slots the sequence has."""
     max_loads: int | None
+    """How many loads fit in the period."""
     max_rate_hz: float
+    """The highest feasible rate for these very slots."""
     max_bits: int | None
+    """The highest feasible depth at this rate."""
     max_duty_shift: float
+    """The most by which holding could move a mirror's duty."""
     cycle: list[float]
+    """Each color's share of the lit time."""
     white_xy: list[float] | None
+    """The chromaticity of full white. None without `--lights`."""
     lumens: float | None
+    """The flux of full white, after dark time. None without `--lights`."""
     sequence: list[dict[str, int]]
+    """The slots in order, each with its `subframe`, `color`, `bit` and `weight`."""
     timeline: list[dict[str, float]]
+    """For each slot, its `show_us`, `hold_us` and `lit_us`."""
 
     def __repr__(self) -> str:
         return (

@@ -22,15 +22,21 @@ _TIMING_S = 0.25
 @dataclass(frozen=True)
 class BackendResult:
     backend: str
+    """Its name, as `--backend` takes it."""
     detail: str = ""
+    """The instruction set or the GPU."""
     available: bool = True
+    """Whether it can run on this machine."""
     auto: bool = False
+    """Whether `auto` takes it for long work."""
     matches_reference: bool | None = None
+    """Whether it gives the reference's bits. None if it cannot run."""
     frame_ms: float | None = None
-    """For 1080p 8-bit YUV 4:2:0 to 24 planes, from host memory to host memory."""
+    """The time for 1080p 8-bit YUV 4:2:0 to 24 planes, from host memory to host memory."""
     copy_ms: float | None = None
-    """For copying those planes once, in the backend's own memory."""
+    """The time for copying those planes once, in the backend's own memory."""
     note: str = ""
+    """Why it cannot run, or where it differs."""
 
 
 def survey(gpu: object = None) -> list[BackendResult]:
