@@ -1,5 +1,6 @@
 """What the stand-in controller's mirrors show, under `connect`, `control` and `upload`."""
 
+import gc
 from pathlib import Path
 
 import numpy as np
@@ -75,6 +76,29 @@ def test_an_arrays_values_are_the_mirrors_levels(dmd, board, row, options, level
     assert (shown.levels[-1, ::640].tolist(), shown.pattern.bits) == (levels, bits)
 
 
+def test_a_generator_may_fill_one_array_again_and_again(dmd, board):
+    def patterns():
+        array = np.empty(SIZE, bool)
+        for array[:] in numbered(3):
+            yield array
+
+    dmd.show(patterns())
+    assert numbers(board.play()) == [0, 1, 2]
+
+
+def test_a_color_array_plays_with_no_options(dmd, board):
+    dmd.show(np.full((*SIZE, 3), 9, np.uint8))
+    assert [own.pattern.exposure_us for own in board.play()] == [5556] * 3
+
+
+def test_a_connection_that_is_never_closed_keeps_its_capture():
+    with dmdplanes.connect(capture="closed.bin") as dmd:
+        dmd.stop()
+    dmdplanes.connect(capture="dropped.bin").stop()
+    gc.collect()
+    assert Path("dropped.bin").read_bytes() == Path("closed.bin").read_bytes()
+
+
 def test_color_arrays_frames_and_dumps(dmd, board):
     dmd.show(np.full((*SIZE, 3), (10, 20, 30), np.uint8), rate=25)
     assert [(own.levels.max(), own.pattern.leds) for own in board.play()] == [
@@ -100,6 +124,8 @@ def test_color_arrays_frames_and_dumps(dmd, board):
         (np.broadcast_to(16, SIZE), {"bits": 4}, "give 0 to 15"),
         (np.broadcast_to(np.nan, SIZE), {}, "give 0 to 1"),
         (np.broadcast_to(1j, SIZE), {}, "complex"),
+        ([numbered(1)[0], np.broadcast_to(np.uint8(9), SIZE)], {}, "mix bool, uint8"),
+        (numbered(2), {"hold": True, "trigger": (1, 0), "play_order": [1]}, "no step"),
         (numbered(1), {"exposure": 200}, "did you mean exposure_us"),
         ("in.dmdp", {"bits": 1}, "only for an array"),
     ],
@@ -254,6 +280,8 @@ def test_video_pattern_mode_plays_the_packed24_images(board):
     assert numbers(board.play(6, video)) == list(range(6))
     run("upload", "in.dmdp", "--video", "--patterns-per-image=3", "--play-order=2,0")
     assert numbers(board.play(4, video)) == [2, 0, 5, 3]
+    run("upload", "in.dmdp", "--video", "--patterns-per-image=3", "--repeats=2")
+    assert numbers(board.play(99, list(video) * 3)) == list(range(6)) * 2
 
 
 def test_video_patterns_in_the_sequences_order_of_colors(board):

@@ -220,6 +220,8 @@ def test_devices_of_one_column_or_row(shape):
     assert np.array_equal(image >> 2, patterns[2, ..., 0])
     for name, output in (("sheet", "a.png"), ("marker", "b.png"), ("png", "c"), ("tiff", "d.tif")):
         export(name, output)
+    with tifffile.TiffFile("d.tif") as stack:
+        assert np.array_equal([page.asarray() for page in stack.pages], 255 * patterns[..., 0])
 
 
 def test_fewer_patterns_in_each_image(make_dump):
@@ -282,6 +284,44 @@ def test_the_next_export_clears_what_a_killed_one_left(make_dump):
     export("png", "out")
     assert [path.name for path in Path().rglob(".*")] == [".dmdplanes-export.json"]
     assert not list(Path().rglob("*.bmp"))
+
+
+def test_the_next_export_clears_what_a_killed_one_had_moved_in(make_dump):
+    make_dump(frames=3, bits=1, mono=True)
+    script = (
+        "import os, pathlib, dmdplanes\n"
+        "def move(old, new):\n"
+        "    os.replace(old, new)\n"
+        "    if len(list(new.parent.glob('*.bmp'))) == 2:\n"
+        "        os._exit(9)\n"
+        "pathlib.Path.replace = move\n"
+        "dmdplanes.export('in.dmdp', 'out', format='bmp')"
+    )
+    assert subprocess.run([sys.executable, "-c", script], check=False).returncode == 9
+    edited, _ = Path("out").glob("*.bmp")
+    edited.write_bytes(b"mine now")
+    export("png", "out")
+    assert list(Path().rglob("*.bmp")) == [edited]
+
+
+def test_a_name_with_no_room_for_its_sidecar_is_written_without_one(make_dump):
+    planes = make_dump()
+    name = "a" * (os.pathconf(".", "PC_NAME_MAX") - 1)
+    assert "holds planes alone" in export("npy", name).err
+    assert len(np.load(name)) == len(planes)
+
+
+def test_a_tiff_that_cannot_grow_names_the_cause():
+    resource = pytest.importorskip("resource")
+    device = dmdplanes.Device("big", rows=200, columns=200)
+    dmdplanes.convert(np.zeros((2, 2), bool), "in.dmdp", device=device)
+    before = resource.getrlimit(resource.RLIMIT_FSIZE)
+    resource.setrlimit(resource.RLIMIT_FSIZE, (20_000, before[1]))
+    try:
+        with pytest.raises(dmdplanes.Error, match="too large"):
+            dmdplanes.export("in.dmdp", "out.tif", format="tiff")
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, before)
 
 
 @pytest.mark.parametrize("room_bytes", [100, 6000])

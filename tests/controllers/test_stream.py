@@ -251,6 +251,9 @@ def test_the_display_says_when_it_changes_the_pace(monkeypatch):
     patterns = np.zeros((2, 768, 1024), bool)
     dmdplanes.convert(patterns, "a.dmdp", device="dlp7000", mono=True, bits=1)
     assert "play at 1440 Hz, not at their own 60 Hz" in run("stream", "a.dmdp", "--to=display").err
+    dmdplanes.convert(patterns[0], "b.dmdp", device="dlp7000", rate=10)
+    said = run("stream", "b.dmdp", "--to=display", "--patterns-per-image=1").err
+    assert "its last image is shown longer, so give --rate 20" in said
 
 
 @pytest.fixture

@@ -1,8 +1,10 @@
 """The public `connect` and `upload`."""
 
 import os
+import weakref
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
+from copy import deepcopy
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, Self, Unpack
@@ -81,7 +83,9 @@ class Connection:
         self, driver: Driver, device: Device | None, capture: Path | None, resources: ExitStack
     ) -> None:
         self._open_driver: Driver | None = driver
-        self._device, self._capture, self._resources = device, capture, resources
+        self._device, self._capture = device, capture
+        # A script that never closes it still gets its capture, as it would an open file's bytes.
+        self._release = weakref.finalize(self, resources.close)
 
     def show(
         self,
@@ -135,7 +139,7 @@ class Connection:
 
     def close(self) -> None:
         self._open_driver = None
-        self._resources.close()
+        self._release()
 
     def __enter__(self) -> Self:
         return self
@@ -155,7 +159,8 @@ class Connection:
     ) -> Iterator[Selection]:
         is_dump = isinstance(patterns, str | os.PathLike | Dump)
         if isinstance(patterns, Iterator) and not is_dump:
-            patterns = list(patterns)
+            # A generator may fill one array again and again.
+            patterns = [own if isinstance(own, Frame) else deepcopy(own) for own in patterns]
         frames = [patterns] if isinstance(patterns, Frame) else patterns
         are_frames = isinstance(frames, Sequence) and frames and isinstance(frames[0], Frame)
         if bits is not None and (is_dump or are_frames):
@@ -169,8 +174,7 @@ class Connection:
             yield Selection.of(frames, "the frames", settings)
         else:
             self._device = self._device or self._driver.attached_device()
-            array = host_array(patterns, _ARRAY)
-            yield Selection.of(_frames_of(array, bits, self._device), _ARRAY, settings)
+            yield Selection.of(_frames_of(_stacked(patterns), bits, self._device), _ARRAY, settings)
 
 
 def _checked_capture(capture: object, force: object, serial: object) -> tuple[Path | None, bool]:
@@ -210,6 +214,17 @@ def _opened(
         yield resources.enter_context(kind.open(device, serial, file))
 
 
+def _stacked(patterns: Any) -> NDArray[Any]:
+    """Stacked with whole numbers, a bool's white would become level 1."""
+    if isinstance(patterns, list | tuple):
+        patterns = [host_array(own, _ARRAY) for own in patterns]
+        if len({own.dtype.kind in "bf" for own in patterns if own.ndim > 1}) > 1:
+            types = ", ".join(sorted({str(own.dtype) for own in patterns}))
+            raise Error(f"{_ARRAY}: its patterns mix {types}, whose whites differ; give one type")
+    array: NDArray[Any] = host_array(patterns, _ARRAY)
+    return array
+
+
 def _frames_of(array: NDArray[Any], bits: int | None, device: Device) -> list[Frame]:
     """Nothing is scaled or dithered: each value is its mirror's level."""
     shape, size = array.shape, _size(device)
@@ -221,7 +236,9 @@ def _frames_of(array: NDArray[Any], bits: int | None, device: Device) -> list[Fr
             f"(N, {size[0]}, {size[1]}); a Renderer's frame fits any other size to it"
         )
     levels, bits = _levels_of(array, bits)
-    header = Header.of(Settings.of({"device": device, "bits": bits, "mono": colors == 1}))
+    # At the usual cycle, green's share of 1/60 s is too short for a pattern of 8 bits.
+    timing: dict[str, object] = {"mono": True} if colors == 1 else {"cycle": "1/3,1/3,1/3"}
+    header = Header.of(Settings.of({"device": device, "bits": bits, **timing}))
     duration_ns, frames = round(NS_PER_S / DEFAULT_RATE_HZ), []
     for index, picture in enumerate(levels.reshape(-1, *size, colors)):
         by_color = np.moveaxis(picture, 2, 0)

@@ -54,7 +54,7 @@ class OutputFolder:
             open_output(self.manifest, force=True) as manifest,
             file_errors(self.path, "write"),  # Or a full disk would be blamed on the manifest.
         ):
-            shutil.rmtree(staging, ignore_errors=True)
+            self._clear_killed_run(staging)
             try:
                 staging.mkdir()
                 yield staging
@@ -77,10 +77,17 @@ class OutputFolder:
     def manifest(self) -> Path:
         return self.path / f".dmdplanes-{self.kind}.json"
 
-    def _listed(self) -> dict[str, str]:
+    def _clear_killed_run(self, staging: Path) -> None:
+        """Its own manifest, which moves in last, lists the files that it had moved in already."""
+        for name, own in self._listed(staging / self.manifest.name).items():
+            if not (staging / name).exists() and _checksum(self.path / name) == own:
+                (self.path / name).unlink()
+        shutil.rmtree(staging, ignore_errors=True)
+
+    def _listed(self, manifest: Path | None = None) -> dict[str, str]:
         """Checksums by file name. A manifest that cannot be read vouches for nothing."""
         try:
-            listed = json.loads(self.manifest.read_bytes()).items()
+            listed = json.loads((manifest or self.manifest).read_bytes()).items()
         except (OSError, ValueError, AttributeError, RecursionError):
             return {}
         return {
@@ -123,7 +130,7 @@ class OutputFolder:
         """Calling it again finishes what an interrupt cut short."""
         for name in outdated:
             (self.path / name).unlink(missing_ok=True)
-        for name in os.listdir(staging):
+        for name in sorted(os.listdir(staging), key=lambda name: name == self.manifest.name):
             (staging / name).replace(self.path / name)
 
 

@@ -109,6 +109,8 @@ def open_output(path: Path, force: bool, resumable: bool = False) -> Iterator[Bi
     hidden = target.with_name(f".{target.name[:40]}.{digest}.dmdplanes-unfinished")
     unfinished = partial_path(path) if resumable else hidden
     with file_errors(path, "write"):
+        with suppress(FileNotFoundError):
+            target.stat()  # A name that is too long would otherwise fail only after the work.
         file = _open_locked(unfinished, path)
         try:
             if not resumable:

@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
+from dmdplanes.controllers.positions import patterns_per_image
 from dmdplanes.controllers.selection import Selection
 from dmdplanes.controllers.settings import VIDEO, UploadSettings
 from dmdplanes.errors import Error, UsageError, notice
@@ -57,10 +58,11 @@ def program_for(selection: Selection, settings: UploadSettings, dmd: PatternDmd)
     _check_options(settings)
     entries = (video_table if settings.video else look_up_table)(selection, settings, dmd)
     steps = _steps(entries, settings, selection.origin)
-    if (shown := settings.repeats * len(steps)) > MAX_SHOWN:
+    run_steps = len(steps) * (_video_images(selection, settings) if settings.video else 1)
+    if (shown := settings.repeats * run_steps) > MAX_SHOWN:
         raise Error(
             f"--repeats: the DLPC900 counts to {MAX_SHOWN:,} patterns, which is "
-            f"{MAX_SHOWN // len(steps):,} runs of these; 0 is forever"
+            f"{MAX_SHOWN // run_steps:,} runs of these; 0 is forever"
         )
     table, order, images, video = steps, None, [], None
     if settings.video:
@@ -102,6 +104,8 @@ def _steps(entries: list[Entry], settings: UploadSettings, origin: str) -> list[
         steps = [step._replace(wait_for_trigger=int(not n)) for n, step in enumerate(steps)]
     if settings.out2 == "first":
         steps = [step._replace(pulses_out2=int(not n)) for n, step in enumerate(steps)]
+    if settings.hold and not any(step.wait_for_trigger for step in steps):
+        raise UsageError("--hold needs a trigger, and no step of this --play-order waits for one")
     return steps
 
 
@@ -165,6 +169,13 @@ def _check_longer_table(table: list[Entry], dmd: PatternDmd) -> None:
 
 def _period_us(steps: list[Entry]) -> int:
     return sum(step.exposure_us + step.dark_us for step in steps)
+
+
+def _video_images(selection: Selection, settings: UploadSettings) -> int:
+    """How many images one run of the sequence takes. The table plays once for each."""
+    header = selection.header
+    patterns = len(selection.indices) * header.subframes * header.colors
+    return math.ceil(patterns / patterns_per_image(header.bits, settings.patterns_per_image))
 
 
 def _check_video_frame(

@@ -42,8 +42,9 @@ def write_tiff(job: ExportJob) -> None:
     if is_stream(job.output):
         raise UsageError("a TIFF cannot be written to a stream; name a file with -o")
     job.check_room(device.rows * device.columns)
-    pages = (np.unpackbits(plane, 1, count=device.columns) * 255 for plane in job.planes())
-    shape = job.plane_count, device.rows, device.columns
+    # As bytes, since NumPy's own writing does not tell why it failed.
+    pages = ((np.unpackbits(own, 1, count=device.columns) * 255).tobytes() for own in job.planes())
+    shape = job.plane_count, device.rows, device.columns, 1  # Or one column is taken for a sample.
     # Past 4 GB only the first page is listed, just as ImageJ itself does it.
     truncate = job.plane_count * (device.rows * device.columns + _TIFF_PAGE_BYTES) >= 2**32
     with job.open_output(layout={}) as file:
@@ -55,5 +56,5 @@ def write_tiff(job: ExportJob) -> None:
             dtype="uint8",
             imagej=True,
             truncate=truncate,
-            metadata={"axes": "ZYX"},
+            metadata={"axes": "ZYXS"},
         )

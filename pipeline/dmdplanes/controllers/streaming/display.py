@@ -84,10 +84,18 @@ class _DisplaySink(Sink):
             self._show(image)
 
     def _notice_other_pace(self, own_hz: float) -> None:
-        """Frames that share an image are all shown within one refresh of the monitor."""
+        """An image lasts one refresh of the monitor, unless the next is not yet due."""
         frames = self._packer.patterns_per_image / (self._header.subframes * self._header.colors)
         played_hz = frames * self._refresh_hz
-        if frames > 1 and not math.isclose(own_hz, played_hz, rel_tol=0.02):
+        if math.isclose(own_hz, played_hz, rel_tol=0.02):
+            return
+        if frames < 1:
+            outcome = "its last image is shown longer" if own_hz < played_hz else "frames fall late"
+            notice(
+                f"a frame takes {1 / frames:g} images, which keep pace at {played_hz:g} Hz; at "
+                f"{own_hz:.6g} Hz {outcome}, so give --rate {played_hz:g}"
+            )
+        elif frames > 1:
             notice(
                 f"an image holds {frames:g} frames, so they play at {played_hz:g} Hz, not at their "
                 f"own {own_hz:.6g} Hz, and each image repeats until the next is due; see "
