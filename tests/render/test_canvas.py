@@ -6,8 +6,9 @@ from pathlib import Path
 import cv2
 import numpy as np
 import pytest
+import tifffile
 from imagecodecs import png_encode
-from PIL import Image
+from PIL import ExifTags, Image
 from scipy.ndimage import gaussian_filter
 
 import dmdplanes
@@ -83,9 +84,9 @@ def test_an_overlay_is_mixed_in_linear_light_over_picture_and_bars(dtype, gain):
     picture, options = noise(ROWS, 100, 3), {"bits": 12, "bars": 0.5}
     under = np.full((ROWS, COLUMNS, 3), 0.5**2.2)
     under[:, 30:130] = (picture / 255) ** 2.2
-    alpha, light = logo[..., 3:] / top, np.minimum(1, gain * (logo[..., :3] / top) ** 2.2)
+    alpha, light = logo[..., 3:] / top, gain * (logo[..., :3] / top) ** 2.2
     [shown] = levels(picture, overlay=saved(logo), overlay_gain=gain, **options)
-    assert np.abs(shown - 4095 * (under * (1 - alpha) + light * alpha)).max() < 0.7
+    assert np.abs(shown - 4095 * np.minimum(1, under * (1 - alpha) + light * alpha)).max() < 0.7
     assert np.array_equal(shown[:30], levels(picture, **options)[0, :30])
 
 
@@ -100,7 +101,9 @@ def test_an_overlay_is_stretched_without_the_color_of_its_clear_pixels():
 @each_array
 def test_a_clear_overlay_and_square_corners_change_nothing(array):
     clear, picture = saved(np.full((3, 3, 4), (9, 99, 200, 0), np.uint8)), noise(ROWS, 91, 3)
-    assert np.abs(levels(picture, overlay=clear, **array) - levels(picture, **array)).max() <= 1
+    for options in (array, array | {"bars": 0.5}):
+        change = levels(picture, overlay=clear, **options) - levels(picture, **options)
+        assert np.abs(change).max() <= 1
     picture = noise(ROWS, COLUMNS, 3)
     square = levels(picture, keystone="0,0,1,0,1,1,0,1", **array)
     assert np.array_equal(square, levels(picture, **array))
@@ -113,6 +116,35 @@ def test_an_overlay_may_have_a_palette_or_be_gray(mode):
     Image.fromarray(logo).convert(mode).save("other.png")
     expected = levels(flat(99), overlay=saved(logo))
     assert np.array_equal(levels(flat(99), overlay="other.png"), expected)
+
+
+@pytest.mark.parametrize("mono", [False, True])
+def test_a_solid_overlay_clips_as_the_picture_does(mono):
+    picture = noise(ROWS, COLUMNS, 3)
+    shown = levels(flat(9), overlay=saved(picture), overlay_gain=2, gain=2, mono=mono)
+    assert np.array_equal(shown, levels(picture, gain=4, mono=mono))
+
+
+def test_a_deep_overlay_is_turned_upright_and_loses_no_bits_unnoticed(caplog):
+    deep, exif = noise(COLUMNS, ROWS).astype(np.uint16) * 251, Image.Exif()
+    exif[ExifTags.Base.Orientation] = 6
+    Image.fromarray(deep).save("turned.png", exif=exif)
+    shown = levels(flat(9), overlay="turned.png", gamma=1, bits=16)
+    assert np.array_equal(shown[0, ..., 0], np.rot90(deep, -1))
+    tifffile.imwrite("deep.tif", np.dstack([deep] * 4), photometric="rgb", extrasamples=[2])
+    dmdplanes.Renderer(PLAIN, overlay="deep.tif")
+    assert "only 8 bits" in caplog.text
+
+
+def test_an_offset_does_not_change_what_an_unshifted_dump_is_judged_against():
+    picture = np.zeros((ROWS, COLUMNS, 3), np.uint8)
+    picture[20:-20, 20:-20] = noise(ROWS - 40, COLUMNS - 40, 3)
+    source, psnrs_db = saved(picture), []
+    for offset in ("0,0", "5,-5"):
+        dmdplanes.convert(source, f"{offset}.dmdp", device=SHIFTED, shift="off", offset=offset)
+        scored = run("simulate", f"{offset}.dmdp", "-o", "seen.npy", "--source", source, "--json")
+        psnrs_db.append(scored.json["psnr_db"])
+    assert psnrs_db[1] == pytest.approx(psnrs_db[0], abs=0.3)
 
 
 @pytest.mark.parametrize("shape", [(ROWS, COLUMNS), (ROWS, 128), (33, 71), (200, 211)])
@@ -216,6 +248,8 @@ def test_wrong_files_are_refused(caplog):
             dmdplanes.Renderer(overlay=name)
     with pytest.raises(dmdplanes.Error, match="off the array"):
         levels(flat(9), offset=(COLUMNS, 0))
+    with pytest.raises(dmdplanes.Error, match="every mirror off"):
+        levels(flat(9), keystone="1.2,0,2,0,2,1,1.2,1")
     dmdplanes.Renderer(overlay=saved(flat(9)))
     assert "hides the whole picture" in caplog.text
 
@@ -373,3 +407,9 @@ def test_the_cache_and_resume_are_keyed_by_each_option(projector, tiny, change):
     assert run("duty", "in.mkv", *options, "--json").json["cached_files"] == 0
     refused = run("convert", "in.mkv", "-o", "out.dmdp", "--resume", *options, expect=1)
     assert "other settings" in refused.err
+
+
+def test_an_offset_that_hides_one_file_of_a_library_ends_the_run(tiny):
+    saved(flat(99, 24, 44), "large.png"), saved(flat(99, 2, 2), "small.png")
+    command = "duty", "large.png", "small.png", "--device", tiny, "--fit=none", "--offset=30,0"
+    assert "moves a 2x2 picture off the array" in refusal(*command, expect=2)

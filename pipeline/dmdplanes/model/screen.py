@@ -21,6 +21,7 @@ if TYPE_CHECKING:  # NumPy is loaded on first use, since --help imports this mod
 Corners = tuple[tuple[float, float], ...]
 """Where the top left, top right, bottom right and bottom left land, as shares of the array."""
 
+_OVERLAY_FORMATS = ["PNG", "TIFF", "WEBP", "AVIF", "GIF", "JPEG", "JPEG2000", "BMP", "ICO", "TGA"]
 _MAX_OVERLAY_PIXELS = 2**25
 _PNG_SIZE_BYTES, _PNG_DEPTH_BYTE = slice(16, 24), 24
 _SMALLEST_TURN = 1e-4  # Twice the area between three corners, as a share of the array's.
@@ -70,8 +71,8 @@ def _digest_of(pixels: "NDArray[Any]") -> str:
 def parse_overlay(value: object) -> Overlay:
     if isinstance(value, Overlay):
         return value
-    if not isinstance(value, str | os.PathLike):
-        raise ValueError(f"expected the path of a picture with alpha, not {type(value).__name__}")
+    if not isinstance(value, str | os.PathLike) or value == "":
+        raise ValueError("expected the path of a picture with alpha")
     path = Path(value)
     with file_errors(path, "read"):
         data = path.read_bytes()
@@ -82,7 +83,7 @@ def parse_overlay(value: object) -> Overlay:
     except Exception as error:  # Pillow raises all sorts for a bad file.
         raise_if_out_of_resources(error, path)
         raise Error(
-            f"{path}: it cannot be read as an overlay; save it as a PNG with alpha"
+            f"{path}: it cannot be read as an overlay; save it as a plain PNG with alpha"
         ) from error
     if pixels[..., 3].min() == 256**pixels.itemsize - 1:
         notice(f"{path}: no part of this overlay is transparent, so it hides the whole picture")
@@ -92,9 +93,9 @@ def parse_overlay(value: object) -> Overlay:
 def _rgba_of(data: bytes, path: Path) -> "NDArray[Any]":
     import numpy as np
     from imagecodecs import png_decode
-    from PIL import Image, ImageOps
+    from PIL import ExifTags, Image, ImageOps
 
-    image = Image.open(BytesIO(data), formats=("PNG", "TIFF", "WEBP", "GIF", "JPEG", "BMP", "TGA"))
+    image = Image.open(BytesIO(data), formats=_OVERLAY_FORMATS)
     if image.width * image.height > _MAX_OVERLAY_PIXELS:
         raise Error(f"{path}: {image.width}x{image.height} is too large an overlay; scale it down")
     if getattr(image, "n_frames", 1) > 1:
@@ -106,11 +107,15 @@ def _rgba_of(data: bytes, path: Path) -> "NDArray[Any]":
         samples = np.atleast_3d(png_decode(data))
         if samples.shape[2] % 2:
             samples = np.dstack([samples, np.full_like(samples[..., 0], 65535)])
-        return np.ascontiguousarray(
-            samples if samples.shape[2] == 4 else samples[..., [0, 0, 0, 1]]
-        )
+        rgba = samples if samples.shape[2] == 4 else samples[..., [0, 0, 0, 1]]
+        channels = [Image.fromarray(np.ascontiguousarray(rgba[..., at])) for at in range(4)]
+        for channel in channels:
+            channel.info["exif"] = image.getexif().tobytes()
+        return np.dstack([np.asarray(ImageOps.exif_transpose(channel)) for channel in channels])
     if image.mode[0] in "IF":
         raise ValueError("converting would clip its deep grays")
+    if np.max(image.getexif().get(ExifTags.Base.BitsPerSample, 8)) > 8 and image.format == "TIFF":
+        notice(f"{path}: only 8 bits of a TIFF overlay are read; save it as a PNG to keep them all")
     return np.asarray(ImageOps.exif_transpose(image).convert("RGBA"))
 
 

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any, Literal, Self, TypedDict
 
 from dmdplanes.errors import Error, UsageError
-from dmdplanes.parsing.numbers import parse_number, parse_seconds, parse_share, parse_whole
+from dmdplanes.parsing.numbers import parse_seconds, parse_share, parse_whole
 from dmdplanes.parsing.options import (
     Choice,
     OptionSet,
@@ -50,6 +50,7 @@ DEFAULT_MIN_PULSE_US = 1
 MAX_BITS = 16
 _CYCLE_SLACK = Fraction(1, 5000)  # Lets 33.33,33.33,33.33 pass for thirds.
 _CYCLE_STEPS = 100_000
+_MAX_GAIN = 10**6
 _MAX_SIDE_MIRRORS = 2**15
 
 
@@ -58,7 +59,9 @@ def _positive_float(value: object) -> float:
 
 
 def _gain_or_zero(value: object) -> float:
-    return _positive_float(value) if parse_number(value) else 0.0
+    if not 0 <= (gain := parse_share(value)) <= _MAX_GAIN:
+        raise ValueError(f"{value} is not a gain from 0 to {_MAX_GAIN:,}")
+    return float(gain)
 
 
 def _signal(value: object) -> float:

@@ -14,7 +14,7 @@ from dmdplanes.model.settings import INPUT, PICTURE, TIME, Settings
 from dmdplanes.model.spans import Timed
 from dmdplanes.render.backends.cpu import CpuBackend
 from dmdplanes.render.picture import Picture
-from dmdplanes.render.plan.geometry import canvas_offset
+from dmdplanes.render.plan.geometry import offset_in_pixels
 from dmdplanes.render.planner import Planner
 
 from .quality import Ideal
@@ -112,11 +112,9 @@ def _ideal_settings(header: Header) -> Settings:
     options |= {"overlay": header.overlay}
     if options["gamut"] == "srgb":
         options |= {"lights": stored.get("lights"), "cycle": header.shares}
-    placed = Settings.of({"device": device, "offset": options["offset"]})
-    if header.subframes > 1:
-        options |= {"offset": canvas_offset(placed)}
-    # Unshifted, --fit none and --offset count mirrors.
-    if header.subframes > 1 or (stored.get("fit") != "none" and not any(placed.offset)):
+    if header.subframes > 1 or stored.get("fit") != "none":  # Unshifted, that counts mirrors.
+        placed = Settings.of({"device": device, "offset": options["offset"]})
+        options |= {"offset": offset_in_pixels(placed, device.screen_rows, device.screen_columns)}
         device = replace(device, columns=device.screen_columns, rows=device.screen_rows)
     options |= {"device": device, "bits": _BITS, "mono": header.colors == 1, "shift": "off"}
     settings = Settings.restored(options)

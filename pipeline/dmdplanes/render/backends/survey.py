@@ -8,7 +8,7 @@ import numpy as np
 
 from dmdplanes.errors import Error
 from dmdplanes.model.settings import BACKENDS, Settings
-from dmdplanes.render.plan import make_plan
+from dmdplanes.render.planner import Planner
 
 from . import backend_module, choose_backend
 from .auto import forget_races
@@ -42,7 +42,7 @@ class BackendResult:
 def survey(gpu: object = None) -> list[BackendResult]:
     settings = Settings.of({"gpu": gpu})
     picture = noise_picture(video_format(1920, 1080))
-    job = Job(make_plan(settings, picture.format), picture, 0)
+    job = Planner(settings).job(picture)
     backends: list[Backend] = []
     missing = []
     for name in BACKENDS:

@@ -1,19 +1,19 @@
 """The stages in linear light: on the canvas, and then on each subframe's mirrors."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from dmdplanes.model.color import luminance_weights
+from dmdplanes.errors import UsageError
 from dmdplanes.model.screen import Overlay
 from dmdplanes.model.settings import Settings
 
 from .geometry import stretched_to_canvas
 from .keystone import mirror_coverage, warp_for
-from .light import LIGHT_BITS, light_of_signals, white_light
+from .light import LIGHT_BITS, light_tables, white_light
 from .stage import Stage
 
 KEEP_BITS = 15
@@ -76,6 +76,8 @@ def light_stages(settings: Settings) -> tuple[tuple[Stage, ...], tuple[Stage, ..
         on_canvas.append(warp_for(settings.keystone, settings))
         # Cut to shape only now, so that pixel shift has no edge to sharpen into a halo.
         coverage = mirror_coverage(settings.keystone, settings)
+        if not coverage.any():
+            raise UsageError("--keystone leaves every mirror off; the array runs from 0,0 to 1,1")
         on_mirrors.append(_blend(coverage, None, settings))
     if settings.dither == "diffusion" and settings.bits < LIGHT_BITS:
         on_mirrors.append(DiffuseErrors(LIGHT_BITS - settings.bits))
@@ -84,14 +86,16 @@ def light_stages(settings: Settings) -> tuple[tuple[Stage, ...], tuple[Stage, ..
 
 def _overlay(overlay: Overlay, settings: Settings) -> Blend:
     pixels = overlay.pixels()
-    signals = np.linspace(0, 1, 256**pixels.itemsize)
-    table = light_of_signals(signals, settings, settings.overlay_gain).astype(np.float32)
-    alpha = signals.astype(np.float32)[pixels[..., 3]]
-    light = [table[pixels[..., color]] for color in range(3)]
+    # A gain above 1 comes after the tables' clipping, so that it brightens a white watermark too.
+    gained = replace(settings, gain=settings.gain * min(settings.overlay_gain, 1))
+    tables = light_tables(gained, 8 * pixels.itemsize, settings.mono).astype(np.float32)
+    alpha = pixels[..., 3] / np.float32(256**pixels.itemsize - 1)
+    light = [tables[color % len(tables)][pixels[..., color]] for color in range(3)]
     if settings.mono:
-        light = [np.tensordot(np.array(luminance_weights(), np.float32), light, 1)]
+        light = [np.minimum(sum(light), white_light(settings.bits))]
     # Weighted by alpha before it is stretched, so that the color of a clear pixel never shows.
     add = np.stack([stretched_to_canvas(color * alpha, settings) for color in light])
+    add = np.minimum(add * max(settings.overlay_gain, 1), white_light(settings.bits))
     return _blend(1 - stretched_to_canvas(alpha, settings)[None], add[:, None], settings)
 
 

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from dmdplanes.errors import Error
+from dmdplanes.errors import UsageError
 from dmdplanes.model.settings import Settings
 from dmdplanes.render.picture import PictureFormat
 from dmdplanes.render.uneven_scale import notice_uneven_scale
@@ -60,7 +60,7 @@ class _Axis:
     mirrors: int
     offset: int = 0
     is_flipped: bool = False
-    seams: tuple[int, ...] = ()
+    seams: tuple[int, int] | None = None
     """Where bars meet the picture, if the source is the canvas itself."""
 
     @property
@@ -83,7 +83,7 @@ class _Axis:
         return taps_at(self, -shift).reversed() if self.is_flipped else taps_at(self, shift)
 
     def from_canvas(self, has_seams: bool) -> "_Axis":
-        seams = self.lit if has_seams else ()
+        seams = self.lit if has_seams else None
         return replace(self, source=self.canvas, extent=self.canvas, offset=0, seams=seams)
 
     def onto_canvas(self) -> "_Axis":
@@ -108,7 +108,9 @@ class _Axis:
         edges = self.mirror_edges(shift)
         picture = self.source_to(np.arange(first, end + 1.0))
         # Sharpening stops at the picture's edge, so that no halo wears a line along a bar.
-        sharp = convolution(end - first, _sharpening_kernel(self.canvas / self.mirrors), self.seams)
+        sharp = convolution(
+            end - first, _sharpening_kernel(self.canvas / self.mirrors), self.seams or ()
+        )
         sampled = area(end - first, np.clip(edges, first, end) - first)
         return sampled.after(sharp).after(picture).scaled(self.lit_share(edges)).rounded()
 
@@ -120,7 +122,8 @@ class _Axis:
         """Mirrors wholly in a bar get no weight, which holds them as they are."""
         edges = self.mirror_edges(shift)
         sampled = area(self.canvas, np.clip(edges, 0, self.canvas))
-        is_lit = self.lit_share(self.mirror_edges(-shift if self.is_flipped else shift)) > 0
+        unflipped = self.mirror_edges(-shift if self.is_flipped else shift)
+        is_lit = np.diff(np.clip(unflipped, *(self.seams or self.lit))) > 0
         return sampled.scaled(is_lit[:: -1 if self.is_flipped else 1] * 1.0).rounded()
 
 
@@ -181,20 +184,17 @@ def _fitted_size(settings: Settings, picture: PictureFormat) -> tuple[int, int]:
     return max(1, round(height)), max(1, round(width))
 
 
-def canvas_offset(settings: Settings) -> tuple[int, int]:
-    """`--offset` to the nearest canvas pixel: right and down."""
-    (rows, columns), (right, down), device = (
-        canvas_shape(settings),
-        settings.offset,
-        settings.device,
-    )
+def offset_in_pixels(settings: Settings, rows: int, columns: int) -> tuple[int, int]:
+    """`--offset` to the nearest pixel of a grid that covers the array: right and down."""
+    (right, down), device = settings.offset, settings.device
     return round(right * columns / device.columns), round(down * rows / device.rows)
 
 
 def _axes(settings: Settings, picture: PictureFormat) -> tuple[_Axis, _Axis]:
     """Vertical, then horizontal."""
     device, (rows, columns) = settings.device, canvas_shape(settings)
-    (height, width), (right, down) = _fitted_size(settings, picture), canvas_offset(settings)
+    height, width = _fitted_size(settings, picture)
+    right, down = offset_in_pixels(settings, rows, columns)
     top, left = (rows - height) // 2 + down, (columns - width) // 2 + right
     axes = (
         _Axis(picture.height, height, rows, device.rows, top, settings.flip_y),
@@ -202,7 +202,7 @@ def _axes(settings: Settings, picture: PictureFormat) -> tuple[_Axis, _Axis]:
     )
     lit_sizes = [end - first for first, end in (axis.lit for axis in axes)]
     if min(lit_sizes) <= 0:
-        raise Error(
+        raise UsageError(
             f"--offset {','.join(map(str, settings.offset))} moves a {picture.width}x"
             f"{picture.height} picture off the array; it counts from the center"
         )

@@ -16,9 +16,9 @@ def white_light(bits: int) -> int:
     return ((1 << bits) - 1) << (LIGHT_BITS - bits)
 
 
-def light_of_signals(signals: Floats, settings: Settings, extra_gain: float = 1) -> Floats:
+def light_of_signals(signals: Floats, settings: Settings) -> Floats:
     """Whole numbers from 0 to white."""
-    unclipped = settings.gain * extra_gain * light_of(signals, settings.gamma)
+    unclipped = settings.gain * light_of(signals, settings.gamma)
     exact_level = (2**settings.bits - 1) * np.minimum(1, unclipped)
     # Rounding to light must not cross into the next level: a flat color keeps its exact level
     # through any filter that way.
