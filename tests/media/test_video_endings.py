@@ -62,8 +62,8 @@ def test_the_end_of_the_original_is_not_that_of_a_shortened_flv(tiny):
 
 
 def test_frames_with_no_stamps_are_no_time_without_video(tiny, caplog):
-    clip = with_sound(numbered("in.ts", [9] * 70, "libx264", rate=10, gop=70), "in.mpg", 7)
-    assert sum(numbers_and_lengths(clip, tiny)[1]) == pytest.approx(7)
+    clip = with_sound(numbered("in.ts", [9] * 125, "libx264", 2, gop=250), "in.mpg", 5)
+    assert sum(numbers_and_lengths(clip, tiny)[1]) == pytest.approx(5)
     assert "sound" not in caplog.text
 
 
