@@ -121,7 +121,7 @@ def test_an_overlay_may_have_a_palette_or_be_gray(mode):
 @pytest.mark.parametrize("mono", [False, True])
 def test_a_solid_overlay_clips_as_the_picture_does(mono):
     picture = noise(ROWS, COLUMNS, 3)
-    shown = levels(flat(9), overlay=saved(picture), overlay_gain=2, gain=2, mono=mono)
+    shown = levels(flat(9), overlay=saved(picture), overlay_gain=0.5, gain=8, mono=mono)
     assert np.array_equal(shown, levels(picture, gain=4, mono=mono))
 
 
