@@ -20,6 +20,8 @@ SECTIONS = {
     "canvas": processes.canvas,
     "diffusion": kernels.diffusion,
     "stills": library.stills,
+    "log": library.log,
+    "tolerance": library.tolerance,
     "quick": library.quick,
     "memory": processes.memory,
     "library": library.memory,
@@ -38,7 +40,8 @@ def processor_name() -> str:
 def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m benchmarks")
     parser.add_argument("clip", nargs="?", type=Path, help="by default, Big Buck Bunny")
-    parser.add_argument("--only", nargs="+", choices=SECTIONS, default=SECTIONS)
+    parser.add_argument("--only", nargs="*", choices=SECTIONS, default=SECTIONS)
+    parser.add_argument("--against", type=Path, help="another build's dmdplanes, to compare with")
     arguments = parser.parse_args()
     folder = Path("build/bench")
     clip = arguments.clip or big_buck_bunny(folder)
@@ -48,6 +51,9 @@ def main() -> None:
     for name in arguments.only:
         print(f"\n{SECTIONS[name].__doc__}")
         SECTIONS[name](clips)
+    if arguments.against:
+        print(f"\n{processes.against_build.__doc__}")
+        processes.against_build(clips, arguments.against)
 
 
 main()

@@ -1,10 +1,14 @@
 """Whole processes on all cores, start-up included."""
 
 import os
+import shutil
+import statistics
 import sys
 import tempfile
 from functools import partial
 from pathlib import Path
+
+import av
 
 import dmdplanes
 
@@ -25,9 +29,14 @@ def _show_shares(
                 contenders[f"before {label}{own}"] = partial(output.unlink, missing_ok=True)
             contenders[label + own] = process(*command, DMDPLANES_ISA=own)
     seconds = median_times_s(contenders, rounds)
-    for label in commands:
-        times_s = [seconds[label + variant] for variant in VARIANTS]
-        show(label, *(f"{seconds['decoding'] / own:.2f} ({own:.2f} s)" for own in times_s))
+    with av.open(clip) as container:
+        frames = container.streams.video[0].frames
+    for label in ("decoding", *commands):
+        times_s = [seconds.get(label + variant, seconds["decoding"]) for variant in VARIANTS]
+        shares = (
+            f"{seconds['decoding'] / own:.2f}, {frames / own:.0f} frames/s" for own in times_s
+        )
+        show(label, *shares)
 
 
 def against_decoding(clips: Clips) -> None:
@@ -46,10 +55,9 @@ def against_decoding(clips: Clips) -> None:
         )
     for device in _DEVICES:
         commands[f"duty, {device}"] = COMMAND, "duty", clip, "--no-cache", "--device", device
+    good = "--device=dlp3310", "--shift=good"
+    commands["convert, dlp3310, --shift good"] = COMMAND, "convert", clip, "-o-", *good
     _show_shares(clip, commands, _ROUNDS)
-    clip = clips.video(frames=5000)
-    commands = {"duty, dlp4710, 5,000 frames": (COMMAND, "duty", clip, "--no-cache")}
-    _show_shares(clip, commands, _FEW_ROUNDS)
 
 
 def outputs(clips: Clips) -> None:
@@ -64,7 +72,7 @@ def outputs(clips: Clips) -> None:
         for name in ("none", "fast", "small", "zstd"):
             dump = Path(folder, f"{name}.dmdp")
             command = COMMAND, "convert", clip, "--compress", name, "-o", dump
-            _show_shares(clip, {f"to disk, --compress {name}": command}, _ROUNDS, dump)
+            _show_shares(clip, {f"to disk, --compress {name}": command}, _FEW_ROUNDS, dump)
             _show_reading(dump)
             dump.unlink()
 
@@ -106,7 +114,40 @@ def canvas(clips: Clips) -> None:
         "--dither diffusion": ("--dither=diffusion",),
     }
     convert = COMMAND, "convert", clips.video(), "-o-"
-    _show_shares(clips.video(), {label: (*convert, *own) for label, own in cases.items()}, _ROUNDS)
+    _show_shares(
+        clips.video(), {label: (*convert, *own) for label, own in cases.items()}, _FEW_ROUNDS
+    )
+
+
+def against_build(clips: Clips, other: Path) -> None:
+    """Speed as a multiple of another build's: the median of paired rounds, and their range"""
+    clip = clips.video()
+    with tempfile.TemporaryDirectory(dir=clips.folder) as folder:
+        dump, duty = Path(folder, "out.dmdp"), ("duty", clip, "--no-cache")
+        shifted = "convert", clip, "-o-", "--device=dlp3310"
+        commands: dict[str, tuple[object, ...]] = {
+            "convert -o -": ("convert", clip, "-o-"),
+            "the same, dlp3310": shifted,
+            "the same, --shift best, 50 frames": (*shifted, "--shift=best", "--frames=50"),
+            "convert to disk": ("convert", clip, "-o", dump),
+            "the same, --compress fast": ("convert", clip, "-o", dump, "--compress=fast"),
+            "duty": duty,
+            "duty -o": (*duty, "-o", Path(folder, "report")),
+            "duty --caic --labb": (*duty, "--caic", "--labb"),
+        }
+
+        def seconds(*command: object) -> float:
+            dump.unlink(missing_ok=True)
+            shutil.rmtree(Path(folder, "report"), ignore_errors=True)
+            return median_times_s({"": process(*command)}, 1)[""]
+
+        for label, words in commands.items():
+            ratios = [seconds(other, *words) / seconds(COMMAND, *words) for _ in range(_ROUNDS)]
+            show(
+                label,
+                f"{statistics.median(ratios):.2f}x",
+                f"{min(ratios):.2f} to {max(ratios):.2f}",
+            )
 
 
 def memory(clips: Clips) -> None:

@@ -78,16 +78,16 @@ void accumulate_checked(const Plan& plan, const std::vector<BatchEntry>& entries
   accumulate(plan, batch, lit_colors, sums.data(), extremes.data(), threads);
 }
 
-void track_runs_checked(Dense<const u8, 3> extremes, double now_s, Dense<u8, 3> last_extremes,
-                        Dense<double, 2> since_s, Dense<float, 3> longest_s,
-                        Dense<float, 2> head_s) {
+void track_dwell_checked(Dense<const u8, 3> extremes, double now_s, Dense<u8, 3> last_extremes,
+                         Dense<double, 2> since_s, Dense<float, 3> longest_s,
+                         Dense<float, 2> head_s) {
   const std::size_t bytes = extremes.size() / 2;
   require(last_extremes.size() == 2 * bytes && since_s.size() == 8 * bytes &&
               longest_s.size() == 16 * bytes && head_s.size() == 8 * bytes,
-          "the run state does not match the extremes");
+          "the dwell state does not match the extremes");
   nb::gil_scoped_release released;
-  track_runs({bytes, last_extremes.data(), since_s.data(), longest_s.data(), head_s.data()},
-             extremes.data(), now_s);
+  track_dwell({bytes, last_extremes.data(), since_s.data(), longest_s.data(), head_s.data()},
+              extremes.data(), now_s);
 }
 
 void add_by_table_checked(Dense<const i64, 1> table, Dense<const u16, 2> indices,
@@ -201,7 +201,7 @@ NB_MODULE(_native, module) {
   module.def("erle_slack_bytes", erle_slack_bytes);
   module.def("encode_erle", encode_erle_checked, "variant"_a, "planes"_a, "columns"_a,
              "out"_a.noconvert(), "limit_bytes"_a);
-  module.def("track_runs", track_runs_checked, "extremes"_a, "now_s"_a,
+  module.def("track_dwell", track_dwell_checked, "extremes"_a, "now_s"_a,
              "last_extremes"_a.noconvert(), "since_s"_a.noconvert(), "longest_s"_a.noconvert(),
              "head_s"_a.noconvert());
   module.def("add_by_table", add_by_table_checked, "table"_a, "indices"_a, "sums"_a.noconvert());

@@ -94,8 +94,8 @@ void accumulate_together(const Plan& plan, const TimedPicture* batch, int pictur
   });
 }
 
-// Ends and begins the runs of the mirrors that change, among the eight in one byte of a plane.
-void track_byte(const RunState& state, const u8* extremes, std::size_t byte, double now_s) {
+// Ends and begins the dwells of the mirrors that change, among the eight in one byte of a plane.
+void track_byte(const DwellState& state, const u8* extremes, std::size_t byte, double now_s) {
   const std::size_t bytes = state.plane_bytes;
   const int was_off = state.extremes[byte], was_on = state.extremes[bytes + byte];
   const int is_off = extremes[byte], is_on = extremes[bytes + byte];
@@ -124,7 +124,7 @@ void accumulate(const Plan& plan, const std::vector<TimedPicture>& batch, int li
                         extremes + first * plan.subframes() * 2 * plan.plane_bytes(), threads);
 }
 
-void track_runs(const RunState& state, const u8* extremes, double now_s) {
+void track_dwell(const DwellState& state, const u8* extremes, double now_s) {
   const std::size_t bytes = state.plane_bytes;
   for (std::size_t start = 0; start < bytes; start += 8) {
     const std::size_t end = std::min(bytes, start + 8);

@@ -20,17 +20,18 @@ struct TimedPicture {
 void accumulate(const Plan& plan, const std::vector<TimedPicture>& batch, int lit_colors, u64* sums,
                 u8* extremes, int threads);
 
-// Arrays that Python owns. Those of times have an entry for each bit of a plane.
-struct RunState {
+// A dwell is a mirror's unbroken time fully on or off.
+// Python owns these arrays. Those of times have an entry for each bit of a plane.
+struct DwellState {
   std::size_t plane_bytes;
   u8* extremes;      // (2, plane bytes), as last seen
-  double* since_s;   // when the mirror's present run began
-  float* longest_s;  // (2, mirrors): of the runs that have ended
-  float* head_s;     // the run that began at time zero, negative if off
+  double* since_s;   // when the mirror's present dwell began
+  float* longest_s;  // (2, mirrors): of the dwells that have ended
+  float* head_s;     // the dwell that began at time zero, negative if off
 };
 
 // Notes that mirrors are at these (2, plane bytes) extremes from `now_s` on.
-void track_runs(const RunState& state, const u8* extremes, double now_s);
+void track_dwell(const DwellState& state, const u8* extremes, double now_s);
 
 // sums += table[indices]. An index past the table's end takes its last entry.
 void add_by_table(const i64* table, std::size_t entries, const u16* indices, std::size_t count,

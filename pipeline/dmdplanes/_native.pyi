@@ -40,7 +40,7 @@ def add_light(
 def add_by_table(
     table: NDArray[np.int64], indices: NDArray[np.uint16], sums: NDArray[np.int64]
 ) -> None: ...
-def track_runs(
+def track_dwell(
     extremes: NDArray[np.uint8],
     now_s: float,
     last_extremes: NDArray[np.uint8],

@@ -263,7 +263,7 @@ inline Axis copying_axis(int size) {
 // whose other axis only copies.
 inline void resample(Kernels k, Trial& t, Axis down, Axis across, int channels) {
   const int white = white_of(any_bits(t)), padded = whole_blocks(across.inputs) + 2 * kBlock;
-  const Filter filter(k, down, across, white);
+  const Filter filter(k, down, across, t.pick({0, white / 3}), white);
   std::vector<const i16*> rows;
   for (int row = 0; row < down.inputs * channels; ++row)
     rows.push_back(light_row(t, padded, white));

@@ -55,14 +55,14 @@ int main(int argument_count, char** arguments) {
     std::vector<u8> extremes(batch.size() * plan.subframes() * 2 * plan.plane_bytes());
     accumulate(plan, batch, int(extra("lit_colors")[0]), sums.data(), extremes.data(), 2);
 
-    // Python checks the run tracker and the encoder; here they run for the sanitizers.
+    // Python checks the dwell tracker and the encoder; here they run for the sanitizers.
     const std::size_t bytes = plan.plane_bytes();
     std::vector<u8> last(2 * bytes);
     std::vector<double> since_s(8 * bytes);
     std::vector<float> longest_s(16 * bytes), head_s(8 * bytes);
     for (std::size_t at = 0; at < extremes.size(); at += 2 * bytes)
-      track_runs({bytes, last.data(), since_s.data(), longest_s.data(), head_s.data()},
-                 &extremes[at], double(at));
+      track_dwell({bytes, last.data(), since_s.data(), longest_s.data(), head_s.data()},
+                  &extremes[at], double(at));
 
     const PlaneStack stack = {planes.data(), plan.bits, plan.rows(), plan.columns()};
     std::vector<u8> pixels(3 * std::size_t(plan.rows()) * plan.columns());

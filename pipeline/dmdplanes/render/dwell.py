@@ -87,7 +87,7 @@ class DwellTracker:
         """Takes the extremes of each of a frame's subframes."""
         whole_frame = extremes[0] if len(extremes) == 1 else extremes[0] & extremes[1]
         state = self._extremes, self._since_s, self._longest_s, self._head_s
-        _native.track_runs(whole_frame, self._now_ns / NS_PER_S, *state)
+        _native.track_dwell(whole_frame, self._now_ns / NS_PER_S, *state)
         self._now_ns += duration_ns
 
     def finish(self) -> DwellTimes:
