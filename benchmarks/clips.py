@@ -92,7 +92,7 @@ class Clips:
         path = self.folder / f"{rows}p-{depth}bit{'-pq' * is_hdr}-once.mp4"
         if path.exists():
             return path
-        shape: dict[str, Any] = {"width": rows * 16 // 9, "height": rows}
+        shape: dict[str, Any] = {"width": 2 * math.ceil(rows * 8 / 9), "height": rows}
         pixel_format = "yuv420p" if depth == 8 else f"yuv420p{depth}le"
         with av.open(self._source) as source, av.open(path.with_suffix(".new.mp4"), "w") as out:
             options = {"crf": "18", "preset": "veryfast", "g": str(2 * RATE_HZ)}

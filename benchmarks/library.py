@@ -4,7 +4,6 @@ import json
 import os
 import random
 import shutil
-import subprocess
 import sys
 import tempfile
 import time
@@ -24,33 +23,33 @@ for name in sys.argv[1:]:
 
 
 def _timed_duty(*arguments: object) -> tuple[float, Any]:
-    """Its seconds, and its JSON."""
-    began = time.perf_counter()
-    output = subprocess.check_output(
-        [COMMAND, "duty", "--no-cache", "--json", *map(str, arguments)]
-    )
-    return time.perf_counter() - began, json.loads(output)
+    """Its seconds, and its JSON with `peak_mb` added."""
+    with tempfile.NamedTemporaryFile() as output:
+        command = COMMAND, "duty", "--no-cache", "--json", *arguments
+        began = time.perf_counter()
+        peak = peak_mb("sh", "-c", '"$@" > "$0"', output.name, *command)
+        return time.perf_counter() - began, json.load(output) | {"peak_mb": peak}
 
 
 def tolerance(clips: Clips, clip_s: int = 1200, hours: tuple[float, ...] = (10, 100)) -> None:
-    """duty --tolerance 2% over hard links to 20 minutes of 1080p, with 2-second key intervals"""
-    clip, short = clips.video(frames=clip_s * RATE_HZ), clips.video(frames=5000)
-    (long_s, long), (brief_s, brief) = _timed_duty(short), _timed_duty(clips.video(frames=1))
+    """duty --tolerance 2% over hard links to 20 minutes of 480p, with 2-second key intervals"""
+    clip, short, once = (clips.video(frames, rows=480) for frames in (clip_s * RATE_HZ, 5000, 1))
+    device = "--device=dlp2010"
+    (long_s, long), (brief_s, brief) = _timed_duty(short, device), _timed_duty(once, device)
     frame_s = (long_s - brief_s) / (long["frames"] - brief["frames"])  # Start-up is left out.
     times_s = []
     for own_hours in hours:
         with tempfile.TemporaryDirectory(dir=clips.folder) as folder:
             for number in range(round(3600 * own_hours / clip_s)):
                 os.link(clip, f"{folder}/{number}.mp4")
-            seconds, summary = _timed_duty(folder, "--tolerance=2%")
-            peak = peak_mb(COMMAND, "duty", folder, "--no-cache", "--tolerance=5%")
+            seconds, summary = _timed_duty(folder, device, "--tolerance=2%")
         times_s.append(seconds)
         exact_s = summary["duration_s"] * RATE_HZ * frame_s
         show(
             f"{own_hours:g} hours: {summary['frames']:,} samples, {seconds:.0f} s",
             f"{seconds / times_s[0]:.2f}x the first",
             f"1/{exact_s / seconds:.0f} of exact",
-            f"{peak:.0f} MB at 5%",
+            f"{summary['peak_mb']:.0f} MB",
         )
     print("  The exact run is extrapolated. The links share their pages, so no disk is waited for.")
 
