@@ -15,6 +15,7 @@ from dmdplanes.render.backends.check import noise_picture, video_format
 from dmdplanes.render.backends.reference import ReferenceBackend
 from dmdplanes.render.picture import ChromaAxis, Layout, Picture, PictureFormat
 from dmdplanes.render.plan import make_plan
+from dmdplanes.render.plan.keystone import mirror_coverage
 from dmdplanes.render.planner import Planner
 
 SEEDS = range(620)
@@ -131,6 +132,8 @@ def _as_a_projector(random, pick, settings):
     }
     for letter in pick(*"BBOGKKKXYD", "BXY", "BO", "KX", "KD", "OGK", "BOGKXYD"):
         settings = replace(settings, **features[letter])
+    if settings.keystone and not mirror_coverage(settings.keystone, settings).any():
+        return replace(settings, keystone=None)  # It missed the few mirrors that there are.
     return settings
 
 
