@@ -52,7 +52,7 @@ def plan_tables(value: Any, name: str = "") -> dict[str, NDArray[Any]]:
         count, parts = len(value), {str(index): part for index, part in enumerate(value)}
     else:
         return {name: np.ravel(value if isinstance(value, np.ndarray) else np.int64(value))}
-    tables = {name: np.array([count], np.int64)}
+    tables = {name: np.array([count], np.int64)} if name else {}
     for key, part in parts.items():
         tables |= plan_tables(part, f"{name}.{key}".lstrip("."))
     return tables
