@@ -2,6 +2,7 @@
 
 import datetime
 import os
+import zipfile
 from fractions import Fraction
 from pathlib import Path
 
@@ -91,6 +92,13 @@ def test_other_players_lists(name, text, expected):
         ("path,seconds,duration\nwhite.png,600,1\nblack.png,10,1", "'duration' is not used"),
         ("path,seconds\nwhite.png,600\nblack.png,10\nTotal,610", "taken for a total"),
         ("path,start,stop\nwhite.png,23:55,0:05\nblack.png,1:00 pm,13:00:10", "times of day"),
+        ("path,start,stop,plays\nwhite.png,8:00,8:10,1\nblack.png,9:00,9:00:10,60", "times of day"),
+        ("path,start,stop\nwhite.png,00:00,10:00\nblack.png,0,10", "10:00 is read as minutes"),
+        (
+            "Date,Day,File,seconds\n2024-05-06,Mon,white.png,600\n2024-05-13,Mon,black.png,10",
+            "'Date', 'Day' are not used",
+        ),
+        ("File,Type,Event,seconds\nwhite.png,,,600\nblack.png,Image,start,10", "are not used"),
         (
             "File,Start Time,End Time\nwhite.png,2024-05-31 23:55,2024-06-01 00:05\n"
             "black.png,2024-06-01T00:05:00Z,2024-06-01T02:05:10+02:00",
@@ -132,6 +140,42 @@ def test_a_row_plays_a_stretch_of_its_file():
     assert seconds(text) == (7, 3)
 
 
+def test_a_play_that_stops_as_it_starts_takes_no_time(caplog):
+    text = "File,Start Time,End Time\nwhite.png,06:00:00,22:00:00\nblack.png,22:00:00,22:00:00\n"
+    assert seconds(text) == (16 * 3600, 16 * 3600)
+    assert "same as start on line 3" in caplog.text
+    assert seconds("File,Start Time,End Time\nwhite.png,0:00,24:00\n") == (86_400, 86_400)
+
+
+@pytest.mark.parametrize(("duration", "is_cut"), [("1 s", True), ("3.5 s", False), ("9 s", False)])
+def test_a_play_that_is_shorter_than_its_video_gets_a_notice(duration, is_cut, caplog):
+    seconds(f"File,Duration\nthe clip.mkv,{duration}\nwhite.png,1 s\n")
+    assert caplog.text.count("all its frames count") == is_cut
+
+
+def test_a_merged_cell_holds_for_each_of_its_rows():
+    book = openpyxl.Workbook()
+    sheet = book.active
+    for row in (["File", "seconds", "Days"], ["white.png", 7, "mon"], ["white.png", 14]):
+        sheet.append(row)
+    sheet.append(["black.png", 5])
+    sheet.merge_cells("C2:C3")
+    book.save("list.xlsx")
+    assert seconds("", "list.xlsx") == (3 + 5, 3)
+    sheet.merge_cells("B3:B4")
+    book.save("list.xlsx")
+    assert "line 4: seconds: '(merged" in refusal("duty", "list.xlsx")
+
+
+def test_one_file_for_two_under_the_media_root_gets_a_notice(caplog):
+    Path("media/fall").mkdir(parents=True)
+    flat_image("media/fall/ad.png", "white")
+    seconds("path\nC:/ads/fall/ad.png\nC:/ads/FALL/ad.png\n", media_root="media")
+    assert not caplog.text
+    seconds("path\nspring/ad.png\nfall/ad.png\n", media_root="media")
+    assert "several folders" in caplog.text
+
+
 def test_the_mix_is_the_weeks():
     Path("list.csv").write_text("path,hours,days\nwhite.png,14,mon-fri\nblack.png,7,sat sun\n")
     result = dmdplanes.estimate_duty("list.csv", device="tiny.toml")
@@ -171,6 +215,30 @@ def test_a_workbook_reads_as_it_shows():
     assert "line 7: seconds: '(a formula with no saved result" in refusal("duty", "list.xlsx")
 
 
+@pytest.mark.parametrize("state", ["hidden", "veryHidden"])
+def test_a_hidden_sheet_is_not_read(state, caplog):
+    book = openpyxl.Workbook()
+    for sheet, name in ((book.active, "black.png"), (book.create_sheet("May"), "white.png")):
+        sheet.append(["path", "seconds"])
+        sheet.append([name, 60])
+    book.active, book.worksheets[0].sheet_state = 1, state
+    book.save("list.xlsx")
+    assert seconds("", "list.xlsx") == (60, 60)
+    assert not caplog.records
+
+
+def test_a_sheet_that_understates_its_size_loses_no_rows():
+    book = openpyxl.Workbook()
+    for row in (["path", "seconds"], ["white.png", 600], ["black.png", 10]):
+        book.active.append(row)
+    book.save("sound.xlsx")
+    with zipfile.ZipFile("sound.xlsx") as sound, zipfile.ZipFile("list.xlsx", "w") as wrong:
+        assert b'"A1:B3"' in sound.read("xl/worksheets/sheet1.xml")
+        for name in sound.namelist():
+            wrong.writestr(name, sound.read(name).replace(b'"A1:B3"', b'"A1:B2"'))
+    assert seconds("", "list.xlsx") == (610, 600)
+
+
 def test_files_are_found_by_name_under_the_media_root():
     for name, color in (("a/ad.png", "white"), ("b/ad.png", "black"), ("b/c/Menu.png", "white")):
         Path("media", name).parent.mkdir(parents=True, exist_ok=True)
@@ -203,6 +271,7 @@ def test_a_delimiter_in_a_quoted_cell_of_a_long_table():
         'white.png,1,"Intro',
         'white.png,1,"Intro\nblack.png, 15, "Outro"\n',
         'white.png,1,"Intro\nblack.png,15,55"\n',
+        'white.png, 1, "Intro\nblack.png, 15, menu\nblack.png, 1, TV 55"\n',
         'white.png,1,"\nblack.png,15,"\nblack.png,1,\n',
         'white.png,",a\nblack.png,",b\n',
         '",1,a\n",15,b\n',
@@ -231,6 +300,10 @@ def test_a_stray_quote_hides_no_rows(text):
         ("a.xlsx", "path\nwhite.png", "cannot be read as a workbook"),
         ("a.csv", "path,start,stop\nthe clip.mkv,3,2", "line 2: stop is not after start"),
         ("a.csv", "path,days\nwhite.png,mon-fry", "line 2: days: 'mon-fry' does not name days"),
+        ("a.csv", "File,Weekdays\nwhite.png,M-F\nblack.png,Sat", "line 2: days: 'M-F'"),
+        ("a.csv", "path,start,stop\nwhite.png,8:00,8:00", "line 2: stop is the same as start"),
+        ("a.csv", "path,hours\nwhite.png,9\npath,hours,days\nblack.png,1,sun", "line 3: more"),
+        ("a.m3u", "#EXTVLCOPT:image-duration=9\na.m3u", "line 2: image-duration cannot be"),
         ("a.csv", "Spot,Zeit\nwhite.png,2", "--columns path="),
     ],
 )

@@ -143,6 +143,15 @@ def test_no_file_is_blamed_for_keystone_wedges_or_the_overlay():
     assert "wedges" in result.summary["finding"][0]
 
 
+def test_a_line_too_fine_to_trace_is_not_put_down_to_the_overlay():
+    picture = np.full((480, 854), MID_GRAY, np.uint8)
+    picture[239, 373] = 255
+    logo = write_image("logo.png", np.zeros((90, 160, 4), np.uint8))
+    [region] = reported(write_image("a.png", picture), overlay=logo).summary["regions"]
+    assert region["files"] == []
+    assert "too fine to trace" in Path("report/report.html").read_text(encoding="utf-8")
+
+
 def test_mirrors_within_the_aim_are_regions_if_they_break_the_curve():
     Path("curve.csv").write_text("duty,max_array_c\n50/50,70\n100/0,40\n")  # Made up.
     write_image("a.png", np.full((480, 854), 150, np.uint8))

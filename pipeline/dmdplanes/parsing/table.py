@@ -23,6 +23,7 @@ Line = tuple[int, list[str]]
 WORKBOOK_SUFFIX = ".xlsx"
 _DELIMITERS = ",;\t|"
 _HEADER_SEARCH_ROWS = 50
+_FILE_NAME = re.compile(r"\.[A-Za-z]\w{1,4}\s*$")
 _OPEN_QUOTE = (
     'a quotation mark (") opens here and takes in the rows after it; close it, or write out what '
     "a ditto mark stands for"
@@ -128,15 +129,20 @@ def _split(lines: list[str], delimiter: str) -> Iterator[Line]:
 
 
 def _find_header(lines: Iterable[Line], columns: Columns) -> Line | None:
-    """The first of the top rows that names the most columns, since a title may name one too."""
+    """The first of the top rows that names the most columns, since a title may name one too.
+
+    The search ends at a row of data, which a later header would hide.
+    """
     filled = (line for line in lines if any(map(str.strip, line[1])))
-    header, most = None, 0
+    header, most, place = None, 0, 0
     with suppress(csv.Error):  # A wrong delimiter can make a sound file look broken.
         for number, cells in islice(filled, _HEADER_SEARCH_ROWS):
-            names = set(columns.names([key_of(cell[:80]) for cell in cells], []))
-            count = len(names & {*columns.required, *columns.optional})
-            if set(columns.required) <= names and count > most:
-                header, most = (number, cells), count
+            if header and _FILE_NAME.search("".join(cells[place : place + 1])):
+                break
+            names = columns.names([key_of(cell[:80]) for cell in cells], [])
+            count = len({*names} & {*columns.required, *columns.optional})
+            if {*columns.required} <= {*names} and count > most:
+                header, most, place = (number, cells), count, names.index(columns.required[0])
     return header
 
 
@@ -171,7 +177,7 @@ def _checked_lines(
 
 def _holds_rows(cell: str, place: int, delimiter: str) -> bool:
     """Whether a cell of several lines lies between two stray quotes. Prose has a space after a
-    comma or semicolon, and does not end in one."""
+    comma or semicolon, does not end in one, and has no file's name among as many as a row has."""
     first, *later = cell.rstrip(" ").split("\n")
     if not later:
         return False
@@ -181,6 +187,10 @@ def _holds_rows(cell: str, place: int, delimiter: str) -> bool:
         (is_ditto and delimiter in cell)
         or later[-1].endswith(delimiter)
         or max(separators) >= max(1, place)
+        or any(
+            len(cells) > max(1, place) and any(map(_FILE_NAME.search, cells))
+            for cells in (line.split(delimiter) for line in later)
+        )
     )
 
 

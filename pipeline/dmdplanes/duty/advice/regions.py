@@ -40,6 +40,8 @@ class Regions:
     described: list[Region]
     numbers: NDArray[np.uint8]
     """For each mirror: its region's number from 1, or 0."""
+    are_from_files: list[bool]
+    """For each region. False where --keystone or --overlay decides what the mirrors show."""
 
 
 @dataclass(frozen=True)
@@ -68,7 +70,8 @@ def find_regions(duty: LibraryDuty) -> Regions:
     region_of_patch = np.zeros(len(patches) + 1, np.uint8)
     for number, (_, group) in enumerate(found, 1):
         region_of_patch[group] = number
-    return Regions([described for described, _ in found], region_of_patch[patch_numbers])
+    are_from_files = [patches[group[0]].is_from_files for _, group in found]
+    return Regions([own for own, _ in found], region_of_patch[patch_numbers], are_from_files)
 
 
 def _describe(kind: str, duty: LibraryDuty, mask: Mask, files: list[Culprit]) -> Region:

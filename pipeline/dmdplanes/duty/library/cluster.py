@@ -1,5 +1,6 @@
 """Measures a library's files on a Dask cluster."""
 
+import logging
 import os
 import pickle
 import time
@@ -53,12 +54,27 @@ def cluster_workers(
         raise Error(
             f"{address}: cannot reach a Dask scheduler there; start one with `dask scheduler`"
         ) from error
-    with client:
+    with _without_dask_tracebacks(), client:
         try:
             yield ClusterWorkers(client, address, request)
         except (dask.KilledWorker, dask.CancelledError, OSError, ImportError) as error:
             cause = str(error).partition("\n")[0]
             raise Error(f"{address}: the cluster failed ({cause}); see its logs") from error
+
+
+@contextmanager
+def _without_dask_tracebacks() -> Iterator[None]:
+    """Its client logs one when the scheduler is lost, which our own error already reports."""
+
+    def has_no_traceback(record: logging.LogRecord) -> bool:
+        return not record.exc_info
+
+    log = logging.getLogger("distributed.client")
+    log.addFilter(has_no_traceback)
+    try:
+        yield
+    finally:
+        log.removeFilter(has_no_traceback)
 
 
 class ClusterWorkers:

@@ -26,7 +26,7 @@ class Entry:
     still_s: Fraction | None = None
     """How long one play lasts if the file is a still, in place of --still-seconds."""
     stated_s: Fraction | None = None
-    """How long the playlist says that one play lasts. It counts only if the file is skipped."""
+    """How long the playlist says that one play lasts. It weighs only if the file is skipped."""
 
     @property
     def clip(self) -> Clip:

@@ -73,6 +73,12 @@ class Listing:
                 total_s += weight * entry.screen_s(Fraction(play_s), is_still)
         return total_s
 
+    def is_cut_short(self, file: int, own_s: Fraction) -> bool:
+        """Whether a row's play is shorter than the clip, by more than a log's rounding."""
+        entries = (entry for _, own in self._rows_by_file[file] for entry in own)
+        plays_s = {entry.stated_s for entry in entries if entry.seconds}
+        return min(filter(None, plays_s), default=own_s) < own_s - 1
+
     def _weighted_rows(self) -> defaultdict[int, list[tuple[Fraction, list[Entry]]]]:
         """For each file: its entries, in lists that count equally often."""
         rows_by_file = defaultdict(list)

@@ -3,6 +3,7 @@
 import os
 import re
 import unicodedata
+from collections import defaultdict
 from functools import cached_property
 from pathlib import Path
 from urllib.parse import unquote
@@ -21,6 +22,7 @@ class FileLocator:
     def __init__(self, media_root: Path | None) -> None:
         self._media_root = media_root
         self._found: dict[tuple[Path, str], Entry] = {}
+        self._found_by_name: set[Path] = set()
         self._listings: dict[Path, dict[str, list[str]]] = {}
 
     def entry(self, folder: Path, name: str) -> Entry:
@@ -28,6 +30,13 @@ class FileLocator:
         if (folder, name) not in self._found:
             self._found[folder, name] = self._locate(folder, name.strip(_QUOTES))
         return self._found[folder, name]
+
+    def files_of_several_names(self) -> list[Path]:
+        """Those found by name alone that stand for names in different folders."""
+        names = defaultdict(set)
+        for (_, name), entry in self._found.items():
+            names[entry.path].add(_folded(unquote(name).replace("\\", "/")))
+        return sorted(path for path in self._found_by_name if len(names[path]) > 1)
 
     def _locate(self, folder: Path, name: str) -> Entry:
         if local := re.match(r"(?i)file:(//(localhost)?(?=/))?(/(?=[a-z]:)|(?=/))", name):
@@ -84,6 +93,7 @@ class FileLocator:
         most = max(map(likeness, namesakes))
         best = [path for path in namesakes if likeness(path) == most]
         if len(set(map(os.path.realpath, best))) == 1:
+            self._found_by_name.add(best[0])
             return Entry(best[0])
         problem = f"{stated}: it could be {names_text(sorted(best), 3)}; give its folder too"
         return Entry(stated, problem=problem)

@@ -11,6 +11,7 @@ from urllib.parse import unquote
 
 from dmdplanes.duty.settings import PLAYLISTS, DutySettings
 from dmdplanes.errors import Error, notice
+from dmdplanes.media.listing import is_playlist
 from dmdplanes.media.names import is_named_as_still, is_named_as_video
 from dmdplanes.parsing.numbers import parse_number
 from dmdplanes.parsing.options import Uses
@@ -62,6 +63,11 @@ class PlaylistReader:
 
     def check_options_were_used(self) -> None:
         """Call it after the last playlist, since --columns need not fit every nested table."""
+        if shared := self._locator.files_of_several_names():
+            notice(
+                f"under --media-root, {names_text(shared)} stands for files of that name in "
+                "several folders; if those differ, add the missing ones in their folders"
+            )
         if not self._suffixes_read:
             self._settings.notice_unused([Uses("without a playlist", all_but=[PLAYLISTS])])
         elif self._suffixes_read <= _PLAYER_FORMATS.keys():
@@ -201,6 +207,8 @@ def _as_vlc_plays(entry: Entry, options: dict[str, str]) -> Entry:
     stop_s = number("stop-time") or (number("run-time") and start_s + number("run-time")) or None
     if stop_s is not None and stop_s <= start_s:
         raise ValueError("stop-time is not after start-time")
+    if "image-duration" in options and is_playlist(entry.path):
+        raise ValueError("image-duration cannot be given for a playlist; set it in that one")
     if "image-duration" in options and not is_named_as_video(entry.path):
         still_s = number("image-duration")
         if is_named_as_still(entry.path):

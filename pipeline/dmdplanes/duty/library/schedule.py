@@ -3,6 +3,7 @@
 import os
 import re
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from datetime import datetime, timedelta
 from fractions import Fraction
@@ -53,6 +54,8 @@ _CLOCK = "start time", "stop time"  # What `start` and `stop` become if they hol
 
 _DURATION_HEADING = "((play|display|media|item|slide)_?)?(duration|length)|(dwell|run|play)_?time"
 _TOTAL_HEADING = "total_(duration|(play_?)?time)|(screen|air)_?time|time_on_screen"
+_DATE_HEADING = "(play(ed)?_?)?(date(_?time)?|time_?stamp)"
+_DATE = r"\d[-/.]\d+[-/.]\d"
 _UNIT_ENDINGS = {
     "duration": "",
     "duration_s": "_?(in_)?(s|secs?|seconds|h?h_mm_ss|mm_ss)",
@@ -100,6 +103,9 @@ class ScheduleColumns(Columns):
             names[place] = _TOTALS.get(name, name) if "plays" in places else name
         if not _TIMES.keys() & {*names, *settled}:
             _name_time_column(names)
+        dated = _place_headed(keys, _DATE_HEADING, "start", *_HEADINGS["start"])
+        if dated is not None and any(re.search(_DATE, cell) for cell in _cells(body, dated)):
+            settled.add("days")  # A dated row played once, and not on each such weekday.
         has_total = bool(_TOTALS.keys() & {*names})
         for name in _HEADINGS.keys() - settled - {*names} - ({"plays"} if has_total else set()):
             at = _place_headed(names, *_HEADINGS[name])
@@ -154,13 +160,13 @@ def _cells(body: list[Line], place: int) -> list[str]:
 
 def _may_hold(name: str, cells: list[str]) -> bool:
     """A heading such as Day or From may also stand over something else."""
-    first = next(filter(None, cells), "")
     if name != "days":
+        first = next(filter(None, cells), "")
         return name not in ("start", "stop") or any(map(str.isdigit, first))
-    try:
-        return bool(parse_days(first))
-    except ValueError:
-        return False
+    for cell in set(cells):
+        with suppress(ValueError):
+            return bool(parse_days(cell))
+    return False
 
 
 def _holds_times_of_day(
@@ -169,7 +175,7 @@ def _holds_times_of_day(
     """Whether `start` and `stop` say when a row plays, and not which stretch of its file."""
     places = [names.index(name) for name in ("start", "stop") if name in names]
     cells = [cell for place in places for cell in _cells(body, place)]
-    if any(re.search(r"(?i)\d[-/.]\d+[-/.]\d|\d *[ap]\.?m\b", cell) for cell in cells):
+    if any(re.search(rf"(?i){_DATE}|\d *[ap]\.?m\b", cell) for cell in cells):
         return True
     if "start" not in names:
         return bool(places) and "stop" not in chosen and "stop" not in keys
@@ -212,6 +218,9 @@ def _remarks(rows: list[Row]) -> list[str]:
         remarks.append("a duration with no unit is read as seconds")
     if example := next((own for own in sorted(durations) if own.count(":") == 1), None):
         remarks.append(f"a duration such as {example} is read as minutes and seconds")
+    ends = {row.cells.get(column, "") for row in rows for column in ("start", "stop")}
+    if example := max((own for own in ends if own.count(":") == 1), default=None):
+        remarks.append(f"a start or stop such as {example} is read as minutes and seconds")
     if any(filled(row, "plays") and filled(row, *_TIMES) for row in rows):
         remarks.append(
             "a duration is read as that of one play, and multiplied by the plays; if it is the "
@@ -219,12 +228,18 @@ def _remarks(rows: list[Row]) -> list[str]:
         )
     if any(filled(row, *_CLOCK) for row in rows):
         remarks.append("start and stop are read as times of day, between which the file plays")
+        if empty := [row.line for row in rows if filled(row, *_CLOCK) and _is_instant(row)]:
+            remarks.append(f"stop is the same as start on line {names_text(empty)}, so no time")
     # Beside other rows' times, one play may count for next to nothing: a cell was forgotten.
     if any(filled(row, *_TIMES, *_CLOCK) for row in rows) and (
         untimed := [row.line for row in rows if not filled(row, *_AMOUNTS, *_CLOCK)]
     ):
         remarks.append(f"no time is given on line {names_text(untimed)}, so that plays just once")
     return remarks
+
+
+def _is_instant(row: Row) -> bool:
+    return len({row.cells.get(column) for column in _CLOCK}) == 1
 
 
 def _entry(row: Row, locate: Callable[[str], Entry]) -> Entry:
@@ -236,7 +251,7 @@ def _entry(row: Row, locate: Callable[[str], Entry]) -> Entry:
         if not 0 <= amount <= MAX_AMOUNT:
             raise row.error(f"{column}: {row.cells[column]} is negative or too large")
     if any(map(row.cells.get, _CLOCK)):
-        amounts["duration"] = _seconds_between(row)
+        amounts = {"duration": _seconds_between(row)}  # However many plays fill that time.
     is_per_play = any(column.startswith("duration") for column in amounts)
     if len(amounts) > 1 + ("plays" in amounts and is_per_play):
         raise row.error("both {} and {} are given; keep one".format(*amounts))
@@ -244,7 +259,7 @@ def _entry(row: Row, locate: Callable[[str], Entry]) -> Entry:
     for column, seconds in amounts.items():
         if os.path.isdir(entry.path):
             raise row.error(f"{column} cannot be given for a folder; use plays, or list its files")
-        entry = replace(entry, seconds=seconds * plays)
+        entry = replace(entry, seconds=seconds * plays, stated_s=seconds if is_per_play else None)
     start_s = row.read("start", parse_seconds) if row.cells.get("start") else Fraction(0)
     stop_s = row.read("stop", parse_seconds) if row.cells.get("stop") else None
     if stop_s is not None and not start_s < stop_s <= MAX_AMOUNT:
@@ -257,7 +272,10 @@ def _entry(row: Row, locate: Callable[[str], Entry]) -> Entry:
 def _seconds_between(row: Row) -> Fraction:
     start, stop = (row.read(column, _parse_moment) for column in _CLOCK)
     if max(start, stop) <= _DAY_S:  # No dates, so a stop before the start is past midnight.
-        return (stop - start) % _DAY_S or Fraction(_DAY_S)
+        # In a log to the second, equal times are a play that failed.
+        if start == stop and (not start or row.cells[_CLOCK[0]].count(":") < 2):
+            raise row.error("stop is the same as start; for a whole day, write 0:00 and 24:00")
+        return stop - start + _DAY_S * (stop < start)
     if not _DAY_S < start <= stop:
         raise row.error("stop is before start, or only one of them has a date")
     return stop - start

@@ -20,6 +20,10 @@ from .trials import Shown
 from .workers import Outcome
 
 _LONGEST_S = 10**18  # Whole seconds are summed in 63 bits.
+_CUT_SHORT = (
+    "it is longer than a duration in the playlist, yet all its frames count; if the player cuts "
+    "it off there, give that as the row's stop"
+)
 
 
 class Totals:
@@ -61,6 +65,8 @@ class Totals:
         self.measured[file] = replace(measured, dwell_times=None)
         for kind, message in measured.notices.items():
             self._notices.warn(kind, Path(row.path), message)
+        if not measured.is_still and self._listing.is_cut_short(file, measured.duration_s):
+            self._notices.warn("cut short", Path(row.path), _CUT_SHORT)
 
     def shown(self, content_share: float) -> list[Shown]:
         """The clips that render options bear on. An iterator of images is used up, and not kept."""

@@ -83,7 +83,7 @@ def render_page(report: Assessment) -> str:
         allowed_on=summary.within_on if curve is None else 0.5 + curve,
         is_allowed_by_curve=curve is not None,
         wedge=WEDGE,
-        overlay=OVERLAY,
+        are_from_files=report.regions.are_from_files,
         curve=_curve_chart(report),
         time_codes_per_e=_TIME_CODES_PER_E,
         bins=list(zip(counts / duty.on.size, _css_colors(DUTY_COLORS, _BINS), strict=True)),
