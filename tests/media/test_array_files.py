@@ -202,3 +202,14 @@ def test_limits_apply_to_the_header():
     Path("cell.mat").write_bytes(data[:128] + struct.pack("<II", 15, len(inner)) + inner)
     for name in ("wide.h5", "chunk.h5", "cell.mat"):
         assert "over the limit" in refusal("duty", name, "--device", "dlp2010")
+
+
+@pytest.mark.parametrize(
+    "log", [-np.ones((50, 32)), np.ones((40000, 16)), np.ones((2, 2, 2, 16, 16))]
+)
+@pytest.mark.parametrize("version", VERSIONS)
+def test_measurements_beside_the_devices_patterns_are_passed_over(tiny, version, log, caplog):
+    file = save_matlab(version, patterns=last(STACK), log=log)
+    assert np.array_equal(shown(file, tiny), as_rgb(STACK))
+    assert "took 'patterns', and passed over 'log'" in caplog.text
+    assert "log" in refusal("duty", save_matlab(version, log=log), "--device", tiny)

@@ -4,6 +4,7 @@ import struct
 from fractions import Fraction
 from pathlib import Path
 
+import av
 import imagecodecs
 import numpy as np
 import pytest
@@ -125,6 +126,9 @@ FINAL, OTHER, DEPTH = layer("View.Combined.", 0.2, 0.4, 0.6), layer("View.AO.", 
         [DEPTH, OTHER, FINAL],
         [FINAL, OTHER],
         [layer("", 0.2, 0.4, 0.6) | OTHER],
+        [layer("Albedo.", 1, 1, 1) | layer("C.", 0.2, 0.4, 0.6)],
+        [{"diffuse.red": 0.2, "diffuse.green": 0.4, "diffuse.blue": 0.6} | DEPTH],
+        [DEPTH, {"rgba.red": 0.2, "rgba.green": 0.4, "rgba.blue": 0.6, "rgba.alpha": 1}],
     ],
 )
 def test_the_finished_layer_of_an_exr_is_shown(tiny, parts, caplog):
@@ -207,3 +211,14 @@ def test_a_plain_stack_that_tifffile_calls_a_composite(tiny, caplog):
     tifffile.imwrite("a.tif", stack, imagej=True, metadata={"mode": "composite"})
     assert np.array_equal(shown("a.tif", tiny)[..., 0], stack)
     assert "play in turn" in caplog.text
+
+
+@pytest.mark.parametrize(
+    ("pixels", "red"), [("rgb555le", 0x7C00), ("rgb565le", 0xF800), ("bgr444le", 0x000F)]
+)
+def test_rgb_of_under_8_bits_reaches_full_scale(tiny, pixels, red):
+    frames = [av.VideoFrame(44, 24, pixels) for _ in range(2)]
+    for frame, code in zip(frames, (0xFFFF, red), strict=True):
+        frame.planes[0].update(np.full(frame.planes[0].buffer_size // 2, code, "<u2"))
+    actual = shown(write_video("in.nut", frames, "rawvideo"), tiny)
+    assert actual[:, 0, 0].tolist() == [[255, 255, 255], [255, 0, 0]]

@@ -64,7 +64,7 @@ class ArrayFileSource(Source):
         super().__init__(name, context)
         self._opened, self._warn = opened, context.warner_for(name)
         with image_errors(name), opened() as arrays:
-            count = sum(self._source_of(array).length.frames for array in _pictures_among(arrays))
+            count = sum(self._source_of(array).length.frames for array in self._taken(arrays))
         if links := [array.name for array in arrays if array.is_elsewhere] * (not count):
             raise Error(f"{name}: {links[0]} is kept in another file; give that file instead")
         if not count:
@@ -75,7 +75,7 @@ class ArrayFileSource(Source):
         with ExitStack() as stack:
             with image_errors(self.path):
                 arrays = stack.enter_context(self._opened())
-            taken = _pictures_among(arrays)
+            taken = self._taken(arrays)
             names = [array.name for array in taken]
             own = set(names)
             others = [
@@ -89,6 +89,21 @@ class ArrayFileSource(Source):
             if links := [array.name for array in arrays if array.is_elsewhere]:
                 self._warn("links", passed_over_text(links, "as links to other files"))
             yield from one_after_another(self._source_of(each, True).spans() for each in taken)
+
+    def _taken(self, arrays: list[StoredArray]) -> list[StoredArray]:
+        """Beside pictures of the device's size, what cannot be shown is a measurement, no fault."""
+        device, large = self.context.settings.device, _pictures_among(arrays)
+        fits = [{device.rows, device.columns} <= set(array.shape) for array in large]
+        if not any(fits):
+            return large
+        return [each for each, fit in zip(large, fits, strict=True) if fit or self._can_show(each)]
+
+    def _can_show(self, array: StoredArray) -> bool:
+        try:
+            source = self._source_of(array)
+        except Error:  # For its shape or size, since nothing has been read.
+            return False
+        return bool(source.image(0).min() >= 0)
 
     def _source_of(self, array: StoredArray, warns: bool = False) -> ArraySource:
         name = Path(f"{self.path}/{array.name}")

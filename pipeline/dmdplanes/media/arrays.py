@@ -68,17 +68,17 @@ class ArraySource(Source):
                 order, way_out = "(H, W, N)", "if it is (N, H, W), save x[..., None]"
             count = count_text(len(indices), "picture")
             warn("shape", f"its shape {self._shape} is taken for {order}, so {count}; {way_out}")
-        elif len(self._shape) == 3 and self._axis is None and self._image(0).dtype == bool:
+        elif len(self._shape) == 3 and self._axis is None and self.image(0).dtype == bool:
             way_out = "if it is a stack of patterns, save np.moveaxis(x, 2, 0)"
             warn("shape", f"its shape {self._shape} is taken for one color picture; {way_out}")
-        scaling = Scaling(lambda: map(self._image, indices), self.path, warn)
+        scaling = Scaling(lambda: map(self.image, indices), self.path, warn)
 
         def load(index: int) -> NDArray[Any]:
-            return np.array(scaling.applied(self._image(index)))
+            return np.array(scaling.applied(self.image(index)))
 
         return _still_spans(self, (partial(load, index) for index in indices))
 
-    def _image(self, index: int) -> Any:
+    def image(self, index: int) -> Any:
         array = self._get_array()
         if self._axis is not None:
             array = array[:, :, index] if self._axis else array[index]

@@ -24,7 +24,9 @@ _HEADER_BYTES = 2**20
 _TILED, _MULTIPART = 0x02, 0x10  # Flags in an EXR's second version byte.
 _DWA = (b"\x08", b"\x09")
 # What renderers call the finished picture, the likeliest first.
-_FINAL_LAYERS = ("^$", r"^Composite\.Combined$", r"(?i)\b(combined|beauty|rgba?|image|final\w*)$")
+_FINAL_LAYERS = ("^$", r"^Composite\.Combined$", r"(?i)\b(combined|beauty|rgba?|image|final\w*|c)$")
+_LETTERS = {"red": "R", "green": "G", "blue": "B"}
+_FILLER = b"x\0x\0\1\0\0\0\0"  # An attribute of the nine bytes that those letters save.
 
 
 class _Part(NamedTuple):
@@ -86,6 +88,8 @@ class ExrReader(ImageReader):
             data = _single_part(data, self._parts, self._number)
         if self._codec == "exr" and not _has_every_block(data):
             raise ValueError("it is cut short")
+        if self._codec == "exr":
+            data = _with_lettered_channels(data, self._options["layer"])
         decoder: Any = av.CodecContext.create(self._codec, "r")
         decoder.options = dict(self._options)
         try:
@@ -134,7 +138,7 @@ def _color_layers(part: _Part) -> list[str]:
     layers: dict[str, set[str]] = {}
     for name in _channels(part):
         layer, _, channel = name.rpartition(".")
-        layers.setdefault(layer, set()).add(channel.upper())
+        layers.setdefault(layer, set()).add(_LETTERS.get(channel, channel.upper()))
     colored = [layer for layer, own in layers.items() if own >= {"R", "G", "B"}]
     return colored + [layer for layer, own in layers.items() if "Y" in own and not own & {"X", "R"}]
 
@@ -151,6 +155,19 @@ def _single_part(data: bytes, parts: list[_Part], number: int) -> bytes:
     shift = len(header) + 8 * len(offsets) + 4
     table = (offset and offset + shift for offset in offsets)
     return header + struct.pack(f"<{len(offsets)}Q", *table) + data
+
+
+def _with_lettered_channels(data: bytes, layer: str) -> bytes:
+    """FFmpeg knows `layer.R` but not `layer.red`. Blocks must stay at their offsets."""
+    listed = lettered = _exr_part(data, 8).attributes[b"channels"]
+    prefix = f"{layer}." if layer else ""
+    for word, letter in _LETTERS.items():
+        old, new = (f"\0{prefix}{name}\0".encode() for name in (word, letter))
+        lettered = (b"\0" + lettered).replace(old, new)[1:]
+    if len(listed) - len(lettered) != len(_FILLER):
+        return data
+    old, new = (struct.pack("<I", len(each)) + each for each in (listed, lettered))
+    return data.replace(old, new + _FILLER, 1)
 
 
 def _has_every_block(data: bytes) -> bool:

@@ -79,6 +79,7 @@ class FrameConverter:
         alpha = planes.pop() if len(planes) > len(form.plane_shapes) else None
         if form.layout == Layout.RGB_PLANAR:
             planes = [planes[2], planes[0], planes[1]]  # FFmpeg stores G, B, R.
+            planes = _with_full_white(planes, _pixels_of(frame))
         if not form.is_yuv and form.depth in (8, 16):
             for plane in planes:
                 self.underrange.see(plane)
@@ -175,6 +176,18 @@ def _in_usable_format(frame: av.VideoFrame) -> av.VideoFrame:
         sampling = "420"
     family = "j" if pixels.name.startswith("yuvj") else alpha
     return frame.reformat(format=f"yuv{family}{sampling}p{deep}")
+
+
+def _with_full_white(planes: list[NDArray[Any]], own: av.VideoFormat) -> list[NDArray[Any]]:
+    """FFmpeg only shifts colors of under 8 bits, so the white of 16-bit RGB would be 248."""
+    depths = [component.bits for component in own.components]
+    if own.is_bayer or max(depths) >= 8:
+        return planes
+    codes = np.arange(256)
+    return [
+        ((codes >> 8 - depth) * 255 // (2**depth - 1)).astype(np.uint8).take(plane)
+        for plane, depth in zip(planes, depths, strict=True)
+    ]
 
 
 def _plane_arrays(frame: av.VideoFrame, form: PictureFormat) -> list[NDArray[Any]]:
