@@ -131,6 +131,15 @@ def test_packed24_of_25_one_bit_patterns(make_dump, output, order):
     assert np.array_equal(positions, np.pad(planes, ((0, 23), (0, 0), (0, 0))))
 
 
+@pytest.mark.parametrize(("order", "rgb"), [("gbr", [30, 10, 20]), ("brg", [20, 30, 10])])
+def test_a_channel_order_that_is_not_its_own_inverse(tiny, order, rgb):
+    """Its letters name where the first, second and third pattern go."""
+    dmdplanes.convert(np.full((24, 44, 3), (10, 20, 30), np.uint8), "in.dmdp", device=tiny, gamma=1)
+    export("packed24", "out", "--channel-order", order)
+    [path] = Path("out").glob("[!.]*")
+    assert (pixels(path) == rgb).all()
+
+
 @pytest.mark.parametrize(("bits", "per_image"), [(8, 3), (5, 4)])
 def test_a_pattern_never_spans_two_packed_images(make_dump, bits, per_image):
     patterns = make_dump(bits=bits).reshape(9, bits, 24, 44)

@@ -121,7 +121,9 @@ def test_an_incomplete_dump_says_so(dump_bytes):
     outcome = run("info", "cut.dmdp", "--json")
     assert (outcome.json["complete"], outcome.json["frames"]) == (False, 2)
     assert "incomplete" in outcome.err
-    assert "incomplete" in run("info", "cut.dmdp", "--verify", expect=1).err
+    outcome = run("info", "cut.dmdp", "--verify", "--json", expect=1)
+    assert (outcome.json["damaged_frames"], outcome.json["verified"]) == ([], False)
+    assert "incomplete" in outcome.err
     assert "incomplete" in run("duty", "cut.dmdp").err
 
 

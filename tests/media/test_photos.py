@@ -124,6 +124,26 @@ def test_display_p3_by_its_tags(tiny, name):
     assert light_at_center(name, tiny, profile="ignore") == pytest.approx(stored**2.2, abs=0.003)
 
 
+@pytest.mark.parametrize(
+    ("tag", "primaries", "white"),
+    [
+        (5, [0.64, 0.33, 1, 0.29, 0.60, 1, 0.15, 0.06, 1], [0.3127, 0.3290, 1]),
+        (6, [0.63, 0.34, 1, 0.31, 0.595, 1, 0.155, 0.07, 1], [0.3127, 0.3290, 1]),
+        (11, [0.68, 0.32, 1, 0.265, 0.69, 1, 0.15, 0.06, 1], [0.314, 0.351, 1]),
+    ],
+    ids=["PAL", "NTSC", "DCI-P3"],
+)
+def test_rarer_primaries_by_their_tags_are_as_little_cms_converts_them(tiny, tag, primaries, white):
+    stored = np.array([0.8, 0.45, 0.3])
+    own = imagecodecs.cms_profile("rgb", whitepoint=white, primaries=primaries, gamma=2.2)
+    options = {"colorspace": "rgb", "outcolorspace": "rgb", "intent": 1}
+    srgb = imagecodecs.cms_transform(
+        np.float32([[stored]]), own, imagecodecs.cms_profile("srgb"), **options
+    )
+    light = light_at_center(write_tagged("a.png", stored, tag, 4), tiny)
+    assert light == pytest.approx(srgb.ravel() ** 2.2, abs=0.001)
+
+
 def adobe_rgb_profile():
     primaries = [0.64, 0.33, 1, 0.21, 0.71, 1, 0.15, 0.06, 1]
     return imagecodecs.cms_profile(
