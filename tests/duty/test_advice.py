@@ -217,6 +217,15 @@ def test_the_advice_and_the_check_keep_the_margin():
     assert "no effect" in run("duty", "a.png", "--device=own.toml", "--margin-c=5").err
 
 
+def test_a_margin_that_is_kept_does_not_read_as_missed():
+    ramp(110, 200)
+    Path("flat.csv").write_text("duty,max_array_c\n50/50,52.89\n100/0,52.89\n")
+    options = "--derating=flat.csv", "--array-c=51.87", "--check"
+    verdict = duty(*options, "--margin-c=1")["finding"][0]
+    assert verdict.endswith("below the curve's 52.8 C. Before rounding, the margin is 1.02 C.")
+    assert "rounding" not in duty(*options, "--margin-c=0.9")["finding"][0]
+
+
 def test_the_summary_opens_with_the_verdict_or_with_what_marks_the_content():
     def first_line(*options):
         return run("duty", *options, "--device=own.toml").out.splitlines()[0]

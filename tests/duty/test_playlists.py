@@ -251,6 +251,15 @@ def test_files_are_found_by_name_under_the_media_root():
     assert "no effect" in run("duty", "white.png", "--device=tiny.toml", "--media-root=media").err
 
 
+def test_a_log_from_another_computer_is_told_of_the_media_root():
+    for name in (r"C:\Signage\white.png", r"\\nas\signs\white.png", "/absent/signs/white.png"):
+        Path("list.csv").write_text(f"path\n{name}\n")
+        assert "with --media-root" in refusal("duty", "list.csv", "--device=tiny.toml")
+    Path("signs").mkdir()
+    flat_image("signs/ad.png", "white")
+    assert seconds("path\ns*/ad.png\n") == (5, 5)
+
+
 def test_a_folder_is_listed_once_for_names_in_another_case(monkeypatch):
     listed, listdir = [], os.listdir
     monkeypatch.setattr(os, "listdir", lambda folder: listed.append(folder) or listdir(folder))

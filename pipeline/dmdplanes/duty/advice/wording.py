@@ -105,7 +105,12 @@ class Wording:
         if heat.verdict == WITHIN and not self.summary.passes_check:
             margin = f"{self.settings.margin_c:g} C"
             return f"Short of the {margin} margin: {heat.reason}."
-        return f"{heat.verdict.capitalize()}: {heat.reason}."
+        verdict = f"{heat.verdict.capitalize()}: {heat.reason}"
+        if heat.verdict == WITHIN and heat.limit_c is not None:
+            shown_c = shown_margin_c(heat.array_c, heat.limit_c)
+            if shown_c < self.settings.margin_c:
+                verdict += f". Before rounding, the margin is {heat.margin_c:.2f} C"
+        return f"{verdict}."
 
     def _marks(self, has_dark_wedges: bool) -> Iterator[str]:
         summary, bars = self.summary, self.summary.bars

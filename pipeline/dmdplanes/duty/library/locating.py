@@ -58,7 +58,14 @@ class FileLocator:
                 if path := next(filter(None, (find(home / own) for own in spellings)), None):
                     return Entry(path)
         elsewhere = (self._by_name(Path(own)) for own in spellings)
-        return next(filter(None, elsewhere), Entry(homes[0] / with_slashes))
+        return next(filter(None, elsewhere), self._not_found(homes[0] / with_slashes))
+
+    def _not_found(self, path: Path) -> Entry:
+        """It may yet be a pattern. A missing folder is most often another computer's."""
+        if self._media_root or os.path.isdir(path.parent) or re.search(r"[*?[%]", str(path.parent)):
+            return Entry(path)
+        problem = f"{path}: its folder is not found; say where the files are with --media-root"
+        return Entry(path, problem=problem)
 
     def _in_any_case(self, path: Path) -> Path | None:
         """The one file of this name but for letter case and accent encoding, as on Windows."""
