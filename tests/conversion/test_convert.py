@@ -198,3 +198,22 @@ def test_a_still_lasts_as_long_as_it_is_told(tiny, rate, durations):
         assert [frame.planes[0, 0].any() for frame in dump] == sorted(
             [True, False] * (len(durations) // 2)
         )[::-1]
+
+
+def test_a_dump_that_leaves_memory_as_it_grows_has_the_same_bytes(tiny, monkeypatch):
+    clip = noise_video("in.mkv", times_ms=range(0, 800, 40))
+    dmdplanes.convert(clip, "cached.dmdp", device=tiny)
+    advised = []
+    monkeypatch.setattr("dmdplanes.system.output._CACHED_HEAD_BYTES", 64)
+    monkeypatch.setattr("dmdplanes.system.output._WRITE_BEHIND_BYTES", 64)
+
+    def refuse(*advice):
+        advised.append(advice)
+        raise OSError("not on this file system")
+
+    for advise in (getattr(os, "posix_fadvise", refuse), refuse):
+        monkeypatch.setattr(os, "posix_fadvise", advise, raising=False)
+        monkeypatch.setattr(os, "POSIX_FADV_DONTNEED", 4, raising=False)
+        dmdplanes.convert(clip, "sent.dmdp", device=tiny, force=True)
+        assert Path("sent.dmdp").read_bytes() == Path("cached.dmdp").read_bytes()
+    assert advised

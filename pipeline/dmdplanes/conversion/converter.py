@@ -31,6 +31,7 @@ from dmdplanes.system.output import (
     open_output,
     output_file_path,
     partial_path,
+    written_behind,
 )
 from dmdplanes.system.progress import progress_callback
 from dmdplanes.system.streams import is_stream
@@ -139,6 +140,7 @@ def _write_dump(
                 records = chain([next(records)], records)
                 partial.resume(records) if resume else partial.start_over()
                 frames_kept = writer.frames
+                records = written_behind(records, file)
             for record in records:
                 writer.write_frame(record)
                 frames_kept = writer.frames

@@ -4,9 +4,10 @@ import os
 import shutil
 import sys
 from collections.abc import Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import BinaryIO
+from typing import BinaryIO, TypeVar
 
 from xxhash import xxh3_64_hexdigest
 
@@ -15,6 +16,10 @@ from dmdplanes.errors import Error, UsageError, file_errors
 from .inputs import STANDARD_INPUT
 from .messages import size_text
 from .streams import descriptor_of, is_stream, open_stream
+
+T = TypeVar("T")
+_CACHED_HEAD_BYTES = 2**27  # So that a small file is read back from memory.
+_WRITE_BEHIND_BYTES = 2**26
 
 
 def output_path(name: object) -> Path:
@@ -126,6 +131,20 @@ def open_output(path: Path, force: bool, resumable: bool = False) -> Iterator[Bi
         finally:
             with suppress(OSError):  # Only a failed write leaves anything to flush.
                 file.close()
+
+
+def written_behind(parts: Iterable[T], file: BinaryIO) -> Iterator[T]:
+    """Passes on the parts of a large file. Between them it sends new bytes on to the disk and frees
+    the memory of those that have arrived, which is faster than taking ever more memory."""
+    sent_bytes, sending = 0, None
+    with ThreadPoolExecutor(1, "dmdplanes-disk") as pool:  # So that a slow disk holds nothing up.
+        for part in parts:
+            yield part
+            is_due = file.tell() >= _CACHED_HEAD_BYTES + sent_bytes + _WRITE_BEHIND_BYTES
+            if is_due and hasattr(os, "posix_fadvise") and (not sending or sending.done()):
+                sent_bytes += _WRITE_BEHIND_BYTES
+                advice = _CACHED_HEAD_BYTES, sent_bytes, os.POSIX_FADV_DONTNEED
+                sending = pool.submit(os.posix_fadvise, file.fileno(), *advice)  # It may fail.
 
 
 def _put_in_place(file: BinaryIO, unfinished: Path, target: Path, force: bool) -> None:
