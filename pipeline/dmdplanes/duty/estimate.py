@@ -216,7 +216,7 @@ def _command_text(inputs: object, options: Mapping[str, object]) -> str:
     )
     paths = inputs if is_paths and isinstance(inputs, Sequence) else [inputs]
     words = ["dmdplanes", "duty", *map(text, paths)]
-    for name, value in options.items():
+    for name, value in sorted(options.items()):
         if value is (name != "cache"):
             words.append(flag_name(name if value else f"no_{name}"))
         elif value is not None and not isinstance(value, bool):
