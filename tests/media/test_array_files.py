@@ -139,6 +139,19 @@ def test_several_arrays_play_in_turn_and_are_named(tiny, keeps_order, order, cap
     assert all(f"'{name}'" in caplog.text for name in ("p1", "p2", "p10", "kernel"))
 
 
+@pytest.mark.parametrize("attribute", ["IMAGE_WHITE_IS_ZERO", "PALETTE"])
+def test_an_hdf5_image_whose_values_mean_something_else_is_refused(tiny, attribute):
+    with h5py.File("in.h5", "w") as file:
+        file["x"] = STACK[0]
+        file["x"].attrs["IMAGE_WHITE_IS_ZERO"] = 0
+    assert np.array_equal(shown("in.h5", tiny), as_rgb(STACK[:1]))
+    with h5py.File("in.h5", "a") as file:
+        palette = file.create_dataset("colors", (256, 3), "u1")
+        file["x"].attrs[attribute] = palette.ref if attribute == "PALETTE" else 1
+    with pytest.raises(dmdplanes.Error, match=r"^in.h5: x has a palette or 0 for white"):
+        shown("in.h5", tiny)
+
+
 def test_links_to_other_files_are_never_followed(tiny, caplog):
     with h5py.File("other.h5", "w") as file:
         file["x"] = STACK

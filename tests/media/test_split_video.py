@@ -143,6 +143,11 @@ def test_a_dvds_menus_are_passed_over_and_a_lost_part_is_reported(tiny, caplog):
     Path("VIDEO_TS/VTS_01_0.IFO").write_bytes(b"DVDVIDEO-VTS")
     assert dmdplanes.estimate_duty("VIDEO_TS", device=tiny).frames == 35
     assert "menus" in caplog.text
+    assert "first part" not in caplog.text
+    dmdplanes.convert(
+        parts[0].with_name("VTS_02_1.VOB").rename("VTS_02_2.VOB"), "out.dmdp", device=tiny
+    )
+    assert "not the first part" in caplog.text
     parts[1].unlink()
     assert "missing" in refusal("duty", parts[0])
 

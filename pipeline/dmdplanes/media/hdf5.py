@@ -77,6 +77,11 @@ def _read(
 ) -> NDArray[Any]:
     _check_unpacked(math.prod(dataset.chunks or ()) * dataset.dtype.itemsize, label, name)
     _check_filters(dataset, label, name)
+    if np.any(dataset.attrs.get("IMAGE_WHITE_IS_ZERO", 0)) or "PALETTE" in dataset.attrs:
+        raise Error(
+            f"{name}: {label} has a palette or 0 for white, which are not read; save the values "
+            "that it should show"
+        )
     axis = dataset.ndim - 1 - axis if is_reversed else axis
     values = np.asarray(dataset[(*[slice(None)] * axis, steps)])
     return values.T if is_reversed else values

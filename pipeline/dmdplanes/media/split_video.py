@@ -89,6 +89,10 @@ def joined_title(path: Path, warn: Warn) -> JoinedFile | None:
     parts = title_parts(path)
     if int(parts[-1].stem[-1]) - int(path.stem[-1]) >= len(parts):
         raise Error(f"{path}: a part of its title before {parts[-1].name} is missing; copy it too")
+    if not path.stem.endswith("1"):
+        warn(
+            "title's start", "it is not the first part of its DVD title; what is before is left out"
+        )
     if parts[1:]:
         warn("title", f"it is read on to the end of {parts[-1].name}, as one DVD title")
     return JoinedFile([Piece.whole(part) for part in parts])
