@@ -19,7 +19,7 @@ from dmdplanes.model.frame import NS_PER_S, Frame, Header
 from dmdplanes.model.settings import DEFAULT_RATE_HZ, Settings
 from dmdplanes.parsing.options import checked_flag, parse_option, whole_number
 from dmdplanes.render.arrays import host_array
-from dmdplanes.system.output import check_output, open_output, output_path
+from dmdplanes.system.output import check_output, open_output, output_file_path
 
 from .dlpc900.driver import Dlpc900
 from .driver import Driver, Status, Upload
@@ -178,7 +178,7 @@ class Connection:
 
 
 def _checked_capture(capture: object, force: object, serial: object) -> tuple[Path | None, bool]:
-    path = None if capture is None else output_path(capture)
+    path = None if capture is None else output_file_path(capture)
     forced = checked_flag("force", force)
     if serial is not None and not isinstance(serial, str):
         raise UsageError(f"--serial: expected text, not {serial!r}")

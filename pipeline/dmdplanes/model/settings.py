@@ -115,7 +115,7 @@ def _raw(value: object) -> tuple[int, int, str]:
 
 @dataclass(frozen=True)
 class Settings(OptionSet):
-    """The checked render options. docs/command-line.md describes each."""
+    """The checked render options. docs/options.md is made from them."""
 
     device: Device = option(
         DEFAULT_DEVICE,

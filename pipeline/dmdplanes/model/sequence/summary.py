@@ -8,7 +8,7 @@ from dmdplanes.errors import UsageError
 from dmdplanes.model.devices import DEFAULT_DEVICE, DeviceLike
 from dmdplanes.model.settings import DEFAULT_RATE_HZ, SEQUENCE_USES, RenderOptions, Settings
 from dmdplanes.system.messages import count_text
-from dmdplanes.system.output import check_output, open_output, output_path
+from dmdplanes.system.output import check_output, open_output, output_file_path
 
 from . import sequence_for
 from .advice import infeasibility, max_bits
@@ -138,7 +138,7 @@ def _summarize(timing: Timing, settings: Settings) -> Timeline:
 def _draw(timing: Timing, verdict: str, settings: Settings, output: str | os.PathLike[str]) -> None:
     from .diagram import draw_timing
 
-    path = output_path(output)
+    path = output_file_path(output)
     image_format = path.suffix.lower().lstrip(".")
     if image_format not in _DIAGRAM_FORMATS:
         raise UsageError(f"{path}: name a .png, .svg or .pdf file")
