@@ -105,6 +105,7 @@ def test_the_json_keys_are_those_in_the_manual(tiny, reference):
         assert set(run(*command.split(), "--json").json) == documented, command
 
 
+@pytest.mark.builds
 def test_the_pictures_can_be_drawn_again():
     subprocess.run([sys.executable, ROOT / "docs/make_pictures.py", "."], check=True)
     assert sorted(os.listdir()) == sorted(os.listdir(ROOT / "docs/pictures"))

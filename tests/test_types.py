@@ -82,6 +82,7 @@ text: str = renderer.render(np.zeros((4, 4), np.uint8))  # wrong
 """
 
 
+@pytest.mark.builds
 def test_mypy_rejects_just_the_wrong_lines(monkeypatch, cache):
     Path("program.py").write_text(PROGRAM)
     monkeypatch.setenv("MYPYPATH", str(ROOT / "pipeline"))
