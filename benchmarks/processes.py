@@ -61,7 +61,7 @@ def against_decoding(clips: Clips) -> None:
 
 
 def outputs(clips: Clips) -> None:
-    """convert for the dlp4710 by output, as a share of decoding speed. Disk is the page cache"""
+    """convert for the dlp4710 by output, as a share of decoding speed. No write is synced"""
     clip = clips.video()
     show("", *VARIANTS)
     with tempfile.TemporaryDirectory(dir=clips.folder) as folder:
