@@ -160,7 +160,8 @@ def test_a_processor_without_avx_runs_the_portable_variant(tmp_path, case_bytes)
 
 
 @pytest.mark.skipif(IS_ARM, reason="needs the module built for x86-64")
-def test_the_installed_module_runs_on_a_processor_without_avx():
+def test_the_installed_module_runs_on_a_processor_without_avx(monkeypatch):
+    monkeypatch.delenv("OPENBLAS_CORETYPE", raising=False)  # It would name the host's processor.
     code = (
         "from dmdplanes.render.backends import check, cpu; backend = cpu.CpuBackend(2); "
         "print(backend.detail, check.first_mismatch(backend))"
