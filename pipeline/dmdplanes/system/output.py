@@ -4,7 +4,6 @@ import os
 import shutil
 import sys
 from collections.abc import Iterable, Iterator
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import BinaryIO, TypeVar
@@ -16,6 +15,7 @@ from dmdplanes.errors import Error, UsageError, file_errors
 from .inputs import STANDARD_INPUT
 from .messages import size_text
 from .streams import descriptor_of, is_stream, open_stream
+from .threads import Pool
 
 T = TypeVar("T")
 _CACHED_HEAD_BYTES = 2**27  # So that a small file is read back from memory.
@@ -137,7 +137,7 @@ def written_behind(parts: Iterable[T], file: BinaryIO) -> Iterator[T]:
     """Passes on the parts of a large file. Between them it sends new bytes on to the disk and frees
     the memory of those that have arrived, which is faster than taking ever more memory."""
     sent_bytes, sending = 0, None
-    with ThreadPoolExecutor(1, "dmdplanes-disk") as pool:  # So that a slow disk holds nothing up.
+    with Pool(1, "dmdplanes-disk") as pool:  # So that a slow disk holds nothing up.
         for part in parts:
             yield part
             is_due = file.tell() >= _CACHED_HEAD_BYTES + sent_bytes + _WRITE_BEHIND_BYTES

@@ -58,6 +58,26 @@ def read_ahead(items: Iterable[T], depth: int) -> Generator[T, None, None]:
         thread.join(_JOIN_TIMEOUT_S)
 
 
+class Pool(ThreadPoolExecutor):
+    """Goes on working after the main thread has ended, and on an error drops what has not begun."""
+
+    def submit(self, work: Callable[..., R], /, *arguments: Any, **keywords: Any) -> Future[R]:
+        try:
+            return super().submit(work, *arguments, **keywords)
+        except RuntimeError as error:
+            if "shutdown" not in str(error):
+                raise
+        future: Future[R] = Future()
+        try:
+            future.set_result(work(*arguments, **keywords))
+        except Exception as error:
+            future.set_exception(error)
+        return future
+
+    def __exit__(self, error_type: object, *_: object) -> None:
+        self.shutdown(cancel_futures=error_type is not None)
+
+
 def map_in_order(
     work: Callable[[T], R],
     items: Iterable[T],
@@ -69,7 +89,7 @@ def map_in_order(
     `on_leaving` can tell work that is under way to stop, before it is waited for.
     """
     pending: deque[Future[R]] = deque()
-    with ThreadPoolExecutor(workers, "dmdplanes-worker") as pool:
+    with Pool(workers, "dmdplanes-worker") as pool:
         try:
             iterator = iter(items)
             while True:
@@ -77,19 +97,20 @@ def map_in_order(
                     item = next(iterator)
                 except Exception as ending:
                     while pending:
-                        yield _result_of(pending.popleft())
+                        yield result_of(pending.popleft())
                     if isinstance(ending, StopIteration):
                         return
                     raise
                 pending.append(pool.submit(work, item))
                 if len(pending) > workers:
-                    yield _result_of(pending.popleft())
+                    yield result_of(pending.popleft())
         finally:
             on_leaving()
             _close(items)
 
 
-def _result_of(future: Future[R]) -> R:
+def result_of(future: Future[R]) -> R:
+    """Waits in a way that Ctrl-C can end."""
     while not future.done():
         wait([future], POLL_S)
     return future.result(0)
