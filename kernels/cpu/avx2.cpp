@@ -2,6 +2,7 @@
 #include <string.h>
 
 #include "avx2_lookups.h"
+#include "avx2_planes.h"
 #include "avx2_warp.h"
 #include "plain_rows.h"
 #include "vector_rows.h"
@@ -14,6 +15,7 @@ struct Avx2 {
   using Vec = __m256i;
   static constexpr ShuffleShape kShuffle = {8, 4, 8, 0x02020202, 0x03020100, true};
   static constexpr bool kGathers = true, kUsesFits = true;
+  static constexpr int kPlaneGroup = 256;
 
   static Vec load(const void* from) { return _mm256_loadu_si256(static_cast<const Vec*>(from)); }
   static void store(void* to, Vec value) { _mm256_storeu_si256(static_cast<Vec*>(to), value); }
@@ -144,6 +146,13 @@ struct Avx2 {
   }
   static Vec finish_pair_taps(Vec first, Vec second) { return finish_row_taps(first, second); }
 
+  static DMD_INLINE void slice_group(const u8* levels, u8* planes, std::size_t plane_bytes) {
+    avx2::slice_group(levels, planes, plane_bytes);
+  }
+  static DMD_INLINE void unslice_group(const u8* planes, std::size_t plane_bytes, u8* levels) {
+    avx2::unslice_group(planes, plane_bytes, levels);
+  }
+
   static void slice_block(const u8* levels, int bits, u8* planes, std::size_t plane_bytes) {
     const Vec order = both_lanes(reverse_eights());
     // What this shift carries into the next byte stays below the bits that are read.
@@ -182,11 +191,35 @@ struct Avx2 {
   }
 };
 
+int lowest_bit(u64 bits) {
+#ifdef _MSC_VER
+  unsigned long bit;
+  _BitScanForward64(&bit, bits);
+  return int(bit);
+#else
+  return __builtin_ctzll(bits);
+#endif
+}
+
+void look_up_deep_levels(const DeepLevels& shared_table, const u16* codes, SampleFormat format,
+                         int count, u8* out, Address upcoming) {
+  const DeepLevels table = shared_table;  // A copy, which the stores below cannot alias.
+  if (!table.fit.is_close) return look_up_each_level(table.plain, codes, format, count, out);
+  const avx2::FittedLevelLookup look_up(table.fit, format);
+  for (int start = 0; start < count; start += kBlock, codes += kBlock, out += kBlock) {
+    prefetch(upcoming + start);
+    const u64 first = look_up(codes, out), second = look_up(codes + 32, out + 32);
+    for (u64 doubts = first | second << 32; doubts; doubts &= doubts - 1)
+      out[lowest_bit(doubts)] = table.plain[code_of(codes[lowest_bit(doubts)], format)];
+  }
+}
+
 }  // namespace
 
 void use_avx2(RowKernels& rows) {
   VectorRows<Avx2>::install(rows, "avx2");
   install_plain_rows(rows);
+  rows.look_up_deep_levels = look_up_deep_levels;
   rows.warp = warp_row_avx2;
 }
 

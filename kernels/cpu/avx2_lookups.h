@@ -131,6 +131,47 @@ struct FittedWordLookup {
   }
 };
 
+struct FittedLevelLookup {
+  const LevelFit& fit;
+  const Vec doubt, code_bits;
+  const __m128i to_top;
+  FittedLevelLookup(const LevelFit& own, SampleFormat format)
+      : fit(own),
+        doubt(_mm256_set1_epi16(i16(own.doubt))),
+        code_bits(_mm256_set1_epi16(i16(0xFFFF << (16 - format.depth)))),
+        to_top(_mm_cvtsi32_si128(16 - format.depth - format.shift)) {}
+
+  // Gives a bit for each of the 32 levels that is in doubt.
+  u32 operator()(const u16* samples, u8* out) const {
+    Vec codes[2], levels[2], doubts[2];
+    for (int half = 0; half < 2; ++half) {
+      const Vec own = _mm256_loadu_si256(reinterpret_cast<const Vec*>(samples) + half);
+      codes[half] = _mm256_and_si256(_mm256_sll_epi16(own, to_top), code_bits);
+    }
+    const Vec segments =
+        _mm256_packus_epi16(_mm256_srli_epi16(codes[0], 12), _mm256_srli_epi16(codes[1], 12));
+    const auto words = [&](const u8(&entries)[2][16], int half) {
+      const Vec low = pick(sixteen(entries[0]), segments),
+                high = pick(sixteen(entries[1]), segments);
+      return half ? _mm256_unpackhi_epi8(low, high) : _mm256_unpacklo_epi8(low, high);
+    };
+    for (int half = 0; half < 2; ++half) {
+      const Vec place = _mm256_slli_epi16(codes[half], 4);
+      const Vec slope = _mm256_add_epi16(words(fit.slope, half),
+                                         _mm256_mulhi_epu16(place, words(fit.bend, half)));
+      const Vec rise = _mm256_add_epi16(words(fit.start, half), _mm256_mulhi_epu16(place, slope));
+      const Vec fraction = _mm256_and_si256(rise, _mm256_set1_epi16((1 << kLevelFractionBits) - 1));
+      levels[half] = _mm256_srli_epi16(rise, kLevelFractionBits);
+      doubts[half] = _mm256_cmpgt_epi16(doubt, fraction);
+    }
+    const auto in_order = [](Vec packed) { return _mm256_permute4x64_epi64(packed, 0xD8); };
+    const Vec rises = _mm256_packus_epi16(levels[0], levels[1]);
+    _mm256_storeu_si256(reinterpret_cast<Vec*>(out),
+                        in_order(_mm256_add_epi8(rises, pick(sixteen(fit.level), segments))));
+    return u32(_mm256_movemask_epi8(in_order(_mm256_packs_epi16(doubts[0], doubts[1]))));
+  }
+};
+
 }  // namespace avx2
 }  // namespace
 }  // namespace dmd

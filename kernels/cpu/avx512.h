@@ -14,6 +14,7 @@ struct Avx512 {
   using Vec = __m512i;
   static constexpr ShuffleShape kShuffle = {16, 16, 32, 0x00010001, 0x00010000};
   static constexpr bool kGathers = true, kUsesFits = false;
+  static constexpr int kPlaneGroup = 0;
 
   static Vec load(const void* from) { return _mm512_loadu_si512(from); }
   static void store(void* to, Vec value) { _mm512_storeu_si512(to, value); }

@@ -134,7 +134,7 @@ void slice_groups(Levels levels_at, int bits, int count, u8* planes, std::size_t
     for (int bit = 0; bit < 8; ++bit) {
       if (bit >= bits) break;
       u8* out = planes + bit * plane_bytes + x / 8;
-      prefetch(reinterpret_cast<Address>(out) + Shared::kAheadBytes);
+      prefetch(reinterpret_cast<Address>(out) + kPlaneAheadBytes);
       _mm512_mask_storeu_epi64(out, present, words[bit]);
     }
   });
@@ -163,7 +163,7 @@ void unslice(const u8* planes, std::size_t plane_bytes, int bits, int count, u8*
     Vec words[8] = {};
     for (int bit = 0; bit < bits; ++bit) {
       const u8* in = planes + bit * plane_bytes + x / 8;
-      prefetch(reinterpret_cast<Address>(in) + Shared::kAheadBytes);
+      prefetch(reinterpret_cast<Address>(in) + kPlaneAheadBytes);
       words[bit] = _mm512_maskz_loadu_epi64(present, in);
     }
     transpose(words);

@@ -17,16 +17,23 @@ class Bands {
         shortest_(std::min(shortest, (rows + threads - 1) / threads)),
         parts_(threads == 1 ? 1 : 2 * threads) {}
 
-  // Calls visit(row) for the rows of each band that this thread claims.
+  // Calls visit(first row, end row) for each band that this thread claims.
   template <class Visit>
-  void for_each_row(Visit visit) {
+  void for_each_band(Visit visit) {
     int first = next_.load();
     while (first < rows_) {
       const int end = std::min(rows_, first + std::max(shortest_, (rows_ - first) / parts_));
       if (!next_.compare_exchange_weak(first, end)) continue;
-      for (int row = first; row < end; ++row) visit(row);
+      visit(first, end);
       first = next_.load();
     }
+  }
+
+  template <class Visit>
+  void for_each_row(Visit visit) {
+    for_each_band([&](int first, int end) {
+      for (int row = first; row < end; ++row) visit(row);
+    });
   }
 
  private:

@@ -3,6 +3,7 @@
 #include <nanobind/ndarray.h>
 #include <nanobind/stl/array.h>
 #include <nanobind/stl/map.h>
+#include <nanobind/stl/optional.h>
 #include <nanobind/stl/string.h>
 #include <nanobind/stl/tuple.h>
 #include <nanobind/stl/vector.h>
@@ -25,7 +26,7 @@ template <class T, int kDimensions>
 using Dense = nb::ndarray<T, nb::ndim<kDimensions>, nb::c_contig, nb::device::cpu>;
 using Arrays =
     std::map<std::string, nb::ndarray<nb::ro, nb::ndim<1>, nb::c_contig, nb::device::cpu>>;
-using BatchEntry = std::tuple<std::vector<PlaneBytes>, int, u64>;
+using BatchEntry = std::tuple<std::vector<PlaneBytes>, int, u64, std::optional<Dense<u16, 4>>>;
 
 void require(bool holds, const char* message) {
   if (!holds) throw nb::value_error(message);
@@ -63,13 +64,30 @@ std::array<u64, 3> render_checked(const Plan& plan, const std::vector<PlaneBytes
   return render(plan, picture, as_residuals, out.data(), threads);
 }
 
+std::size_t sum_count(const Plan& plan) {
+  return std::size_t(plan.colors) * plan.rows() * whole_blocks(plan.columns());
+}
+
+u16* to_tally(const Plan& plan, const Dense<u16, 4>& tally) {
+  require(tally.size() == sum_count(plan) * (plan.bits > 8 ? 2 : 1),
+          "a tally does not match the plan");
+  return tally.data();
+}
+
+void settle_checked(const Plan& plan, Dense<u16, 4> tally, u32 weight, Dense<u64, 3> sums) {
+  u16* const counts = to_tally(plan, tally);
+  require(sums.size() == sum_count(plan), "the sums do not match the plan");
+  nb::gil_scoped_release released;
+  settle(plan, counts, weight, sums.data());
+}
+
 void accumulate_checked(const Plan& plan, const std::vector<BatchEntry>& entries, int lit_colors,
                         Dense<u64, 3> sums, Dense<u8, 5> extremes, int threads) {
   std::vector<TimedPicture> batch;
-  for (const auto& [planes, dither_phase, weight] : entries)
-    batch.push_back({to_picture(plan, planes, dither_phase), weight});
-  require(sums.size() == std::size_t(plan.colors) * plan.rows() * whole_blocks(plan.columns()),
-          "the sums do not match the plan");
+  for (const auto& [planes, dither_phase, weight, tally] : entries)
+    batch.push_back(
+        {to_picture(plan, planes, dither_phase), weight, tally ? to_tally(plan, *tally) : nullptr});
+  require(sums.size() == sum_count(plan), "the sums do not match the plan");
   require(lit_colors & ((1 << plan.colors) - 1), "no color is lit");
   require(batch.size() <= kMaxBatch &&
               extremes.size() == batch.size() * plan.subframes() * 2 * plan.plane_bytes(),
@@ -97,15 +115,16 @@ void add_by_table_checked(Dense<const i64, 1> table, Dense<const u16, 2> indices
   add_by_table(table.data(), table.size(), indices.data(), sums.size(), sums.data());
 }
 
-void read_rgb_checked(const Plan& plan, const std::vector<PlaneBytes>& planes, int row_step,
+void read_rgb_checked(const Plan& plan, const std::vector<PlaneBytes>& planes, int step,
                       Dense<u8, 3> out) {
   const Picture picture = to_picture(plan, planes, 0);
   require(plan.format.is_yuv() || !plan.code_stages.empty(), "the picture is plain RGB already");
-  require(row_step > 0, "the row step must be positive");
-  const std::size_t rows = (plan.format.height - 1) / row_step + 1;
-  require(out.size() == 3 * rows * plan.code_row_bytes(), "the output does not match the plan");
+  require(step > 0, "the step must be positive");
+  const std::size_t pixels = thinned(plan.format.height, step) * thinned(plan.format.width, step);
+  require(out.size() == 3 * pixels * (plan.code_depth() > 8 ? 2 : 1),
+          "the output does not match the plan");
   nb::gil_scoped_release released;
-  read_rgb(plan, picture, row_step, out.data());
+  read_rgb(plan, picture, step, out.data());
 }
 
 PlaneStack to_stack(const Dense<const u8, 3>& planes, int columns) {
@@ -216,7 +235,8 @@ NB_MODULE(_native, module) {
       .def_prop_ro("tables_are_fitted", &Plan::tables_are_fitted)
       .def("render", render_checked, "planes"_a.noconvert(), "dither_phase"_a, "as_residuals"_a,
            "out"_a.noconvert(), "threads"_a)
-      .def("read_rgb", read_rgb_checked, "planes"_a.noconvert(), "row_step"_a, "out"_a.noconvert())
+      .def("read_rgb", read_rgb_checked, "planes"_a.noconvert(), "step"_a, "out"_a.noconvert())
+      .def("settle", settle_checked, "tally"_a.noconvert(), "weight"_a, "sums"_a.noconvert())
       .def("accumulate", accumulate_checked, "batch"_a.noconvert(), "lit_colors"_a,
            "sums"_a.noconvert(), "extremes"_a.noconvert(), "threads"_a);
 }

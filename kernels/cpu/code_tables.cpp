@@ -1,6 +1,7 @@
 #include "code_tables.h"
 
 #include <algorithm>
+#include <cmath>
 #include <type_traits>
 
 namespace dmd {
@@ -79,7 +80,55 @@ Fit fit_segments(const std::array<Entry, 256>& entries, bool (*fit_one)(const En
   return fit;
 }
 
+// The slope and the bend of the parabola that fits best, over a segment that runs from 0 to 1.
+std::array<u16, 2> least_squares(const int* values, int count) {
+  const double middle = (count - 1) / 2.0, mean_square = (double(count) * count - 1) / 12;
+  double sums[2] = {}, norms[2] = {};
+  for (int step = 0; step < count; ++step) {
+    const double terms[2] = {step - middle, (step - middle) * (step - middle) - mean_square};
+    for (int term = 0; term < 2; ++term)
+      sums[term] += values[step] * terms[term], norms[term] += terms[term] * terms[term];
+  }
+  const double bend = std::clamp(sums[1] / norms[1] * count * count, 0.0, 65535.0);
+  const double slope = sums[0] / norms[0] * count - bend * 2 * middle / count;
+  return {u16(std::lround(std::clamp(slope, 0.0, 65535.0))), u16(std::lround(bend))};
+}
+
 }  // namespace
+
+LevelFit fit_levels(const std::vector<int>& values, int depth) {
+  constexpr int kFraction = (1 << kLevelFractionBits) - 1, kMostDoubt = kFraction / 32;
+  const int count = 1 << (depth - 4);
+  LevelFit fit = {};
+  for (int segment = 0; segment < 16; ++segment) {
+    const int* own = &values[segment * count];
+    const auto terms = least_squares(own, count);
+    const auto curve = [&](int step) {
+      const u32 place = u32(step) << (20 - depth);
+      return int(place * u16(terms[0] + (place * terms[1] >> 16)) >> 16);
+    };
+    // No level comes out too low, so only a fraction near 0 can belong to the level below.
+    int start = 0, latest = 1 << 30;
+    for (int step = 0; step < count; ++step) {
+      start = std::max(start, (own[step] & ~kFraction) - curve(step));
+      latest = std::min(latest, (own[step] | kFraction) - curve(step));
+    }
+    start += std::max(0, latest - start) / 2;  // Or all of a flat segment would be in doubt.
+    fit.level[segment] = u8(start >> kLevelFractionBits);
+    for (int half = 0; half < 2; ++half) {
+      fit.start[half][segment] = u8((start & kFraction) >> 8 * half);
+      fit.slope[half][segment] = u8(terms[0] >> 8 * half);
+      fit.bend[half][segment] = u8(terms[1] >> 8 * half);
+    }
+    for (int step = 0; step < count; ++step) {
+      const u16 rise = u16((start & kFraction) + curve(step));
+      if (u8(fit.level[segment] + (rise >> kLevelFractionBits)) != own[step] >> kLevelFractionBits)
+        fit.doubt = std::max(fit.doubt, (rise & kFraction) + 1);
+    }
+  }
+  fit.is_close = fit.doubt <= kMostDoubt;
+  return fit;
+}
 
 ByteTable make_byte_table(const RowKernels& kernels, const std::array<u8, 256>& entries) {
   ByteTable table = {};

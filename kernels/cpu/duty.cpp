@@ -10,6 +10,10 @@
 namespace dmd {
 namespace {
 
+// Each picture of a batch takes this many rows in its turn, so that its scratch rows and the next
+// of its source are still in the cache when it needs them.
+constexpr int kTurnRows = 8;
+
 // Adds one thread's rows to the duty sums. Pictures of equal weight, as most are, are first summed
 // in 16 bits.
 class RowSums {
@@ -20,20 +24,23 @@ class RowSums {
         lit_colors_(lit_colors),
         count_(whole_blocks(plan.columns())),
         level_bytes_(plan.bits > 8 ? 2 : 1),
-        partial_(2 * plan.colors, count_),
+        partial_(kTurnRows * plan.colors * level_bytes_, count_),
         marks_(1, count_) {}
 
-  // Each call fetches another eighth of the row's sums, so that `flush` need not wait for them.
-  void add(const LevelRow* levels, int y, u8* extremes) {
-    const unsigned eighth = adds_++ % 8;
+  // Each turn fetches another part of what is needed next: the sums, or the tally's next rows.
+  void add(const LevelRow* levels, int y, int turn, u16* tally, u8* extremes) {
     const u8* lit_rows[6];
     u8 fulls[6];
     int lit_count = 0;
     for (int color = 0; color < plan_.colors; ++color) {
       for (int half = 0; half < level_bytes_; ++half) {
         const u8* bytes = half ? levels[color].high : levels[color].low;
-        plan_.kernels.add_bytes(bytes, count_, partial_[2 * color + half],
-                                reinterpret_cast<Address>(sums_of(color, y) + eighth * count_ / 8));
+        u16* partial =
+            tally ? tally + (std::size_t(color * level_bytes_ + half) * plan_.rows() + y) * count_
+                  : partial_of(color, half, y);
+        const Address upcoming = tally ? Address(partial) + (2 * kTurnRows + turn % 2) * count_
+                                       : Address(sums_of(color, y)) + turn % 8 * count_;
+        plan_.kernels.add_bytes(bytes, count_, partial, upcoming);
         if (!(lit_colors_ >> color & 1)) continue;
         fulls[lit_count] = u8(((1 << plan_.bits) - 1) >> 8 * half);
         lit_rows[lit_count++] = bytes;
@@ -46,7 +53,7 @@ class RowSums {
   void flush(u64 weight, int y) {
     for (int color = 0; color < plan_.colors; ++color)
       for (int half = 0; half < level_bytes_; ++half) {
-        u16* partial = partial_[2 * color + half];
+        u16* partial = partial_of(color, half, y);
         u64* sums = sums_of(color, y);
         // The row kernel multiplies by 32 bits, which hold 4.3 s of nanoseconds.
         if (const u64 high = weight >> 32 << 32)
@@ -56,6 +63,9 @@ class RowSums {
   }
 
  private:
+  u16* partial_of(int color, int half, int y) {
+    return partial_[(y % kTurnRows * plan_.colors + color) * level_bytes_ + half];
+  }
   u64* sums_of(int color, int y) const {
     return sums_ + (std::size_t(color) * plan_.rows() + y) * count_;
   }
@@ -65,7 +75,6 @@ class RowSums {
   const int lit_colors_, count_, level_bytes_;
   Rows<u16> partial_;
   Rows<u8> marks_;
-  unsigned adds_ = 0;
 };
 
 void accumulate_together(const Plan& plan, const TimedPicture* batch, int pictures, int lit_colors,
@@ -79,17 +88,24 @@ void accumulate_together(const Plan& plan, const TimedPicture* batch, int pictur
     std::deque<LevelRows> level_rows;
     for (int index = 0; index < pictures; ++index)
       level_rows.emplace_back(plan, batch[index].picture);
-    bands.for_each_row([&](int y) {
+    const auto add_rows = [&](int first, int end) {
       for (int turn = 0; turn < pictures; ++turn) {
         const int index = by_weight[turn];
-        for (int subframe = 0; subframe < plan.subframes(); ++subframe) {
-          const std::size_t plane = 2 * (index * plan.subframes() + subframe);
-          row_sums.add(level_rows[index].make(subframe, y), y,
-                       extremes + plane * plan.plane_bytes() + std::size_t(y) * plan.row_bytes());
+        const u64 weight = batch[index].weight;
+        u16* const tally = batch[index].tally;
+        const TimedPicture* next = turn + 1 < pictures ? &batch[by_weight[turn + 1]] : nullptr;
+        for (int y = first; y < end; ++y) {
+          for (int subframe = 0; subframe < plan.subframes(); ++subframe) {
+            const std::size_t plane = 2 * (index * plan.subframes() + subframe);
+            row_sums.add(level_rows[index].make(subframe, y), y, turn, tally,
+                         extremes + plane * plan.plane_bytes() + std::size_t(y) * plan.row_bytes());
+          }
+          if (!tally && (!next || next->tally || next->weight != weight)) row_sums.flush(weight, y);
         }
-        if (turn + 1 == pictures || batch[by_weight[turn + 1]].weight != batch[index].weight)
-          row_sums.flush(batch[index].weight, y);
       }
+    };
+    bands.for_each_band([&](int first, int end) {
+      for (int y = first; y < end; y += kTurnRows) add_rows(y, std::min(y + kTurnRows, end));
     });
   });
 }
@@ -122,6 +138,13 @@ void accumulate(const Plan& plan, const std::vector<TimedPicture>& batch, int li
   for (std::size_t first = 0; first < batch.size(); first += together)
     accumulate_together(plan, &batch[first], together, lit_colors, sums,
                         extremes + first * plan.subframes() * 2 * plan.plane_bytes(), threads);
+}
+
+void settle(const Plan& plan, u16* tally, u32 weight, u64* sums) {
+  const int count = plan.rows() * whole_blocks(plan.columns());
+  for (int color = 0; color < plan.colors; ++color, sums += count)
+    for (int shift = 0; shift < plan.bits; shift += 8, tally += count)
+      plan.kernels.accumulate(tally, weight, shift, count, sums);
 }
 
 void track_dwell(const DwellState& state, const u8* extremes, double now_s) {

@@ -10,6 +10,7 @@ constexpr int kMaxBatch = 128;  // So that a batch's bytes, over two subframes, 
 struct TimedPicture {
   Picture picture;
   u64 weight;
+  u16* tally;  // If not null, its levels are added here, and `settle` weighs them later.
 };
 
 // Adds weight x level, over subframes, to sums of shape (colors, rows, whole_blocks(columns)).
@@ -19,6 +20,10 @@ struct TimedPicture {
 // then fully on, in all colors whose bit is set in `lit_colors`. Padding counts as off.
 void accumulate(const Plan& plan, const std::vector<TimedPicture>& batch, int lit_colors, u64* sums,
                 u8* extremes, int threads);
+
+// A tally is (colors, bytes of a level, rows, whole_blocks(columns)). This adds weight x tally to
+// the sums, and clears it.
+void settle(const Plan& plan, u16* tally, u32 weight, u64* sums);
 
 // A dwell is a mirror's unbroken time fully on or off.
 // Python owns these arrays. Those of times have an entry for each bit of a plane.

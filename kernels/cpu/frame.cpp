@@ -1,7 +1,5 @@
 #include "frame.h"
 
-#include <cstring>
-
 #include "bands.h"
 #include "levels.h"
 #include "residuals.h"
@@ -13,9 +11,9 @@ namespace {
 // does on a 1080p array.
 bool can_slice_codes(const Plan& plan) {
   const Axis& across = plan.subframe_filters[0].horizontal;
-  return plan.direct && plan.bits == 8 && plan.channels() == plan.colors &&
-         plan.columns() % kBlock == 0 && across.end_lit - across.first_lit == across.inputs &&
-         across.inputs == plan.columns();
+  return plan.direct && plan.code_depth() == 8 && plan.bits == 8 &&
+         plan.channels() == plan.colors && plan.columns() % kBlock == 0 &&
+         across.end_lit - across.first_lit == across.inputs && across.inputs == plan.columns();
 }
 
 void render_from_codes(const Plan& plan, CodeRows& codes, int y, u8* out, u64 totals[3]) {
@@ -52,6 +50,16 @@ void prime_predictors(const Plan& plan, LevelRows& level_rows, std::vector<Predi
   }
 }
 
+template <class Code>
+void copy_thinned(const void* row, std::size_t step, std::size_t count, Code* out) {
+  const Code* codes = static_cast<const Code*>(row);
+  const auto copy = [=](std::size_t own_step) {
+    for (std::size_t x = 0; x < count; ++x) out[x] = codes[x * own_step];
+  };
+  // Compilers vectorize the steps that they know, and --caic takes every fourth pixel of 1080p.
+  step == 1 ? copy(1) : step == 4 ? copy(4) : copy(step);
+}
+
 }  // namespace
 
 std::array<u64, 3> render(const Plan& plan, const Picture& picture, bool as_residuals, u8* planes,
@@ -81,16 +89,20 @@ std::array<u64, 3> render(const Plan& plan, const Picture& picture, bool as_resi
   return {totals[0].load(), totals[1].load(), totals[2].load()};
 }
 
-void read_rgb(const Plan& plan, const Picture& picture, int row_step, u8* out) {
+void read_rgb(const Plan& plan, const Picture& picture, int step, u8* out) {
   const PictureFormat& format = plan.format;
-  const std::size_t rows = (format.height - 1) / row_step + 1, row_bytes = plan.code_row_bytes();
+  const std::size_t rows = thinned(format.height, step), columns = thinned(format.width, step);
   CodeRows codes(plan, picture);
-  for (std::size_t row = 0; row < rows; ++row) {
-    const void* const* rgb = codes.read(int(row) * row_step);
-    for (int color = 0; color < 3; ++color)
-      std::memcpy(out + (color * rows + row) * row_bytes, rgb[format.layout == kGray ? 0 : color],
-                  row_bytes);
-  }
+  const auto read_as = [&](auto* all) {
+    for (std::size_t row = 0; row < rows; ++row) {
+      const void* const* rgb = codes.read(int(row) * step);
+      for (int color = 0; color < 3; ++color) {
+        auto* own = all + (color * rows + row) * columns;
+        copy_thinned(rgb[format.layout == kGray ? 0 : color], step, columns, own);
+      }
+    }
+  };
+  plan.code_depth() > 8 ? read_as(reinterpret_cast<u16*>(out)) : read_as(out);
 }
 
 }  // namespace dmd

@@ -12,8 +12,10 @@ namespace dmd {
 std::array<u64, 3> render(const Plan& plan, const Picture& picture, bool as_residuals, u8* planes,
                           int threads);
 
-// Rows 0, row_step, 2 row_step and so on, as the RGB codes that gamma is applied to, in three
+inline std::size_t thinned(int size, int step) { return (size - 1) / step + 1; }
+
+// Every `step`th row and column from the first, as the RGB codes that gamma is applied to, in three
 // planes without padding.
-void read_rgb(const Plan& plan, const Picture& picture, int row_step, u8* out);
+void read_rgb(const Plan& plan, const Picture& picture, int step, u8* out);
 
 }  // namespace dmd

@@ -39,8 +39,8 @@ LevelRows::LevelRows(const Plan& plan, const Picture& picture)
     solved_.emplace(plan, picture);
   else
     canvas_.emplace(plan, picture, window_of(plan.subframe_filters));
-  if (canvas_ && plan.mirror_stages.empty()) {
-    resamplers_ = resamplers_for(plan.subframe_filters, plan.channels());
+  if (plan.mirror_stages.empty()) {
+    if (canvas_) resamplers_ = resamplers_for(plan.subframe_filters, plan.channels());
     return;
   }
   for (int subframe = 0; subframe < plan.subframes(); ++subframe) {
@@ -73,7 +73,11 @@ void LevelRows::look_up_directly(int y) {
     for (int half = 0; half < (plan_.bits > 8 ? 2 : 1); ++half) {
       u8 *out = half ? levels_[color].high : levels_[color].low,
          bar = u8(plan_.bar_level >> 8 * half);
-      if (in_picture)
+      if (in_picture && plan_.code_depth() > 8)
+        plan_.kernels.look_up_deep_levels(
+            plan_.deep_levels, reinterpret_cast<const u16*>(codes[color]), codes_->sample_format(),
+            whole_blocks(end - first), out + first, codes_->upcoming(down.starts[y], color));
+      else if (in_picture)
         plan_.kernels.look_up_bytes(plan_.level_low_high[half], codes[color],
                                     whole_blocks(end - first), out + first,
                                     codes_->upcoming(down.starts[y], color));
@@ -84,15 +88,27 @@ void LevelRows::look_up_directly(int y) {
   }
 }
 
+std::array<const i16*, 3> LevelRows::light_of(int subframe, int y) {
+  std::array<const i16*, 3> light = {};
+  if (!resamplers_.empty()) {
+    resamplers_[subframe].aim(y, canvas_->rows());
+    std::copy_n(resamplers_[subframe].rows(), 3, light.begin());
+    return light;
+  }
+  for (int channel = 0; channel < plan_.channels(); ++channel)
+    light[channel] = mirrors_[subframe].empty() ? solved_->row(subframe, y, channel)
+                                                : mirrors_[subframe].back()(y, channel);
+  return light;
+}
+
 void LevelRows::resample_and_quantize(int subframe, int y) {
   const int channels = plan_.channels(), columns = plan_.columns();
-  if (!resamplers_.empty()) resamplers_[subframe].run(y, std::ref(canvas_->rows()));
+  const std::array<const i16*, 3> light = light_of(subframe, y);
   for (int color = 0; color < distinct_colors_; ++color) {
-    const i16* light = resamplers_.empty() ? mirrors_[subframe].back()(y, color % channels)
-                                           : resamplers_[subframe].row(color % channels);
     const LevelRow out = levels_[color];
-    plan_.kernels.quantize(light, plan_.thresholds(subframe, color, y), picture_.dither_phase,
-                           plan_.bits, whole_blocks(columns), out.low, out.high);
+    plan_.kernels.quantize(light[color % channels], plan_.thresholds(subframe, color, y),
+                           picture_.dither_phase, plan_.bits, whole_blocks(columns), out.low,
+                           out.high);
     std::memset(out.low + columns, 0, kBlock);
     if (out.high) std::memset(out.high + columns, 0, kBlock);
   }

@@ -1,6 +1,8 @@
 // A picture's mirror levels, a row at a time: everything before slicing or accumulating.
 #pragma once
 
+#include <array>
+
 #include "solve_shift.h"
 
 namespace dmd {
@@ -30,6 +32,7 @@ class LevelRows {
 
  private:
   void look_up_directly(int y);
+  std::array<const i16*, 3> light_of(int subframe, int y);
   void resample_and_quantize(int subframe, int y);
 
   const Plan& plan_;
@@ -37,8 +40,8 @@ class LevelRows {
   std::optional<CodeRows> codes_;  // On the direct path.
   std::optional<CanvasRows> canvas_;
   std::optional<SolvedRows> solved_;
-  std::vector<Resampler> resamplers_;  // For each subframe, where nothing follows its filter,
-  LightChain mirrors_[2];              // and otherwise these.
+  std::vector<Resampler> resamplers_;  // For each subframe, where nothing follows its filter.
+  LightChain mirrors_[2];              // For each subframe, where there are mirror stages.
   Rows<u8> bytes_;
   LevelRow levels_[3] = {};
   int distinct_colors_;

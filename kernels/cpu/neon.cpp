@@ -11,6 +11,7 @@ struct Neon {
   using Vec = int16x8_t;
   static constexpr ShuffleShape kShuffle = {4, 4, 8, 0x02020202, 0x03020100};
   static constexpr bool kGathers = false, kUsesFits = false;
+  static constexpr int kPlaneGroup = 0;
 
   // Named by type, since MSVC makes all NEON vectors one type and so cannot overload on them.
   static uint8x16_t as_bytes(Vec a) { return vreinterpretq_u8_s16(a); }

@@ -119,6 +119,15 @@ void look_up_block(const Entry* table, const volatile Index* indices, volatile E
     for (int part = 0; part < 8; ++part) out[x + part] = table[indices[x + part]];
 }
 
+inline void look_up_each_level(const u8* levels, const u16* codes, SampleFormat format, int count,
+                               u8* out) {
+  for (int start = 0; start < count; start += kBlock) {
+    u16 indices[kBlock];
+    for (int x = 0; x < kBlock; ++x) indices[x] = u16(code_of(codes[start + x], format));
+    look_up_block(levels, indices, out + start);
+  }
+}
+
 inline void tone_map_row(const ToneMap& shared_map, int count, u16* const rgb[3]) {
   const ToneMap map = shared_map;
   for (int start = 0; start < count; start += kBlock) {
@@ -167,6 +176,14 @@ inline void apply_gains_row(const int* upper, const int* lower, int weight, int 
   const u32 widening = widening_factor(depth);
   for (int x = 0; x < count; ++x)
     codes[x] = u16(times_gain(codes[x], widening, upper[x], lower[x], weight));
+}
+
+inline void widen_row(const void* samples, SampleFormat format, int count, u16* codes) {
+  const auto widen = [&](const auto* own) {
+    for (int x = 0; x < count; ++x) codes[x] = u16(code_of(own[x], format));
+  };
+  format.depth == 8 ? widen(static_cast<const u8*>(samples))
+                    : widen(static_cast<const u16*>(samples));
 }
 
 inline void reverse_bytes_row(const u8* bytes, int count, u8* out) {
@@ -252,6 +269,7 @@ inline void install_plain_rows(RowKernels& rows) {
   rows.blend_wide_chroma = blend_chroma<u16, int>;
   rows.blend_wide_chroma_pairs = blend_chroma_pairs<u16, int>;
   rows.wide_yuv_to_rgb = wide_yuv_row;
+  rows.widen = widen_row;
   rows.tone_map = tone_map_row;
   rows.over_black = over_black_row;
   rows.apply_gains = apply_gains_row;

@@ -103,25 +103,81 @@ void check_shapes(const Plan& plan) {
         maps(plan.to_screen.at(subframe), plan.rows(), plan.columns(), rows, columns) &&
             maps(plan.to_mirrors.at(subframe), rows, columns, plan.rows(), plan.columns()),
         "solver filter size");
+  for (const Filter& filter : plan.to_screen)
+    require_of_plan(filter.vertical.end_lit - filter.vertical.first_lit == rows &&
+                        filter.horizontal.end_lit - filter.horizontal.first_lit == columns,
+                    "a part of the screen has no mirror");
+  for (const SolverStep& step : plan.solver_steps)
+    require_of_plan(
+        plan.has_momentum() ? step.whole_size == 1 && step.fraction_size == 0 : step.momentum == 0,
+        "steps have either sizes or momentum");
 }
 
-SolverWindows windows_for_solver(const Plan& plan) {
-  SolverWindows windows = {window_of(plan.subframe_filters), 1, 1};
-  const auto keep = [](int& window, RowRange rows) { window = std::max(window, rows.size()); };
+std::vector<SolverSchedule::Row> solver_rows(const Plan& plan) {
+  const int screen_rows = plan.to_screen[0].vertical.outputs();
+  std::vector<SolverSchedule::Row> rows(plan.rows());
+  for (int y = 0, readers_end = 0, mirrors_end = 0; y < plan.rows(); ++y) {
+    auto& [errors, mirrors] = rows[y];
+    // The rows of the screen up to here read this row of mirrors, or one above it.
+    while (readers_end < screen_rows && inputs_of(plan.to_screen, readers_end).first <= y)
+      ++readers_end;
+    errors = inputs_of(plan.to_mirrors, y);
+    if (errors.size()) errors.end = std::max(errors.end, readers_end);
+    mirrors = {y, std::max(y + 1, mirrors_end)};
+    for (int row = errors.first; row < errors.end; ++row)
+      mirrors = mirrors.with(inputs_of(plan.to_screen, row));
+    mirrors_end = mirrors.end;
+  }
+  // A band that begins at a row must have what any later row needs too.
+  for (int y = plan.rows() - 1; y > 0; --y)
+    rows[y - 1].mirrors.first = std::min(rows[y - 1].mirrors.first, rows[y].mirrors.first);
+  return rows;
+}
+
+SolverSchedule schedule_solver(const Plan& plan) {
+  SolverSchedule schedule = {solver_rows(plan), window_of(plan.subframe_filters), 1, 1, 1};
+  const auto keep = [](int& count, RowRange rows) { count = std::max(count, rows.size()); };
   for (int y = 0; y < plan.rows(); ++y) {
-    const RowRange screen_rows = inputs_of(plan.to_mirrors, y);
-    keep(windows.errors, screen_rows);
-    if (screen_rows.size())
-      keep(windows.mirrors, inputs_of(plan.to_screen, screen_rows.end - 1).with({y, y + 1}));
+    // For a band's first row, each step reaches further up, as it does further down.
+    RowRange mirrors = {y, y + 1}, screen, canvas;
+    for (std::size_t step = 0; step < plan.solver_steps.size(); ++step)
+      mirrors = {schedule.rows[mirrors.first].mirrors.first,
+                 schedule.rows[mirrors.end - 1].mirrors.end};
+    for (int row = mirrors.first; row < mirrors.end; ++row) {
+      screen = screen.with(schedule.rows[row].errors);
+      canvas = canvas.with(inputs_of(plan.subframe_filters, row));
+    }
+    keep(schedule.error_rows, schedule.rows[y].errors);
+    keep(schedule.mirror_rows, mirrors);
+    keep(schedule.target_rows, screen);
+    keep(schedule.canvas_rows, canvas);
   }
-  for (int y = 0; y < plan.to_screen[0].vertical.outputs(); ++y) {
-    const RowRange mirror_rows = inputs_of(plan.to_screen, y);
-    keep(windows.mirrors, mirror_rows);
-    if (mirror_rows.size())
-      keep(windows.canvas, inputs_of(plan.subframe_filters, mirror_rows.end - 1)
-                               .with(inputs_of(plan.target_filter, y)));
+  return schedule;
+}
+
+void make_level_tables(Plan& plan) {
+  const auto level_of = [&](i16 own) {
+    return quantize(own + kLightMiddle, plan.dither[0], 0, plan.bits);
+  };
+  const std::vector<i16>& light = plan.light[0].deep;
+  plan.bar_level = level_of(plan.subframe_filters[0].fill);
+  if (plan.code_depth() == 8) {
+    for (int half = 0; half < 2; ++half) {
+      const auto level_byte = [&](int code) { return level_of(light[code]) >> 8 * half; };
+      plan.level_low_high[half] = make_byte_table(plan.kernels, entries_by_code<u8>(level_byte));
+    }
+    return;
   }
-  return windows;
+  std::vector<int> values;
+  for (std::size_t code = 0; code + 1 < light.size(); ++code) {
+    const int rounded = light[code] + kLightMiddle + (plan.dither[0] >> plan.bits);
+    values.push_back(rounded << kLevelFractionBits >> (16 - plan.bits));
+    plan.deep_level_entries.push_back(u8(level_of(light[code])));
+  }
+  plan.deep_levels.plain = plan.deep_level_entries.data();
+  // A shorter table is by the indices of tone mapping, which follow no smooth curve.
+  if (values.size() == std::size_t(1) << plan.code_depth())
+    plan.deep_levels.fit = fit_levels(values, plan.code_depth());
 }
 
 }  // namespace
@@ -162,16 +218,14 @@ Plan::Plan(const RowKernels& row_kernels, const Tables& all_tables) : kernels(ro
       solver_steps.push_back({steps[at], steps[at + 1], steps[at + 2], steps[at + 3]});
   }
   check_shapes(*this);
-  if (solves_shift()) solver_windows = windows_for_solver(*this);
+  if (solves_shift()) solver_schedule = schedule_solver(*this);
 
-  direct = code_depth() == 8 && !dithers && !mixes_to_mono() && !fit && mirror_stages.empty() &&
+  // The direct path flips a row byte by byte, which deep codes would not survive.
+  const bool has_table =
+      code_depth() == 8 || (bits <= 8 && !subframe_filters[0].horizontal.runs_backward);
+  direct = has_table && !dithers && !mixes_to_mono() && !fit && mirror_stages.empty() &&
            subframes() == 1 && subframe_filters[0].copies();
-  const auto level_of = [&](i16 own) { return quantize(own + kLightMiddle, dither[0], 0, bits); };
-  bar_level = level_of(subframe_filters[0].fill);
-  for (int half = 0; direct && half < 2; ++half) {
-    const auto level_byte = [&](int code) { return level_of(light[0].deep[code]) >> 8 * half; };
-    level_low_high[half] = make_byte_table(kernels, entries_by_code<u8>(level_byte));
-  }
+  if (direct) make_level_tables(*this);
 }
 
 int Plan::usable_threads(int threads) const {

@@ -31,9 +31,16 @@ struct LightTable {
   std::vector<i16> deep;
 };
 
-// How many rows of each kind the solver keeps at hand, so that it makes none twice.
-struct SolverWindows {
-  int canvas, mirrors, errors;
+// The solver works in place, so a step must have all the errors that a row of mirrors bears on
+// before it changes that row.
+struct SolverSchedule {
+  struct Row {
+    RowRange errors;   // To have made by then.
+    RowRange mirrors;  // What those depend on, and the row itself. Neither end ever goes back.
+  };
+  std::vector<Row> rows;
+  // How many of each kind to keep at hand, so that none is made twice.
+  int canvas_rows, target_rows, mirror_rows, error_rows;
 };
 
 struct Plan {
@@ -56,15 +63,16 @@ struct Plan {
   ImageShape mirrors_shape() const { return {subframes(), channels(), rows(), columns()}; }
   // Of the codes that gamma is applied to.
   int code_depth() const { return code_stages.empty() ? format.sample.depth : 16; }
-  int code_row_bytes() const { return format.width * (code_depth() > 8 ? 2 : 1); }
   int usable_threads(int threads) const;
   int shortest_band() const;
   // Whether a picture's rows in hand may be many, so that pictures should go one at a time.
   bool needs_much_memory() const;
   bool mixes_to_mono() const { return light.size() == 3; }
   bool solves_shift() const { return !solver_steps.empty(); }
+  bool has_momentum() const { return solves_shift() && solver_steps.back().momentum != 0; }
   // Whether the gamma table in use has a curve fit, which AVX2 looks up faster.
   bool tables_are_fitted() const {
+    if (direct && code_depth() > 8) return deep_levels.fit.is_close;
     return direct ? level_low_high[0].fit.exact : light[0].of_bytes.fit.exact;
   }
   const u16* thresholds(int subframe, int color, int y) const {
@@ -84,15 +92,17 @@ struct Plan {
   std::vector<std::unique_ptr<LightStage>> canvas_stages, mirror_stages;
   std::vector<Filter> subframe_filters;
 
-  // With nothing between gamma and slicing, one lookup takes an 8-bit code to its level.
+  // With nothing between gamma and slicing, one lookup takes a code to its level.
   bool direct;
   ByteTable level_low_high[2] = {};
+  std::vector<u8> deep_level_entries;
+  DeepLevels deep_levels = {};
   int bar_level = 0;
 
   // For solved pixel shift: canvas to screen, each subframe to screen, and back.
   std::vector<Filter> target_filter, to_screen, to_mirrors;
   std::vector<SolverStep> solver_steps;
-  SolverWindows solver_windows = {};
+  SolverSchedule solver_schedule = {};
 };
 
 }  // namespace dmd

@@ -27,6 +27,13 @@ void yuv_to_rgb(const YuvRow<i16>& row, int count, void* const rgb[3]) {
   });
 }
 
+void apply_mild_gains(const MildGainRow& gains, int weight, int count, u16* codes) {
+  for (int x = 0; x < count; ++x) {
+    const int upper = gains.wholes[x] * 65536 + u16(gains.fractions[x]) + kMildGainBias;
+    codes[x] = u16(times_gain(codes[x], widening_factor(8), upper, upper + gains.rises[x], weight));
+  }
+}
+
 void arrange_table(ByteTable&) {}
 
 void look_up_bytes(const ByteTable& table, const u8* codes, int count, u8* out, Address) {
@@ -42,6 +49,11 @@ void look_up_deep(const i16* table, const u16* codes, SampleFormat format, int c
   for (int x = 0; x < count; ++x) out[x] = table[code_of(codes[x], format)];
 }
 
+void look_up_deep_levels(const DeepLevels& table, const u16* codes, SampleFormat format, int count,
+                         u8* out, Address) {
+  look_up_each_level(table.plain, codes, format, count, out);
+}
+
 void luminance_row(const i16* const rgb[3], int white, int count, i16* out) {
   for (int x = 0; x < count; ++x)
     out[x] = i16(luminance(u16(rgb[0][x]), u16(rgb[1][x]), u16(rgb[2][x]), white) - kLightMiddle);
@@ -51,12 +63,12 @@ i16 finish_centered(int biased_sum, int ceiling) {
   return i16(clamp(biased_sum >> kTapBits, -kLightMiddle, ceiling - kLightMiddle));
 }
 
-void resample_vertical(const VerticalTaps& taps, int count, i16* out) {
-  for (int start = 0; start < count; start += kBlock) {
+void resample_vertical(const VerticalTaps& taps, std::ptrdiff_t offset, int count, i16* out) {
+  for (int start = 0; start < count; start += kBlock, offset += kBlock) {
     int sums[kBlock];
     for (int& sum : sums) sum = taps.bias;
     for (int pair = 0; pair < taps.pairs; ++pair) {
-      const i16 *first = taps.rows[2 * pair] + start, *second = taps.rows[2 * pair + 1] + start;
+      const i16 *first = taps.rows[2 * pair] + offset, *second = taps.rows[2 * pair + 1] + offset;
       const int low = low_weight(taps.weights[pair]), high = high_weight(taps.weights[pair]);
       for (int x = 0; x < kBlock; ++x) sums[x] += first[x] * low + second[x] * high;
     }
@@ -64,37 +76,64 @@ void resample_vertical(const VerticalTaps& taps, int count, i16* out) {
   }
 }
 
+// One run of outputs, which is a block here. Channels that go together read each weight once.
 template <int kChannels>
-void resample_horizontal(const HorizontalTaps& taps, const i16* const* in, int count,
-                         i16* const* out) {
-  for (int x = 0; x < count; ++x) {
-    const u32* weights = taps.weights + x / kBlock * kBlock * taps.pairs + x % kBlock;
+void filter_channels(const HorizontalTaps taps, const i16* const* in, int start, i16* const* out) {
+  constexpr int kHalf = kBlock / 2;
+  const int* run = taps.runs + start / kBlock * 4;
+  const u32 *biases = taps.tables + run[0], *starts = taps.tables + run[1];
+  for (int x = 0; x < kBlock; ++x) {
+    const u32* weights = starts + kBlock + x / kHalf * kHalf * taps.pairs + x % kHalf;
     int sums[kChannels];
-    for (int& sum : sums) sum = taps.biases[x];
-    for (int pair = 0; pair < taps.pairs; ++pair) {
-      const u32 both = weights[pair * kBlock];
+    for (int& sum : sums) sum = int(biases[x]);
+    for (int pair = 0; pair < taps.pairs; ++pair, weights += kHalf)
       for (int channel = 0; channel < kChannels; ++channel) {
-        const i16* light = in[channel] + taps.controls[x] + 2 * pair;
-        sums[channel] += light[0] * low_weight(both) + light[1] * high_weight(both);
+        const i16* light = in[channel] + starts[x] + 2 * pair;
+        sums[channel] += light[0] * low_weight(*weights) + light[1] * high_weight(*weights);
       }
-    }
     for (int channel = 0; channel < kChannels; ++channel)
       out[channel][x] = finish_centered(sums[channel], taps.ceiling);
   }
 }
 
-void screen_error_row(const i16* target, const i16* first, const i16* second, int count, i16* out) {
-  for (int x = 0; x < count; ++x) out[x] = i16(screen_error(target[x], first[x], second[x]));
+void filter_across(const HorizontalRows& rows, int channel, int start, i16* out) {
+  filter_channels<1>(*rows.taps, rows.in + channel, start, &out);
 }
 
-void descend_row(const DescentRows& rows, SolverStep step, int white, int count, i16* light,
-                 i16* lookahead) {
-  for (int x = 0; x < count; ++x) {
-    const Descent before = {rows.light[x] + kLightMiddle, rows.lookahead[x] + kLightMiddle};
-    const Descent after = descend(before, rows.gradient[x], step, white);
-    light[x] = i16(after.light - kLightMiddle);
-    lookahead[x] = i16(after.lookahead - kLightMiddle);
+void resample_horizontal(const HorizontalRows& rows, int channels, int count, i16* const* out) {
+  for (int start = 0; start < count; start += kBlock) {
+    i16* blocks[3] = {};
+    for (int channel = 0; channel < channels; ++channel) blocks[channel] = out[channel] + start;
+    (channels == 3 ? filter_channels<3> : filter_channels<1>)(*rows.taps, rows.in, start, blocks);
   }
+}
+
+void screen_errors(const ErrorRows& rows, int channels, int count) {
+  for (int start = 0; start < count; start += kBlock)
+    for (int channel = 0; channel < channels; ++channel) {
+      i16 shown[2][kBlock], *out = rows.out[channel] + start;
+      for (int subframe = 0; subframe < 2; ++subframe)
+        filter_across(rows.subframes[subframe], channel, start, shown[subframe]);
+      const i16* target = rows.target[channel] + start;
+      for (int x = 0; x < kBlock; ++x)
+        out[x] = i16(screen_error(target[x], shown[0][x], shown[1][x]));
+    }
+}
+
+void descend_row(const DescentRows& rows, int channels, int count) {
+  const SolverStep step = rows.step;
+  for (int start = 0, white = rows.white; start < count; start += kBlock)
+    for (int channel = 0; channel < channels; ++channel) {
+      i16 gradient[kBlock], *lookahead = rows.lookahead[channel] + start;
+      i16* light = rows.light[0] ? rows.light[channel] + start : lookahead;
+      filter_across(rows.gradient, channel, start, gradient);
+      for (int x = 0; x < kBlock; ++x) {
+        const Descent before = {light[x] + kLightMiddle, lookahead[x] + kLightMiddle};
+        const Descent after = descend(before, gradient[x], step, white);
+        light[x] = i16(after.light - kLightMiddle);
+        lookahead[x] = i16(after.lookahead - kLightMiddle);
+      }
+    }
 }
 
 void quantize_row(const i16* light, const u16 thresholds[kDitherSide], int phase, int bits,
@@ -182,7 +221,8 @@ void warp_row(const WarpRow& row, const LightRing& in, int count, i16* const* ou
 RowKernels portable_rows() {
   RowKernels rows{};
   rows.name = "portable";
-  rows.shuffle = {kBlock, 1, 0, 1, 0};  // No window fits, so taps always have Reach::kAnywhere.
+  // No window fits, so taps always have Reach::kAnywhere.
+  rows.shuffle = {kBlock / 2, kBlock / 2, 0, 1, 0};
   rows.split_rgb8 = split_rgb<u8>;
   rows.split_rgb16 = split_rgb<u16>;
   rows.blend_chroma8 = blend_chroma<u8, i16>;
@@ -191,16 +231,17 @@ RowKernels portable_rows() {
   rows.blend_chroma_pairs16 = blend_chroma_pairs<u16, i16>;
   rows.yuv_to_rgb8 = yuv_to_rgb<u8>;
   rows.yuv_to_rgb16 = yuv_to_rgb<u16>;
+  rows.apply_mild_gains = apply_mild_gains;
   rows.arrange_table = arrange_table;
   rows.look_up_bytes = look_up_bytes;
   rows.look_up_words = look_up_words;
   rows.look_up_deep = look_up_deep;
+  rows.look_up_deep_levels = look_up_deep_levels;
   rows.luminance = luminance_row;
   rows.resample_vertical = resample_vertical;
-  rows.resample_horizontal1 = resample_horizontal<1>;
-  rows.resample_horizontal3 = resample_horizontal<3>;
+  rows.resample_horizontal = resample_horizontal;
   rows.warp = warp_row;
-  rows.screen_error = screen_error_row;
+  rows.screen_errors = screen_errors;
   rows.descend = descend_row;
   rows.quantize = quantize_row;
   rows.slice = slice;

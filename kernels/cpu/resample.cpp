@@ -1,9 +1,67 @@
 #include "resample.h"
 
+#include <map>
 #include <numeric>
 #include <stdexcept>
 
 namespace dmd {
+namespace {
+
+// Where the outputs of the lit blocks read, in the order of an instruction set's tables.
+class Windows {
+ public:
+  Windows(const Axis& axis, ShuffleShape shape, int first, int end, bool vectors_share)
+      : axis_(axis), shape_(shape), first_(first) {
+    const int group = shape.group_outputs, groups = shape.vector_outputs / group;
+    const auto starts = axis.starts.begin();
+    for (int x = first; x < end; x += group)
+      bases_.push_back(
+          *std::min_element(starts + output_at(x), starts + output_at(x + group - 1) + 1));
+    for (std::size_t at = 0; vectors_share && at < bases_.size(); ++at)
+      if (at / groups % 2)
+        bases_[at] = bases_[at - groups] = std::min(bases_[at], bases_[at - groups]);
+    for (int x = first; x < end; ++x) widest_words = std::max(widest_words, start(x) - base(x) + 2);
+  }
+
+  // The output that place x of the tables stands for.
+  int output_at(int x) const {
+    constexpr int kGroupsAway[4] = {0, 1, -1, 0};
+    if (shape_.swaps_middle_groups)
+      x += kGroupsAway[x / shape_.group_outputs % 4] * shape_.group_outputs;
+    return std::min(x, axis_.outputs() - 1);
+  }
+  int base(int x) const { return bases_[(x - first_) / shape_.group_outputs]; }
+  // An odd number of taps leaves a spare one. Putting it first narrows the group's window.
+  int first_tap(int x) const {
+    return axis_.taps % 2 && axis_.starts[output_at(x)] > base(x) ? -1 : 0;
+  }
+  int start(int x) const { return axis_.starts[output_at(x)] + first_tap(x); }
+
+  int widest_words = 0;  // That the first pairs of any group span.
+
+ private:
+  const Axis& axis_;
+  const ShuffleShape shape_;
+  const int first_;
+  std::vector<int> bases_;
+};
+
+// Lists of numbers, one after another, of which those that are equal are kept once.
+class SharedLists {
+ public:
+  int place_of(const std::vector<u32>& list) {
+    const auto [entry, is_new] = places_.emplace(list, int(all.size()));
+    if (is_new) all.insert(all.end(), list.begin(), list.end());
+    return entry->second;
+  }
+
+  std::vector<u32> all;
+
+ private:
+  std::map<std::vector<u32>, int> places_;
+};
+
+}  // namespace
 
 Axis::Axis(int input_count, std::vector<int> first_inputs, std::vector<int> tap_weights)
     : inputs(input_count), starts(std::move(first_inputs)), weights(std::move(tap_weights)) {
@@ -46,112 +104,131 @@ Filter::Filter(const RowKernels& kernels, Axis down, Axis across, int fill_light
   lay_out_horizontal();
 }
 
+bool Filter::changes_nothing() const {
+  const auto is_whole = [](const Axis& axis) {
+    return !axis.runs_backward && axis.end_lit - axis.first_lit == axis.inputs &&
+           axis.outputs() == axis.inputs;
+  };
+  return copies() && is_whole(vertical) && is_whole(horizontal);
+}
+
 void Filter::lay_out_vertical() {
   for (int y = 0; y < vertical.outputs(); ++y) {
     const int* weights = &vertical.weights[std::size_t(y) * vertical.taps];
     int first = 0, end = vertical.taps;
     while (end > 1 && weights[end - 1] == 0) --end;
     while (first + 1 < end && weights[first] == 0) ++first;
-    row_taps_.push_back(
-        {vertical.starts[y] + first, end - first, vertical.bias(y, fill), row_weights_.size()});
+    const bool copies = end - first == 1 && weights[first] == 1 << kTapBits;
+    row_taps_.push_back({vertical.starts[y] + first, end - first, vertical.bias(y, fill),
+                         row_weights_.size(), copies});
     for (int tap = first; tap < end; tap += 2) row_weights_.push_back(vertical.weight_pair(y, tap));
   }
 }
 
 void Filter::lay_out_horizontal() {
   const ShuffleShape shape = kernels_.shuffle;
-  const int count = whole_blocks(horizontal.outputs()), pairs = horizontal.pairs();
-  // The output that place x of the tables stands for.
-  const auto output_at = [&](int x) {
-    constexpr int kGroupsAway[4] = {0, 1, -1, 0};
-    if (shape.swaps_middle_groups)
-      x += kGroupsAway[x / shape.group_outputs % 4] * shape.group_outputs;
-    return std::min(x, horizontal.outputs() - 1);
-  };
-
-  const auto starts = horizontal.starts.begin();
-  for (int first = 0; first < count; first += shape.group_outputs)
-    bases_.push_back(*std::min_element(starts + output_at(first),
-                                       starts + output_at(first + shape.group_outputs - 1) + 1));
-  const auto base_of = [&](int x) { return bases_[x / shape.group_outputs]; };
-  // An odd number of taps leaves a spare one. Putting it first narrows the group's window.
-  const auto first_tap = [&](int x) {
-    return horizontal.taps % 2 && starts[output_at(x)] > base_of(x) ? -1 : 0;
-  };
-
-  int widest_words = 0;
-  for (int x = 0; x < count; ++x)
-    widest_words = std::max(widest_words, starts[output_at(x)] + first_tap(x) - base_of(x) + 2);
-  if (widest_words <= 2 * shape.vector_words) {
-    const int vectors = widest_words <= shape.vector_words ? 1 : 2;
-    reach_ = vectors == 1 ? Reach::kOneVector : Reach::kTwoVectors;
-    if (widest_words + 2 <= vectors * shape.vector_words) pairs_per_window_ = 2;
+  const int pairs = horizontal.pairs(), lanes = shape.vector_outputs, run_outputs = 2 * lanes;
+  const int first = first_column(), end = first + column_count();
+  const bool shares =
+      pairs == 1 && Windows(horizontal, shape, first, end, true).widest_words <= shape.vector_words;
+  const Windows windows(horizontal, shape, first, end, shares);
+  HorizontalTaps& taps = column_taps_;
+  taps = {nullptr, nullptr, pairs, ceiling_, Reach::kAnywhere, 1, shares};
+  if (windows.widest_words <= 2 * shape.vector_words) {
+    const int vectors = windows.widest_words <= shape.vector_words ? 1 : 2;
+    taps.reach = vectors == 1 ? Reach::kOneVector : Reach::kTwoVectors;
+    if (windows.widest_words + 2 <= vectors * shape.vector_words) taps.pairs_per_window = 2;
   }
 
-  const int lanes = shape.vector_outputs;
-  biases_ = Rows<int>(1, count);
-  controls_ = Rows<u32>(1, count);
-  weights_ = Rows<u32>(1, count * pairs);
-  for (int x = 0; x < count; ++x) {
-    const int start = starts[output_at(x)] + first_tap(x);
-    controls_[0][x] = reach_ == Reach::kAnywhere
-                          ? u32(start)
-                          : u32(start - base_of(x)) * shape.control_step + shape.control_base;
-    biases_[0][x] = horizontal.bias(output_at(x), fill);
-    for (int pair = 0; pair < pairs; ++pair)
-      weights_[0][(x / lanes * pairs + pair) * lanes + x % lanes] =
-          horizontal.weight_pair(output_at(x), first_tap(x) + 2 * pair);
+  SharedLists tables;
+  for (int first_x = first; first_x < end; first_x += run_outputs) {
+    std::vector<u32> biases(run_outputs), own(run_outputs * (1 + pairs));
+    for (int at = 0, x = first_x; at < run_outputs; ++at, ++x) {
+      biases[at] = u32(horizontal.bias(windows.output_at(x), fill));
+      own[at] =
+          taps.reach == Reach::kAnywhere
+              ? u32(windows.start(x))
+              : u32(windows.start(x) - windows.base(x)) * shape.control_step + shape.control_base;
+      for (int pair = 0; pair < pairs; ++pair)
+        own[run_outputs + (at / lanes * pairs + pair) * lanes + at % lanes] =
+            horizontal.weight_pair(windows.output_at(x), windows.first_tap(x) + 2 * pair);
+    }
+    runs_.insert(runs_.end(), {tables.place_of(biases), tables.place_of(own)});
+    for (int at = 0; at < run_outputs; at += shape.group_outputs)
+      runs_.push_back(windows.base(first_x + at));
   }
+  tables_ = Rows<u32>(1, int(tables.all.size()));
+  std::copy(tables.all.begin(), tables.all.end(), tables_[0]);
+  taps.runs = runs_.data(), taps.tables = tables_[0];
 }
 
 Resampler::Resampler(const Filter& filter, int channels)
     : filter_(filter),
       channels_(channels),
-      window_(2 * filter.vertical.pairs()),
-      vertical_out_(channels, filter.horizontal.inputs),
-      out_(channels, filter.horizontal.outputs(), filter.fill),
-      bar_(1, filter.horizontal.outputs(), filter.fill) {}
+      window_(filter.vertical.taps + 1),
+      scratch_(channels, filter.horizontal.inputs) {}
 
-const i16* Resampler::resample_vertical(const Filter::RowTaps& row, int channel) {
-  const int pairs = (row.count + 1) / 2;
-  window_[2 * pairs - 1] = window_[row.count - 1];  // An odd window's spare tap has no weight.
-  const VerticalTaps taps = {window_.data(), &filter_.row_weights_[row.first_pair], pairs, row.bias,
-                             filter_.ceiling_};
-  filter_.kernels_.resample_vertical(taps, whole_blocks(filter_.horizontal.inputs),
-                                     vertical_out_[channel]);
-  return vertical_out_[channel];
+void Resampler::aim(int y, LightRows& input, int first_channel) {
+  const RowRange rows = filter_.inputs_of(y);
+  row_ = rows.size() ? &filter_.row_taps_[y] : nullptr;
+  channel_stride_ = input.stride();
+  for (int tap = 0; tap < rows.size(); ++tap) window_[tap] = input(rows.first + tap, first_channel);
+  window_[rows.size()] = window_[0];  // An odd window's spare tap has no weight.
 }
 
-void Resampler::resample_horizontal(const i16* const* columns) {
-  const Axis& axis = filter_.horizontal;
-  for (int channel = 0; channel < channels_; ++channel) result_[channel] = out_[channel];
-  if (axis.copies) {
-    const int lit = axis.end_lit - axis.first_lit;
-    for (int channel = 0; channel < channels_; ++channel) {
-      const i16* first = columns[channel] + axis.first_copied();
-      if (axis.runs_backward)
-        std::reverse_copy(first, first + lit, out_[channel] + axis.first_lit);
-      else if (lit == axis.outputs())
-        result_[channel] = first;
-      else
-        std::copy_n(first, lit, out_[channel] + axis.first_lit);
-    }
-    return;
+void Resampler::filter_down(HorizontalRows& rows) {
+  rows.taps = &filter_.column_taps_;
+  const VerticalTaps taps = {window_.data(), &filter_.row_weights_[row_->first_pair],
+                             (row_->count + 1) / 2, row_->bias, filter_.ceiling_};
+  const int count = whole_blocks(filter_.horizontal.inputs);
+  for (int channel = 0; channel < channels_; ++channel) {
+    const std::ptrdiff_t offset = channel * channel_stride_;
+    if (!row_->copies) filter_.kernels_.resample_vertical(taps, offset, count, scratch_[channel]);
+    rows.in[channel] = row_->copies ? window_[0] + offset : scratch_[channel];
   }
-  const int first = axis.first_lit / kBlock * kBlock;
-  const HorizontalTaps taps = {&filter_.bases_[first / filter_.kernels_.shuffle.group_outputs],
-                               filter_.controls_[0] + first,
-                               filter_.biases_[0] + first,
-                               filter_.weights_[0] + std::size_t(first) * axis.pairs(),
-                               axis.pairs(),
-                               filter_.ceiling_,
-                               filter_.reach_,
-                               filter_.pairs_per_window_};
+}
+
+void Resampler::write(i16* const* out) {
+  const Axis& axis = filter_.horizontal;
+  const int first = row_ ? axis.first_lit : 0, end = row_ ? axis.end_lit : 0;
+  HorizontalRows rows = {};
+  if (end > first) filter_down(rows);
+  if (end > first && axis.copies) {
+    for (int channel = 0; channel < channels_; ++channel) {
+      const i16* light = rows.in[channel] + axis.first_copied();
+      if (axis.runs_backward)
+        std::reverse_copy(light, light + end - first, out[channel] + first);
+      else
+        std::copy_n(light, end - first, out[channel] + first);
+    }
+  } else if (end > first) {
+    i16* blocks[3] = {};
+    for (int channel = 0; channel < channels_; ++channel)
+      blocks[channel] = out[channel] + filter_.first_column();
+    filter_.kernels_.resample_horizontal(rows, channels_, filter_.column_count(), blocks);
+  }
+  for (int channel = 0; channel < channels_; ++channel) {
+    std::fill(out[channel], out[channel] + first, filter_.fill);
+    std::fill(out[channel] + end, out[channel] + axis.outputs(), filter_.fill);
+  }
+}
+
+const i16* const* Resampler::rows() {
+  const Axis& axis = filter_.horizontal;
+  if (row_ && axis.copies && !axis.runs_backward &&
+      axis.end_lit - axis.first_lit == axis.outputs()) {
+    HorizontalRows rows;
+    filter_down(rows);
+    for (int channel = 0; channel < channels_; ++channel)
+      result_[channel] = rows.in[channel] + axis.first_copied();
+    return result_;
+  }
+  if (!out_.stride()) out_ = Rows<i16>(channels_, axis.outputs());
   i16* out[3] = {};
-  for (int channel = 0; channel < channels_; ++channel) out[channel] = out_[channel] + first;
-  const RowKernels& kernels = filter_.kernels_;
-  (channels_ == 3 ? kernels.resample_horizontal3 : kernels.resample_horizontal1)(
-      taps, columns, whole_blocks(axis.end_lit) - first, out);
+  for (int channel = 0; channel < channels_; ++channel)
+    result_[channel] = out[channel] = out_[channel];
+  write(out);
+  return result_;
 }
 
 std::vector<Resampler> resamplers_for(const std::vector<Filter>& filters, int channels) {

@@ -3,7 +3,7 @@
 
 #include <vector>
 
-#include "buffer.h"
+#include "stages.h"
 
 namespace dmd {
 
@@ -30,6 +30,7 @@ struct Axis {
 class Filter {
  public:
   Filter(const RowKernels& kernels, Axis vertical, Axis horizontal, int fill_light, int ceiling);
+  Filter(Filter&&) = default;  // A copy would point into this one's tables.
 
   const Axis vertical, horizontal;
   const i16 fill;  // The light of bars, centered.
@@ -40,6 +41,10 @@ class Filter {
     return {row_taps_[y].first_input, row_taps_[y].first_input + row_taps_[y].count};
   }
   bool copies() const { return vertical.copies && horizontal.copies; }
+  bool changes_nothing() const;
+  // The columns that kernels go across: the whole blocks that hold the lit ones.
+  int first_column() const { return horizontal.first_lit / kBlock * kBlock; }
+  int column_count() const { return whole_blocks(horizontal.end_lit) - first_column(); }
 
  private:
   friend class Resampler;
@@ -52,14 +57,13 @@ class Filter {
   struct RowTaps {
     int first_input, count, bias;
     std::size_t first_pair;  // In row_weights_.
+    bool copies;
   };
   std::vector<RowTaps> row_taps_;
   std::vector<u32> row_weights_;
-  Reach reach_ = Reach::kAnywhere;
-  int pairs_per_window_ = 1;
-  std::vector<int> bases_;
-  Rows<int> biases_;
-  Rows<u32> controls_, weights_;
+  HorizontalTaps column_taps_ = {};
+  std::vector<int> runs_;
+  Rows<u32> tables_;
 };
 
 // One thread's use of a filter on one or three channels.
@@ -67,36 +71,25 @@ class Resampler {
  public:
   Resampler(const Filter& filter, int channels);
 
-  // Makes output row `y`. input(row, channel) gives a padded row of light; it is asked for rows
-  // within one window of `taps` rows, which must all stay valid.
-  template <class Input>
-  void run(int y, Input input) {
-    const Axis& axis = filter_.vertical;
-    lit_ = y >= axis.first_lit && y < axis.end_lit;
-    if (!lit_) return;
-    const Filter::RowTaps& taps = filter_.row_taps_[y];
-    const i16* columns[3] = {};
-    for (int channel = 0; channel < channels_; ++channel) {
-      for (int tap = 0; tap < taps.count; ++tap)
-        window_[tap] = input(taps.first_input + tap, channel);
-      columns[channel] = axis.copies ? window_[0] : resample_vertical(taps, channel);
-    }
-    resample_horizontal(columns);
-  }
+  // Turns to output row `y`, of the input's channels from `first_channel` on. The input must keep a
+  // window of `taps` rows.
+  void aim(int y, LightRows& input, int first_channel = 0);
 
-  // The last row made, valid until the next.
-  const i16* row(int channel) const { return lit_ ? result_[channel] : bar_[0]; }
+  // Makes that row, in padded rows of the caller's,
+  void write(i16* const* out);
+  // or else wherever is quickest. These are valid until the next.
+  const i16* const* rows();
+  // Does the first half for a lit row, so that a kernel can go across by itself.
+  void filter_down(HorizontalRows& rows);
 
  private:
-  const i16* resample_vertical(const Filter::RowTaps& row, int channel);
-  void resample_horizontal(const i16* const* columns);
-
   const Filter& filter_;
   const int channels_;
-  std::vector<const i16*> window_;
-  Rows<i16> vertical_out_, out_, bar_;
+  const Filter::RowTaps* row_ = nullptr;  // Null in a bar.
+  std::vector<const i16*> window_;        // Of the first channel.
+  std::ptrdiff_t channel_stride_ = 0;
+  Rows<i16> scratch_, out_;
   const i16* result_[3] = {};
-  bool lit_ = false;
 };
 
 std::vector<Resampler> resamplers_for(const std::vector<Filter>& filters, int channels);

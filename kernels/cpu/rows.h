@@ -10,6 +10,13 @@
 
 #include "../common/canvas.h"
 
+// For a part of a kernel that passes arrays of vectors, which must stay in registers.
+#ifdef _MSC_VER
+#define DMD_INLINE __forceinline
+#else
+#define DMD_INLINE inline __attribute__((always_inline))
+#endif
+
 namespace dmd {
 
 constexpr int kBlock = 64;
@@ -84,6 +91,23 @@ struct WordTable {
   ParabolaFit fit;
 };
 
+// Deep codes to levels of 8 bits or fewer. A parabola for each of 16 segments tells nearly all of
+// them. With t as the code's place in its segment, in Q16, and all sums modulo 65536:
+//   rise = start + t x (slope + t x bend), and level = level + (rise >> kLevelFractionBits).
+// It may be wrong only where the fraction of `rise` is under `doubt`.
+constexpr int kLevelFractionBits = 10;
+
+struct LevelFit {
+  u8 level[16], start[2][16], slope[2][16], bend[2][16];  // Low bytes, then high bytes.
+  int doubt;
+  bool is_close;  // Whether it leaves few enough in doubt to be of use.
+};
+
+struct DeepLevels {
+  const u8* plain;
+  LevelFit fit;
+};
+
 // Weights come in pairs, two i16 to a u32, so one multiply-add applies two taps.
 struct VerticalTaps {
   const i16* const* rows;  // 2 x pairs of them
@@ -94,14 +118,24 @@ struct VerticalTaps {
 // How far apart the inputs of one group of outputs lie: within one vector, two, or anywhere.
 enum class Reach { kOneVector, kTwoVectors, kAnywhere };
 
+// Outputs are made in runs of two vectors of sums, which pack into one vector of light.
 struct HorizontalTaps {
-  const int* bases;     // per group: where its window starts
-  const u32* controls;  // per output: its shuffle control, or its start under Reach::kAnywhere
-  const int* biases;    // per output
-  const u32* weights;   // per vector of outputs: (pairs, ShuffleShape::vector_outputs)
+  // For each run: where its biases and its taps are in `tables`, then the window's start for each
+  // group. Runs that are alike share their tables, which then stay in the nearest cache.
+  const int* runs;
+  // Biases are a run's worth. Taps are a run of shuffle controls (or starts, under
+  // Reach::kAnywhere), then the weights as (2, pairs, ShuffleShape::vector_outputs).
+  const u32* tables;
   int pairs, ceiling;
   Reach reach;
-  int pairs_per_window;  // 2 if a window within that reach also holds every next pair, else 1
+  int pairs_per_window;       // 2 if a window within that reach also holds every next pair, else 1
+  bool vectors_share_window;  // As when enlarging: the second vector's groups have the first's.
+};
+
+// Rows to be filtered across, one for each channel.
+struct HorizontalRows {
+  const HorizontalTaps* taps;
+  const i16* in[3];
 };
 
 // An instruction set's word shuffle. A vector of outputs is made in groups, each from one window of
@@ -112,6 +146,17 @@ struct ShuffleShape {
   u32 control_step, control_base;
   // Packing two vectors swaps the second and third of their four groups, so the tables do too.
   bool swaps_middle_groups = false;
+};
+
+// Gains that lie under kMildGains and change by under a half from one row of the map to the next,
+// as nearly all do. They fit 16-bit lanes.
+constexpr int kMildGains = 64 << 16;
+constexpr int kMildGainBias = 32769;  // What the vector kernel adds on its way to a carry.
+
+struct MildGainRow {
+  const i16* wholes;     // (the upper row's gain - kMildGainBias) >> 16,
+  const i16* fractions;  // and its low 16 bits
+  const i16* rises;      // to the lower row's
 };
 
 // One row of a Blend stage. A tile is a block's factors, and then what it adds to each channel.
@@ -135,8 +180,20 @@ struct LightRing {
   int slot_mask;
 };
 
+// For each channel: the target less the mean of what the two subframes show.
+struct ErrorRows {
+  HorizontalRows subframes[2];
+  const i16* target[3];
+  i16* out[3];
+};
+
+// One subframe's step, in place. `light` is null unless the step has momentum, and then its size
+// must be 1.
 struct DescentRows {
-  const i16 *gradient, *light, *lookahead;
+  HorizontalRows gradient;
+  i16 *lookahead[3], *light[3];
+  SolverStep step;
+  int white;
 };
 
 struct RowKernels {
@@ -158,12 +215,16 @@ struct RowKernels {
   void (*blend_wide_chroma_pairs)(const ChromaRows& rows, int count, int* even, int* odd);
   void (*wide_yuv_to_rgb)(const YuvRow<int>& row, int count, void* const rgb[3]);
 
-  // These three work in place. Tone mapping leaves indices into ToneMap::signal.
+  // Copies any `count` of samples, of either size, as plain 16-bit codes.
+  void (*widen)(const void* samples, SampleFormat format, int count, u16* codes);
+  // These four work in place. Tone mapping leaves indices into ToneMap::signal.
   void (*tone_map)(const ToneMap& map, int count, u16* const rgb[3]);
   void (*over_black)(const u64* scales, const u16* alpha, int channels, int count,
                      u16* const* codes);
   void (*apply_gains)(const int* upper, const int* lower, int weight, int depth, int count,
                       u16* codes);
+  // The same, for 8-bit codes.
+  void (*apply_mild_gains)(const MildGainRow& gains, int weight, int count, u16* codes);
 
   // Takes any `count`.
   void (*reverse_bytes)(const u8* bytes, int count, u8* out);
@@ -177,15 +238,14 @@ struct RowKernels {
   // `table` has one spare entry at its end.
   void (*look_up_deep)(const i16* table, const u16* codes, SampleFormat format, int count,
                        i16* out);
+  void (*look_up_deep_levels)(const DeepLevels& table, const u16* codes, SampleFormat format,
+                              int count, u8* out, Address upcoming);
   // The inputs are unsigned light, not centered on kLightMiddle.
   void (*luminance)(const i16* const rgb[3], int white, int count, i16* out);
 
-  void (*resample_vertical)(const VerticalTaps& taps, int count, i16* out);
-  // The number is the channels.
-  void (*resample_horizontal1)(const HorizontalTaps& taps, const i16* const* in, int count,
-                               i16* const* out);
-  void (*resample_horizontal3)(const HorizontalTaps& taps, const i16* const* in, int count,
-                               i16* const* out);
+  // Reads each row from `offset` on, which is where a channel begins.
+  void (*resample_vertical)(const VerticalTaps& taps, std::ptrdiff_t offset, int count, i16* out);
+  void (*resample_horizontal)(const HorizontalRows& rows, int channels, int count, i16* const* out);
   void (*blend)(const BlendRow& row, const i16* const* in, int count, i16* const* out);
   void (*mix_colors)(const ColorMatrix& matrix, const i16* const in[3], int count,
                      i16* const out[3]);
@@ -194,10 +254,9 @@ struct RowKernels {
   // Takes any `count`. `errors` holds those of the row above, with a zero after them, and then its
   // own.
   void (*diffuse_errors)(const i16* light, int fraction_bits, int count, int* errors, i16* out);
-  void (*screen_error)(const i16* target, const i16* first, const i16* second, int count, i16* out);
-  // Without momentum, `light` and `lookahead` may be one row.
-  void (*descend)(const DescentRows& before, SolverStep step, int white, int count, i16* light,
-                  i16* lookahead);
+  // The solver's two halves. Each begins by filtering across.
+  void (*screen_errors)(const ErrorRows& rows, int channels, int count);
+  void (*descend)(const DescentRows& rows, int channels, int count);
 
   // Levels are two rows of bytes. `high` is null at 8 bits or fewer.
   void (*quantize)(const i16* light, const u16 thresholds[kDitherSide], int phase, int bits,

@@ -6,33 +6,38 @@
 namespace dmd {
 
 // Each step of the solver needs only a few rows of the step before. So all steps go down the frame
-// together, each a little behind the last, and their rows never leave the cache.
+// together, each a little behind the last, and change the same rows in place while those are in
+// the cache.
 class SolvedRows {
  public:
   SolvedRows(const Plan& plan, const Picture& picture);
   SolvedRows(const SolvedRows&) = delete;
 
-  const i16* row(int subframe, int y, int channel) {
-    return chain_.back()(y, light_channel(subframe, channel));
-  }
+  // Rows must be asked for from the top down, but may be passed over.
+  const i16* row(int subframe, int y, int channel);
 
  private:
-  // The rows of a step hold each subframe's lookahead. Under momentum, its light follows.
-  int lookahead_channel(int subframe, int channel) const {
-    return subframe * plan_.channels() + channel;
-  }
-  int light_channel(int subframe, int channel) const {
-    return lookahead_channel(subframe + 2 * has_momentum_, channel);
-  }
-  LightRows::MakeRow start_rows();
-  LightRows::MakeRow error_rows(LightRows& before, LightRows& target);
-  LightRows::MakeRow step_rows(LightRows& before, LightRows& errors, SolverStep step);
+  struct Step {
+    LightRows errors;
+    int next_row;
+  };
+
+  // A row of mirrors holds each subframe's lookahead. Under momentum, their light follows.
+  int lookahead_channel(int subframe, int channel) const { return subframe * channels_ + channel; }
+  void start_row(int y, i16* const* out);
+  void error_row(int y, i16* const* out);
+  void begin_at(int y);
+  void advance(int step, int end_row);
+  void descend(int step, int y);
 
   const Plan& plan_;
-  const bool has_momentum_;
+  const SolverSchedule& schedule_;
+  const int channels_;
   CanvasRows canvas_;
   std::vector<Resampler> fast_, shown_, gradients_;  // For each subframe.
-  LightChain chain_;
+  std::optional<LightRows> own_target_;              // Unless it is the canvas as it is.
+  LightRows mirrors_;
+  std::vector<Step> steps_;
 };
 
 }  // namespace dmd

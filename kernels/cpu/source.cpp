@@ -8,14 +8,6 @@ namespace {
 // The most that a kernel reads past a row's end: a block of packed 16-bit RGB.
 constexpr int kOverreadBytes = kBlock * 3 * 2;
 
-bool changes_nothing(const Filter& filter) {
-  const auto is_whole = [](const Axis& axis) {
-    return !axis.runs_backward && axis.end_lit - axis.first_lit == axis.inputs &&
-           axis.outputs() == axis.inputs;
-  };
-  return filter.copies() && is_whole(filter.vertical) && is_whole(filter.horizontal);
-}
-
 }  // namespace
 
 CodeRows::CodeRows(const Plan& plan, const Picture& picture)
@@ -33,6 +25,7 @@ CodeRows::CodeRows(const Plan& plan, const Picture& picture)
   for (int plane = 0; plane < format_.color_planes(); ++plane)
     last_in_memory_[plane] =
         std::max(plain_row(plane, 0), plain_row(plane, plan.plane_shapes[plane].rows - 1));
+  for (const auto& stage : plan.code_stages) stages_.push_back(stage->rows(picture.planes));
 }
 
 SampleFormat CodeRows::sample_format() const {
@@ -135,17 +128,17 @@ void CodeRows::apply_stages(int y, bool leaves_indices) {
   const SampleFormat source = {format_.sample.depth, format_.is_yuv() ? 0 : format_.sample.shift};
   u16* const rows[4] = {adjusted_[0], adjusted_[1], adjusted_[2], adjusted_[3]};
   for (int channel = 0; channel < channels; ++channel)
-    if (codes_[channel] != rows[channel]) widen(codes_[channel], source, count, rows[channel]);
+    if (codes_[channel] != rows[channel])
+      plan_.kernels.widen(codes_[channel], source, count, rows[channel]);
   std::copy_n(rows, 3, codes_);
 
-  for (const auto& stage : plan_.code_stages) {
-    stage->apply(picture_.planes, y, rows);
-    if (stage->final_codes.empty() || (leaves_indices && stage == plan_.code_stages.back()))
-      continue;
+  for (std::size_t stage = 0; stage < stages_.size(); ++stage) {
+    stages_[stage](y, rows);
+    const std::vector<u16>& final_codes = plan_.code_stages[stage]->final_codes;
+    if (final_codes.empty() || (leaves_indices && stage + 1 == stages_.size())) continue;
     for (int channel = 0; channel < channels; ++channel)
-      plan_.kernels.look_up_deep(reinterpret_cast<const i16*>(stage->final_codes.data()),
-                                 rows[channel], {16, 0}, count,
-                                 reinterpret_cast<i16*>(rows[channel]));
+      plan_.kernels.look_up_deep(reinterpret_cast<const i16*>(final_codes.data()), rows[channel],
+                                 {16, 0}, count, reinterpret_cast<i16*>(rows[channel]));
   }
 }
 
@@ -157,9 +150,10 @@ const void* const* CodeRows::read(int y, bool leaves_indices) {
 
 const u8* const* CodeRows::read_lit(int y) {
   const Axis& across = plan_.subframe_filters[0].horizontal;
-  read_source(y);
+  const int first_byte = across.first_copied() * (plan_.code_depth() > 8 ? 2 : 1);
+  read_for_light(y);
   for (int channel = 0; channel < plan_.channels(); ++channel) {
-    lit_codes_[channel] = static_cast<const u8*>(codes_[channel]) + across.first_copied();
+    lit_codes_[channel] = static_cast<const u8*>(codes_[channel]) + first_byte;
     if (!across.runs_backward) continue;
     plan_.kernels.reverse_bytes(lit_codes_[channel], across.end_lit - across.first_lit,
                                 reversed_[channel]);
@@ -177,12 +171,11 @@ void extend(LightChain& chain, ImageShape shape, LightRows::MakeRow make,
 
 LightRows::MakeRow filtered_rows(const Filter& filter, LightRows& input, int channels) {
   // Shared, since std::function may copy what it holds, and Rows would lose their alignment.
-  return [&filter, &input, channels, resampler = std::make_shared<Resampler>(filter, channels)](
-             int y, i16* const* out) {
-    resampler->run(y, std::ref(input));
-    for (int channel = 0; channel < channels; ++channel)
-      std::copy_n(resampler->row(channel), filter.horizontal.outputs(), out[channel]);
-  };
+  return
+      [&input, resampler = std::make_shared<Resampler>(filter, channels)](int y, i16* const* out) {
+        resampler->aim(y, input);
+        resampler->write(out);
+      };
 }
 
 CanvasRows::CanvasRows(const Plan& plan, const Picture& picture, int window_rows)
@@ -190,7 +183,7 @@ CanvasRows::CanvasRows(const Plan& plan, const Picture& picture, int window_rows
       codes_(plan, picture),
       luminance_terms_(plan.mixes_to_mono() ? 3 : 0, plan.format.width) {
   LightRows::MakeRow make = [this](int y, i16* const* out) { convert(y, out); };
-  if (plan.fit && !changes_nothing(*plan.fit)) {
+  if (plan.fit && !plan.fit->changes_nothing()) {
     chain_.emplace_back(plan.source_shape(), plan.fit->vertical.taps, std::move(make));
     make = filtered_rows(*plan.fit, chain_.back(), plan.channels());
   }

@@ -20,7 +20,7 @@ class CodeRows {
   const void* const* read(int y) { return read(y, false); }
   // The same, but as indices into the plan's light tables: see CodeStage::final_codes.
   const void* const* read_for_light(int y) { return read(y, true); }
-  // On the direct path, the codes that the lit mirrors of a row show, from the left.
+  // On the direct path, the bytes of those that the lit mirrors of a row show, from the left.
   const u8* const* read_lit(int y);
   // What to prefetch while working on this channel of row y: about a third of the next row.
   Address upcoming(int y, int channel) const;
@@ -48,6 +48,7 @@ class CodeRows {
   Rows<i16> chroma_;
   Rows<int> wide_chroma_;
   Rows<u16> adjusted_;  // R, G, B and a row of scratch
+  std::vector<CodeStage::ChangeRow> stages_;
   const u8* last_in_memory_[3] = {};
   const void* codes_[3] = {};
   const u8* lit_codes_[3] = {};

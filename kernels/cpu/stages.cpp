@@ -44,8 +44,8 @@ class ToneMapStage : public CodeStage {
             {{gamut[0], gamut[1]}, {gamut[2], gamut[3]}, {gamut[4], gamut[5]}}};
   }
 
-  void apply(const Plane*, int, u16* const* codes) const override {
-    kernels_.tone_map(map_, count_, codes);
+  ChangeRow rows(const Plane*) const override {
+    return [this](int, u16* const* codes) { kernels_.tone_map(map_, count_, codes); };
   }
 
  private:
@@ -69,11 +69,13 @@ class OverBlackStage : public CodeStage {
   }
 
   // The row after the colors is scratch.
-  void apply(const Plane* planes, int y, u16* const* codes) const override {
-    std::fill_n(codes[3] + shape_.columns, kBlock, 0);
-    widen(planes[plane_].row(y), {depth_, 0}, shape_.columns, codes[3]);
-    kernels_.over_black(scales_.data(), codes[3], shape_.channels, whole_blocks(shape_.columns),
-                        codes);
+  ChangeRow rows(const Plane* planes) const override {
+    return [this, planes](int y, u16* const* codes) {
+      std::fill_n(codes[3] + shape_.columns, kBlock, 0);
+      kernels_.widen(planes[plane_].row(y), {depth_, 0}, shape_.columns, codes[3]);
+      kernels_.over_black(scales_.data(), codes[3], shape_.channels, whole_blocks(shape_.columns),
+                          codes);
+    };
   }
 
  private:
@@ -81,6 +83,64 @@ class OverBlackStage : public CodeStage {
   const ImageShape shape_;
   const int plane_, depth_;
   const std::vector<u64> scales_;
+};
+
+// One thread's use of a gain map. It keeps the two rows of the map that it was last between.
+class GainRows {
+ public:
+  GainRows(const RowKernels& kernels, Plane map, int map_rows, ImageShape shape, int depth)
+      : kernels_(kernels),
+        map_(map),
+        map_rows_(map_rows),
+        shape_(shape),
+        depth_(depth),
+        gains_(6, shape.columns),
+        mild_(9, shape.columns) {}
+
+  void operator()(int y, u16* const* codes) {
+    const GainTaps taps = gain_taps(y, shape_.rows, map_rows_);
+    if (taps.upper != upper_) take(taps);
+    const int count = whole_blocks(shape_.columns);
+    for (int color = 0; color < 3; ++color) {
+      if (are_mild_[color])
+        kernels_.apply_mild_gains({mild_[color], mild_[3 + color], mild_[6 + color]}, taps.weight,
+                                  count, codes[color]);
+      else
+        kernels_.apply_gains(gains_[color], gains_[3 + color], taps.weight, depth_, count,
+                             codes[color]);
+    }
+  }
+
+ private:
+  void take(GainTaps taps) {
+    upper_ = taps.upper;
+    for (int color = 0, columns = shape_.columns; color < 3; ++color) {
+      const int* upper = reinterpret_cast<const int*>(map_.row(color * map_rows_ + taps.upper));
+      const int* lower = reinterpret_cast<const int*>(map_.row(color * map_rows_ + taps.lower));
+      i16 *wholes = mild_[color], *fractions = mild_[3 + color], *rises = mild_[6 + color];
+      int misfits = depth_ != 8;
+      for (int x = 0; x < columns; ++x) {
+        const int base = upper[x] - kMildGainBias, rise = lower[x] - upper[x];
+        wholes[x] = i16(base >> 16), fractions[x] = i16(base), rises[x] = i16(rise);
+        misfits |= (upper[x] >= kMildGains) | (rise != i16(rise));
+      }
+      are_mild_[color] = !misfits;
+      if (!misfits) continue;
+      // Kernels read whole blocks, and what follows a row of the map could overflow their sums.
+      std::copy_n(upper, columns, gains_[color]);
+      std::copy_n(lower, columns, gains_[3 + color]);
+    }
+  }
+
+  const RowKernels& kernels_;
+  const Plane map_;
+  const int map_rows_;
+  const ImageShape shape_;
+  const int depth_;
+  int upper_ = -1;
+  Rows<int> gains_;
+  Rows<i16> mild_;
+  bool are_mild_[3] = {};
 };
 
 class ApplyGainsStage : public CodeStage {
@@ -96,21 +156,8 @@ class ApplyGainsStage : public CodeStage {
     plane_shape = {3 * gain_rows_, shape.columns * int(sizeof(int))};
   }
 
-  // Gains are read only within their rows, since what follows them could overflow the arithmetic.
-  void apply(const Plane* planes, int y, u16* const* codes) const override {
-    const GainTaps taps = gain_taps(y, shape_.rows, gain_rows_);
-    const int whole = shape_.columns / kBlock * kBlock, rest = shape_.columns - whole;
-    for (int color = 0; color < 3; ++color) {
-      const auto gains = [&](int row) {
-        return reinterpret_cast<const int*>(planes[plane_].row(color * gain_rows_ + row));
-      };
-      kernels_.apply_gains(gains(taps.upper), gains(taps.lower), taps.weight, depth_, whole,
-                           codes[color]);
-      int upper[kBlock] = {}, lower[kBlock] = {};
-      std::copy_n(gains(taps.upper) + whole, rest, upper);
-      std::copy_n(gains(taps.lower) + whole, rest, lower);
-      kernels_.apply_gains(upper, lower, taps.weight, depth_, kBlock, codes[color] + whole);
-    }
+  ChangeRow rows(const Plane* planes) const override {
+    return GainRows(kernels_, planes[plane_], gain_rows_, shape_, depth_);
   }
 
  private:
@@ -275,15 +322,6 @@ std::unique_ptr<LightStage> make_light_stage(const RowKernels& kernels, const Pl
   if (kind == "warp") return std::make_unique<WarpStage>(kernels, tables, shape);
   require_of_plan(kind == "diffuse_errors", "no stage on light is called " + kind);
   return std::make_unique<DiffuseErrorsStage>(kernels, tables, shape);
-}
-
-void widen(const void* samples, SampleFormat format, int count, u16* codes) {
-  if (format.depth == 8) {
-    std::copy_n(static_cast<const u8*>(samples), count, codes);
-    return;
-  }
-  const u16 *words = static_cast<const u16*>(samples), largest = u16((1 << format.depth) - 1);
-  for (int x = 0; x < count; ++x) codes[x] = u16(words[x] >> format.shift) & largest;
 }
 
 LightRows::LightRows(ImageShape shape, int window_rows, MakeRow make)

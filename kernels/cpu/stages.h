@@ -32,11 +32,13 @@ class LightRows {
   using MakeRow = std::function<void(int y, i16* const* channels)>;
   LightRows(ImageShape shape, int window_rows, MakeRow make);
 
-  const i16* operator()(int y, int channel) {
+  // A row's channels are `stride` apart.
+  i16* operator()(int y, int channel) {
     const int slot = y & slot_mask_;
     if (slot_rows_[slot] != y) fill(y, slot);
     return light_[slot * channels_ + channel];
   }
+  std::ptrdiff_t stride() const { return light_.stride(); }
 
   void make(RowRange rows) {
     for (int y = rows.first; y < rows.end; ++y) (*this)(y, 0);
@@ -56,12 +58,14 @@ class LightRows {
 
 // Works in place on 16-bit codes, before gamma.
 struct CodeStage {
+  using ChangeRow = std::function<void(int y, u16* const* codes)>;
   virtual ~CodeStage() = default;
-  virtual void apply(const Plane* planes, int y, u16* const* codes) const = 0;
+  // For one thread's pass over the picture with these planes.
+  virtual ChangeRow rows(const Plane* planes) const = 0;
 
   // Of the plane that it adds to the picture's, if any.
   PlaneShape plane_shape = {};
-  // If not empty, `apply` leaves indices into this, which has a spare last entry. That lets the
+  // If not empty, the stage leaves indices into this, which has a spare last entry. That lets the
   // plan fold the last stage's lookup into its light tables.
   std::vector<u16> final_codes;
 };
@@ -81,8 +85,5 @@ std::unique_ptr<CodeStage> make_code_stage(const RowKernels& kernels, const Plan
                                            ImageShape shape, int depth, int plane);
 std::unique_ptr<LightStage> make_light_stage(const RowKernels& kernels, const PlanPart& tables,
                                              ImageShape shape);
-
-// Copies samples of either size as plain 16-bit codes.
-void widen(const void* samples, SampleFormat format, int count, u16* codes);
 
 }  // namespace dmd

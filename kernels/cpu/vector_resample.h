@@ -1,4 +1,5 @@
-// The resampling kernels, over the same vector layer and under the same rules as vector_rows.h.
+// The kernels that resample, the solver's among them, over the same vector layer and under the same
+// rules as vector_rows.h.
 //
 // Up to four pairs of taps are unrolled, which keeps rows and weights in registers. A kPairs of 0
 // stands for any number.
@@ -8,17 +9,24 @@
 
 namespace dmd {
 
+// From signed words to unsigned ones in the same order, or back.
+template <class V>
+typename V::Vec flip_top_bit(typename V::Vec words) {
+  return V::add(words, V::splat(kLightMiddle));
+}
+
 template <class V>
 struct VectorResample {
   using Vec = typename V::Vec;
   static constexpr int kWords = sizeof(Vec) / 2, kInts = sizeof(Vec) / 4;
 
   template <int kPairs>
-  static void vertical_unrolled(const VerticalTaps& taps, int count, i16* out) {
+  static void vertical_unrolled(const VerticalTaps& taps, std::ptrdiff_t offset, int count,
+                                i16* out) {
     const Vec bias = V::splat_int(u32(taps.bias)), ceiling = V::splat(taps.ceiling - kLightMiddle);
     const i16* rows[2 * kPairs];
     Vec weights[kPairs];
-    for (int row = 0; row < 2 * kPairs; ++row) rows[row] = taps.rows[row];
+    for (int row = 0; row < 2 * kPairs; ++row) rows[row] = taps.rows[row] + offset;
     for (int pair = 0; pair < kPairs; ++pair) weights[pair] = V::splat_int(taps.weights[pair]);
     for (std::ptrdiff_t start = 0; start < count; start += 2 * kWords) {
       for (int part = 0; part < 2; ++part) {
@@ -32,13 +40,14 @@ struct VectorResample {
     }
   }
 
-  static void vertical_any(const VerticalTaps& shared_taps, int count, i16* out) {
+  static void vertical_any(const VerticalTaps& shared_taps, std::ptrdiff_t offset, int count,
+                           i16* out) {
     const VerticalTaps taps = shared_taps;  // A copy, which the stores below cannot alias.
     const Vec bias = V::splat_int(u32(taps.bias)), ceiling = V::splat(taps.ceiling - kLightMiddle);
-    for (int x = 0; x < count; x += 2 * kWords) {
+    for (int x = 0; x < count; x += 2 * kWords, offset += 2 * kWords) {
       Vec sums[4] = {bias, bias, bias, bias};
       for (int pair = 0; pair < taps.pairs; ++pair) {
-        const i16 *first = taps.rows[2 * pair] + x, *second = taps.rows[2 * pair + 1] + x;
+        const i16 *first = taps.rows[2 * pair] + offset, *second = taps.rows[2 * pair + 1] + offset;
         const Vec weights = V::splat_int(taps.weights[pair]);
         V::add_row_taps(sums[0], sums[1], V::load(first), V::load(second), weights);
         V::add_row_taps(sums[2], sums[3], V::load(first + kWords), V::load(second + kWords),
@@ -49,73 +58,180 @@ struct VectorResample {
     }
   }
 
-  static void vertical(const VerticalTaps& taps, int count, i16* out) {
+  static void vertical(const VerticalTaps& taps, std::ptrdiff_t offset, int count, i16* out) {
     static constexpr decltype(&vertical_any) kByPairs[] = {
         vertical_any, vertical_unrolled<1>, vertical_unrolled<2>, vertical_unrolled<3>,
         vertical_unrolled<4>};
-    kByPairs[taps.pairs <= 4 ? taps.pairs : 0](taps, count, out);
+    kByPairs[taps.pairs <= 4 ? taps.pairs : 0](taps, offset, count, out);
   }
 
-  template <int kChannels, Reach kReach, int kPairs, int kPairsPerWindow>
-  static void horizontal_within(const HorizontalTaps& shared_taps, const i16* const* in, int count,
-                                i16* const* out) {
-    constexpr int kGroups = kInts / V::kShuffle.group_outputs;
-    const HorizontalTaps taps = shared_taps;
-    const int pairs = kPairs ? kPairs : taps.pairs;
-    const Vec ceiling = V::splat(taps.ceiling - kLightMiddle);
-    const Vec one_pair_on = V::splat_int(2 * V::kShuffle.control_step);
-    const i16* rows[kChannels];
-    i16* outs[kChannels];
-    for (int channel = 0; channel < kChannels; ++channel)
-      rows[channel] = in[channel], outs[channel] = out[channel];
-    for (std::ptrdiff_t x = 0, group = 0; x < count; x += kWords, group += 2 * kGroups) {
-      // Read once for all channels, since the compiler must assume that stores change them.
-      const u32* stored_weights = taps.weights + x * pairs;
-      Vec weights[kPairs ? 2 * kPairs : 1];
-      int bases[2 * kGroups];
-      for (int at = 0; at < 2 * kPairs; ++at) weights[at] = V::load(stored_weights + at * kInts);
-      for (int at = 0; at < 2 * kGroups; ++at) bases[at] = taps.bases[group + at];
-      const Vec controls[2] = {V::load(taps.controls + x), V::load(taps.controls + x + kInts)};
+  // A copy, which stores cannot alias.
+  template <class Light, int kChannels>
+  struct Pointers {
+    Light* of[kChannels];
+    explicit Pointers(Light* const* shared) {
+      for (int channel = 0; channel < kChannels; ++channel) of[channel] = shared[channel];
+    }
+  };
 
+  // Goes across rows, a run at a time, if their taps are of this kind.
+  template <Reach kReach, int kPairs, int kPairsPerWindow = 1, bool kSharesWindow = false>
+  struct Across {
+    static constexpr int kGroups = kInts / V::kShuffle.group_outputs;
+
+    static bool fits(const HorizontalTaps& taps) {
+      return taps.reach == kReach && (!kPairs || taps.pairs == kPairs) &&
+             taps.pairs_per_window >= kPairsPerWindow &&
+             (taps.vectors_share_window || !kSharesWindow);
+    }
+
+    // The light is not yet held to the ceiling.
+    template <int kChannels>
+    static DMD_INLINE void run(const HorizontalTaps& taps, const i16* const (&in)[kChannels],
+                               std::ptrdiff_t number, Vec (&light)[kChannels]) {
+      const int pairs = kPairs ? kPairs : taps.pairs, *run = taps.runs + number * (2 + 2 * kGroups);
+      const u32 *biases = taps.tables + run[0], *controls = taps.tables + run[1];
+      const auto sums_of = [&](int half, int channel) {
+        const u32* weights = controls + kWords + half * pairs * kInts;
+        const int* bases = run + 2 + (kSharesWindow ? 0 : half * kGroups);
+        const Vec control = V::load(controls + half * kInts);
+        const Vec next_control = V::add(control, V::splat_int(2 * V::kShuffle.control_step));
+        Vec sums = V::load(biases + half * kInts);
+        for (int pair = 0; pair < pairs; ++pair) {
+          const int later = pair % kPairsPerWindow;
+          const Vec picked = V::template pick_pairs<kReach>(in[channel] + 2 * (pair - later), bases,
+                                                            later ? next_control : control);
+          sums = V::add_pair_taps(sums, picked, V::load(weights + pair * kInts));
+        }
+        return sums;
+      };
+      // One vector's taps at a time fit the registers.
+      for (int channel = 0; channel < kChannels; ++channel) light[channel] = sums_of(0, channel);
+      for (int channel = 0; channel < kChannels; ++channel)
+        light[channel] = V::finish_pair_taps(light[channel], sums_of(1, channel));
+    }
+  };
+
+  struct AcrossAnyTaps {
+    template <class... Arguments>
+    static void run(const HorizontalTaps& taps, Arguments&&... arguments) {
+      if (taps.reach == Reach::kOneVector)
+        Across<Reach::kOneVector, 0>::run(taps, arguments...);
+      else if (taps.reach == Reach::kTwoVectors)
+        Across<Reach::kTwoVectors, 0>::run(taps, arguments...);
+      else
+        Across<Reach::kAnywhere, 0>::run(taps, arguments...);
+    }
+  };
+
+  // What the solver's taps come to where a mirror is about 1.4 pixels of the screen.
+  using ToScreen = Across<Reach::kOneVector, 1, 1, true>;
+  using ToMirrors = Across<Reach::kOneVector, 2, 2>;
+
+  template <class Kind, int kChannels>
+  static void horizontal_by(const HorizontalRows& rows, int count, i16* const* shared_out) {
+    const HorizontalTaps taps = *rows.taps;
+    const Pointers<const i16, kChannels> in(rows.in);
+    const Pointers<i16, kChannels> out(shared_out);
+    const Vec ceiling = V::splat(taps.ceiling - kLightMiddle);
+    for (std::ptrdiff_t x = 0, number = 0; x < count; x += kWords, ++number) {
+      Vec light[kChannels];
+      Kind::run(taps, in.of, number, light);
+      for (int channel = 0; channel < kChannels; ++channel)
+        V::store(out.of[channel] + x, V::minimum(light[channel], ceiling));
+    }
+  }
+
+  template <class First, class... Others>
+  static auto horizontal_for(const HorizontalTaps& taps, int channels) {
+    if constexpr (sizeof...(Others) > 0)
+      if (!First::fits(taps)) return horizontal_for<Others...>(taps, channels);
+    return channels == 3 ? &horizontal_by<First, 3> : &horizontal_by<First, 1>;
+  }
+
+  static void horizontal(const HorizontalRows& rows, int channels, int count, i16* const* out) {
+    constexpr Reach kOne = Reach::kOneVector, kTwo = Reach::kTwoVectors;
+    horizontal_for<Across<kOne, 4, 2>, ToScreen, Across<kOne, 1>, ToMirrors, Across<kOne, 2>,
+                   Across<kOne, 3>, Across<kOne, 0>, Across<kTwo, 1>, Across<kTwo, 2, 2>,
+                   Across<kTwo, 2>, Across<kTwo, 3>, Across<kTwo, 4, 2>, Across<kTwo, 0>,
+                   Across<Reach::kAnywhere, 0>>(*rows.taps, channels)(rows, count, out);
+  }
+
+  template <class Kind, int kChannels>
+  static void screen_errors_by(const ErrorRows& rows, int count) {
+    const HorizontalTaps taps[2] = {*rows.subframes[0].taps, *rows.subframes[1].taps};
+    const Pointers<const i16, kChannels> firsts(rows.subframes[0].in),
+        seconds(rows.subframes[1].in);
+    const Pointers<const i16, kChannels> target(rows.target);
+    const Pointers<i16, kChannels> out(rows.out);
+    for (std::ptrdiff_t x = 0, number = 0; x < count; x += kWords, ++number) {
+      Vec first[kChannels], second[kChannels];
+      Kind::run(taps[0], firsts.of, number, first);
+      Kind::run(taps[1], seconds.of, number, second);
       for (int channel = 0; channel < kChannels; ++channel) {
-        const auto sums_of = [&](int half) {
-          Vec sums = V::load(taps.biases + x + half * kInts);
-          for (int pair = 0; pair < pairs; ++pair) {
-            const int later = pair % kPairsPerWindow, at = half * pairs + pair;
-            const Vec light = V::template pick_pairs<kReach>(
-                rows[channel] + 2 * (pair - later), bases + half * kGroups,
-                later ? V::add(controls[half], one_pair_on) : controls[half]);
-            sums = V::add_pair_taps(sums, light,
-                                    kPairs ? weights[at] : V::load(stored_weights + at * kInts));
-          }
-          return sums;
-        };
-        V::store(outs[channel] + x,
-                 V::minimum(V::finish_pair_taps(sums_of(0), sums_of(1)), ceiling));
+        const Vec shown = flip_top_bit<V>(
+            V::average_unsigned(flip_top_bit<V>(first[channel]), flip_top_bit<V>(second[channel])));
+        V::store(out.of[channel] + x,
+                 V::subtract_saturating(V::load(target.of[channel] + x), shown));
       }
     }
   }
 
-  template <int kChannels, Reach kReach>
-  static auto horizontal_for(const HorizontalTaps& taps) {
-    const bool shared = taps.pairs_per_window == 2;
-    if (taps.pairs == 1) return &horizontal_within<kChannels, kReach, 1, 1>;
-    if (taps.pairs == 2 && shared) return &horizontal_within<kChannels, kReach, 2, 2>;
-    if (taps.pairs == 2) return &horizontal_within<kChannels, kReach, 2, 1>;
-    if (taps.pairs == 3) return &horizontal_within<kChannels, kReach, 3, 1>;
-    if (taps.pairs == 4 && shared) return &horizontal_within<kChannels, kReach, 4, 2>;
-    return &horizontal_within<kChannels, kReach, 0, 1>;
+  template <class Kind>
+  static auto screen_errors_for(int channels) {
+    return channels == 3 ? &screen_errors_by<Kind, 3> : &screen_errors_by<Kind, 1>;
   }
 
-  template <int kChannels>
-  static void horizontal(const HorizontalTaps& taps, const i16* const* in, int count,
-                         i16* const* out) {
-    if (taps.reach == Reach::kOneVector)
-      horizontal_for<kChannels, Reach::kOneVector>(taps)(taps, in, count, out);
-    else if (taps.reach == Reach::kTwoVectors)
-      horizontal_for<kChannels, Reach::kTwoVectors>(taps)(taps, in, count, out);
-    else
-      horizontal_within<kChannels, Reach::kAnywhere, 0, 1>(taps, in, count, out);
+  static void screen_errors(const ErrorRows& rows, int channels, int count) {
+    const bool is_usual =
+        ToScreen::fits(*rows.subframes[0].taps) && ToScreen::fits(*rows.subframes[1].taps);
+    (is_usual ? screen_errors_for<ToScreen>(channels) : screen_errors_for<AcrossAnyTaps>(channels))(
+        rows, count);
+  }
+
+  template <class Kind, int kChannels, bool kHasMomentum>
+  static void descend_by(const DescentRows& rows, int count) {
+    const HorizontalTaps taps = *rows.gradient.taps;
+    const Pointers<const i16, kChannels> in(rows.gradient.in);
+    const Pointers<i16, kChannels> lookaheads(rows.lookahead), lights(rows.light);
+    const SolverStep step = rows.step;
+    const Vec ceiling = V::splat(rows.white - kLightMiddle);
+    for (std::ptrdiff_t x = 0, number = 0; x < count; x += kWords, ++number) {
+      Vec gradient[kChannels];
+      Kind::run(taps, in.of, number, gradient);
+      for (int channel = 0; channel < kChannels; ++channel) {
+        Vec change = gradient[channel];
+        if constexpr (!kHasMomentum) {
+          change = V::minimum(V::maximum(change, V::splat(-step.largest_gradient - 1)),
+                              V::splat(step.largest_gradient));
+          change = V::add(V::multiply(change, V::splat(step.whole_size)),
+                          V::multiply_q15(change, V::splat(step.fraction_size)));
+        }
+        i16* lookahead = lookaheads.of[channel] + x;
+        Vec after = V::minimum(V::add_saturating(V::load(lookahead), change), ceiling);
+        if constexpr (kHasMomentum) {
+          i16* light = lights.of[channel] + x;
+          const Vec moved = V::subtract_saturating(after, V::load(light));
+          V::store(light, after);
+          const Vec push = V::multiply_q15(moved, V::splat(step.momentum));
+          after = V::minimum(V::add_saturating(after, push), ceiling);
+        }
+        V::store(lookahead, after);
+      }
+    }
+  }
+
+  template <class Kind>
+  static auto descend_for(int channels, bool has_momentum) {
+    if (channels == 3)
+      return has_momentum ? &descend_by<Kind, 3, true> : &descend_by<Kind, 3, false>;
+    return has_momentum ? &descend_by<Kind, 1, true> : &descend_by<Kind, 1, false>;
+  }
+
+  static void descend(const DescentRows& rows, int channels, int count) {
+    const bool is_usual = ToMirrors::fits(*rows.gradient.taps), has_momentum = rows.light[0];
+    (is_usual ? descend_for<ToMirrors>(channels, has_momentum)
+              : descend_for<AcrossAnyTaps>(channels, has_momentum))(rows, count);
   }
 };
 

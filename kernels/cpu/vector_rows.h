@@ -4,31 +4,15 @@
 // a copy built for AVX-512 could end up serving a processor without it.
 #pragma once
 
-#ifdef _MSC_VER
-#include <intrin.h>
-#endif
-
-#include "rows.h"
+#include "vector_planes.h"
 #include "vector_resample.h"
 
 namespace dmd {
 
-// Prefetches into the second-level cache, which can have more lines in flight than the first.
-static inline void prefetch(Address address) {
-#if defined(__GNUC__)
-  __builtin_prefetch(reinterpret_cast<const void*>(address), 0, 2);
-#elif defined(_M_X64)
-  _mm_prefetch(reinterpret_cast<const char*>(address), _MM_HINT_T1);
-#else
-  __prefetch(reinterpret_cast<const void*>(address));
-#endif
-}
-
 template <class V>
 struct VectorRows {
   using Vec = typename V::Vec;
-  static constexpr int kBytes = sizeof(Vec), kWords = kBytes / 2, kInts = kBytes / 4;
-  static constexpr int kAheadBytes = 256;  // How far ahead a plane is fetched: about a row.
+  static constexpr int kBytes = sizeof(Vec), kWords = kBytes / 2;
 
   static void split_rgb8(const u8* packed, int count, u8* const rgb[3]) {
     u8 *red = rgb[0], *green = rgb[1], *blue = rgb[2];
@@ -145,6 +129,28 @@ struct VectorRows {
                                                                                     rgb);
   }
 
+  static void apply_mild_gains(const MildGainRow& shared_gains, int weight, int count, u16* codes) {
+    const MildGainRow gains = shared_gains;
+    for (std::ptrdiff_t x = 0; x < count; x += kWords) {
+      // The multiplication takes a fall for a rise of 65536 more. `step` is 32768 too high, and the
+      // average adds 1 to find the carry: those two make the bias.
+      const Vec rise = V::load(gains.rises + x), base = V::load(gains.fractions + x);
+      const Vec excess = V::bit_and(V::shift_right_signed(rise, 15), V::splat(-weight));
+      const Vec step = flip_top_bit<V>(V::add(V::multiply_high(rise, V::splat(weight)), excess));
+      const Vec carry = V::shift_right(V::average_unsigned(base, step), 15);
+      const Vec whole = V::add(V::load(gains.wholes + x), carry);
+      const Vec fraction = V::add(V::add(base, step), V::splat(1));
+
+      const Vec code = V::load(codes + x), widening = V::splat(257),
+                wide = V::multiply(code, widening);
+      const Vec of_whole =
+          V::multiply(V::minimum(V::multiply(code, whole), V::splat(255)), widening);
+      const Vec of_fraction =
+          V::add(V::multiply_high(wide, fraction), V::shift_right(V::multiply(wide, fraction), 15));
+      V::store(codes + x, V::add_saturating_unsigned(of_whole, of_fraction));
+    }
+  }
+
   template <class Lookup>
   static void look_up_bytes_with(const ByteTable& table, const u8* codes, int count, u8* out,
                                  Address upcoming) {
@@ -184,63 +190,21 @@ struct VectorRows {
 
   static void look_up_deep(const i16* table, const u16* codes, SampleFormat format, int count,
                            i16* out) {
-    for (int x = 0; x < count; x += kWords)
-      V::store(out + x, codes_of<u16>(V::load(codes + x), format));
-    for (int x = 0; x < count; x += kWords)
-      V::store(out + x, V::gather_words(table, reinterpret_cast<const u16*>(out + x)));
+    if (format.depth < 16) {
+      for (int x = 0; x < count; x += kWords)
+        V::store(out + x, codes_of<u16>(V::load(codes + x), format));
+      codes = reinterpret_cast<const u16*>(out);
+    }
+    for (int x = 0; x < count; x += kWords) V::store(out + x, V::gather_words(table, codes + x));
   }
-
-  static Vec flip_top_bit(Vec light) { return V::add(light, V::splat(kLightMiddle)); }
 
   static void luminance(const i16* const rgb[3], int white, int count, i16* out) {
     for (int x = 0; x < count; x += kWords) {
       const Vec sum = V::add_saturating_unsigned(
           V::add_saturating_unsigned(V::load(rgb[0] + x), V::load(rgb[1] + x)),
           V::load(rgb[2] + x));
-      V::store(out + x, V::minimum(flip_top_bit(sum), V::splat(white - kLightMiddle)));
+      V::store(out + x, V::minimum(flip_top_bit<V>(sum), V::splat(white - kLightMiddle)));
     }
-  }
-
-  static void screen_error(const i16* target, const i16* first, const i16* second, int count,
-                           i16* out) {
-    for (int x = 0; x < count; x += kWords) {
-      const Vec shown = flip_top_bit(
-          V::average_unsigned(flip_top_bit(V::load(first + x)), flip_top_bit(V::load(second + x))));
-      V::store(out + x, V::subtract_saturating(V::load(target + x), shown));
-    }
-  }
-
-  // `best` has momentum and `good` has step sizes, so each gets a loop without the other's work.
-  template <bool kScales, bool kPushes>
-  static void descend_with(const DescentRows& shared_rows, SolverStep step, int white, int count,
-                           i16* light, i16* lookahead) {
-    const DescentRows rows = shared_rows;
-    const Vec ceiling = V::splat(white - kLightMiddle);
-    for (std::ptrdiff_t x = 0; x < count; x += kWords) {
-      Vec change = V::load(rows.gradient + x);
-      if constexpr (kScales) {
-        change = V::minimum(V::maximum(change, V::splat(-step.largest_gradient - 1)),
-                            V::splat(step.largest_gradient));
-        change = V::add(V::multiply(change, V::splat(step.whole_size)),
-                        V::multiply_q15(change, V::splat(step.fraction_size)));
-      }
-      const Vec after = V::minimum(V::add_saturating(V::load(rows.lookahead + x), change), ceiling);
-      V::store(light + x, after);
-      if constexpr (kPushes) {
-        const Vec push = V::multiply_q15(V::subtract_saturating(after, V::load(rows.light + x)),
-                                         V::splat(step.momentum));
-        V::store(lookahead + x, V::minimum(V::add_saturating(after, push), ceiling));
-      }
-    }
-  }
-
-  static void descend(const DescentRows& rows, SolverStep step, int white, int count, i16* light,
-                      i16* lookahead) {
-    const bool scales = step.whole_size != 1 || step.fraction_size != 0;
-    const auto loop = light == lookahead ? descend_with<true, false>
-                      : scales           ? descend_with<true, true>
-                                         : descend_with<false, true>;
-    loop(rows, step, white, count, light, lookahead);
   }
 
   static void quantize(const i16* light, const u16 thresholds[kDitherSide], int phase, int bits,
@@ -248,7 +212,7 @@ struct VectorRows {
     Vec offsets[kBlock / kWords];
     for (int part = 0; part < kBlock / kWords; ++part) {
       const Vec threshold = V::add(V::load(thresholds + part * kWords), V::splat(phase));
-      offsets[part] = flip_top_bit(V::shift_right(threshold, bits));
+      offsets[part] = flip_top_bit<V>(V::shift_right(threshold, bits));
     }
     for (int start = 0; start < count; start += kBlock) {
       for (int part = 0; part < kBlock / kWords; part += 2) {
@@ -265,86 +229,6 @@ struct VectorRows {
         V::store(high + x, V::narrow(V::shift_right(first, 8), V::shift_right(second, 8)));
       }
     }
-  }
-
-  // Calls visit(x, first plane's bytes) for each block. Eight blocks fill a cache line of each
-  // plane, so each of them fetches ahead for one plane.
-  template <class Byte, class Visit>
-  static void for_each_block(int count, Byte* planes, std::size_t plane_bytes, int bits,
-                             Visit visit) {
-    for (int x = 0; x < count; x += kBlock, planes += kBlock / 8) {
-      const Address at = reinterpret_cast<Address>(planes), bit = at / 8 % 8;
-      if (bits == 8 || bit < Address(bits)) prefetch(at + bit * plane_bytes + kAheadBytes);
-      visit(x, planes);
-    }
-  }
-
-  template <int kBits>
-  static void slice_bits(const u8* levels, int any_bits, int count, u8* planes,
-                         std::size_t plane_bytes) {
-    const int bits = kBits ? kBits : any_bits;
-    for_each_block(count, planes, plane_bytes, bits, [=](int x, u8* out) {
-      V::slice_block(levels + x, kBits ? kBits : bits, out, plane_bytes);
-    });
-  }
-
-  template <class Lookup>
-  static u64 slice_codes_with(const ByteTable& table, const u8* codes, int count, u8* planes,
-                              std::size_t plane_bytes, Address upcoming) {
-    const Lookup look_up(table);
-    Vec sums = V::splat(0);
-    for_each_block(count, planes, plane_bytes, 8, [&](int x, u8* out) {
-      prefetch(upcoming + x);
-      alignas(64) u8 levels[kBlock];
-      for (int part = 0; part < kBlock; part += kBytes) {
-        const Vec own = look_up(V::load(codes + x + part));
-        sums = V::add_byte_sums(sums, own);
-        V::store(levels + part, own);
-      }
-      V::slice_block(levels, 8, out, plane_bytes);
-    });
-    return total_of(sums);
-  }
-
-  static u64 slice_codes(const ByteTable& table, const u8* codes, int count, u8* planes,
-                         std::size_t plane_bytes, Address upcoming) {
-    if constexpr (V::kUsesFits)
-      if (table.fit.exact)
-        return slice_codes_with<typename V::FittedByteLookup>(table, codes, count, planes,
-                                                              plane_bytes, upcoming);
-    return slice_codes_with<typename V::ByteLookup>(table, codes, count, planes, plane_bytes,
-                                                    upcoming);
-  }
-
-  static u64 sum_bytes(const u8* levels, int count) {
-    Vec sums = V::splat(0);
-    for (std::ptrdiff_t x = 0; x < count; x += kBlock)
-      for (int part = 0; part < kBlock; part += kBytes)
-        sums = V::add_byte_sums(sums, V::load(levels + x + part));
-    return total_of(sums);
-  }
-
-  static u64 total_of(Vec sums) {
-    u32 parts[kInts], total = 0;
-    V::store(parts, sums);
-    for (const u32 part : parts) total += part;
-    return total;
-  }
-
-  static void slice(const u8* levels, int bits, int count, u8* planes, std::size_t plane_bytes) {
-    const auto unrolled = bits == 8 ? slice_bits<8> : bits == 2 ? slice_bits<2> : slice_bits<0>;
-    unrolled(levels, bits, count, planes, plane_bytes);
-  }
-
-  static void unslice(const u8* planes, std::size_t plane_bytes, int bits, int count, u8* levels) {
-    for_each_block(count, planes, plane_bytes, bits, [=](int x, const u8* in) {
-      for (int part = 0; part < kBlock; part += kBytes) {
-        Vec sum = V::splat(0);
-        for (int bit = bits - 1; bit >= 0; --bit)
-          sum = V::bit_or(V::add(sum, sum), V::load_bits(in + bit * plane_bytes + part / 8));
-        V::store(levels + x + part, sum);
-      }
-    });
   }
 
   static void add_bytes(const u8* levels, int count, u16* partial, Address upcoming) {
@@ -400,21 +284,21 @@ struct VectorRows {
     rows.blend_chroma_pairs16 = blend_chroma_pairs<u16>;
     rows.yuv_to_rgb8 = yuv_to_rgb<u8>;
     rows.yuv_to_rgb16 = yuv_to_rgb<u16>;
+    rows.apply_mild_gains = apply_mild_gains;
     rows.arrange_table = V::arrange_table;
     rows.look_up_bytes = look_up_bytes;
     rows.look_up_words = look_up_words;
     if constexpr (V::kGathers) rows.look_up_deep = look_up_deep;
     rows.luminance = luminance;
     rows.resample_vertical = VectorResample<V>::vertical;
-    rows.resample_horizontal1 = VectorResample<V>::template horizontal<1>;
-    rows.resample_horizontal3 = VectorResample<V>::template horizontal<3>;
-    rows.screen_error = screen_error;
-    rows.descend = descend;
+    rows.resample_horizontal = VectorResample<V>::horizontal;
+    rows.screen_errors = VectorResample<V>::screen_errors;
+    rows.descend = VectorResample<V>::descend;
     rows.quantize = quantize;
-    rows.slice = slice;
-    rows.unslice = unslice;
-    rows.sum_bytes = sum_bytes;
-    rows.slice_codes = slice_codes;
+    rows.slice = VectorPlanes<V>::slice;
+    rows.unslice = VectorPlanes<V>::unslice;
+    rows.sum_bytes = VectorPlanes<V>::sum_bytes;
+    rows.slice_codes = VectorPlanes<V>::slice_codes;
     rows.merge_rgb8 = merge_rgb8;
     rows.add_bytes = add_bytes;
     rows.accumulate = accumulate;

@@ -65,12 +65,13 @@ class Plan:
     ) -> list[int]: ...
     def accumulate(
         self,
-        batch: Sequence[tuple[Sequence[NDArray[np.uint8]], int, int]],
+        batch: Sequence[tuple[Sequence[NDArray[np.uint8]], int, int, NDArray[np.uint16] | None]],
         lit_colors: int,
         sums: NDArray[np.uint64],
         extremes: NDArray[np.uint8],
         threads: int,
     ) -> None: ...
+    def settle(self, tally: NDArray[np.uint16], weight: int, sums: NDArray[np.uint64]) -> None: ...
     def read_rgb(
-        self, planes: Sequence[NDArray[np.uint8]], row_step: int, out: NDArray[np.uint8]
+        self, planes: Sequence[NDArray[np.uint8]], step: int, out: NDArray[np.uint8]
     ) -> None: ...

@@ -95,10 +95,10 @@ void yuv_to_rgb(Kernels k, Trial& t) {
   t.run([&] { (k.*kKernel)(row, t.count, rgb); });
 }
 
-// The adjustments work in place, so each call starts from a fresh copy of its 10-bit codes.
+// The adjustments work in place, so each call starts from a fresh copy of its codes.
 struct CodesInPlace {
-  explicit CodesInPlace(Trial& t)
-      : count(t.count), start(t.array<u16>(3 * count, 0, 1023)), rows(three_rows<u16>(t)) {}
+  explicit CodesInPlace(Trial& t, int largest = 1023)
+      : count(t.count), start(t.array<u16>(3 * count, 0, largest)), rows(three_rows<u16>(t)) {}
   u16* const* fresh(int channels) const {
     for (int row = 0; row < channels; ++row) std::copy_n(start + row * count, count, rows[row]);
     return rows.data();
@@ -141,6 +141,22 @@ inline void apply_gains(Kernels k, Trial& t) {
   const int *upper = t.array<int>(t.count, 0, most), *lower = t.array<int>(t.count, 0, most);
   const CodesInPlace codes(t);
   t.run([&] { k.apply_gains(upper, lower, weight, depth, t.count, codes.fresh(1)[0]); });
+}
+
+inline void apply_mild_gains(Kernels k, Trial& t) {
+  const int weight = t.pick({20000, 0, 1, 65535, t.between(0, 65535)});
+  const MildGainRow gains = {t.array<i16>(t.count, 0, t.pick({2, 0, 62})), t.array<i16>(t.count),
+                             t.array<i16>(t.count)};
+  const CodesInPlace codes(t, 255);
+  t.run([&] { k.apply_mild_gains(gains, weight, t.count, codes.fresh(1)[0]); });
+}
+
+inline void widen(Kernels k, Trial& t) {
+  const SampleFormat format = t.pick({1, 0}) ? SampleFormat{8, 0} : sample_format<u16>(t, 16);
+  const int count = t.count - t.pick({0, 1, 37});
+  const u8* samples = t.array<u8>(format.depth == 8 ? count : 2 * count);
+  u16* codes = t.array<u16>(count);
+  t.run([&] { k.widen(samples, format, count, codes); });
 }
 
 inline void reverse_bytes(Kernels k, Trial& t) {
@@ -227,6 +243,24 @@ inline void look_up_deep(Kernels k, Trial& t) {
   t.run([&] { k.look_up_deep(table, codes, format, t.count, out); });
 }
 
+inline void look_up_deep_levels(Kernels k, Trial& t) {
+  const SampleFormat format = sample_format<u16>(t, t.pick({16, 12}));
+  const double gamma = t.pick({22, 22, 10, 24, t.between(3, 40)}) / 10.0,
+               gain = t.pick({10, 10, 3, 25}) / 10.0;
+  const int top = (1 << std::min(8, any_bits(t))) - 1, largest = (1 << format.depth) - 1;
+  std::vector<int> values;
+  u8* plain = t.array<u8>(largest + 1);
+  for (int code = 0; code <= largest; ++code) {
+    const double light = std::min(1.0, gain * std::pow(double(code) / largest, gamma));
+    values.push_back(int((top * light + 0.5) * (1 << kLevelFractionBits)));
+    plain[code] = u8(values.back() >> kLevelFractionBits);
+  }
+  const DeepLevels table = {plain, fit_levels(values, format.depth)};
+  const u16* codes = t.array<u16>(t.count);
+  u8* out = t.array<u8>(t.count);
+  t.run([&] { k.look_up_deep_levels(table, codes, format, t.count, out, Address(codes)); });
+}
+
 inline void luminance(Kernels k, Trial& t) {
   const auto terms = three_rows<u16>(t);
   const i16* const rgb[3] = {reinterpret_cast<i16*>(terms[0]), reinterpret_cast<i16*>(terms[1]),
@@ -237,9 +271,11 @@ inline void luminance(Kernels k, Trial& t) {
 }
 
 // Weights sum to one, or to less as at the edge of a bar, and may be negative as when sharpening.
-inline Axis random_axis(Trial& t, int outputs) {
-  const int taps = t.pick({7, 1, 2, 3, 4, 5, 6, 8, 9, 13});
-  const int step_percent = t.pick({140, 30, 67, 100, 225, 310, 450, 900});
+inline Axis random_axis(Trial& t, int outputs, int usual_taps = 7, int usual_step_percent = 140) {
+  const bool is_usual = t.pick({1, 0, 0});
+  const int taps = is_usual ? usual_taps : t.pick({7, 1, 2, 3, 4, 5, 6, 8, 9, 13});
+  const int step_percent =
+      is_usual ? usual_step_percent : t.pick({140, 30, 67, 100, 225, 310, 450, 900});
   std::vector<int> starts, weights;
   for (int output = 0; output < outputs; ++output) {
     starts.push_back(output * step_percent / 100);
@@ -259,45 +295,65 @@ inline Axis copying_axis(int size) {
   return {size, starts, std::vector<int>(size, 1 << kTapBits)};
 }
 
-// Taps are laid out differently for each variant, so these kernels are reached through a Filter
-// whose other axis only copies.
+// Taps are laid out differently for each variant, so these kernels are reached through a Filter,
+// which is aimed at the first row of some noise.
+struct Filtered {
+  Filtered(Kernels k, Trial& t, Axis down, Axis across, int channels, int white = kLightMax)
+      : filter(k, down, across, t.pick({0, white / 3}), white),
+        input({1, channels, down.inputs, across.inputs}, down.inputs,
+              [&](int, i16* const* out) {
+                for (int channel = 0; channel < channels; ++channel)
+                  std::copy_n(light_row(t, across.inputs, white), across.inputs, out[channel]);
+              }),
+        resampler(filter, channels) {
+    resampler.aim(0, input);
+  }
+  const Filter filter;
+  LightRows input;
+  Resampler resampler;
+};
+
 inline void resample(Kernels k, Trial& t, Axis down, Axis across, int channels) {
-  const int white = white_of(any_bits(t)), padded = whole_blocks(across.inputs) + 2 * kBlock;
-  const Filter filter(k, down, across, t.pick({0, white / 3}), white);
-  std::vector<const i16*> rows;
-  for (int row = 0; row < down.inputs * channels; ++row)
-    rows.push_back(light_row(t, padded, white));
-  Resampler resampler(filter, channels);
-  t.run(
-      [&] { resampler.run(0, [&](int y, int channel) { return rows[y * channels + channel]; }); });
-  for (int channel = 0; channel < channels; ++channel)
-    std::copy_n(resampler.row(channel), t.count, t.array<i16>(t.count));
+  Filtered own(k, t, down, across, channels, white_of(any_bits(t)));
+  const auto out = three_rows<i16>(t);
+  t.run([&] { own.resampler.write(out.data()); });
 }
 
 inline void resample_vertical(Kernels k, Trial& t) {
-  resample(k, t, random_axis(t, 1), copying_axis(t.count), 1);
+  const Axis down = random_axis(t, 1);
+  resample(k, t, down, copying_axis(t.count), t.pick({1, 3}));
 }
 
-template <int kChannels>
-void resample_horizontal(Kernels k, Trial& t) {
-  resample(k, t, copying_axis(1), random_axis(t, t.count), kChannels);
+inline void resample_horizontal(Kernels k, Trial& t) {
+  const Axis across = random_axis(t, t.count);
+  resample(k, t, copying_axis(1), across, t.pick({3, 1}));
 }
 
-inline void screen_error(Kernels k, Trial& t) {
-  const auto rows = three_rows<i16>(t);
-  i16* out = t.array<i16>(t.count);
-  t.run([&] { k.screen_error(rows[0], rows[1], rows[2], t.count, out); });
+inline void screen_errors(Kernels k, Trial& t) {
+  const int channels = t.pick({3, 1});
+  Filtered first(k, t, copying_axis(1), random_axis(t, t.count, 2, 71), channels);
+  Filtered second(k, t, copying_axis(1), random_axis(t, t.count, 2, 71), channels);
+  ErrorRows rows = {};
+  first.resampler.filter_down(rows.subframes[0]);
+  second.resampler.filter_down(rows.subframes[1]);
+  std::copy_n(three_rows<i16>(t).data(), 3, rows.target);
+  std::copy_n(three_rows<i16>(t).data(), 3, rows.out);
+  t.run([&] { k.screen_errors(rows, channels, t.count); });
 }
 
 inline void descend(Kernels k, Trial& t) {
-  const int white = white_of(any_bits(t)), momentum = t.pick({20000, 0, 32767});
+  const int channels = t.pick({3, 1}), white = white_of(any_bits(t)), has_momentum = t.pick({1, 0});
   const int whole = t.pick({1, 1, 2, 6}), fraction = t.pick({0, 0, 9830, 32767});
-  const SolverStep step = {whole, fraction, 32768 / (whole + (fraction > 0)) - 1, momentum};
-  const DescentRows rows = {t.array<i16>(t.count), light_row(t, t.count, white),
-                            light_row(t, t.count, white)};
-  const auto out = three_rows<i16>(t);
-  i16* lookahead = out[momentum ? 1 : t.pick({0, 1})];
-  t.run([&] { k.descend(rows, step, white, t.count, out[0], lookahead); });
+  const SolverStep sized = {whole, fraction, 32768 / (whole + (fraction > 0)) - 1, 0};
+  const SolverStep pushed = {1, 0, 32767, t.pick({20000, 0, 32767})};
+  DescentRows rows = {{}, {}, {}, has_momentum ? pushed : sized, white};
+  Filtered errors(k, t, copying_axis(1), random_axis(t, t.count, 3), channels);
+  errors.resampler.filter_down(rows.gradient);
+  for (int channel = 0; channel < channels; ++channel) {
+    rows.lookahead[channel] = light_row(t, t.count, white);
+    if (has_momentum) rows.light[channel] = light_row(t, t.count, white);
+  }
+  t.run([&] { k.descend(rows, channels, t.count); });
 }
 
 inline void quantize(Kernels k, Trial& t) {
@@ -386,22 +442,24 @@ inline const std::map<std::string, void (*)(Kernels, Trial&)> kByKernel = {
     {"blend_wide_chroma", blend_chroma<u16, int, &RowKernels::blend_wide_chroma>},
     {"blend_wide_chroma_pairs", blend_chroma_pairs<u16, int, &RowKernels::blend_wide_chroma_pairs>},
     {"wide_yuv_to_rgb", yuv_to_rgb<u16, int, &RowKernels::wide_yuv_to_rgb>},
+    {"widen", widen},
     {"tone_map", tone_map},
     {"over_black", over_black},
     {"apply_gains", apply_gains},
+    {"apply_mild_gains", apply_mild_gains},
     {"look_up_bytes", look_up_bytes},
     {"look_up_words", look_up_words},
     {"look_up_deep", look_up_deep},
+    {"look_up_deep_levels", look_up_deep_levels},
     {"luminance", luminance},
     {"resample_vertical", resample_vertical},
-    {"resample_horizontal1", resample_horizontal<1>},
-    {"resample_horizontal3", resample_horizontal<3>},
+    {"resample_horizontal", resample_horizontal},
     {"reverse_bytes", reverse_bytes},
     {"blend", blend},
     {"mix_colors", mix_colors},
     {"warp", warp},
     {"diffuse_errors", diffuse_errors},
-    {"screen_error", screen_error},
+    {"screen_errors", screen_errors},
     {"descend", descend},
     {"quantize", quantize},
     {"slice", slice},

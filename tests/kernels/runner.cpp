@@ -43,17 +43,22 @@ int main(int argument_count, char** arguments) {
       picture.planes[plane] = {memory[plane].data() + extra("top_offsets")[plane],
                                extra("strides")[plane]};
     }
+    const std::size_t sum_count =
+        std::size_t(plan.colors) * plan.rows() * whole_blocks(plan.columns());
+    std::vector<u16> tally(sum_count * (plan.bits > 8 ? 2 : 1));
     std::vector<TimedPicture> batch;
     for (int index = 0; index < 3; ++index) {
       picture.dither_phase = int(extra("phases")[index]);
-      batch.push_back({picture, u32(extra("duty_weights")[index])});
+      batch.push_back(
+          {picture, u32(extra("duty_weights")[index]), index == 1 ? tally.data() : nullptr});
     }
 
     std::vector<u8> planes(plan.frame_bytes());
-    std::vector<u64> sums(std::size_t(plan.colors) * plan.rows() * whole_blocks(plan.columns()));
+    std::vector<u64> sums(sum_count);
     const auto totals = render(plan, batch[0].picture, false, planes.data(), 2);
     std::vector<u8> extremes(batch.size() * plan.subframes() * 2 * plan.plane_bytes());
     accumulate(plan, batch, int(extra("lit_colors")[0]), sums.data(), extremes.data(), 2);
+    settle(plan, tally.data(), u32(batch[1].weight), sums.data());
 
     // Python checks the dwell tracker and the encoder; here they run for the sanitizers.
     const std::size_t bytes = plan.plane_bytes();

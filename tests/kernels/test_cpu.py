@@ -16,7 +16,9 @@ from dmdplanes.render.backends.cpu import CpuBackend, plane_bytes
 from dmdplanes.render.backends.reference import ReferenceBackend, rgb_codes
 from dmdplanes.render.backends.reference_stages import through_stages
 from dmdplanes.render.packing import unslice
+from dmdplanes.render.picture import Layout, Picture, PictureFormat
 from dmdplanes.render.plan import make_plan
+from dmdplanes.render.planner import Planner
 from support.cases import (
     FULL_FRAME_DEVICES,
     GUARD,
@@ -62,6 +64,77 @@ def test_usual_gamma_tables_are_fitted_and_every_table_is_exact(variant, dither)
     usual = product([1, 1.8, 2, 2.2, 2.4], [0.5, 1])
     assert [table for table in usual if not fitted[table]] == []
     assert not all(fitted.values())
+
+
+@each_variant
+@pytest.mark.parametrize("depth", [10, 12, 16])
+def test_every_deep_code_has_its_exact_level_and_usual_curves_are_fitted(variant, depth):
+    codes = np.arange(2**depth, dtype=np.uint16).reshape(-1, 256)
+    device = device_from({"name": "ramp", "columns": 256, "rows": len(codes)}, "ramp")
+    picture = Picture(PictureFormat(Layout.GRAY, 256, len(codes), depth), (codes,))
+    backend, fitted = CpuBackend(1, variant), {}
+    for key in product([0.45, 1, 2.2, 2.4, "srgb", 4], [0.5, 1, 3], [8, 3]):
+        options = dict(zip(("gamma", "gain", "bits"), key, strict=True))
+        settings = Settings.of({"device": device, "mono": True, **options})
+        job = Job(make_plan(settings, picture.format), picture, 0)
+        planes, expected = np.empty((2, *settings.planes_shape), np.uint8)
+        backend.start(job, planes)()
+        ReferenceBackend().start(job, expected)()
+        assert np.array_equal(planes, expected), key
+        fitted[key] = backend.prepared(job.plan).tables_are_fitted
+    usual = product([1, 2.2, 2.4, "srgb"], [0.5, 1], [8, 3])
+    assert [table for table in usual if not fitted[table]] == []
+    assert not all(fitted.values())
+
+
+@each_variant
+@pytest.mark.parametrize(
+    ("screen_rows", "height", "options"),
+    [
+        (562, 562, {"shift": "best"}),
+        (562, 562, {"shift": "good", "flip_y": True}),
+        (562, 300, {"shift": "best", "fit": "none", "offset": (0, 70), "flip_y": True}),
+        (400, 1300, {"shift": "good", "fit": "stretch"}),
+        (800, 90, {"shift": "best", "fit": "stretch"}),
+    ],
+)
+def test_the_solver_is_exact_wherever_its_bands_begin(variant, screen_rows, height, options):
+    profile = {"name": "tall", "columns": 10, "rows": 400, "screen_columns": 14}
+    profile |= {"screen_rows": screen_rows, "subframe_shifts": [[0, 0.5], [0.5, -0.5]]}
+    settings = Settings.of({"device": device_from(profile, "tall"), **options})
+    job = Planner(settings).job(picture_from_array(noise(height, 14, 3)))
+    expected = results(ReferenceBackend(), job, 1)
+    for threads in (1, 2, 6):
+        assert_same(results(CpuBackend(threads, variant), job, 1), expected, threads)
+
+
+@pytest.mark.parametrize("options", [{}, {"bits": 16}, {"mono": True, "shift": "fast"}])
+@pytest.mark.parametrize("steady_ns", [(40,), (33, 33, 34), (2**32 - 1,), (2**32,), (5, 6, 7)])
+def test_long_runs_of_frames_add_up_exactly(options, steady_ns):
+    """Long enough to overflow 16 bits several times, with odd durations and a `take` on the way."""
+    profile = {"name": "small", "columns": 70, "rows": 10}
+    if "shift" in options:
+        profile |= {
+            "screen_columns": 98,
+            "screen_rows": 14,
+            "subframe_shifts": [[0, 0], [0.5, 0.5]],
+        }
+    settings = Settings.of({"device": device_from(profile, "small"), **options})
+    pixels = np.stack([noise(10, 70, 3), 255 - noise(10, 70, 3), noise(10, 70, 3) // 2])
+    pixels[:, :, :30] = 255
+    planner, backend = Planner(settings), CpuBackend(2)
+    jobs = [planner.job(picture_from_array(own)) for own in pixels]
+    planes = [results(ReferenceBackend(), job, 1)[0] for job in jobs]
+    levels = [levels_in(own, 70).sum(axis=0).astype(np.uint64) for own in planes]
+    accumulator, expected = backend.accumulator(jobs[0].plan, lit_colors=1), 0
+    for index in range(1000):
+        duration_ns = 99 if index in (100, 101, 400) else steady_ns[index % len(steady_ns)]
+        accumulator.add(jobs[index % 7 % 3], duration_ns)
+        expected += levels[index % 7 % 3] * np.uint64(duration_ns)
+        if index == 700:
+            assert np.array_equal(accumulator.take(), expected)
+            expected = 0
+    assert np.array_equal(accumulator.finish()[0], expected)
 
 
 def test_no_usable_variant_is_left_out_of_the_tests():
@@ -125,9 +198,9 @@ def test_unslice_and_rgb_codes_equal_plain_numpy(variant, monkeypatch):
         )
         if not (picture.format.is_yuv or picture.adjustments):
             continue
-        step = 1 + seed % 3
+        step = 1 + seed % 5
         expected = through_stages(plan.code_stages, rgb_codes(picture, plan.yuv), picture)[
-            :, ::step
+            :, ::step, ::step
         ]
         codes = CpuBackend(1).rgb_codes(job, step)
         assert np.array_equal(codes, np.broadcast_to(expected, (3, *expected.shape[1:])))
@@ -153,4 +226,6 @@ def test_the_binding_refuses_arrays_that_do_not_match_its_plan():
     with pytest.raises(ValueError, match="output"):
         native.render(source, 0, False, np.concatenate([planes, planes]), 1)
     with pytest.raises(ValueError, match="sums"):
-        native.accumulate([(source, 0, 1)], 1, np.zeros((1, 1, 1), np.uint64), planes.copy(), 1)
+        native.accumulate(
+            [(source, 0, 1, None)], 1, np.zeros((1, 1, 1), np.uint64), planes.copy(), 1
+        )

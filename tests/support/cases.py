@@ -109,6 +109,10 @@ def _adjusted(random, pick, picture):
             picture = picture.over_black(alpha, depth)
         else:
             gains = random.random((3, pick(1, 2, 18), form.width)) * pick(1, 3, 3, 1e5)
+            if pick(False, True):  # Rows that are alike, as LABB's, have a kernel of their own.
+                gains = gains[:, :1] * pick(0, 1, 22) + random.random(gains.shape) * pick(
+                    0.49, 0.51
+                )
             picture = picture.with_gains(gains)
     return picture
 

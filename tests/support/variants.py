@@ -23,7 +23,7 @@ _LEFT_PORTABLE = {"split_rgb16"}
 _LEFT_PORTABLE_BY_NEON = {
     *("look_up_deep", "blend_wide_chroma", "blend_wide_chroma_pairs", "wide_yuv_to_rgb"),
     *("tone_map", "over_black", "apply_gains", "reverse_bytes"),
-    *("blend", "mix_colors", "warp", "diffuse_errors"),
+    *("blend", "mix_colors", "warp", "diffuse_errors", "widen", "look_up_deep_levels"),
 }
 _VBMI_KERNELS = {
     *("split_rgb8", "merge_rgb8", "look_up_bytes", "look_up_words"),
@@ -38,7 +38,7 @@ def expected_origins(variant):
     def origin(kernel):
         if kernel in _LEFT_PORTABLE or (variant == "neon" and kernel in _LEFT_PORTABLE_BY_NEON):
             return "portable"
-        if kernel == "warp" and variant.startswith("avx"):
+        if kernel in ("warp", "look_up_deep_levels") and variant.startswith("avx"):
             return "avx2"
         return "avx512" if variant == "avx512vbmi" and kernel not in _VBMI_KERNELS else variant
 

@@ -130,7 +130,9 @@ class Picture:
         The rows are spread evenly over the picture's height, and interpolated between.
         """
         # Rounded up, since the kernels' interpolation rounds down, and a gain may aim at white.
-        fixed = np.ceil(np.clip(gains * np.float64(2**16), 0, MAX_GAIN_Q16)).astype(np.int32)
+        # Float32 cannot hold the largest gain, so the last of the clipping is in integers.
+        scaled = np.ceil(np.clip(gains * np.float32(2**16), 0, MAX_GAIN_Q16 + 1)).astype(np.int32)
+        fixed = np.minimum(scaled, MAX_GAIN_Q16)
         return _adjusted(self.in_color(), Gains(gains.shape[1]), fixed.reshape(-1, gains.shape[2]))
 
     def in_color(self) -> "Picture":

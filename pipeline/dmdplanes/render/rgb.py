@@ -17,7 +17,7 @@ def rgb_of(picture: Picture, step: int = 1) -> NDArray[Any]:
     """(3, H, W) codes of `picture.code_depth`, or those of every `step`th row and column."""
     if picture.format.is_yuv or picture.adjustments:
         backend, planner = _reader()
-        return backend.rgb_codes(planner.job(picture), step)[..., ::step]
+        return backend.rgb_codes(planner.job(picture), step)
     planes = [plane[::step, ::step] for plane in picture.planes]
     if picture.format.layout == Layout.RGB_PACKED:
         return np.moveaxis(planes[0], 2, 0)

@@ -76,7 +76,15 @@ class Feed:
     ) -> Generator[Record, None, None]:
         held, as_residuals = self._encoder.frames_held, self._encoder.takes_residuals
         with closing(
-            render_frames(pictures, self._settings, self.header, self._backend, held, as_residuals)
+            render_frames(
+                pictures,
+                self._settings,
+                self.header,
+                self._backend,
+                held,
+                as_residuals,
+                is_live=True,
+            )
         ) as rendered:
             yield from self._encoder.records(each.frame for each in rendered)
 

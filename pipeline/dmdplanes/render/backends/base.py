@@ -1,7 +1,8 @@
 """What every backend offers."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -24,6 +25,9 @@ class Job(NamedTuple):
     frame_index: int
     as_residuals: bool = False
     """Asks for the planes of prediction residuals, which compress better than those of levels."""
+
+
+Start = Callable[[Job, Planes], Finish]
 
 
 class Accumulator(ABC):
@@ -72,6 +76,11 @@ class Backend(ABC):
     @abstractmethod
     def start(self, job: Job, out: Planes) -> Finish:
         """Begins to render into `out`, a C-ordered array of the plan's `planes_shape`."""
+
+    @contextmanager
+    def overlapping(self) -> Iterator[Start]:
+        """`start` for a series of frames. It may take longer over each, and less over all."""
+        yield self.start
 
     @abstractmethod
     def accumulator(self, plan: Plan, lit_colors: int) -> Accumulator:
