@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import dmdplanes
+from dmdplanes.duty.measuring import brightness
 from support.command import run
 from support.media import write_image, write_video
 
@@ -23,6 +24,16 @@ def test_caic_lifts_each_color_until_it_clips_within_a_limit(tiny):
         for cycle in np.eye(3)
     ]
     assert gains == pytest.approx([(255 / 170) ** 2.2, 1, 4], rel=0.03)
+
+
+@pytest.mark.parametrize("count", [1, 2, 38, 101, 5000])
+def test_the_quantile_from_the_highest_values_is_numpys(count):
+    rows = np.random.default_rng(count).random((4, count), np.float32)
+    rows[1] = rows[1].round(1)
+    rows[2] = 0.5
+    rows[3, :: brightness._SAMPLE_STEP] += 1  # A sample of these misleads.
+    expected = [np.quantile(row, 0.99) for row in rows]
+    assert brightness._quantiles(rows, 0.99) == pytest.approx(expected, rel=1e-6)
 
 
 def test_caic_settles_in_six_frames(tiny):

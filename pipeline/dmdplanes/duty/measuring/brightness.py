@@ -21,6 +21,7 @@ _LABB_MAX_LIGHT_GAIN = 8
 _LABB_GRID = (32, 18)
 _LABB_BLUR_CELLS = 1.5
 _SAMPLES_A_SIDE = 256
+_SAMPLE_STEP = 37  # A prime, so that it does not keep to a few columns.
 
 
 class AdaptiveBrightness:
@@ -75,8 +76,15 @@ def _luminance_tables(depth: int, gamma: float) -> list[NDArray[np.float32]]:
 
 
 def _quantiles(rows: NDArray[Any], share: float) -> NDArray[Any]:
-    """`np.quantile` of each row, which it reorders. NumPy partitions at one place far faster."""
+    """`np.quantile` of each row, for a share near 1, from the row's highest values alone."""
     below, rest = divmod(share * (rows.shape[1] - 1), 1)
-    rows.partition(place := int(below))
-    above = rows[:, min(place + 1, rows.shape[1] - 1) :].min(axis=1)
-    return np.asarray(np.quantile([rows[:, place], above], rest, axis=0))
+    count = rows.shape[1] - int(below)
+    neighbors = [np.sort(_highest(row, count))[-count:][[0, min(1, count - 1)]] for row in rows]
+    return np.asarray(np.quantile(neighbors, rest, axis=1))
+
+
+def _highest(values: NDArray[Any], count: int) -> NDArray[Any]:
+    """At least that many. A sample shows where about twice as many begin."""
+    sample = np.sort(values[::_SAMPLE_STEP])
+    highest = values[values >= sample[-min(2 * count // _SAMPLE_STEP + 1, len(sample))]]
+    return highest if len(highest) >= count else values

@@ -1,6 +1,7 @@
 """Measures video and stills, by rendering them."""
 
 from collections.abc import Callable, Iterable, Iterator
+from contextlib import closing
 from dataclasses import replace
 from functools import partial
 from itertools import islice
@@ -22,6 +23,7 @@ from dmdplanes.render.picture import Picture
 from dmdplanes.render.planner import Planner
 from dmdplanes.system.inputs import is_dump
 from dmdplanes.system.memory import release_freed_memory
+from dmdplanes.system.threads import read_ahead
 
 from .adder import FileProgress, add_frames, check_duration
 from .dumps import measure_dump
@@ -154,5 +156,10 @@ def brightened(
         return frames
     from .brightness import AdaptiveBrightness
 
-    model = AdaptiveBrightness(request, settles_at_once)
-    return (frame.with_content(model.adjust(frame.content)) for frame in frames)
+    def adjusted() -> Iterator[Timed[Picture]]:
+        model = AdaptiveBrightness(request, settles_at_once)
+        with closing(read_ahead(frames, 2)) as decoded:  # Or the decoder would wait for the model.
+            for frame in decoded:
+                yield frame.with_content(model.adjust(frame.content))
+
+    return adjusted()
