@@ -244,6 +244,17 @@ def test_a_thumbnail_shows_the_middle_frame_or_else_the_mean_light(tiny, kind):
         assert image.convert("RGB").getpixel((99, 60)) == pytest.approx(expected, abs=4)
 
 
+def test_a_thumbnail_passes_over_a_title_and_blends_fine_stripes(tiny):
+    stripes = np.zeros((1080, 1980, 3), np.uint8)
+    stripes[:, ::2] = 255
+    title, rest = np.full((24, 44, 3), (255, 0, 0), np.uint8), np.full((24, 44, 3), 128, np.uint8)
+    for path in (write_image("a.png", stripes), write_video("a.mkv", [title] * 5 + [rest] * 35)):
+        result = dmdplanes.estimate_duty(path, device=tiny, gain=0.2)
+        [jpeg] = re.findall(r"image/jpeg;base64,([^)]+)", result.write_report("out").read_text())
+        with Image.open(io.BytesIO(base64.b64decode(jpeg))) as image:
+            assert image.getpixel((99, 60)) == pytest.approx([128] * 3, abs=4)
+
+
 def test_a_users_file_in_the_place_of_a_map_is_kept(report):
     run(*report)
     for path in (Path("out/duty.png"), Path("out/duty.npy")):

@@ -16,6 +16,7 @@ from dmdplanes.duty.library.result import FileDuty
 from dmdplanes.errors import UsageError, file_errors
 from dmdplanes.system.manifest import OutputFolder
 from dmdplanes.system.output import check_output
+from dmdplanes.system.threads import Pool
 
 _NAMES = "report.html", "duty.npy", "duty.png", "summary.json", "files.csv"
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
@@ -33,19 +34,23 @@ _MOST_BYTES = 2**30
 
 def write_report(report: Assessment, folder: Path, force: bool) -> Path:
     from .maps import duty_picture
-    from .page import render_page
 
     library = report.library
     check_report_folder(folder, force, library.context.input_files)
+    with Pool(library.context.settings.thread_count, "dmdplanes-report") as pool:
+        picture = pool.submit(duty_picture, library)
+        from .page import render_page  # Jinja loads while the picture is drawn.
+
+        page = render_page(report, pool)
     texts = {
-        "report.html": render_page(report),
+        "report.html": page,
         "summary.json": json.dumps(report.as_json(with_details=True), indent=2) + "\n",
         "files.csv": _files_csv(library.files),
     }
     with _output_folder(folder, force).writing() as staging:
         for name, text in texts.items():  # A file's name may not be Unicode.
             (staging / name).write_bytes(text.encode("utf-8", "backslashreplace"))
-        (staging / "duty.png").write_bytes(duty_picture(library))
+        (staging / "duty.png").write_bytes(picture.result())
         array = io.BytesIO()  # Writing it itself, NumPy would not say that the disk is full.
         np.save(array, library.on)
         (staging / "duty.npy").write_bytes(array.getbuffer())

@@ -3,6 +3,7 @@
 import io
 from typing import Any
 
+import imagecodecs
 import numpy as np
 from numpy.typing import NDArray
 from PIL import Image, ImageDraw, ImageFont
@@ -32,7 +33,9 @@ def palette(ramp: Ramp, steps: int) -> NDArray[np.uint8]:
 
 def map_png(shares: NDArray[Any], ramp: Ramp) -> bytes:
     """One pixel for each mirror."""
-    return _png(_colored(_steps_of(shares), ramp))
+    file = io.BytesIO()
+    _colored(_steps_of(shares), ramp).save(file, "PNG", compress_level=2)
+    return file.getvalue()
 
 
 def _steps_of(shares: NDArray[Any]) -> Image.Image:
@@ -42,12 +45,6 @@ def _steps_of(shares: NDArray[Any]) -> Image.Image:
 def _colored(steps: Image.Image, ramp: Ramp) -> Image.Image:
     steps.putpalette(palette(ramp, _STEPS).tobytes())
     return steps
-
-
-def _png(image: Image.Image) -> bytes:
-    file = io.BytesIO()
-    image.save(file, "PNG", compress_level=2)
-    return file.getvalue()
 
 
 def duty_picture(duty: LibraryDuty) -> bytes:
@@ -92,7 +89,9 @@ def duty_picture(duty: LibraryDuty) -> bytes:
     label(
         _LEFT_PX + 20, _TOP_PX - 22, f"{name}: {title}{', incomplete' * bool(duty.skipped)}", "ls"
     )
-    return _png(picture)
+    # With so few colors, Pillow's search for a filter would double the time and save nothing.
+    unfiltered = imagecodecs.PNG.FILTER.NONE
+    return bytes(imagecodecs.png_encode(np.asarray(picture), level=1, filter=unfiltered))
 
 
 def _ticks(mirrors: int, length_px: int) -> range:

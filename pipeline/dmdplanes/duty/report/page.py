@@ -4,11 +4,10 @@ import base64
 import math
 import re
 import zlib
-from collections.abc import Callable
+from concurrent.futures import Executor, Future
 from datetime import datetime
 from functools import cache
 from importlib.metadata import version
-from operator import call
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -30,7 +29,7 @@ from dmdplanes.duty.advice.wording import (
 from dmdplanes.duty.library.result import LibraryDuty
 from dmdplanes.errors import printable
 from dmdplanes.system.messages import count_text, duty_text, setting_text, share_text, time_text
-from dmdplanes.system.threads import map_in_order
+from dmdplanes.system.threads import result_of
 
 from .basis import basis_of
 from .maps import CHANGE_COLORS, DUTY_COLORS, TIME_COLORS, Ramp, map_png, outlines, palette
@@ -51,27 +50,28 @@ class _Layer(NamedTuple):
     ticks: list[str]
 
 
-def render_page(report: Assessment) -> str:
-    duty, summary, regions = report.library, report.summary, report.details.regions
-    words = report.words
+def render_page(report: Assessment, pool: Executor) -> str:
+    """The pool takes the slow parts, most of which let other threads run meanwhile."""
+    duty, summary, words = report.library, report.summary, report.words
+    layers, change = pool.submit(_layers, report), pool.submit(_change_layer, report)
+    regions = report.regions
+    culprits = {file.path for region in regions.described for file in region.files}
+    are_small = [region.kind == OVERLAY for region in regions.described]
+    slow_parts: dict[str, Future[Any]] = {
+        "thumbnails": pool.submit(thumbnails, duty, culprits),
+        "values": pool.submit(_packed_values, duty),
+        "outlines": pool.submit(outlines, regions.numbers, keep_clear=are_small),
+        "layers": layers,
+        "change": change,
+    }
     counts = np.histogram(duty.on, _BINS, (0, 1))[0]
     read = sorted((file for file in duty.files if not file.problem), key=lambda f: -f.screen_s)
-    curve = curve_distance(duty)
+    curve, details = curve_distance(duty), report.details
     enough = [letter for letter, own in _lettered(summary) if meets_goal(own, words.settings)]
-    culprits = {file.path for region in regions for file in region.files}
-    are_small = [region.kind == OVERLAY for region in regions]
-    slow_parts: dict[str, Callable[[], object]] = {
-        "thumbnails": lambda: thumbnails(duty, culprits),
-        "values": lambda: _packed_values(duty),
-        "layers": lambda: _layers(report),
-        "change": lambda: _change_layer(report),
-        "outlines": lambda: outlines(report.regions.numbers, keep_clear=are_small),
-    }
-    made = map_in_order(call, slow_parts.values(), duty.context.settings.thread_count)
     return _template().render(
-        **dict(zip(slow_parts, made, strict=True)),
+        **{name: result_of(part) for name, part in slow_parts.items()},
         s=summary,
-        details=report.details,
+        details=details,
         words=words,
         title=duty.context.duty.title,
         version=version("dmdplanes"),
@@ -83,7 +83,7 @@ def render_page(report: Assessment) -> str:
         allowed_on=summary.within_on if curve is None else 0.5 + curve,
         is_allowed_by_curve=curve is not None,
         wedge=WEDGE,
-        are_from_files=report.regions.are_from_files,
+        are_from_files=regions.are_from_files,
         curve=_curve_chart(report),
         time_codes_per_e=_TIME_CODES_PER_E,
         bins=list(zip(counts / duty.on.size, _css_colors(DUTY_COLORS, _BINS), strict=True)),
@@ -198,5 +198,7 @@ def _packed_values(duty: LibraryDuty) -> bytes:
             maps.append(
                 np.log1p(np.maximum(times_s, 0, dtype=np.float32) * 1000) * _TIME_CODES_PER_E
             )
-    codes = np.concatenate([np.rint(own).astype("<i2").ravel() for own in maps])
-    return zlib.compress(np.diff(codes, prepend=np.int16(0)).astype("<i2").tobytes(), 1)
+    codes = np.concatenate(
+        [[np.int16(0)], *(np.rint(own).astype(np.int16).ravel() for own in maps)]
+    )
+    return zlib.compress(np.diff(codes).astype("<i2", copy=False).data, 1)

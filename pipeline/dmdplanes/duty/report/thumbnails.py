@@ -62,11 +62,12 @@ def _frame_of(path: Path, time_s: float, still_s: Fraction) -> Image.Image | Non
         path,
         ReadContext(Settings.of({"threads": 1, "still_seconds": still_s}), warn=lambda *_: None),
     )
-    for count, span in enumerate(source.spans(Fraction(time_s)), 1):
+    for count, span in enumerate(source.spans(Fraction(time_s))):
         if span.end_s > time_s:
             return _small(span.load())
-        # The way from a key frame can be long, and any frame that is not dark will do.
-        if count % _FRAMES_BETWEEN_LOOKS == 0:
+        # The way from a key frame can be long, and any frame that is not dark will do, but for the
+        # very first, which is often a title.
+        if span.start_s and count % _FRAMES_BETWEEN_LOOKS == 0:
             image = _small(span.load())
             if np.asarray(image).mean() > _DARK:
                 return image
@@ -75,13 +76,11 @@ def _frame_of(path: Path, time_s: float, still_s: Fraction) -> Image.Image | Non
 
 def _small(picture: Picture) -> Image.Image:
     form = picture.format
-    image = Image.fromarray(
-        np.dstack(list(rgb_of(picture) >> (picture.code_depth - 8))).astype(np.uint8)
-    )
+    codes = rgb_of(picture)
+    image = Image.fromarray(np.dstack(list(codes >> (picture.code_depth - 8))).astype(np.uint8))
     height = min(form.height, _LONGEST_SIDE)
-    return image.resize(
-        (max(1, round(height * form.pixel_aspect * form.width / form.height)), height)
-    )
+    width = max(1, round(height * form.pixel_aspect * form.width / form.height))
+    return image.resize((width, height), reducing_gap=2)
 
 
 def _from_light(light: NDArray[Any]) -> Image.Image:
