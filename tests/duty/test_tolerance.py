@@ -1,5 +1,6 @@
 """--tolerance, against exact runs and against sampling whose truth is known."""
 
+import gc
 import os
 from pathlib import Path
 
@@ -7,7 +8,8 @@ import numpy as np
 import pytest
 
 import dmdplanes
-from dmdplanes.duty.library import tolerance
+from dmdplanes.duty.library import tolerance, trials
+from dmdplanes.media.video.seeking import FrameFinder
 from dmdplanes.system.progress import watching_progress
 from support.command import refusal, run
 from support.media import H264, flat_image, noise, write_image, write_video
@@ -74,6 +76,27 @@ def test_rare_content_of_heavy_weight_is_measured_exactly(tiny, videos):
     for own, whole in zip(sampled.files[:2], exact.files, strict=False):
         assert own.screen_s == whole.screen_s
         assert abs(own.mean_on - whole.mean_on) <= own.mean_on_error
+
+
+def test_a_video_with_no_sample_is_not_read_again_for_bars_that_no_sample_showed(
+    tiny, videos, monkeypatch
+):
+    monkeypatch.setattr(trials, "frames_of", lambda *_: pytest.fail("it was read again"))
+    duty = dmdplanes.estimate_duty(copies(videos / "fades.mp4", 60), device=tiny, tolerance=0.25)
+    assert {file.status for file in duty.files} == {"sampled"}
+    assert min(file.frames for file in duty.files) == 0
+    assert duty.summary["changes"] == []
+
+
+def test_sampling_frees_each_decoder_without_a_garbage_collection(tiny, videos):
+    names = copies(videos / "fades.mp4", 3)
+    gc.collect()
+    gc.disable()
+    try:
+        assert dmdplanes.estimate_duty(names, device=tiny, tolerance=0.25).max_error
+        assert not [own for own in gc.get_objects() if type(own) is FrameFinder]
+    finally:
+        gc.enable()
 
 
 def test_where_an_exact_run_is_cheaper_it_is_made(tiny, videos):

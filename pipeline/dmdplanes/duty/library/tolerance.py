@@ -166,6 +166,12 @@ class _Sampler:
         mean = DutyMap(np.minimum(self._batch_sums.sum(axis=0, dtype=float) / self._samples, 1))
         totals.on_time.add(mean, self.screen_s)
         typical = totals.file_maps.spool.append(coarse_map(mean)), mean.spread()
+        shapes = {
+            shape
+            for taken in self._taken.values()
+            for own, _ in taken
+            for shape in own.picture_shapes
+        }
         for file, video in self._videos.items():
             taken, path = self._taken[file], str(self._listing.files[file].path)
             counts = [measured.frames for measured, _ in taken]
@@ -179,6 +185,7 @@ class _Sampler:
             error = min(1, math.sqrt(math.log(2 / 0.05) / 2 / max(sum(counts), 1)))
             row = FileDuty(path, "sampled", sum(counts), float(video.seconds), 0, *spread, error)
             whole = Measurement(video.frames, round(video.seconds * NS_PER_S))
+            whole.picture_shapes = set() if taken else shapes
             for measured, _ in taken:
                 whole = whole.with_findings_of(measured)
             screen_s = self._listing.screen_s(file, video.seconds, False)

@@ -158,9 +158,8 @@ def _may_change(file: Shown, given: Settings, values: Mapping[str, object]) -> b
     if not names or not (is_moved or "fit" in names or fits & {"contain", "none"}):
         return False
     screen = Fraction(given.device.screen_columns, given.device.screen_rows)
-    # A video in which --tolerance took no sample has no shapes.
     misfits = [abs(_aspect_of(shape) / screen - 1) for shape in file.measured.picture_shapes]
-    return is_moved or "none" in fits or max(misfits, default=1) > FILL_TOLERANCE
+    return is_moved or "none" in fits or max(misfits) > FILL_TOLERANCE
 
 
 def _aspect_of(shape: PictureShape) -> Fraction:

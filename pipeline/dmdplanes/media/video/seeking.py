@@ -81,6 +81,10 @@ class FrameFinder:
             back_s = 4 * back_s or _FIRST_STEP_BACK_S
         return found
 
+    def close(self) -> None:
+        """Its frames refer back to it, so the decoder would stay until a garbage collection."""
+        self._frames = iter(())
+
     def _is_nearer_than_a_seek(self) -> bool:
         if not self._latest:
             return False

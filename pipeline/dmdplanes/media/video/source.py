@@ -1,7 +1,7 @@
 """A video as timed pictures."""
 
 from collections.abc import Iterator, Sequence
-from contextlib import AbstractContextManager
+from contextlib import AbstractContextManager, closing
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import partial
@@ -210,9 +210,10 @@ class VideoSource(Source):
         with self._open() as track:
             converter = self._converter(track)
             finder = FrameFinder(track, first_s, self.context.settings.thread_count, self._warn)
-            for time_s in times_s:
-                found = finder.on_screen_at(first_s + time_s)
-                yield converter.picture(found.frame, found.pixel_aspect)
+            with closing(finder):
+                for time_s in times_s:
+                    found = finder.on_screen_at(first_s + time_s)
+                    yield converter.picture(found.frame, found.pixel_aspect)
 
     def _open(self, **options: str) -> AbstractContextManager[Track]:
         return open_track(self.path, self.context, self._track_index, self._joined, **options)
