@@ -123,10 +123,11 @@ def test_a_wrong_record_with_sound_checksums_is_refused(last, as_stream):
 
 @pytest.mark.parametrize(("dither", "renders"), [("none", 3), ("blue", 6)])
 def test_a_held_or_repeated_frame_is_rendered_once(monkeypatch, dither, renders):
-    frames, started, start = np.stack([RAMP] * 3 + [1 - RAMP] * 2 + [RAMP]), [], CpuBackend.start
+    frames = np.stack([RAMP] * 3 + [1 - RAMP] * 2 + [RAMP])
+    started, start = [], CpuBackend._renderer
     renderer = dmdplanes.Renderer(BENCH, gamma=1, dither=dither)
     expected = [renderer.render(frame, index=index) for index, frame in enumerate(frames)]
-    monkeypatch.setattr(CpuBackend, "start", lambda *given: started.append(1) or start(*given))
+    monkeypatch.setattr(CpuBackend, "_renderer", lambda *given: started.append(1) or start(*given))
     data = converted(frames, dither=dither, backend="cpu")
     assert np.array_equal([frame[2] for frame in dump_reader.read(data)[1]], expected)
     assert len(started) == renders

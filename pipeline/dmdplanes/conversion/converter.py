@@ -104,7 +104,7 @@ def convert(
     frames = mean_duty.counting(rendered, float(media.length().seconds))
     frames = noticing_misfits(frames, settings, header)
     with closing(rendered), closing(encoder.records(frames)) as records:
-        writer = _write_dump(records, header, encoder, path, force, resume)
+        writer = _write_dump(records, header, encoder.format_version, path, force, resume)
 
     duration_s = writer.duration_ns / NS_PER_S
     return Conversion(
@@ -125,7 +125,7 @@ def convert(
 def _write_dump(
     records: Iterator[Record],
     header: Header,
-    encoder: FrameEncoder,
+    format_version: int,
     path: Path,
     force: bool,
     resume: bool,
@@ -133,15 +133,14 @@ def _write_dump(
     frames_kept = 0
     try:
         with open_output(path, force, resumable=True) as file:
-            writer = DumpWriter(file, header, encoder.format_version)
+            writer = DumpWriter(file, header, format_version)
             if not is_stream(path):
                 partial = PartialDump(partial_path(path), file, writer)
                 # An input that fails at once must not cost what an earlier run left.
                 records = chain([next(records)], records)
                 partial.resume(records) if resume else partial.start_over()
                 frames_kept = writer.frames
-                if not encoder.compresses:  # Else it gains nothing, and reading back is slower.
-                    records = written_behind(records, file)
+                records = written_behind(records, file)
             for record in records:
                 writer.write_frame(record)
                 frames_kept = writer.frames
