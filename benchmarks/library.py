@@ -4,14 +4,13 @@ import json
 import os
 import random
 import shutil
-import sys
 import tempfile
 import time
 from pathlib import Path
 from typing import Any
 
 from .clips import RATE_HZ, Clips
-from .measuring import COMMAND, median_times_s, peak_mb, process, show
+from .measuring import COMMAND, baseline, median_times_s, peak_mb, process, show
 
 _DECODE_STILLS = """
 import sys
@@ -87,7 +86,7 @@ def stills(clips: Clips) -> None:
         rows.write_text("path\n" + "".join(f"{path.absolute()}\n" for path in files[::12]) * 60)
         cached = process(COMMAND, "duty", *files, DMDPLANES_CACHE=cache)
         contenders = {
-            "decoding them on one thread": process(sys.executable, "-c", _DECODE_STILLS, *files),
+            "decoding them on one thread": baseline(_DECODE_STILLS, *files),
             "60 files, --no-cache": process(COMMAND, "duty", *files, "--no-cache"),
             "emptying the cache": lambda: shutil.rmtree(cache, ignore_errors=True),
             "filling the cache": cached,
@@ -96,7 +95,7 @@ def stills(clips: Clips) -> None:
             "a log of 300 rows that name 5": process(COMMAND, "duty", rows, "--no-cache"),
         }
         seconds = median_times_s(contenders, 5)
-    for label, baseline in {
+    for label, other in {
         "60 files, --no-cache": "decoding them on one thread",
         "filling the cache": "60 files, --no-cache",
         "from the cache": "60 files, --no-cache",
@@ -104,8 +103,8 @@ def stills(clips: Clips) -> None:
     }.items():
         show(
             label,
-            f"{seconds[label] / seconds[baseline]:.2f}x ({seconds[label]:.2f} s)",
-            f"against {baseline}",
+            f"{seconds[label] / seconds[other]:.2f}x ({seconds[label]:.2f} s)",
+            f"against {other}",
         )
 
 

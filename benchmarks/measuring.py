@@ -9,6 +9,7 @@ from collections.abc import Callable, Mapping
 from pathlib import Path
 
 from dmdplanes import _native
+from dmdplanes.cli.allocator import SETTINGS
 from dmdplanes.media.video.decoding import decoder_threads
 from dmdplanes.model.settings import Settings
 
@@ -54,10 +55,16 @@ def process(*command: object, **variables: str) -> Action:
     return lambda: subprocess.run(words, stdout=quiet, stderr=quiet, env=environment, check=True)
 
 
+def baseline(code: str, *arguments: object) -> Action:
+    """A Python process whose memory is handed out as the command's is."""
+    allocator = {name: str(value) for name, (_, value) in SETTINGS.items()}
+    return process(sys.executable, "-c", code, *arguments, **allocator)
+
+
 def decoding(clip: Path) -> Action:
     """A process that only decodes, on as many threads as dmdplanes gives its decoder."""
     threads = decoder_threads(Settings.of({}).thread_count, is_live=False)
-    return process(sys.executable, "-c", _DECODE, clip, threads)
+    return baseline(_DECODE, clip, threads)
 
 
 def peak_mb(*command: object, **variables: str) -> float:

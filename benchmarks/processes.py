@@ -15,7 +15,7 @@ import dmdplanes
 from .clips import Clips
 from .measuring import COMMAND, VARIANTS, Action, decoding, median_times_s, peak_mb, process, show
 
-_ROUNDS, _FEW_ROUNDS = 5, 3
+_ROUNDS, _FEW_ROUNDS, _PAIRED_ROUNDS = 5, 3, 9
 _DEVICES = ("dlp4710", "dlp2010", "dlp3310")
 
 
@@ -134,6 +134,7 @@ def against_build(clips: Clips, other: Path) -> None:
             "duty": duty,
             "duty -o": (*duty, "-o", Path(folder, "report")),
             "duty --caic --labb": (*duty, "--caic", "--labb"),
+            "duty, 60 JPEGs": ("duty", *clips.stills(60), "--no-cache"),
         }
 
         def seconds(*command: object) -> float:
@@ -141,8 +142,13 @@ def against_build(clips: Clips, other: Path) -> None:
             shutil.rmtree(Path(folder, "report"), ignore_errors=True)
             return median_times_s({"": process(*command)}, 1)[""]
 
+        def ratio(words: tuple[object, ...], goes_first: bool) -> float:
+            builds = (COMMAND, other) if goes_first else (other, COMMAND)
+            times_s = {build: seconds(build, *words) for build in builds}
+            return times_s[other] / times_s[COMMAND]
+
         for label, words in commands.items():
-            ratios = [seconds(other, *words) / seconds(COMMAND, *words) for _ in range(_ROUNDS)]
+            ratios = [ratio(words, bool(number % 2)) for number in range(_PAIRED_ROUNDS)]
             show(
                 label,
                 f"{statistics.median(ratios):.2f}x",
