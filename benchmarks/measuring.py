@@ -6,10 +6,11 @@ import subprocess
 import sys
 import time
 from collections.abc import Callable, Mapping
+from functools import partial
 from pathlib import Path
 
 from dmdplanes import _native
-from dmdplanes.cli.allocator import SETTINGS
+from dmdplanes.cli.throughput import ALLOCATOR_SETTINGS, wait_for_turns
 from dmdplanes.media.video.decoding import decoder_threads
 from dmdplanes.model.settings import Settings
 
@@ -50,15 +51,20 @@ def median_times_s(contenders: Mapping[str, Action], rounds: int) -> dict[str, f
 
 def process(*command: object, **variables: str) -> Action:
     """Its output goes to the null device."""
-    words, quiet = list(map(str, command)), subprocess.DEVNULL
-    environment = os.environ | {"OPENBLAS_NUM_THREADS": "1"} | variables
-    return lambda: subprocess.run(words, stdout=quiet, stderr=quiet, env=environment, check=True)
+    return _runner(command, variables)
 
 
 def baseline(code: str, *arguments: object) -> Action:
-    """A Python process whose memory is handed out as the command's is."""
-    allocator = {name: str(value) for name, (_, value) in SETTINGS.items()}
-    return process(sys.executable, "-c", code, *arguments, **allocator)
+    """A Python process that is given its memory and its turns as the command is."""
+    allocator = {name: str(value) for name, (_, value) in ALLOCATOR_SETTINGS.items()}
+    prepare = wait_for_turns if sys.platform == "linux" else None
+    return partial(_runner((sys.executable, "-c", code, *arguments), allocator), preexec_fn=prepare)
+
+
+def _runner(command: tuple[object, ...], variables: dict[str, str]) -> Callable[..., object]:
+    words, quiet = list(map(str, command)), subprocess.DEVNULL
+    environment = os.environ | {"OPENBLAS_NUM_THREADS": "1"} | variables
+    return partial(subprocess.run, words, stdout=quiet, stderr=quiet, env=environment, check=True)
 
 
 def decoding(clip: Path) -> Action:

@@ -17,7 +17,6 @@ import click
 from dmdplanes.errors import Error, UsageError, log, raise_if_out_of_resources
 from dmdplanes.system.streams import is_closed_pipe
 
-from .allocator import reuse_freed_frames
 from .printing import say
 
 _COMMANDS = sorted(
@@ -29,7 +28,6 @@ _INTERRUPTED = 130
 _COMPLETION_VARIABLE = "_DMDPLANES_COMPLETE"
 _ENVIRONMENT = {
     "OPENBLAS_NUM_THREADS": "1",  # It would start a spinning thread per core, for nothing.
-    "OPENCV_FOR_THREADS_NUM": "1",  # Its pool spins too, on cores that the decoder needs.
     "OPENCV_LOG_LEVEL": "SILENT",
     "PYGAME_HIDE_SUPPORT_PROMPT": "1",
     "SDL_NO_SIGNAL_HANDLERS": "1",
@@ -88,7 +86,10 @@ def main() -> NoReturn:
     for output in (sys.stdout, sys.stderr):
         if hasattr(output, "reconfigure"):
             output.reconfigure(errors="backslashreplace")
-    reuse_freed_frames()
+    if sys.argv[1:2] in (["convert"], ["duty"]):
+        from .throughput import favor_throughput
+
+        favor_throughput()
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
         exit_code = run(sys.argv[1:])
