@@ -74,11 +74,12 @@ u16* to_tally(const Plan& plan, const Dense<u16, 4>& tally) {
   return tally.data();
 }
 
-void settle_checked(const Plan& plan, Dense<u16, 4> tally, u32 weight, Dense<u64, 3> sums) {
+void settle_checked(const Plan& plan, Dense<u16, 4> tally, u32 weight, Dense<u64, 3> sums,
+                    int threads) {
   u16* const counts = to_tally(plan, tally);
   require(sums.size() == sum_count(plan), "the sums do not match the plan");
   nb::gil_scoped_release released;
-  settle(plan, counts, weight, sums.data());
+  settle(plan, counts, weight, sums.data(), threads);
 }
 
 void accumulate_checked(const Plan& plan, const std::vector<BatchEntry>& entries, int lit_colors,
@@ -236,7 +237,8 @@ NB_MODULE(_native, module) {
       .def("render", render_checked, "planes"_a.noconvert(), "dither_phase"_a, "as_residuals"_a,
            "out"_a.noconvert(), "threads"_a)
       .def("read_rgb", read_rgb_checked, "planes"_a.noconvert(), "step"_a, "out"_a.noconvert())
-      .def("settle", settle_checked, "tally"_a.noconvert(), "weight"_a, "sums"_a.noconvert())
+      .def("settle", settle_checked, "tally"_a.noconvert(), "weight"_a, "sums"_a.noconvert(),
+           "threads"_a)
       .def("accumulate", accumulate_checked, "batch"_a.noconvert(), "lit_colors"_a,
            "sums"_a.noconvert(), "extremes"_a.noconvert(), "threads"_a);
 }

@@ -140,11 +140,16 @@ void accumulate(const Plan& plan, const std::vector<TimedPicture>& batch, int li
                         extremes + first * plan.subframes() * 2 * plan.plane_bytes(), threads);
 }
 
-void settle(const Plan& plan, u16* tally, u32 weight, u64* sums) {
-  const int count = plan.rows() * whole_blocks(plan.columns());
-  for (int color = 0; color < plan.colors; ++color, sums += count)
-    for (int shift = 0; shift < plan.bits; shift += 8, tally += count)
-      plan.kernels.accumulate(tally, weight, shift, count, sums);
+void settle(const Plan& plan, u16* tally, u32 weight, u64* sums, int threads) {
+  const int count = whole_blocks(plan.columns()), level_bytes = plan.bits > 8 ? 2 : 1;
+  const auto row_at = [&](int map, int y) { return (std::size_t(map) * plan.rows() + y) * count; };
+  run_in_bands(plan.rows(), threads, plan.rows(), [&](Bands& bands) {
+    bands.for_each_band([&](int first, int end) {
+      for (int map = 0; map < plan.colors * level_bytes; ++map)
+        plan.kernels.accumulate(tally + row_at(map, first), weight, map % level_bytes * 8,
+                                (end - first) * count, sums + row_at(map / level_bytes, first));
+    });
+  });
 }
 
 void track_dwell(const DwellState& state, const u8* extremes, double now_s) {

@@ -23,7 +23,7 @@ void accumulate(const Plan& plan, const std::vector<TimedPicture>& batch, int li
 
 // A tally is (colors, bytes of a level, rows, whole_blocks(columns)). This adds weight x tally to
 // the sums, and clears it.
-void settle(const Plan& plan, u16* tally, u32 weight, u64* sums);
+void settle(const Plan& plan, u16* tally, u32 weight, u64* sums, int threads);
 
 // A dwell is a mirror's unbroken time fully on or off.
 // Python owns these arrays. Those of times have an entry for each bit of a plane.

@@ -58,7 +58,7 @@ int main(int argument_count, char** arguments) {
     const auto totals = render(plan, batch[0].picture, false, planes.data(), 2);
     std::vector<u8> extremes(batch.size() * plan.subframes() * 2 * plan.plane_bytes());
     accumulate(plan, batch, int(extra("lit_colors")[0]), sums.data(), extremes.data(), 2);
-    settle(plan, tally.data(), u32(batch[1].weight), sums.data());
+    settle(plan, tally.data(), u32(batch[1].weight), sums.data(), 2);
 
     // Python checks the dwell tracker and the encoder; here they run for the sanitizers.
     const std::size_t bytes = plan.plane_bytes();

@@ -19,7 +19,7 @@ from .sums import LevelSums
 
 _DAY_NS = 86_400 * NS_PER_S  # It fits 64-bit sums, even at 16 bits and two subframes.
 _MAX_FRAME_NS = 30 * _DAY_NS
-_DECODED_AHEAD = 2
+_DECODED_AHEAD = 4
 
 
 class FileProgress(NamedTuple):

@@ -189,8 +189,8 @@ class _CpuAccumulator(Accumulator):
         return tally.sums
 
     def _settle(self, duration_ns: int) -> None:
-        tally = self._tallies[duration_ns]
-        self._backend.prepared(self._plan).settle(tally.sums, duration_ns, self._sums)
+        tally, backend = self._tallies[duration_ns], self._backend
+        backend.prepared(self._plan).settle(tally.sums, duration_ns, self._sums, backend.threads)
         tally.subframes = 0
 
     def take(self) -> NDArray[np.uint64]:
