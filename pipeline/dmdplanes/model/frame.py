@@ -71,7 +71,9 @@ class Header:
 
     def repeats(self, duration_ns: int) -> int:
         """How often the sequence runs in a frame of this length."""
-        runs = Fraction(self.refresh_hz or 0) * duration_ns / NS_PER_S
+        if not self.refresh_hz:
+            return 1
+        runs = Fraction(self.refresh_hz) * duration_ns / NS_PER_S
         return max(1, math.floor(runs + _RUN_SLACK))
 
     def timing(self, duration_ns: int) -> Timing:

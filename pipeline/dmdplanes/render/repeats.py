@@ -7,14 +7,14 @@ from numpy.typing import NDArray
 
 from .picture import Picture
 
-_SAMPLE_STEP = 37
+# Each sample misses the cache, so most new frames should be told by the first few.
+_EVER_LARGER_PARTS = np.s_[::181, ::181], np.s_[::37, ::37], np.s_[:]
 
 
 def same_array(first: NDArray[Any], second: NDArray[Any]) -> bool:
     if first is second or not isinstance(first, np.ndarray) or not isinstance(second, np.ndarray):
         return first is second  # Those on a GPU are quicker to render than to compare.
-    sample = (slice(None, None, _SAMPLE_STEP),) * 2
-    return np.array_equal(first[sample], second[sample]) and np.array_equal(first, second)
+    return all(np.array_equal(first[part], second[part]) for part in _EVER_LARGER_PARTS)
 
 
 def same_picture(first: Picture, second: Picture) -> bool:

@@ -3,9 +3,9 @@
 import threading
 from collections import deque
 from collections.abc import Callable, Generator, Iterable
-from concurrent.futures import Future, ThreadPoolExecutor, wait
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import suppress
-from queue import Empty, Queue
+from queue import Empty, SimpleQueue
 from typing import Any, TypeVar
 
 T = TypeVar("T")
@@ -20,13 +20,18 @@ def read_ahead(items: Iterable[T], depth: int) -> Generator[T, None, None]:
 
     At most `depth` items wait, beside the one being made and the one being used.
     """
-    queue: Queue[tuple[Any, BaseException | None]] = Queue(depth)
+    # Two unbounded queues, which are written in C, are far quicker than a bounded one.
+    queue: SimpleQueue[tuple[Any, BaseException | None]] = SimpleQueue()
+    places: SimpleQueue[None] = SimpleQueue()
     stopping = threading.Event()
+    for _ in range(depth):
+        places.put(None)
 
     def produce() -> None:
         failure = None
         try:
             for item in items:
+                places.get()
                 queue.put((item, None))
                 del item
                 if stopping.is_set():
@@ -35,8 +40,7 @@ def read_ahead(items: Iterable[T], depth: int) -> Generator[T, None, None]:
             failure = error
         finally:
             _close(items)
-        if not stopping.is_set():
-            queue.put((_END, failure))
+        queue.put((_END, failure))
 
     thread = threading.Thread(target=produce, name="dmdplanes-stage", daemon=True)
     thread.start()
@@ -50,11 +54,11 @@ def read_ahead(items: Iterable[T], depth: int) -> Generator[T, None, None]:
                 raise failure
             if item is _END:
                 return
+            places.put(None)
             yield item
     finally:
         stopping.set()
-        with suppress(Empty):
-            queue.get_nowait()  # Makes room for the one put that may be under way.
+        places.put(None)  # For the one item that may be under way.
         thread.join(_JOIN_TIMEOUT_S)
 
 
@@ -112,7 +116,8 @@ def map_in_order(
 def result_of(future: Future[R]) -> R:
     """Waits in a way that Ctrl-C can end."""
     while not future.done():
-        wait([future], POLL_S)
+        with suppress(TimeoutError):
+            future.exception(POLL_S)
     return future.result(0)
 
 

@@ -86,10 +86,12 @@ class Trials:
             if files and all(own.clip.can_be_read_again for own in files.values()):
                 tried[number] = replace(given, **values)
                 touched |= files
+        if not tried:
+            return [None] * len(option_sets)
         picks = list(
             _picks([*touched.values()], self._most_samples(one_frame_each), one_frame_each)
         )
-        changes = self._changes(picks, [*tried.values()]) if tried else []
+        changes = self._changes(picks, [*tried.values()])
         maps = dict(zip(tried, changes, strict=False))
         return [
             np.clip(self.on + maps[number], 0, 1) if number in maps else None

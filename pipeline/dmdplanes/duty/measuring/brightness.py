@@ -80,7 +80,10 @@ def _quantiles(rows: NDArray[Any], share: float) -> NDArray[Any]:
     below, rest = divmod(share * (rows.shape[1] - 1), 1)
     count = rows.shape[1] - int(below)
     neighbors = [np.sort(_highest(row, count))[-count:][[0, min(1, count - 1)]] for row in rows]
-    return np.asarray(np.quantile(neighbors, rest, axis=1))
+    lower, upper = np.transpose(neighbors)
+    # From the nearer of the two, as NumPy does, which would take ten times as long over it.
+    nearer, way = (lower, rest) if rest < 0.5 else (upper, rest - 1)
+    return np.asarray(nearer + (upper - lower) * way)
 
 
 def _highest(values: NDArray[Any], count: int) -> NDArray[Any]:
