@@ -25,6 +25,7 @@ from dmdplanes.media.source import Seeking
 from dmdplanes.model.frame import NS_PER_S
 from dmdplanes.render.duty_maps import Map
 from dmdplanes.system.inputs import is_dump, is_pipe
+from dmdplanes.system.memory import release_freed_memory
 from dmdplanes.system.messages import names_text
 from dmdplanes.system.progress import progress_callback
 from dmdplanes.system.spool import Spool
@@ -46,6 +47,7 @@ _UNSEEN_SAMPLES = 3  # What fills 3/n of the time escapes n samples in 5 runs of
 _FIRST_SAMPLES_A_TOLERANCE = 8
 _GROWTH = 1.15, 4  # The least and the most by which a round multiplies the samples.
 _SAMPLES_A_TASK = 8
+_TASKS_BETWEEN_RELEASES = 16  # Each task's decoder leaves gaps in the heap, which would add up.
 _SEEKING_FRAMES = 5  # What a sample costs, beside decoding half a key interval.
 _SLOW_TO_READ_BYTES = 10**8
 _MIRRORS_AT_ONCE = 2**12
@@ -151,8 +153,11 @@ class _Sampler:
         progress, wanted = progress_callback(), _first_samples(tolerance)
         expected = max(wanted, 1 / tolerance**2)
         while True:
-            for _ in self._sample(math.ceil((wanted - self._samples) / _BATCHES), workers):
+            each_batch = math.ceil((wanted - self._samples) / _BATCHES)
+            for count, _ in enumerate(self._sample(each_batch, workers)):
                 progress(self._samples, expected, self._samples)
+                if count % _TASKS_BETWEEN_RELEASES == 0:
+                    release_freed_memory()
             if self.failed:
                 return math.inf
             if (bound := bound_of(self._batch_sums, self._samples)) <= tolerance:
