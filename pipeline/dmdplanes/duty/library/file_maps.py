@@ -30,7 +30,10 @@ class FileMaps:
     indices: list[int | None]
     """For each file: where its map is in the spool, or None if the file does not count."""
 
+    def __getitem__(self, file: int) -> NDArray[np.uint8]:
+        """Flat, in 255ths, and empty if the file does not count."""
+        index = self.indices[file]
+        return np.frombuffer(b"" if index is None else self.spool[index], np.uint8)
+
     def __iter__(self) -> Iterator[NDArray[np.uint8]]:
-        """For each file in turn: flat, in 255ths, and empty if the file does not count."""
-        for index in self.indices:
-            yield np.frombuffer(b"" if index is None else self.spool[index], np.uint8)
+        return (self[file] for file in range(len(self.indices)))

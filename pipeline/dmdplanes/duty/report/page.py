@@ -33,7 +33,7 @@ from dmdplanes.system.threads import result_of
 
 from .basis import basis_of
 from .maps import CHANGE_COLORS, DUTY_COLORS, TIME_COLORS, Ramp, map_png, outlines, palette
-from .thumbnails import thumbnails
+from .thumbnails import thumbnail
 
 _BINS = 50
 _FILES_LISTED = 200
@@ -53,23 +53,25 @@ class _Layer(NamedTuple):
 def render_page(report: Assessment, pool: Executor) -> str:
     """The pool takes the slow parts, most of which let other threads run meanwhile."""
     duty, summary, words = report.library, report.summary, report.words
+    thumbnail_of = cache(lambda path: pool.submit(thumbnail, duty, path))
+    read = sorted((file for file in duty.files if not file.problem), key=lambda f: -f.screen_s)
+    thumbnail_of(read[0].path)  # It is likely to be blamed, and seeking in a video takes longest.
     layers, change = pool.submit(_layers, report), pool.submit(_change_layer, report)
     regions = report.regions
-    culprits = {file.path for region in regions.described for file in region.files}
+    culprits = {own.path: thumbnail_of(own.path) for one in regions.described for own in one.files}
     are_small = [region.kind == OVERLAY for region in regions.described]
     slow_parts: dict[str, Future[Any]] = {
-        "thumbnails": pool.submit(thumbnails, duty, culprits),
         "values": pool.submit(_packed_values, duty),
         "outlines": pool.submit(outlines, regions.numbers, keep_clear=are_small),
         "layers": layers,
         "change": change,
     }
     counts = np.histogram(duty.on, _BINS, (0, 1))[0]
-    read = sorted((file for file in duty.files if not file.problem), key=lambda f: -f.screen_s)
     curve, details = curve_distance(duty), report.details
     enough = [letter for letter, own in _lettered(summary) if meets_goal(own, words.settings)]
     return _template().render(
         **{name: result_of(part) for name, part in slow_parts.items()},
+        thumbnails={path: result_of(jpeg) for path, jpeg in culprits.items()},
         s=summary,
         details=details,
         words=words,

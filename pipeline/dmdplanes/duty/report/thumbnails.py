@@ -2,7 +2,6 @@
 
 import io
 import os
-from collections.abc import Collection
 from fractions import Fraction
 from pathlib import Path
 from typing import Any
@@ -29,27 +28,23 @@ _FRAMES_BETWEEN_LOOKS = 12
 _DARK = 40  # Of 255.
 
 
-def thumbnails(duty: LibraryDuty, paths: Collection[str]) -> dict[str, bytes]:
-    """JPEGs in the array's shape. What cannot be read again, as a pipe, shows its mean light."""
+def thumbnail(duty: LibraryDuty, name: str) -> bytes:
+    """A JPEG in the array's shape. What cannot be read again, as a pipe, shows its mean light."""
     rows, columns = duty.on.shape
     size = [max(1, round(_LONGEST_SIDE * side / max(rows, columns))) for side in (columns, rows)]
-    context, found = duty.context, {}
-    for file, coarse, path in zip(duty.files, context.file_maps, context.input_files, strict=False):
-        if file.path not in paths or file.path in found or not coarse.size:
-            continue
-        image = None
-        try:
-            if os.path.isfile(path):
-                time_s = min(file.duration_s / 2, _LATEST_S)
-                image = _frame_of(path, time_s, context.settings.still_s)
-        except Error as error:
-            raise_if_out_of_resources(error, path)
-        image = image or _from_light(coarse.reshape(thinned(duty.on).shape) / 255)
-        place = ImageOps.fit if context.header.settings.get("fit") == "cover" else ImageOps.pad
-        jpeg = io.BytesIO()
-        place(image, (size[0], size[1])).save(jpeg, "JPEG", quality=85)
-        found[file.path] = jpeg.getvalue()
-    return found
+    context, image = duty.context, None
+    place = next(at for at, own in enumerate(duty.files) if own.path == name and own.screen_s)
+    path, time_s = context.input_files[place], min(duty.files[place].duration_s / 2, _LATEST_S)
+    try:
+        if os.path.isfile(path):
+            image = _frame_of(path, time_s, context.settings.still_s)
+    except Error as error:
+        raise_if_out_of_resources(error, path)
+    image = image or _from_light(context.file_maps[place].reshape(thinned(duty.on).shape) / 255)
+    fit = ImageOps.fit if context.header.settings.get("fit") == "cover" else ImageOps.pad
+    jpeg = io.BytesIO()
+    fit(image, (size[0], size[1])).save(jpeg, "JPEG", quality=85)
+    return jpeg.getvalue()
 
 
 def _frame_of(path: Path, time_s: float, still_s: Fraction) -> Image.Image | None:
