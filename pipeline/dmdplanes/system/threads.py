@@ -20,7 +20,7 @@ def read_ahead(items: Iterable[T], depth: int) -> Generator[T, None, None]:
 
     At most `depth` items wait, beside the one being made and the one being used.
     """
-    # Two unbounded queues, which are written in C, are far quicker than a bounded one.
+    # `places` serves as a semaphore. These queues are written in C, and so far quicker than Queue.
     queue: SimpleQueue[tuple[Any, BaseException | None]] = SimpleQueue()
     places: SimpleQueue[None] = SimpleQueue()
     stopping = threading.Event()
@@ -58,12 +58,15 @@ def read_ahead(items: Iterable[T], depth: int) -> Generator[T, None, None]:
             yield item
     finally:
         stopping.set()
-        places.put(None)  # For the one item that may be under way.
+        places.put(None)  # For the one item under way, after which the stage sees `stopping`.
         thread.join(_JOIN_TIMEOUT_S)
 
 
 class Pool(ThreadPoolExecutor):
-    """Goes on working after the main thread has ended, and on an error drops what has not begun."""
+    """On an error it drops what has not begun.
+
+    Once it is shut down, as all pools are when the main thread ends, it has the caller do the work.
+    """
 
     def submit(self, work: Callable[..., R], /, *arguments: Any, **keywords: Any) -> Future[R]:
         try:
