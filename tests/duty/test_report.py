@@ -244,6 +244,20 @@ def test_a_thumbnail_shows_the_middle_frame_or_else_the_mean_light(tiny, kind):
         assert image.convert("RGB").getpixel((99, 60)) == pytest.approx(expected, abs=4)
 
 
+@pytest.mark.parametrize("name", ["a.mkv", "a.dmdp", "a.png"])
+@pytest.mark.parametrize(("row_start_s", "start_s"), [(3, 0), (0, 3), (1, 2)])
+def test_a_thumbnail_is_from_the_stretch_that_plays(tiny, name, row_start_s, start_s):
+    unplayed, played = (np.full((24, 44, 3), own, np.uint8) for own in [(0, 200, 0), (120, 0, 0)])
+    write_video("a.mkv", [unplayed] * 30 + [played] * 10 + [unplayed] * 50, rate=10)
+    dmdplanes.convert("a.mkv", "a.dmdp", device=tiny)
+    write_image("a.png", played)
+    Path("list.csv").write_text(f"path,start,stop\n{name},{row_start_s},4\n")
+    result = dmdplanes.estimate_duty("list.csv", device=tiny, start=start_s)
+    [jpeg] = re.findall(r"image/jpeg;base64,([^)]+)", result.write_report("out").read_text())
+    with Image.open(io.BytesIO(base64.b64decode(jpeg))) as image:
+        assert image.getpixel((99, 60)) == pytest.approx((120, 0, 0), abs=4)
+
+
 def test_a_thumbnail_passes_over_a_title_and_blends_fine_stripes(tiny):
     stripes = np.zeros((1080, 1980, 3), np.uint8)
     stripes[:, ::2] = 255

@@ -184,6 +184,7 @@ class LibraryJob:
                 backend=backend,
                 decode=decoders_text({where for own in measured for where in own.decoded_on}),
                 file_maps=totals.file_maps,
+                starts_s=[own.clip.start_s + self.settings.start for own in self._listing.files],
                 input_files=[path.absolute() for path in self.input_files],
                 try_options=Trials(self._request, totals.shown(shown), on, idle_on),
             ),

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from fractions import Fraction
 from functools import cached_property
 from pathlib import Path
 from typing import NamedTuple
@@ -62,6 +63,8 @@ class Context:
     """Where video was decoded: cpu, gpu or both."""
     file_maps: FileMaps
     """In the order of the result's `files`."""
+    starts_s: list[Fraction]
+    """In that order too: how far into each file its stretch begins."""
     input_files: list[Path]
     """Those of `files`, then the playlists and the files that options name."""
     try_options: Callable[..., list[Floats | None]]

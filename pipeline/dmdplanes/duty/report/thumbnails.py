@@ -2,6 +2,7 @@
 
 import io
 import os
+from bisect import bisect_right
 from fractions import Fraction
 from pathlib import Path
 from typing import Any
@@ -29,40 +30,48 @@ _DARK = 40  # Of 255.
 
 
 def thumbnail(duty: LibraryDuty, name: str) -> bytes:
-    """A JPEG in the array's shape. What cannot be read again, as a pipe, shows its mean light."""
+    """A JPEG in the array's shape, of a file that is on screen.
+
+    What cannot be read again, as a pipe, shows its mean light.
+    """
     rows, columns = duty.on.shape
     size = [max(1, round(_LONGEST_SIDE * side / max(rows, columns))) for side in (columns, rows)]
     context, image = duty.context, None
-    place = next(at for at, own in enumerate(duty.files) if own.path == name and own.screen_s)
-    path, time_s = context.input_files[place], min(duty.files[place].duration_s / 2, _LATEST_S)
+    file = next(at for at, own in enumerate(duty.files) if own.path == name and own.screen_s)
+    path, start_s = context.input_files[file], context.starts_s[file]
+    time_s = start_s + Fraction(min(duty.files[file].duration_s / 2, _LATEST_S))
     try:
         if os.path.isfile(path):
-            image = _frame_of(path, time_s, context.settings.still_s)
+            image = _frame_of(path, start_s, time_s, context.settings.still_s)
     except Error as error:
         raise_if_out_of_resources(error, path)
-    image = image or _from_light(context.file_maps[place].reshape(thinned(duty.on).shape) / 255)
+    image = image or _from_light(context.file_maps[file].reshape(thinned(duty.on).shape) / 255)
     fit = ImageOps.fit if context.header.settings.get("fit") == "cover" else ImageOps.pad
     jpeg = io.BytesIO()
     fit(image, (size[0], size[1])).save(jpeg, "JPEG", quality=85)
     return jpeg.getvalue()
 
 
-def _frame_of(path: Path, time_s: float, still_s: Fraction) -> Image.Image | None:
+def _frame_of(
+    path: Path, start_s: Fraction, time_s: Fraction, still_s: Fraction
+) -> Image.Image | None:
+    """That at `time_s`, or a telling one after `start_s` that is reached sooner."""
     if is_dump(path):
         with open_dump(path) as dump:
-            colors = dump[len(dump) // 2].planes[0]
-            levels = np.moveaxis(unslice(colors, dump.columns), 0, 2)
+            later = bisect_right(range(len(dump)), float(time_s), key=lambda at: dump[at].time_s)
+            levels = np.moveaxis(unslice(dump[later - 1].planes[0], dump.columns), 0, 2)
             return _from_light(thinned(levels) / (2**dump.header.bits - 1))
     source = open_source(
         path,
         ReadContext(Settings.of({"threads": 1, "still_seconds": still_s}), warn=lambda *_: None),
     )
-    for count, span in enumerate(source.spans(Fraction(time_s))):
-        if span.end_s > time_s:
+    is_still = source.length.frames == 1 and not source.is_video
+    for count, span in enumerate(source.spans(Fraction(0) if is_still else time_s)):
+        if span.end_s > time_s or is_still:
             return _small(span.load())
         # The way from a key frame can be long, and any frame that is not dark will do, but for the
         # very first, which is often a title.
-        if span.start_s and count % _FRAMES_BETWEEN_LOOKS == 0:
+        if span.start_s > start_s and count % _FRAMES_BETWEEN_LOOKS == 0:
             image = _small(span.load())
             if np.asarray(image).mean() > _DARK:
                 return image
