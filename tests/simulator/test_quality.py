@@ -8,6 +8,7 @@ import pytest
 from scipy.ndimage import gaussian_filter
 
 import dmdplanes
+from dmdplanes.simulator.quality import Ideal, Score
 from support.command import refusal, run
 from support.media import noise, noise_video, write_image
 from support.planes import dump_pictures
@@ -42,6 +43,17 @@ def test_delta_e_is_the_mean_cie_difference_after_a_blur(tiny, brightest, is_mon
     expected = delta_e(dump_pictures("in.dmdp")[0] / 15, (image / 255) ** 2.2)
     assert expected > 0.3
     assert scored(source)["delta_e"] == pytest.approx(expected, rel=0.003)
+
+
+def test_a_score_is_the_same_wherever_the_picture_lies_in_memory():
+    for pair in np.random.default_rng(0).random((20, 2, 24, 44, 3), np.float32) ** 7:
+        scores = set()
+        for offset in range(16):
+            moved = np.concatenate([np.zeros(offset, np.float32), pair.ravel()])[offset:]
+            score, (light, meant) = Score(), moved.reshape(pair.shape)
+            score.add(light, light, Ideal(meant, meant))
+            scores.add((score.psnr_db, score.delta_e))
+        assert len(scores) == 1
 
 
 def test_it_prefers_dithered_darks_where_psnr_prefers_bands(tiny):

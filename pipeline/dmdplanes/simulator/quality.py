@@ -44,7 +44,9 @@ class Score:
         import cv2
 
         ours, theirs = in_color(light), in_color(ideal.light)
-        self._squared_error += cv2.norm(ours, theirs, cv2.NORM_L2SQR) / ours.size
+        for band in bands(ours):  # In OpenCV 4.10, a norm's last bit depends on the alignment.
+            squares = np.square(ours[band] - theirs[band], dtype=float)
+            self._squared_error += float(squares.sum()) / ours.size
         ours, theirs = _blurred(seen), _blurred(ideal.colors)
         for band in bands(ours):
             on_progress()
