@@ -69,8 +69,7 @@ std::size_t sum_count(const Plan& plan) {
 }
 
 u16* to_tally(const Plan& plan, const Dense<u16, 4>& tally) {
-  require(tally.size() == sum_count(plan) * (plan.bits > 8 ? 2 : 1),
-          "a tally does not match the plan");
+  require(tally.size() == sum_count(plan) * plan.level_bytes(), "a tally does not match the plan");
   return tally.data();
 }
 
@@ -122,8 +121,7 @@ void read_rgb_checked(const Plan& plan, const std::vector<PlaneBytes>& planes, i
   require(plan.format.is_yuv() || !plan.code_stages.empty(), "the picture is plain RGB already");
   require(step > 0, "the step must be positive");
   const std::size_t pixels = thinned(plan.format.height, step) * thinned(plan.format.width, step);
-  require(out.size() == 3 * pixels * (plan.code_depth() > 8 ? 2 : 1),
-          "the output does not match the plan");
+  require(out.size() == 3 * pixels * plan.code_bytes(), "the output does not match the plan");
   nb::gil_scoped_release released;
   read_rgb(plan, picture, step, out.data());
 }

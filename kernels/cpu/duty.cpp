@@ -23,7 +23,7 @@ class RowSums {
         sums_(sums),
         lit_colors_(lit_colors),
         count_(whole_blocks(plan.columns())),
-        level_bytes_(plan.bits > 8 ? 2 : 1),
+        level_bytes_(plan.level_bytes()),
         partial_(kTurnRows * plan.colors * level_bytes_, count_),
         marks_(1, count_) {}
 
@@ -141,7 +141,7 @@ void accumulate(const Plan& plan, const std::vector<TimedPicture>& batch, int li
 }
 
 void settle(const Plan& plan, u16* tally, u32 weight, u64* sums, int threads) {
-  const int count = whole_blocks(plan.columns()), level_bytes = plan.bits > 8 ? 2 : 1;
+  const int count = whole_blocks(plan.columns()), level_bytes = plan.level_bytes();
   const auto row_at = [&](int map, int y) { return (std::size_t(map) * plan.rows() + y) * count; };
   run_in_bands(plan.rows(), threads, plan.rows(), [&](Bands& bands) {
     bands.for_each_band([&](int first, int end) {

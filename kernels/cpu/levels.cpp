@@ -70,7 +70,7 @@ void LevelRows::look_up_directly(int y) {
   const int first = in_picture ? across.first_lit : 0, end = in_picture ? across.end_lit : 0;
   const u8* const* codes = in_picture ? codes_->read_lit(down.starts[y]) : nullptr;
   for (int color = 0; color < distinct_colors_; ++color) {
-    for (int half = 0; half < (plan_.bits > 8 ? 2 : 1); ++half) {
+    for (int half = 0; half < plan_.level_bytes(); ++half) {
       u8 *out = half ? levels_[color].high : levels_[color].low,
          bar = u8(plan_.bar_level >> 8 * half);
       if (in_picture && plan_.code_depth() > 8)

@@ -63,6 +63,8 @@ struct Plan {
   ImageShape mirrors_shape() const { return {subframes(), channels(), rows(), columns()}; }
   // Of the codes that gamma is applied to.
   int code_depth() const { return code_stages.empty() ? format.sample.depth : 16; }
+  int code_bytes() const { return code_depth() > 8 ? 2 : 1; }
+  int level_bytes() const { return bits > 8 ? 2 : 1; }
   int usable_threads(int threads) const;
   int shortest_band() const;
   // Whether a picture's rows in hand may be many, so that pictures should go one at a time.

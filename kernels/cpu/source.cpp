@@ -150,7 +150,7 @@ const void* const* CodeRows::read(int y, bool leaves_indices) {
 
 const u8* const* CodeRows::read_lit(int y) {
   const Axis& across = plan_.subframe_filters[0].horizontal;
-  const int first_byte = across.first_copied() * (plan_.code_depth() > 8 ? 2 : 1);
+  const int first_byte = across.first_copied() * plan_.code_bytes();
   read_for_light(y);
   for (int channel = 0; channel < plan_.channels(); ++channel) {
     lit_codes_[channel] = static_cast<const u8*>(codes_[channel]) + first_byte;

@@ -45,7 +45,7 @@ int main(int argument_count, char** arguments) {
     }
     const std::size_t sum_count =
         std::size_t(plan.colors) * plan.rows() * whole_blocks(plan.columns());
-    std::vector<u16> tally(sum_count * (plan.bits > 8 ? 2 : 1));
+    std::vector<u16> tally(sum_count * plan.level_bytes());
     std::vector<TimedPicture> batch;
     for (int index = 0; index < 3; ++index) {
       picture.dither_phase = int(extra("phases")[index]);
