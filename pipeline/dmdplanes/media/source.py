@@ -196,6 +196,10 @@ class Source(ABC):
     def is_video(self) -> bool:
         return False
 
+    @property
+    def is_one_still(self) -> bool:
+        return self.length.frames == 1 and not self.is_video
+
     def warn_if_underrange(self, check: UnderrangeCheck) -> None:
         if advice := check.advice(self.context.settings):
             self.context.warn("underrange", self.path, advice)

@@ -82,8 +82,8 @@ class Meter:
 
     def selection(self, clip: Clip, source: Source) -> Settings:
         """The settings that select a clip's frames. A still has no stretch to choose."""
-        is_still = source.length.frames == 1 and not source.is_video
-        return self.request.settings if is_still else clip.trimmed(self.request.settings)
+        settings = self.request.settings
+        return settings if source.is_one_still else clip.trimmed(settings)
 
     def frames(
         self, source: Source, chosen: Settings

@@ -19,7 +19,7 @@ from numpy.typing import NDArray
 from dmdplanes.duty.advice.assessment import Assessment
 from dmdplanes.duty.advice.records import Outcome, Summary
 from dmdplanes.duty.advice.regions import OVERLAY, WEDGE
-from dmdplanes.duty.advice.remedies import curve_distance, distance_of_concern, meets_goal
+from dmdplanes.duty.advice.remedies import curve_distance, distance_of_concern, meets_goal, worse_of
 from dmdplanes.duty.advice.wording import (
     band_text,
     capitalized,
@@ -55,7 +55,7 @@ def render_page(report: Assessment, pool: Executor) -> str:
     duty, summary, words = report.library, report.summary, report.words
     thumbnail_of = cache(lambda path: pool.submit(thumbnail, duty, path))
     read = sorted((file for file in duty.files if not file.problem), key=lambda f: -f.screen_s)
-    if max(0.5 - duty.min_on, duty.max_on - 0.5) > distance_of_concern(duty):
+    if abs(worse_of(duty.min_on, duty.max_on) - 0.5) > distance_of_concern(duty):
         thumbnail_of(read[0].path)  # It is likely to be blamed, and seeking in a video is slow.
     layers, change = pool.submit(_layers, report), pool.submit(_change_layer, report)
     regions = report.regions

@@ -11,12 +11,13 @@ import numpy as np
 from numpy.typing import NDArray
 from PIL import Image, ImageOps
 
-from dmdplanes.dump.reader import open_dump
+from dmdplanes.dump.file import FileDump
 from dmdplanes.duty.library.file_maps import thinned
 from dmdplanes.duty.library.result import LibraryDuty
-from dmdplanes.errors import Error, raise_if_out_of_resources
+from dmdplanes.errors import Error, file_errors, raise_if_out_of_resources
 from dmdplanes.media.recognize import open_source
 from dmdplanes.media.source import ReadContext
+from dmdplanes.model.frame import NS_PER_S
 from dmdplanes.model.settings import Settings
 from dmdplanes.render.packing import unslice
 from dmdplanes.render.picture import Picture
@@ -57,17 +58,19 @@ def _frame_of(
 ) -> Image.Image | None:
     """That at `time_s`, or a telling one after `start_s` that is reached sooner."""
     if is_dump(path):
-        with open_dump(path) as dump:
-            later = bisect_right(range(len(dump)), float(time_s), key=lambda at: dump[at].time_s)
+        with file_errors(path, "read"), FileDump(path) as dump:
+            time_ns, indices = round(time_s * NS_PER_S), range(len(dump))
+            later = bisect_right(indices, time_ns, key=lambda at: dump.locate(at)[1].time_ns)
             levels = np.moveaxis(unslice(dump[later - 1].planes[0], dump.columns), 0, 2)
             return _from_light(thinned(levels) / (2**dump.header.bits - 1))
     source = open_source(
         path,
         ReadContext(Settings.of({"threads": 1, "still_seconds": still_s}), warn=lambda *_: None),
     )
-    is_still = source.length.frames == 1 and not source.is_video
-    for count, span in enumerate(source.spans(Fraction(0) if is_still else time_s)):
-        if span.end_s > time_s or is_still:
+    if source.is_one_still:  # It has no stretch to choose.
+        time_s = Fraction(0)
+    for count, span in enumerate(source.spans(time_s)):
+        if span.end_s > time_s:
             return _small(span.load())
         # The way from a key frame can be long, and any frame that is not dark will do, but for the
         # very first, which is often a title.
