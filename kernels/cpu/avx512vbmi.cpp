@@ -184,6 +184,7 @@ void use_avx512vbmi(RowKernels& rows) {
   rows.slice = slice;
   rows.slice_codes = slice_codes;
   rows.unslice = unslice;
+  rows.tally_codes = Shared::tally_codes;
 }
 
 }  // namespace dmd

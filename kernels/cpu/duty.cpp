@@ -35,9 +35,7 @@ class RowSums {
     for (int color = 0; color < plan_.colors; ++color) {
       for (int half = 0; half < level_bytes_; ++half) {
         const u8* bytes = half ? levels[color].high : levels[color].low;
-        u16* partial =
-            tally ? tally + (std::size_t(color * level_bytes_ + half) * plan_.rows() + y) * count_
-                  : partial_of(color, half, y);
+        u16* partial = partial_of(color, half, y, tally);
         const Address upcoming = tally ? Address(partial) + (2 * kTurnRows + turn % 2) * count_
                                        : Address(sums_of(color, y)) + turn % 8 * count_;
         plan_.kernels.add_bytes(bytes, count_, partial, upcoming);
@@ -48,6 +46,18 @@ class RowSums {
     }
     plan_.kernels.mark_extremes(lit_rows, fulls, lit_count, count_, marks_[0]);
     slice_row(plan_.kernels, marks_[0], 2, plan_.row_bytes(), plan_.plane_bytes(), extremes);
+  }
+
+  // The same for row `source_y` of a picture, if it has three lit colors and `looks_up_whole_rows`.
+  void add(CodeRows& source, int source_y, int y, u16* tally, u8* extremes) {
+    const u8* const* codes = source.read_lit(source_y);
+    TallyRow row = {{}, {}, {}, extremes, plan_.plane_bytes()};
+    for (int color = 0; color < 3; ++color) {
+      row.codes[color] = codes[color];
+      row.partials[color] = partial_of(color, 0, y, tally);
+      row.upcoming[color] = source.upcoming(source_y, color);
+    }
+    plan_.kernels.tally_codes(plan_.level_low_high[0], row, count_);
   }
 
   void flush(u64 weight, int y) {
@@ -63,7 +73,9 @@ class RowSums {
   }
 
  private:
-  u16* partial_of(int color, int half, int y) {
+  u16* partial_of(int color, int half, int y, u16* tally = nullptr) {
+    if (tally)
+      return tally + (std::size_t(color * level_bytes_ + half) * plan_.rows() + y) * count_;
     return partial_[(y % kTurnRows * plan_.colors + color) * level_bytes_ + half];
   }
   u64* sums_of(int color, int y) const {
@@ -83,6 +95,8 @@ void accumulate_together(const Plan& plan, const TimedPicture* batch, int pictur
   std::iota(by_weight.begin(), by_weight.end(), 0);
   std::sort(by_weight.begin(), by_weight.end(),
             [&](int a, int b) { return batch[a].weight < batch[b].weight; });
+  const Axis& down = plan.subframe_filters[0].vertical;
+  const bool fused = plan.looks_up_whole_rows() && plan.colors == 3 && lit_colors == 7;
   run_in_bands(plan.rows(), plan.usable_threads(threads), plan.shortest_band(), [&](Bands& bands) {
     RowSums row_sums(plan, lit_colors, sums);
     std::deque<LevelRows> level_rows;
@@ -97,8 +111,12 @@ void accumulate_together(const Plan& plan, const TimedPicture* batch, int pictur
         for (int y = first; y < end; ++y) {
           for (int subframe = 0; subframe < plan.subframes(); ++subframe) {
             const std::size_t plane = 2 * (index * plan.subframes() + subframe);
-            row_sums.add(level_rows[index].make(subframe, y), y, turn, tally,
-                         extremes + plane * plan.plane_bytes() + std::size_t(y) * plan.row_bytes());
+            u8* const own =
+                extremes + plane * plan.plane_bytes() + std::size_t(y) * plan.row_bytes();
+            if (fused && y >= down.first_lit && y < down.end_lit)
+              row_sums.add(level_rows[index].codes(), down.starts[y], y, tally, own);
+            else
+              row_sums.add(level_rows[index].make(subframe, y), y, turn, tally, own);
           }
           if (!tally && (!next || next->tally || next->weight != weight)) row_sums.flush(weight, y);
         }
@@ -126,6 +144,7 @@ void track_byte(const DwellState& state, const u8* extremes, std::size_t byte, d
     }
     if ((is_off | is_on) & mask) state.since_s[at] = now_s;
   }
+  state.extremes[byte] = u8(is_off), state.extremes[bytes + byte] = u8(is_on);
 }
 
 bool same_word(const u8* first, const u8* second) { return std::memcmp(first, second, 8) == 0; }
@@ -161,7 +180,6 @@ void track_dwell(const DwellState& state, const u8* extremes, double now_s) {
       continue;
     for (std::size_t byte = start; byte < end; ++byte) track_byte(state, extremes, byte, now_s);
   }
-  std::memcpy(state.extremes, extremes, 2 * bytes);
 }
 
 void add_by_table(const i64* table, std::size_t entries, const u16* indices, std::size_t count,

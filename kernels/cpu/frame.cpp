@@ -7,15 +7,6 @@
 namespace dmd {
 namespace {
 
-// Whether slice_codes applies: 8 bits, unscaled, and filling rows of whole blocks, as 1080p video
-// does on a 1080p array.
-bool can_slice_codes(const Plan& plan) {
-  const Axis& across = plan.subframe_filters[0].horizontal;
-  return plan.direct && plan.code_depth() == 8 && plan.bits == 8 &&
-         plan.channels() == plan.colors && plan.columns() % kBlock == 0 &&
-         across.end_lit - across.first_lit == across.inputs && across.inputs == plan.columns();
-}
-
 void render_from_codes(const Plan& plan, CodeRows& codes, int y, u8* out, u64 totals[3]) {
   const u8* const* rgb = codes.read_lit(y);
   for (int color = 0; color < plan.colors; ++color, out += 8 * plan.plane_bytes())
@@ -65,11 +56,10 @@ void copy_thinned(const void* row, std::size_t step, std::size_t count, Code* ou
 std::array<u64, 3> render(const Plan& plan, const Picture& picture, bool as_residuals, u8* planes,
                           int threads) {
   const Axis& down = plan.subframe_filters[0].vertical;
-  const bool fused = can_slice_codes(plan) && !as_residuals;
+  const bool fused = plan.looks_up_whole_rows() && !as_residuals;
   const auto row_of = [&](int y) { return planes + std::size_t(y) * plan.row_bytes(); };
   std::atomic<u64> totals[3] = {{0}, {0}, {0}};
   run_in_bands(plan.rows(), plan.usable_threads(threads), plan.shortest_band(), [&](Bands& bands) {
-    CodeRows codes(plan, picture);
     LevelRows level_rows(plan, picture);
     std::vector<Predictor> predictors;
     for (int subframe = 0; as_residuals && subframe < plan.subframes(); ++subframe)
@@ -80,7 +70,7 @@ std::array<u64, 3> render(const Plan& plan, const Picture& picture, bool as_resi
       if (y != next_y) prime_predictors(plan, level_rows, predictors, y - 1);
       next_y = y + 1;
       if (fused && y >= down.first_lit && y < down.end_lit)
-        render_from_codes(plan, codes, down.starts[y], row_of(y), own_totals);
+        render_from_codes(plan, level_rows.codes(), down.starts[y], row_of(y), own_totals);
       else
         render_from_levels(plan, level_rows, predictors, y, row_of(y), own_totals);
     });

@@ -29,6 +29,8 @@ class LevelRows {
 
   // One row per color, valid until the next call.
   const LevelRow* make(int subframe, int y);
+  // On the direct path, for kernels that do the lookup themselves.
+  CodeRows& codes() { return *codes_; }
 
  private:
   void look_up_directly(int y);

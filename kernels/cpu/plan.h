@@ -67,6 +67,14 @@ struct Plan {
   int level_bytes() const { return bits > 8 ? 2 : 1; }
   int usable_threads(int threads) const;
   int shortest_band() const;
+  // 8-bit codes to 8-bit levels, unscaled and filling rows of whole blocks, as with 1080p video on
+  // a 1080p array.
+  bool looks_up_whole_rows() const {
+    const Axis& across = subframe_filters[0].horizontal;
+    return direct && code_depth() == 8 && bits == 8 && channels() == colors &&
+           columns() % kBlock == 0 && across.end_lit - across.first_lit == across.inputs &&
+           across.inputs == columns();
+  }
   // Whether a picture's rows in hand may be many, so that pictures should go one at a time.
   bool needs_much_memory() const;
   bool mixes_to_mono() const { return light.size() == 3; }

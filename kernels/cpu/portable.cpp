@@ -212,6 +212,19 @@ void mark_extremes(const u8* const* rows, const u8* fulls, int row_count, int co
   }
 }
 
+void tally_codes(const ByteTable& table, const TallyRow& row, int count) {
+  for (int x = 0; x < count; x += kBlock) {
+    u8 levels[3][kBlock], marks[kBlock];
+    for (int color = 0; color < 3; ++color) {
+      look_up_bytes(table, row.codes[color] + x, kBlock, levels[color], 0);
+      add_bytes(levels[color], kBlock, row.partials[color] + x, 0);
+    }
+    const u8 *const rows[3] = {levels[0], levels[1], levels[2]}, fulls[3] = {255, 255, 255};
+    mark_extremes(rows, fulls, 3, kBlock, marks);
+    slice(marks, 2, kBlock, row.extremes + x / 8, row.plane_bytes);
+  }
+}
+
 void warp_row(const WarpRow& row, const LightRing& in, int count, i16* const* out) {
   for (int x = 0; x < count; x += 8) warp_octet(row, in, x, out);
 }
@@ -252,6 +265,7 @@ RowKernels portable_rows() {
   rows.add_bytes = add_bytes;
   rows.accumulate = accumulate;
   rows.mark_extremes = mark_extremes;
+  rows.tally_codes = tally_codes;
   install_plain_rows(rows);
   return rows;
 }

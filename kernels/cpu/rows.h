@@ -196,6 +196,15 @@ struct DescentRows {
   int white;
 };
 
+// One row of 8-bit R, G and B codes, with the row of each that sums their levels.
+struct TallyRow {
+  const u8* codes[3];
+  u16* partials[3];
+  Address upcoming[3];
+  u8* extremes;  // A row of the plane of mirrors at 0 in all three, and of that of those at 255
+  std::size_t plane_bytes;
+};
+
 struct RowKernels {
   const char* name;
   ShuffleShape shuffle;
@@ -275,6 +284,8 @@ struct RowKernels {
   void (*accumulate)(u16* partial, u32 weight, int shift, int count, u64* sums);
   // Writes 1 where every row is 0, 2 where every row is at its entry of `fulls`, and else 0.
   void (*mark_extremes)(const u8* const* rows, const u8* fulls, int row_count, int count, u8* out);
+  // Lookup, sums and extremes in one pass, for the commonest case: 8-bit codes to 8-bit levels.
+  void (*tally_codes)(const ByteTable& table, const TallyRow& row, int count);
 };
 
 RowKernels portable_rows();

@@ -122,7 +122,8 @@ std::map<std::string, std::string> kernel_origins(const RowKernels& rows) {
           DMD_ORIGIN(sum_bytes),
           DMD_ORIGIN(add_bytes),
           DMD_ORIGIN(accumulate),
-          DMD_ORIGIN(mark_extremes)};
+          DMD_ORIGIN(mark_extremes),
+          DMD_ORIGIN(tally_codes)};
 #undef DMD_ORIGIN
 }
 

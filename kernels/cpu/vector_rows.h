@@ -85,6 +85,16 @@ struct VectorRows {
     }
   }
 
+  // The even and the odd pixels' codes, at the top of their words.
+  static void load_luma(const u8* from, SampleFormat, Vec (&y)[2]) {
+    y[0] = V::shift_left(V::load(from), 8);
+    y[1] = V::bit_and(V::load(from), V::splat(0xFF00));
+  }
+  static void load_luma(const u16* from, SampleFormat format, Vec (&y)[2]) {
+    V::load_pairs(from, y[0], y[1]);
+    for (Vec& own : y) own = V::shift_left(codes_of<u16>(own, format), 16 - format.depth);
+  }
+
   // Even and odd pixels are converted separately, so that each lines up with its chroma without a
   // shuffle.
   template <class Sample, bool kLeftSited>
@@ -95,10 +105,9 @@ struct VectorRows {
                             static_cast<Sample*>(rgb[2])};
     for (std::ptrdiff_t pair = 0; pair < count / 2; pair += kWords) {
       Vec y[2], r[2], g[2], b[2];
-      V::load_pairs(static_cast<const Sample*>(row.luma) + 2 * pair, y[0], y[1]);
+      load_luma(static_cast<const Sample*>(row.luma) + 2 * pair, row.format, y);
       const auto convert = [&](int parity) {
-        const Vec top = V::shift_left(codes_of<Sample>(y[parity], row.format), 16 - depth);
-        const Vec luma = V::add(V::multiply_high(top, V::splat(int(row.matrix.luma_gain))),
+        const Vec luma = V::add(V::multiply_high(y[parity], V::splat(int(row.matrix.luma_gain))),
                                 V::splat(int(row.matrix.luma_offset)));
         const auto term = [](Vec chroma, i64 gain) {
           return V::multiply_q15(chroma, V::splat(int(gain)));
@@ -246,6 +255,11 @@ struct VectorRows {
     }
   }
 
+  static Vec marks_of(Vec above_zero, Vec below_full) {
+    const Vec on = V::is_zero_byte(below_full);
+    return V::bit_or(V::is_zero_byte(above_zero), V::add(on, on));
+  }
+
   // A row may be read twice without harm, so kRows serves for any number up to it.
   template <int kRows>
   static void mark_rows(const u8* const* given_rows, const u8* fulls, int row_count, int count,
@@ -264,14 +278,46 @@ struct VectorRows {
         above_zero = V::bit_or(above_zero, levels);
         below_full = V::bit_or(below_full, V::bit_xor(levels, full[row]));
       }
-      const Vec off = V::is_zero_byte(above_zero), on = V::is_zero_byte(below_full);
-      V::store(out + x, V::bit_or(off, V::add(on, on)));
+      V::store(out + x, marks_of(above_zero, below_full));
     }
   }
 
   static void mark_extremes(const u8* const* rows, const u8* fulls, int row_count, int count,
                             u8* out) {
     (row_count <= 3 ? mark_rows<3> : mark_rows<6>)(rows, fulls, row_count, count, out);
+  }
+
+  template <class Lookup>
+  static void tally_codes_with(const ByteTable& table, const TallyRow& shared_row, int count) {
+    const TallyRow row = shared_row;
+    const Lookup look_up(table);
+    for (std::ptrdiff_t start = 0; start < count; start += kBlock) {
+      for (const Address upcoming : row.upcoming) prefetch(upcoming + start);
+      alignas(64) u8 marks[kBlock];
+      for (int part = 0; part < kBlock; part += kBytes) {
+        const std::ptrdiff_t x = start + part;
+        const auto add = [&](int color) {
+          const Vec levels = look_up(V::load(row.codes[color] + x));
+          alignas(64) u8 bytes[kBytes];
+          V::store(bytes, levels);
+          u16* const partial = row.partials[color] + x;
+          for (int at = 0; at < kBytes; at += kWords)
+            V::store(partial + at, V::add(V::load(partial + at), V::load_words(bytes + at)));
+          return levels;
+        };
+        const Vec red = add(0), green = add(1), blue = add(2);
+        const Vec in_all = V::bit_and(V::bit_and(red, green), blue);
+        V::store(marks + part, marks_of(V::bit_or(V::bit_or(red, green), blue),
+                                        V::bit_xor(in_all, V::splat_byte(255))));
+      }
+      V::slice_block(marks, 2, row.extremes + start / 8, row.plane_bytes);
+    }
+  }
+
+  static void tally_codes(const ByteTable& table, const TallyRow& row, int count) {
+    if constexpr (V::kUsesFits)
+      if (table.fit.exact) return tally_codes_with<typename V::FittedByteLookup>(table, row, count);
+    tally_codes_with<typename V::ByteLookup>(table, row, count);
   }
 
   static void install(RowKernels& rows, const char* name) {
@@ -303,6 +349,7 @@ struct VectorRows {
     rows.add_bytes = add_bytes;
     rows.accumulate = accumulate;
     rows.mark_extremes = mark_extremes;
+    rows.tally_codes = tally_codes;
   }
 };
 

@@ -429,6 +429,18 @@ inline void mark_extremes(Kernels k, Trial& t) {
   t.run([&] { k.mark_extremes(rows, fulls, row_count, t.count, out); });
 }
 
+inline void tally_codes(Kernels k, Trial& t) {
+  const ByteTable table = make_byte_table(k, curve<u8>(t, 255));
+  const PlaneRows extremes(t, 2);
+  const int lowest = t.pick({0, 0, 253}), highest = lowest ? 255 : t.pick({255, 30});
+  TallyRow row = {{}, {}, {}, extremes.data, std::size_t(extremes.stride)};
+  for (int color = 0; color < 3; ++color) {
+    row.codes[color] = t.array<u8>(t.count, lowest, highest);
+    row.partials[color] = t.array<u16>(t.count, 0, 65535 - 255);
+  }
+  t.run([&] { k.tally_codes(table, row, t.count); });
+}
+
 inline const std::map<std::string, void (*)(Kernels, Trial&)> kByKernel = {
     {"split_rgb8", split_rgb<u8, &RowKernels::split_rgb8>},
     {"split_rgb16", split_rgb<u16, &RowKernels::split_rgb16>},
@@ -469,6 +481,7 @@ inline const std::map<std::string, void (*)(Kernels, Trial&)> kByKernel = {
     {"add_bytes", add_bytes},
     {"accumulate", accumulate},
     {"mark_extremes", mark_extremes},
+    {"tally_codes", tally_codes},
 };
 
 }  // namespace dmd::checks

@@ -27,7 +27,7 @@ _LEFT_PORTABLE_BY_NEON = {
 }
 _VBMI_KERNELS = {
     *("split_rgb8", "merge_rgb8", "look_up_bytes", "look_up_words"),
-    *("slice", "slice_codes", "unslice"),
+    *("slice", "slice_codes", "unslice", "tally_codes"),
 }
 
 
