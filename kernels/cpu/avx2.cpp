@@ -134,10 +134,18 @@ struct Avx2 {
     }
   }
 
+  // Or GCC loads a row again for each use, and reorders long sums until they spill.
+  static Vec in_register(Vec value) {
+#if defined(__GNUC__) && defined(__AVX2__)
+    asm("" : "+x"(value));
+#endif
+    return value;
+  }
   static Vec add_pair_taps(Vec sums, Vec pairs, Vec weights) {
-    return _mm256_add_epi32(sums, _mm256_madd_epi16(pairs, weights));
+    return in_register(_mm256_add_epi32(sums, _mm256_madd_epi16(pairs, weights)));
   }
   static void add_row_taps(Vec& low, Vec& high, Vec first, Vec second, Vec weights) {
+    first = in_register(first), second = in_register(second);
     low = add_pair_taps(low, _mm256_unpacklo_epi16(first, second), weights);
     high = add_pair_taps(high, _mm256_unpackhi_epi16(first, second), weights);
   }

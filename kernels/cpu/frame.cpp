@@ -63,7 +63,7 @@ std::array<u64, 3> render(const Plan& plan, const Picture& picture, bool as_resi
     LevelRows level_rows(plan, picture);
     std::vector<Predictor> predictors;
     for (int subframe = 0; as_residuals && subframe < plan.subframes(); ++subframe)
-      predictors.emplace_back(plan.colors, plan.bits, plan.columns());
+      predictors.emplace_back(plan.kernels, plan.colors, plan.bits, plan.columns());
     u64 own_totals[3] = {};
     int next_y = 0;
     bands.for_each_row([&](int y) {

@@ -91,7 +91,7 @@ void LevelRows::look_up_directly(int y) {
 std::array<const i16*, 3> LevelRows::light_of(int subframe, int y) {
   std::array<const i16*, 3> light = {};
   if (!resamplers_.empty()) {
-    resamplers_[subframe].aim(y, canvas_->rows());
+    if (subframe == 0) Resampler::aim_all(resamplers_, y, canvas_->rows());
     std::copy_n(resamplers_[subframe].rows(), 3, light.begin());
     return light;
   }

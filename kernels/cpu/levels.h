@@ -7,12 +7,6 @@
 
 namespace dmd {
 
-// Bytes past the last mirror are zero, up to a whole block. `high` is null at 8 bits or fewer.
-struct LevelRow {
-  u8* low;
-  u8* high;
-};
-
 // Writes one row of each of `bits` planes, which lie `plane_bytes` apart.
 void slice_row(const RowKernels& kernels, const u8* levels, int bits, std::size_t row_bytes,
                std::size_t plane_bytes, u8* planes);
@@ -27,7 +21,7 @@ class LevelRows {
  public:
   LevelRows(const Plan& plan, const Picture& picture);
 
-  // One row per color, valid until the next call.
+  // One row per color, valid until the next call. A row's subframes must be asked for in order.
   const LevelRow* make(int subframe, int y);
   // On the direct path, for kernels that do the lookup themselves.
   CodeRows& codes() { return *codes_; }

@@ -265,7 +265,43 @@ inline void diffuse_errors_row(const i16* light, int fraction_bits, int count, i
   }
 }
 
+// Level is u8 up to 8 bits, else u16. Only the low `bits` of a number are ever sliced, so
+// arithmetic may overflow into the others.
+template <class Level>
+Level level_at(LevelRow row, int x) {
+  return Level(sizeof(Level) == 1 ? row.low[x] : row.low[x] | row.high[x] << 8);
+}
+
+template <class Level>
+void set_level(LevelRow row, int x, Level level) {
+  row.low[x] = u8(level);
+  if (sizeof(Level) == 2) row.high[x] = u8(level >> 8);
+}
+
+template <class Level>
+void predict_levels(LevelRow own, LevelRow green, int bits, int count, Level* __restrict steps,
+                    u8* __restrict low, u8* __restrict high) {
+  const Level sign = Level(1 << (bits - 1));
+  const auto difference = [&](int x) {
+    return Level(level_at<Level>(own, x) - level_at<Level>(green, x));
+  };
+  for (int x = 0; x < count; ++x) {
+    const Level step = Level(difference(x) - difference(x - 1)), residual = Level(step - steps[x]);
+    steps[x] = step;
+    set_level({low, high}, x, Level((residual + residual) ^ (Level(residual & sign) ? -1 : 0)));
+  }
+}
+
+inline void predict_row(LevelRow own, LevelRow green, int bits, int count, void* steps,
+                        LevelRow out) {
+  if (bits > 8)
+    predict_levels(own, green, bits, count, static_cast<u16*>(steps), out.low, out.high);
+  else
+    predict_levels(own, green, bits, count, static_cast<u8*>(steps), out.low, out.high);
+}
+
 inline void install_plain_rows(RowKernels& rows) {
+  rows.predict = predict_row;
   rows.blend_wide_chroma = blend_chroma<u16, int>;
   rows.blend_wide_chroma_pairs = blend_chroma_pairs<u16, int>;
   rows.wide_yuv_to_rgb = wide_yuv_row;

@@ -76,6 +76,11 @@ void resample_vertical(const VerticalTaps& taps, std::ptrdiff_t offset, int coun
   }
 }
 
+void resample_two_vertical(const VerticalTaps taps[2], std::ptrdiff_t offset, int count,
+                           i16* const out[2]) {
+  for (int own = 0; own < 2; ++own) resample_vertical(taps[own], offset, count, out[own]);
+}
+
 // One run of outputs, which is a block here. Channels that go together read each weight once.
 template <int kChannels>
 void filter_channels(const HorizontalTaps taps, const i16* const* in, int start, i16* const* out) {
@@ -252,6 +257,7 @@ RowKernels portable_rows() {
   rows.look_up_deep_levels = look_up_deep_levels;
   rows.luminance = luminance_row;
   rows.resample_vertical = resample_vertical;
+  rows.resample_two_vertical = resample_two_vertical;
   rows.resample_horizontal = resample_horizontal;
   rows.warp = warp_row;
   rows.screen_errors = screen_errors;

@@ -86,7 +86,8 @@ Axis::Axis(int input_count, std::vector<int> first_inputs, std::vector<int> tap_
 
 u32 Axis::weight_pair(int output, int tap) const {
   const int* own = weights.data() + std::size_t(output) * taps;
-  return (tap >= 0 ? u16(own[tap]) : 0) | (tap + 1 < taps ? u32(u16(own[tap + 1])) << 16 : 0);
+  const auto weight = [&](int at) { return at >= 0 && at < taps ? u32(u16(own[at])) : 0; };
+  return weight(tap) | weight(tap + 1) << 16;
 }
 
 int Axis::bias(int output, i16 fill) const {
@@ -171,9 +172,48 @@ Resampler::Resampler(const Filter& filter, int channels)
 void Resampler::aim(int y, LightRows& input, int first_channel) {
   const RowRange rows = filter_.inputs_of(y);
   row_ = rows.size() ? &filter_.row_taps_[y] : nullptr;
-  channel_stride_ = input.stride();
+  channel_stride_ = input.stride(), is_filtered_down_ = false;
   for (int tap = 0; tap < rows.size(); ++tap) window_[tap] = input(rows.first + tap, first_channel);
   window_[rows.size()] = window_[0];  // An odd window's spare tap has no weight.
+}
+
+void Resampler::aim_all(std::vector<Resampler>& all, int y, LightRows& input) {
+  Resampler* both[2] = {&all.front(), &all.back()};
+  if (all.size() == 2 && filter_both_down(both, y, input)) return;
+  for (Resampler& own : all) own.aim(y, input);
+}
+
+// False where that would save nothing.
+bool Resampler::filter_both_down(Resampler* both[2], int y, LightRows& input) {
+  RowRange own_rows[2] = {both[0]->filter_.inputs_of(y), both[1]->filter_.inputs_of(y)};
+  const RowRange rows = own_rows[0].with(own_rows[1]);
+  if (own_rows[0].size() < 2 || own_rows[1].size() < 2 || rows.size() > 2 * kMostSharedPairs)
+    return false;
+  if (own_rows[0].end > own_rows[1].end) std::swap(both[0], both[1]);
+  const int pairs = (rows.size() + 1) / 2;
+  const int fewer_pairs = (std::min(own_rows[0].end, own_rows[1].end) - rows.first + 1) / 2;
+
+  const i16* window[2 * kMostSharedPairs];
+  for (int tap = 0; tap < 2 * pairs; ++tap)  // An odd window's spare tap has no weight.
+    window[tap] = input(std::min(rows.first + tap, rows.end - 1), 0);
+  u32 weights[2][kMostSharedPairs];
+  VerticalTaps taps[2];
+  for (int turn = 0; turn < 2; ++turn) {
+    const Filter& filter = both[turn]->filter_;
+    const int first_tap = rows.first - filter.vertical.starts[y];
+    for (int pair = 0; pair < pairs; ++pair)
+      weights[turn][pair] = filter.vertical.weight_pair(y, first_tap + 2 * pair);
+    both[turn]->row_ = &filter.row_taps_[y], both[turn]->is_filtered_down_ = true;
+    taps[turn] = {window, weights[turn], turn ? pairs : std::max(fewer_pairs, pairs - 1),
+                  filter.row_taps_[y].bias, filter.ceiling_};
+  }
+  const Filter& filter = both[0]->filter_;
+  for (int channel = 0; channel < both[0]->channels_; ++channel) {
+    i16* const out[2] = {both[0]->scratch_[channel], both[1]->scratch_[channel]};
+    filter.kernels_.resample_two_vertical(taps, channel * input.stride(),
+                                          whole_blocks(filter.horizontal.inputs), out);
+  }
+  return true;
 }
 
 void Resampler::filter_down(HorizontalRows& rows) {
@@ -183,7 +223,8 @@ void Resampler::filter_down(HorizontalRows& rows) {
   const int count = whole_blocks(filter_.horizontal.inputs);
   for (int channel = 0; channel < channels_; ++channel) {
     const std::ptrdiff_t offset = channel * channel_stride_;
-    if (!row_->copies) filter_.kernels_.resample_vertical(taps, offset, count, scratch_[channel]);
+    if (!row_->copies && !is_filtered_down_)
+      filter_.kernels_.resample_vertical(taps, offset, count, scratch_[channel]);
     rows.in[channel] = row_->copies ? window_[0] + offset : scratch_[channel];
   }
 }

@@ -74,6 +74,9 @@ class Resampler {
   // Turns to output row `y`, of the input's channels from `first_channel` on. The input must keep a
   // window of `taps` rows.
   void aim(int y, LightRows& input, int first_channel = 0);
+  // Turns those of all subframes to that row. Two that read nearly the same rows are filtered down
+  // at once, so the input must keep the rows of both.
+  static void aim_all(std::vector<Resampler>& all, int y, LightRows& input);
 
   // Makes that row, in padded rows of the caller's,
   void write(i16* const* out);
@@ -83,11 +86,14 @@ class Resampler {
   void filter_down(HorizontalRows& rows);
 
  private:
+  static bool filter_both_down(Resampler* both[2], int y, LightRows& input);
+
   const Filter& filter_;
   const int channels_;
   const Filter::RowTaps* row_ = nullptr;  // Null in a bar.
   std::vector<const i16*> window_;        // Of the first channel.
   std::ptrdiff_t channel_stride_ = 0;
+  bool is_filtered_down_ = false;
   Rows<i16> scratch_, out_;
   const i16* result_[3] = {};
 };

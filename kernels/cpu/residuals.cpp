@@ -2,41 +2,14 @@
 
 #include <numeric>
 
+#include "plain_rows.h"
+
 namespace dmd {
 namespace {
 
 constexpr int kGreen = 1;
 
-// Level is u8 up to 8 bits, else u16. Only the low `bits` of a number are ever sliced, so
-// arithmetic may overflow into the others.
-template <class Level>
-Level level_at(LevelRow row, int x) {
-  return Level(sizeof(Level) == 1 ? row.low[x] : row.low[x] | row.high[x] << 8);
-}
-
-template <class Level>
-void set_level(LevelRow row, int x, Level level) {
-  row.low[x] = u8(level);
-  if (sizeof(Level) == 2) row.high[x] = u8(level >> 8);
-}
-
 bool subtracts_green(int color, int colors) { return colors == 3 && color != kGreen; }
-
-// steps[-1] must be 0.
-template <class Level>
-void predict_row(LevelRow own, LevelRow green, int bits, int columns, Level* above, Level* steps,
-                 LevelRow residuals) {
-  const Level sign = Level(1 << (bits - 1));
-  for (int x = 0; x < columns; ++x) {
-    const Level difference = Level(level_at<Level>(own, x) - level_at<Level>(green, x));
-    steps[x] = Level(difference - above[x]);
-    above[x] = difference;
-  }
-  for (int x = 0; x < columns; ++x) {
-    const Level residual = Level(steps[x] - steps[x - 1]);
-    set_level(residuals, x, Level((residual + residual) ^ (Level(residual & sign) ? -1 : 0)));
-  }
-}
 
 // Reads a subframe's planes, and writes as many, a row of one color at a time.
 class PlaneRows {
@@ -94,29 +67,25 @@ void restore(const RowKernels& kernels, const PlaneStack& residuals, int colors,
 
 }  // namespace
 
-Predictor::Predictor(int colors, int bits, int columns)
-    : colors_(colors),
+Predictor::Predictor(const RowKernels& kernels, int colors, int bits, int columns)
+    : kernels_(kernels),
+      colors_(colors),
       bits_(bits),
       columns_(columns),
-      above_(colors, columns),
-      steps_(1, columns),
+      steps_(colors, columns),
       residuals_(2, columns),
       zeros_(1, columns) {}
 
 LevelRow Predictor::residuals_of(const LevelRow* levels, int color) {
   const LevelRow residuals = {residuals_[0], residuals_[1]}, zeros = {zeros_[0], zeros_[0]};
   const LevelRow green = subtracts_green(color, colors_) ? levels[kGreen] : zeros;
-  if (bits_ > 8)
-    predict_row(levels[color], green, bits_, columns_, above_[color], steps_[0], residuals);
-  else
-    predict_row(levels[color], green, bits_, columns_, reinterpret_cast<u8*>(above_[color]),
-                reinterpret_cast<u8*>(steps_[0]), residuals);
+  kernels_.predict(levels[color], green, bits_, columns_, steps_[color], residuals);
   return residuals;
 }
 
 void to_residuals(const RowKernels& kernels, const PlaneStack& planes, int colors, u8* out) {
   PlaneRows rows(kernels, planes, colors, out);
-  Predictor predictor(colors, rows.bits, planes.columns);
+  Predictor predictor(kernels, colors, rows.bits, planes.columns);
   for (int y = 0; y < planes.rows; ++y) {
     LevelRow levels[3];
     for (int color = 0; color < colors; ++color) levels[color] = rows.read(color, y);

@@ -14,14 +14,15 @@ namespace dmd {
 // first.
 class Predictor {
  public:
-  Predictor(int colors, int bits, int columns);
+  Predictor(const RowKernels& kernels, int colors, int bits, int columns);
 
   // Takes a row for each color. The result is valid until the next call.
   LevelRow residuals_of(const LevelRow* levels, int color);
 
  private:
+  const RowKernels& kernels_;
   const int colors_, bits_, columns_;
-  Rows<u16> above_, steps_;  // At 8 bits or fewer, these hold bytes.
+  Rows<u16> steps_;  // At 8 bits or fewer, these hold bytes.
   Rows<u8> residuals_, zeros_;
 };
 

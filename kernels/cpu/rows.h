@@ -115,6 +115,8 @@ struct VerticalTaps {
   int pairs, bias, ceiling;
 };
 
+constexpr int kMostSharedPairs = 4;
+
 // How far apart the inputs of one group of outputs lie: within one vector, two, or anywhere.
 enum class Reach { kOneVector, kTwoVectors, kAnywhere };
 
@@ -196,6 +198,13 @@ struct DescentRows {
   int white;
 };
 
+// Bytes past the last mirror are zero, up to a whole block, and so is the one before the first.
+// `high` is null at 8 bits or fewer.
+struct LevelRow {
+  u8* low;
+  u8* high;
+};
+
 // One row of 8-bit R, G and B codes, with the row of each that sums their levels.
 struct TallyRow {
   const u8* codes[3];
@@ -254,6 +263,10 @@ struct RowKernels {
 
   // Reads each row from `offset` on, which is where a channel begins.
   void (*resample_vertical)(const VerticalTaps& taps, std::ptrdiff_t offset, int count, i16* out);
+  // Two rows from the same `rows`, in one pass. The second has as many pairs or one more, and at
+  // most kMostSharedPairs.
+  void (*resample_two_vertical)(const VerticalTaps taps[2], std::ptrdiff_t offset, int count,
+                                i16* const out[2]);
   void (*resample_horizontal)(const HorizontalRows& rows, int channels, int count, i16* const* out);
   void (*blend)(const BlendRow& row, const i16* const* in, int count, i16* const* out);
   void (*mix_colors)(const ColorMatrix& matrix, const i16* const in[3], int count,
@@ -270,6 +283,9 @@ struct RowKernels {
   // Levels are two rows of bytes. `high` is null at 8 bits or fewer.
   void (*quantize)(const i16* light, const u16 thresholds[kDitherSide], int phase, int bits,
                    int count, u8* low, u8* high);
+  // The residuals of residuals.h, for any `count`. `steps` holds the row above's differences from
+  // left to right, and then this one's: bytes at 8 bits or fewer, else words.
+  void (*predict)(LevelRow own, LevelRow green, int bits, int count, void* steps, LevelRow out);
   // Writes the low `bits` bits of each level, and ignores the others.
   void (*slice)(const u8* levels, int bits, int count, u8* planes, std::size_t plane_bytes);
   // Lookup, slice and sum in one pass, for the commonest case: 8-bit codes to 8 planes. All three

@@ -32,10 +32,9 @@ const i16* SolvedRows::row(int subframe, int y, int channel) {
 }
 
 void SolvedRows::start_row(int y, i16* const* out) {
-  for (int subframe = 0; subframe < 2; ++subframe) {
-    fast_[subframe].aim(y, canvas_.rows());
+  Resampler::aim_all(fast_, y, canvas_.rows());
+  for (int subframe = 0; subframe < 2; ++subframe)
     fast_[subframe].write(out + lookahead_channel(subframe, 0));
-  }
   for (int channel = 0; plan_.has_momentum() && channel < 2 * channels_; ++channel)
     std::copy_n(out[channel], plan_.columns(), out[2 * channels_ + channel]);
 }
@@ -69,6 +68,7 @@ void SolvedRows::advance(int step, int end_row) {
 void SolvedRows::descend(int step, int y) {
   LightRows& errors = steps_[step].errors;
   errors.make(schedule_.rows[y].errors);
+  Resampler::aim_all(gradients_, y, errors);
   DescentRows rows;
   rows.step = plan_.solver_steps[step], rows.white = plan_.white;
   // The result is the last step's light, which is its lookahead too if it has no momentum.
@@ -82,7 +82,6 @@ void SolvedRows::descend(int step, int y) {
       rows.lookahead[channel] = own;
       rows.light[channel] = has_momentum ? own + 2 * channels_ * mirrors_.stride() : nullptr;
     }
-    gradients_[subframe].aim(y, errors);
     gradients_[subframe].filter_down(rows.gradient);
     plan_.kernels.descend(rows, channels_, filter.column_count());
   }

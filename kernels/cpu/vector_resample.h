@@ -20,24 +20,50 @@ struct VectorResample {
   using Vec = typename V::Vec;
   static constexpr int kWords = sizeof(Vec) / 2, kInts = sizeof(Vec) / 4;
 
-  template <int kPairs>
-  static void vertical_unrolled(const VerticalTaps& taps, std::ptrdiff_t offset, int count,
-                                i16* out) {
-    const Vec bias = V::splat_int(u32(taps.bias)), ceiling = V::splat(taps.ceiling - kLightMiddle);
-    const i16* rows[2 * kPairs];
-    Vec weights[kPairs];
-    for (int row = 0; row < 2 * kPairs; ++row) rows[row] = taps.rows[row] + offset;
-    for (int pair = 0; pair < kPairs; ++pair) weights[pair] = V::splat_int(taps.weights[pair]);
-    for (std::ptrdiff_t start = 0; start < count; start += 2 * kWords) {
-      for (int part = 0; part < 2; ++part) {
-        const std::ptrdiff_t x = start + part * kWords;
-        Vec low = bias, high = bias;
-        for (int pair = 0; pair < kPairs; ++pair)
-          V::add_row_taps(low, high, V::load(rows[2 * pair] + x), V::load(rows[2 * pair + 1] + x),
-                          weights[pair]);
-        V::store(out + x, V::minimum(V::finish_row_taps(low, high), ceiling));
-      }
+  // A copy, which stores cannot alias.
+  template <class Light, int kChannels>
+  struct Pointers {
+    Light* of[kChannels];
+    explicit Pointers(Light* const* shared) {
+      for (int channel = 0; channel < kChannels; ++channel) of[channel] = shared[channel];
     }
+  };
+
+  // One output, or two if kSecondPairs is not 0. They then share their loads.
+  template <int kPairs, int kSecondPairs>
+  static void vertical_unrolled(const VerticalTaps* taps, std::ptrdiff_t offset, int count,
+                                i16* const* shared_out) {
+    constexpr int kOutputs = kSecondPairs ? 2 : 1, kAllPairs = kSecondPairs ? kSecondPairs : kPairs;
+    const Pointers<i16, kOutputs> out(shared_out);
+    const Vec ceiling = V::splat(taps->ceiling - kLightMiddle);
+    const i16* rows[2 * kAllPairs];
+    Vec biases[kOutputs], weights[kOutputs][kAllPairs];
+    for (int row = 0; row < 2 * kAllPairs; ++row) rows[row] = taps->rows[row] + offset;
+    for (int own = 0; own < kOutputs; ++own) {
+      biases[own] = V::splat_int(u32(taps[own].bias));
+      for (int pair = 0; pair < (own ? kSecondPairs : kPairs); ++pair)
+        weights[own][pair] = V::splat_int(taps[own].weights[pair]);
+    }
+    for (std::ptrdiff_t x = 0; x < count; x += kWords) {
+      Vec low[kOutputs], high[kOutputs];
+      for (int own = 0; own < kOutputs; ++own) low[own] = high[own] = biases[own];
+      for (int pair = 0; pair < kAllPairs; ++pair) {
+        const Vec upper = V::load(rows[2 * pair] + x), lower = V::load(rows[2 * pair + 1] + x);
+        for (int own = pair < kPairs ? 0 : 1; own < kOutputs; ++own)
+          V::add_row_taps(low[own], high[own], upper, lower, weights[own][pair]);
+      }
+      for (int own = 0; own < kOutputs; ++own)
+        V::store(out.of[own] + x, V::minimum(V::finish_row_taps(low[own], high[own]), ceiling));
+    }
+  }
+
+  static void two_vertical(const VerticalTaps taps[2], std::ptrdiff_t offset, int count,
+                           i16* const out[2]) {
+    static constexpr decltype(&two_vertical) kByAllPairs[2 * kMostSharedPairs - 1] = {
+        vertical_unrolled<1, 1>, vertical_unrolled<1, 2>, vertical_unrolled<2, 2>,
+        vertical_unrolled<2, 3>, vertical_unrolled<3, 3>, vertical_unrolled<3, 4>,
+        vertical_unrolled<4, 4>};
+    kByAllPairs[taps[0].pairs + taps[1].pairs - 2](taps, offset, count, out);
   }
 
   static void vertical_any(const VerticalTaps& shared_taps, std::ptrdiff_t offset, int count,
@@ -59,20 +85,12 @@ struct VectorResample {
   }
 
   static void vertical(const VerticalTaps& taps, std::ptrdiff_t offset, int count, i16* out) {
-    static constexpr decltype(&vertical_any) kByPairs[] = {
-        vertical_any, vertical_unrolled<1>, vertical_unrolled<2>, vertical_unrolled<3>,
-        vertical_unrolled<4>};
-    kByPairs[taps.pairs <= 4 ? taps.pairs : 0](taps, offset, count, out);
+    static constexpr decltype(&two_vertical) kByPairs[] = {
+        vertical_unrolled<1, 0>, vertical_unrolled<2, 0>, vertical_unrolled<3, 0>,
+        vertical_unrolled<4, 0>};
+    if (taps.pairs > 4) return vertical_any(taps, offset, count, out);
+    kByPairs[taps.pairs - 1](&taps, offset, count, &out);
   }
-
-  // A copy, which stores cannot alias.
-  template <class Light, int kChannels>
-  struct Pointers {
-    Light* of[kChannels];
-    explicit Pointers(Light* const* shared) {
-      for (int channel = 0; channel < kChannels; ++channel) of[channel] = shared[channel];
-    }
-  };
 
   // Goes across rows, a run at a time, if their taps are of this kind.
   template <Reach kReach, int kPairs, int kPairsPerWindow = 1, bool kSharesWindow = false>

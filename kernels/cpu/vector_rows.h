@@ -49,8 +49,10 @@ struct VectorRows {
     const ChromaRows rows = shared_rows;  // A copy, which the stores below cannot alias.
     const auto* first = static_cast<const Sample*>(rows.first);
     const auto* second = static_cast<const Sample*>(rows.second);
-    for (int x = 0; x < count; x += kWords)
-      V::store(out + x, blended<Sample>(rows, V::load_words(first + x), V::load_words(second + x)));
+    for (std::ptrdiff_t start = 0; start < count; start += kBlock)
+      for (std::ptrdiff_t part = 0, x = start; part < kBlock; part += kWords, x += kWords)
+        V::store(out + x,
+                 blended<Sample>(rows, V::load_words(first + x), V::load_words(second + x)));
   }
 
   template <class Sample>
@@ -337,6 +339,7 @@ struct VectorRows {
     if constexpr (V::kGathers) rows.look_up_deep = look_up_deep;
     rows.luminance = luminance;
     rows.resample_vertical = VectorResample<V>::vertical;
+    rows.resample_two_vertical = VectorResample<V>::two_vertical;
     rows.resample_horizontal = VectorResample<V>::horizontal;
     rows.screen_errors = VectorResample<V>::screen_errors;
     rows.descend = VectorResample<V>::descend;

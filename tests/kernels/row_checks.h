@@ -324,6 +324,20 @@ inline void resample_vertical(Kernels k, Trial& t) {
   resample(k, t, down, copying_axis(t.count), t.pick({1, 3}));
 }
 
+inline void resample_two_vertical(Kernels k, Trial& t) {
+  const int pairs = t.pick({4, 1, 2, 3}), fewer_pairs = std::max(1, pairs - t.pick({1, 0}));
+  const int white = white_of(any_bits(t)), offset = t.pick({0, kBlock});
+  const i16* rows[2 * kMostSharedPairs];
+  for (const i16*& row : rows) row = light_row(t, offset + t.count, white);
+  const auto taps_of = [&](int own_pairs) {
+    const auto* weights = reinterpret_cast<const u32*>(t.array<i16>(2 * own_pairs, -4000, 4000));
+    return VerticalTaps{rows, weights, own_pairs, t.between(-(1 << 24), 1 << 24), white};
+  };
+  const VerticalTaps taps[2] = {taps_of(fewer_pairs), taps_of(pairs)};
+  i16* const out[2] = {t.array<i16>(t.count), t.array<i16>(t.count)};
+  t.run([&] { k.resample_two_vertical(taps, offset, t.count, out); });
+}
+
 inline void resample_horizontal(Kernels k, Trial& t) {
   const Axis across = random_axis(t, t.count);
   resample(k, t, copying_axis(1), across, t.pick({3, 1}));
@@ -374,6 +388,14 @@ struct PlaneRows {
   const int bits, stride;
   u8* const data;
 };
+
+inline void predict(Kernels k, Trial& t) {
+  const int bits = any_bits(t), count = t.count - t.pick({0, 1, 40, 63});
+  const auto row = [&] { return LevelRow{t.array<u8>(1 + count) + 1, t.array<u8>(1 + count) + 1}; };
+  const LevelRow own = row(), green = row(), out = row();
+  u16* steps = t.array<u16>(count);
+  t.run([&] { k.predict(own, green, bits, count, steps, out); });
+}
 
 inline void slice(Kernels k, Trial& t) {
   const PlaneRows planes(t, std::min(8, any_bits(t)));
@@ -465,6 +487,7 @@ inline const std::map<std::string, void (*)(Kernels, Trial&)> kByKernel = {
     {"look_up_deep_levels", look_up_deep_levels},
     {"luminance", luminance},
     {"resample_vertical", resample_vertical},
+    {"resample_two_vertical", resample_two_vertical},
     {"resample_horizontal", resample_horizontal},
     {"reverse_bytes", reverse_bytes},
     {"blend", blend},
@@ -474,6 +497,7 @@ inline const std::map<std::string, void (*)(Kernels, Trial&)> kByKernel = {
     {"screen_errors", screen_errors},
     {"descend", descend},
     {"quantize", quantize},
+    {"predict", predict},
     {"slice", slice},
     {"slice_codes", slice_codes},
     {"unslice", unslice},

@@ -23,7 +23,7 @@ _LEFT_PORTABLE = {"split_rgb16"}
 _LEFT_PORTABLE_BY_NEON = {
     *("look_up_deep", "blend_wide_chroma", "blend_wide_chroma_pairs", "wide_yuv_to_rgb"),
     *("tone_map", "over_black", "apply_gains", "reverse_bytes"),
-    *("blend", "mix_colors", "warp", "diffuse_errors", "widen", "look_up_deep_levels"),
+    *("blend", "mix_colors", "warp", "diffuse_errors", "widen", "look_up_deep_levels", "predict"),
 }
 _VBMI_KERNELS = {
     *("split_rgb8", "merge_rgb8", "look_up_bytes", "look_up_words"),
