@@ -134,7 +134,8 @@ struct Avx2 {
     }
   }
 
-  // Or GCC loads a row again for each use, and reorders long sums until they spill.
+  // Hides where a value came from. GCC would load a row again for each use, and reorder long sums
+  // until they spill.
   static Vec in_register(Vec value) {
 #if defined(__GNUC__) && defined(__AVX2__)
     asm("" : "+x"(value));

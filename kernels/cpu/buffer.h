@@ -23,7 +23,8 @@ struct RowRange {
 };
 
 // Rows that start on a cache line, with room after each for kernels to run over: two blocks
-// beyond the last whole one. One more block lies before the first row.
+// beyond the last whole one. One more block lies before the first row. Kernels never write the very
+// last of that room, so the element before a row keeps its `fill`.
 template <class T>
 class Rows {
  public:

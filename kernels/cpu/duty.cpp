@@ -48,8 +48,12 @@ class RowSums {
     slice_row(plan_.kernels, marks_[0], 2, plan_.row_bytes(), plan_.plane_bytes(), extremes);
   }
 
-  // The same for row `source_y` of a picture, if it has three lit colors and `looks_up_whole_rows`.
-  void add(CodeRows& source, int source_y, int y, u16* tally, u8* extremes) {
+  // Whether `add_codes` may stand in for `add`, on rows that are no bar.
+  bool takes_codes() const {
+    return plan_.looks_up_whole_rows() && lit_colors_ == 0b111 && plan_.colors == 3;
+  }
+
+  void add_codes(CodeRows& source, int source_y, int y, u16* tally, u8* extremes) {
     const u8* const* codes = source.read_lit(source_y);
     TallyRow row = {{}, {}, {}, extremes, plan_.plane_bytes()};
     for (int color = 0; color < 3; ++color) {
@@ -96,9 +100,9 @@ void accumulate_together(const Plan& plan, const TimedPicture* batch, int pictur
   std::sort(by_weight.begin(), by_weight.end(),
             [&](int a, int b) { return batch[a].weight < batch[b].weight; });
   const Axis& down = plan.subframe_filters[0].vertical;
-  const bool fused = plan.looks_up_whole_rows() && plan.colors == 3 && lit_colors == 7;
   run_in_bands(plan.rows(), plan.usable_threads(threads), plan.shortest_band(), [&](Bands& bands) {
     RowSums row_sums(plan, lit_colors, sums);
+    const bool fused = row_sums.takes_codes();
     std::deque<LevelRows> level_rows;
     for (int index = 0; index < pictures; ++index)
       level_rows.emplace_back(plan, batch[index].picture);
@@ -113,8 +117,8 @@ void accumulate_together(const Plan& plan, const TimedPicture* batch, int pictur
             const std::size_t plane = 2 * (index * plan.subframes() + subframe);
             u8* const own =
                 extremes + plane * plan.plane_bytes() + std::size_t(y) * plan.row_bytes();
-            if (fused && y >= down.first_lit && y < down.end_lit)
-              row_sums.add(level_rows[index].codes(), down.starts[y], y, tally, own);
+            if (fused && down.is_lit(y))
+              row_sums.add_codes(level_rows[index].codes(), down.starts[y], y, tally, own);
             else
               row_sums.add(level_rows[index].make(subframe, y), y, turn, tally, own);
           }

@@ -69,7 +69,7 @@ std::array<u64, 3> render(const Plan& plan, const Picture& picture, bool as_resi
     bands.for_each_row([&](int y) {
       if (y != next_y) prime_predictors(plan, level_rows, predictors, y - 1);
       next_y = y + 1;
-      if (fused && y >= down.first_lit && y < down.end_lit)
+      if (fused && down.is_lit(y))
         render_from_codes(plan, level_rows.codes(), down.starts[y], row_of(y), own_totals);
       else
         render_from_levels(plan, level_rows, predictors, y, row_of(y), own_totals);

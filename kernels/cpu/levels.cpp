@@ -66,7 +66,7 @@ const LevelRow* LevelRows::make(int subframe, int y) {
 void LevelRows::look_up_directly(int y) {
   const Axis& down = plan_.subframe_filters[0].vertical;
   const Axis& across = plan_.subframe_filters[0].horizontal;
-  const bool in_picture = y >= down.first_lit && y < down.end_lit;
+  const bool in_picture = down.is_lit(y);
   const int first = in_picture ? across.first_lit : 0, end = in_picture ? across.end_lit : 0;
   const u8* const* codes = in_picture ? codes_->read_lit(down.starts[y]) : nullptr;
   for (int color = 0; color < distinct_colors_; ++color) {

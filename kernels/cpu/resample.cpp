@@ -178,21 +178,22 @@ void Resampler::aim(int y, LightRows& input, int first_channel) {
 }
 
 void Resampler::aim_all(std::vector<Resampler>& all, int y, LightRows& input) {
-  Resampler* both[2] = {&all.front(), &all.back()};
-  if (all.size() == 2 && filter_both_down(both, y, input)) return;
+  if (all.size() == 2 && filter_both_down(all[0], all[1], y, input)) return;
   for (Resampler& own : all) own.aim(y, input);
 }
 
-// False where that would save nothing.
-bool Resampler::filter_both_down(Resampler* both[2], int y, LightRows& input) {
-  RowRange own_rows[2] = {both[0]->filter_.inputs_of(y), both[1]->filter_.inputs_of(y)};
-  const RowRange rows = own_rows[0].with(own_rows[1]);
-  if (own_rows[0].size() < 2 || own_rows[1].size() < 2 || rows.size() > 2 * kMostSharedPairs)
+// False, with nothing done, if a row is a bar or a plain copy, or the two span too many rows.
+bool Resampler::filter_both_down(Resampler& first, Resampler& second, int y, LightRows& input) {
+  const RowRange first_rows = first.filter_.inputs_of(y), second_rows = second.filter_.inputs_of(y);
+  // The kernel lets only its first output stop early, and only by one pair.
+  if (first_rows.end > second_rows.end) return filter_both_down(second, first, y, input);
+  const RowRange rows = first_rows.with(second_rows);
+  if (first_rows.size() < 2 || second_rows.size() < 2 || rows.size() > 2 * kMostSharedPairs)
     return false;
-  if (own_rows[0].end > own_rows[1].end) std::swap(both[0], both[1]);
   const int pairs = (rows.size() + 1) / 2;
-  const int fewer_pairs = (std::min(own_rows[0].end, own_rows[1].end) - rows.first + 1) / 2;
+  const int first_pairs = std::max((first_rows.end - rows.first + 1) / 2, pairs - 1);
 
+  Resampler* const both[2] = {&first, &second};
   const i16* window[2 * kMostSharedPairs];
   for (int tap = 0; tap < 2 * pairs; ++tap)  // An odd window's spare tap has no weight.
     window[tap] = input(std::min(rows.first + tap, rows.end - 1), 0);
@@ -204,14 +205,13 @@ bool Resampler::filter_both_down(Resampler* both[2], int y, LightRows& input) {
     for (int pair = 0; pair < pairs; ++pair)
       weights[turn][pair] = filter.vertical.weight_pair(y, first_tap + 2 * pair);
     both[turn]->row_ = &filter.row_taps_[y], both[turn]->is_filtered_down_ = true;
-    taps[turn] = {window, weights[turn], turn ? pairs : std::max(fewer_pairs, pairs - 1),
-                  filter.row_taps_[y].bias, filter.ceiling_};
+    taps[turn] = {window, weights[turn], turn ? pairs : first_pairs, filter.row_taps_[y].bias,
+                  filter.ceiling_};
   }
-  const Filter& filter = both[0]->filter_;
-  for (int channel = 0; channel < both[0]->channels_; ++channel) {
-    i16* const out[2] = {both[0]->scratch_[channel], both[1]->scratch_[channel]};
-    filter.kernels_.resample_two_vertical(taps, channel * input.stride(),
-                                          whole_blocks(filter.horizontal.inputs), out);
+  const int count = whole_blocks(first.filter_.horizontal.inputs);
+  for (int channel = 0; channel < first.channels_; ++channel) {
+    i16* const out[2] = {first.scratch_[channel], second.scratch_[channel]};
+    first.filter_.kernels_.resample_two_vertical(taps, channel * input.stride(), count, out);
   }
   return true;
 }

@@ -13,6 +13,7 @@ struct Axis {
 
   int outputs() const { return int(starts.size()); }
   int pairs() const { return (taps + 1) / 2; }
+  bool is_lit(int output) const { return output >= first_lit && output < end_lit; }
   // The weights of taps `tap` and `tap + 1`. A tap outside the window has none.
   u32 weight_pair(int output, int tap) const;
   // The sum's starting value: it rounds, and adds `fill` where weights fall short of one.
@@ -37,7 +38,7 @@ class Filter {
 
   // The rows of input that an output row reads.
   RowRange inputs_of(int y) const {
-    if (y < vertical.first_lit || y >= vertical.end_lit) return {};
+    if (!vertical.is_lit(y)) return {};
     return {row_taps_[y].first_input, row_taps_[y].first_input + row_taps_[y].count};
   }
   bool copies() const { return vertical.copies && horizontal.copies; }
@@ -86,14 +87,14 @@ class Resampler {
   void filter_down(HorizontalRows& rows);
 
  private:
-  static bool filter_both_down(Resampler* both[2], int y, LightRows& input);
+  static bool filter_both_down(Resampler& first, Resampler& second, int y, LightRows& input);
 
   const Filter& filter_;
   const int channels_;
   const Filter::RowTaps* row_ = nullptr;  // Null in a bar.
   std::vector<const i16*> window_;        // Of the first channel.
   std::ptrdiff_t channel_stride_ = 0;
-  bool is_filtered_down_ = false;
+  bool is_filtered_down_ = false;  // Into `scratch_`, in which case the window is not used.
   Rows<i16> scratch_, out_;
   const i16* result_[3] = {};
 };

@@ -110,7 +110,7 @@ struct DeepLevels {
 
 // Weights come in pairs, two i16 to a u32, so one multiply-add applies two taps.
 struct VerticalTaps {
-  const i16* const* rows;  // 2 x pairs of them
+  const i16* const* rows;  // 2 x pairs of them, and at least one pair
   const u32* weights;
   int pairs, bias, ceiling;
 };
@@ -199,7 +199,7 @@ struct DescentRows {
 };
 
 // Bytes past the last mirror are zero, up to a whole block, and so is the one before the first.
-// `high` is null at 8 bits or fewer.
+// At 8 bits or fewer `high` is not read, and a picture's rows have it null.
 struct LevelRow {
   u8* low;
   u8* high;
@@ -210,7 +210,7 @@ struct TallyRow {
   const u8* codes[3];
   u16* partials[3];
   Address upcoming[3];
-  u8* extremes;  // A row of the plane of mirrors at 0 in all three, and of that of those at 255
+  u8* extremes;  // This row in the plane of mirrors that are fully off. The fully on one follows.
   std::size_t plane_bytes;
 };
 
@@ -263,8 +263,8 @@ struct RowKernels {
 
   // Reads each row from `offset` on, which is where a channel begins.
   void (*resample_vertical)(const VerticalTaps& taps, std::ptrdiff_t offset, int count, i16* out);
-  // Two rows from the same `rows`, in one pass. The second has as many pairs or one more, and at
-  // most kMostSharedPairs.
+  // Two rows in one pass. Their taps have the same `rows` and `ceiling`. The second has as many
+  // pairs as the first or one more, and at most kMostSharedPairs.
   void (*resample_two_vertical)(const VerticalTaps taps[2], std::ptrdiff_t offset, int count,
                                 i16* const out[2]);
   void (*resample_horizontal)(const HorizontalRows& rows, int channels, int count, i16* const* out);
@@ -300,7 +300,8 @@ struct RowKernels {
   void (*accumulate)(u16* partial, u32 weight, int shift, int count, u64* sums);
   // Writes 1 where every row is 0, 2 where every row is at its entry of `fulls`, and else 0.
   void (*mark_extremes)(const u8* const* rows, const u8* fulls, int row_count, int count, u8* out);
-  // Lookup, sums and extremes in one pass, for the commonest case: 8-bit codes to 8-bit levels.
+  // Lookup, sums and extremes in one pass, for the commonest case: 8-bit codes to 8-bit levels,
+  // with all three colors lit.
   void (*tally_codes)(const ByteTable& table, const TallyRow& row, int count);
 };
 

@@ -59,7 +59,8 @@ struct VectorResample {
 
   static void two_vertical(const VerticalTaps taps[2], std::ptrdiff_t offset, int count,
                            i16* const out[2]) {
-    static constexpr decltype(&two_vertical) kByAllPairs[2 * kMostSharedPairs - 1] = {
+    static_assert(kMostSharedPairs == 4);
+    static constexpr decltype(&two_vertical) kByAllPairs[] = {
         vertical_unrolled<1, 1>, vertical_unrolled<1, 2>, vertical_unrolled<2, 2>,
         vertical_unrolled<2, 3>, vertical_unrolled<3, 3>, vertical_unrolled<3, 4>,
         vertical_unrolled<4, 4>};

@@ -49,7 +49,7 @@ struct VectorRows {
     const ChromaRows rows = shared_rows;  // A copy, which the stores below cannot alias.
     const auto* first = static_cast<const Sample*>(rows.first);
     const auto* second = static_cast<const Sample*>(rows.second);
-    for (std::ptrdiff_t start = 0; start < count; start += kBlock)
+    for (std::ptrdiff_t start = 0; start < count; start += kBlock)  // So that it is unrolled.
       for (std::ptrdiff_t part = 0, x = start; part < kBlock; part += kWords, x += kWords)
         V::store(out + x,
                  blended<Sample>(rows, V::load_words(first + x), V::load_words(second + x)));

@@ -137,6 +137,40 @@ def test_long_runs_of_frames_add_up_exactly(options, steady_ns):
     assert np.array_equal(accumulator.finish()[0], expected)
 
 
+@each_variant
+@pytest.mark.parametrize("lit_colors", [0b111, 0b101])
+@pytest.mark.parametrize("options", [{}, {"flip_x": True, "flip_y": True, "offset": (0, 3)}])
+def test_video_that_fills_whole_rows_adds_up_as_in_the_reference(variant, lit_colors, options):
+    """Between bars, in batches that are tallied and in one whose durations are out of order."""
+    device = device_from({"name": "wide", "columns": 128, "rows": 20}, "wide")
+    planner = Planner(Settings.of({"device": device, "fit": "none", **options}))
+    pixels = noise(5, 12, 128, 3)
+    pixels[:3, :, :30], pixels[1:, :, 90:] = 255, 0
+    pixels[2, ::2, :, 1] = 100
+    jobs = [planner.job(picture_from_array(own)) for own in pixels]
+    both = [
+        backend.accumulator(jobs[0].plan, lit_colors)
+        for backend in (CpuBackend(2, variant), ReferenceBackend())
+    ]
+    for index, accumulator in product(range(330), both):
+        accumulator.add(jobs[index % 5], 99 - index if 70 < index < 80 else 33 + index % 3 // 2)
+    (sums, dwell_times), (expected_sums, expected_times) = (own.finish() for own in both)
+    assert np.array_equal(sums, expected_sums)
+    assert np.array_equal(dwell_times.maps, expected_times.maps)
+
+
+@each_variant
+@pytest.mark.parametrize("flip_y", [False, True])
+def test_subframes_that_read_rows_far_apart_are_exact(variant, flip_y):
+    profile = {"name": "apart", "columns": 10, "rows": 9, "screen_columns": 14, "screen_rows": 13}
+    device = device_from(profile | {"subframe_shifts": [[0, 0.5], [0.5, -0.5]]}, "apart")
+    planner = Planner(Settings.of({"device": device, "fit": "stretch", "flip_y": flip_y}))
+    for height in range(10, 24):
+        job = planner.job(picture_from_array(noise(height, 14, 3)))
+        expected = results(ReferenceBackend(), job, 1)
+        assert_same(results(CpuBackend(1, variant), job, 1), expected, height)
+
+
 def test_no_usable_variant_is_left_out_of_the_tests():
     assert set(_native.variants()) <= set(VARIANTS)
 
