@@ -74,6 +74,11 @@ def test_imports_run_one_way():
     TopologicalSorter(graph).prepare()  # Raises on a cycle.
 
 
+def test_the_planner_loads_before_any_backend():
+    """The graph leaves out that importing a module first runs its package's __init__."""
+    subprocess.run([sys.executable, "-c", "import dmdplanes.render.planner"], check=True)
+
+
 def test_only_render_and_the_simulators_screen_call_the_native_kernels():
     callers = {module for module, used in imports().items() if "_native" in used}
     assert {name for name in callers if not name.startswith("render.")} == {"simulator.screen"}

@@ -14,7 +14,6 @@ from typing import Any
 from dmdplanes.errors import Error, NoGpuError, notice
 from dmdplanes.model.settings import Settings
 
-from .auto import CpuInReserve, gpu_slowdown
 from .base import Backend
 
 # Effort counts mirrors rendered without pixel shift. The CPU does this much in a few seconds, of
@@ -52,6 +51,8 @@ def choose_backend(
             raise NoGpuError("too little work for a GPU")
         if not is_asked_for:
             _check_gpu_is_faster(cpu, settings, may_decode and settings.decode != "cpu")
+        from .auto import CpuInReserve  # It needs the planner, which imports this package.
+
         return CpuInReserve(open_backend("cuda", settings), cpu, settings)
     except Exception as error:  # Whatever it is, the CPU can do the work.
         cpu.note = str(error) if isinstance(error, Error) else f"the GPU failed ({error!r})"
@@ -66,6 +67,8 @@ def open_backend(name: str, settings: Settings) -> Backend:
 
 
 def _check_gpu_is_faster(cpu: Backend, settings: Settings, decodes: bool) -> None:
+    from .auto import gpu_slowdown
+
     card = backend_module("cuda").card_and_driver(settings.gpu)
     slowdown = gpu_slowdown(card, cpu, lambda: open_backend("cuda", settings), settings)
     if slowdown > (_SLOWDOWN_WORTH_DECODING if decodes else 1):
