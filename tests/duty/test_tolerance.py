@@ -105,6 +105,16 @@ def test_where_an_exact_run_is_cheaper_it_is_made(tiny, videos):
     assert duty.longest_off_s.max() == pytest.approx(6 / 25)
 
 
+def test_a_library_that_is_all_in_the_cache_is_not_sampled(tiny, videos):
+    *known, new = copies(videos / "fades.mp4", 3)
+    exact = dmdplanes.estimate_duty(known, device=tiny)
+    again = dmdplanes.estimate_duty(known, device=tiny, tolerance=0.25)
+    assert (again.max_error, [file.status for file in again.files]) == (None, ["cached"] * 2)
+    assert np.array_equal(again.on, exact.on)
+    assert dmdplanes.estimate_duty(known, device=tiny, tolerance=0.25, cache=False).max_error
+    assert dmdplanes.estimate_duty([*known, new], device=tiny, tolerance=0.25).max_error
+
+
 def test_a_damaged_video_is_skipped_and_leaves_no_trace(tiny, videos):
     library = copies(videos / "fades.mp4", 4)
     data = bytearray((videos / "flashes.mkv").read_bytes())
@@ -121,7 +131,8 @@ def test_a_damaged_video_is_skipped_and_leaves_no_trace(tiny, videos):
 def test_what_a_sample_cannot_know_is_null_and_its_error_counts_against_it(tiny):
     gray_video("gray.mp4", [135] * FRAMES)  # At --gamma 1, that is 53/47.
     command = "duty", "gray.mp4", "--device", tiny, "--gamma=1", "--within=55/45", "--check"
-    run(*command)
+    run(*command, "--no-cache")
+    assert "may be outside 45/55 to 55/45" in run(*command, "--tolerance=20%", expect=1).out
     facts = run(*command, "--tolerance=20%", "--json", "-o", "out", expect=1).json
     assert (facts["longest_on_s"], facts["longest_off_s"], facts["estimate"]) == (None, None, True)
     assert 0.55 - facts["max_error"] < facts["max_on"] < 0.55

@@ -67,7 +67,8 @@ def duty(
 def _print_summary(words: "Wording", report: Path | None, compensate: Path | None) -> None:
     summary = words.summary
     cached = f" ({summary.cached_files:,} from the cache)" * bool(summary.cached_files)
-    content = f"{count_text(summary.files, 'file')}{cached}, {count_text(summary.frames, 'frame')}"
+    frames = count_text(summary.frames, "frame") + " measured" * summary.estimate
+    content = f"{count_text(summary.files, 'file')}{cached}, {frames}"
     backend = backend_text(
         summary.backend, summary.backend_detail, summary.backend_note, summary.decode
     )

@@ -161,8 +161,8 @@ class Wording:
         summary, mean = self.summary, f"{duty_text(self.summary.mean_on)} on/off"
         if not (error := summary.mean_on_error or summary.max_error):
             return mean
-        source = "a sample" if summary.max_error else "key frames"
-        return f"{mean}, an estimate from {source}, give or take {points_text(error)}"
+        source, most = ("a sample", "at most ") if summary.max_error else ("key frames", "")
+        return f"{mean}, an estimate from {source}, give or take {most}{points_text(error)}"
 
     def longest_text(self, seconds: float | None) -> str:
         if seconds is None:
@@ -187,7 +187,8 @@ class Wording:
     def table(self) -> list[list[str]]:
         """A heading, then a row for each remedy and each change."""
         summary, heat = self.summary, self.summary.thermal
-        heading = ["remedy", "worst duty", f"outside {band_text(summary.within_on)}", "verdict"]
+        outside = "may be outside" if summary.max_error else "outside"
+        heading = ["remedy", "worst duty", f"{outside} {band_text(summary.within_on)}", "verdict"]
         rows = [heading + ["array may reach", "margin"] * self.has_curve]
         for own in [*summary.remedies, *summary.changes]:
             row = [self.label(own), duty_text(own.worst_on), share_text(own.beyond_share)]

@@ -95,6 +95,9 @@ class ClusterWorkers:
     def backend_used(self) -> BackendUsed:
         return BackendUsed("dask", self._address)
 
+    def has_cached(self, entries: Iterable[Entry]) -> bool:
+        return False  # A file may go to another worker than the one whose cache has it.
+
     def measure(self, entries: Sequence[Entry]) -> Generator[Outcome, None, None]:
         """A long video is measured in parts, which are joined on the workers."""
         shared = [replace(entry, path=entry.path.absolute()) for entry in entries]

@@ -84,7 +84,11 @@ def videos_to_sample(listing: Listing, workers: Workers, tolerance: float) -> di
         own = videos[file]
         return own.frames - samples * (own.key_interval_frames / 2 + _SEEKING_FRAMES)
 
-    return {file: own for file, own in videos.items() if screen_s[file] and frames_saved(file) > 0}
+    videos = {
+        file: own for file, own in videos.items() if screen_s[file] and frames_saved(file) > 0
+    }
+    # All or none, since looking for each would read megabytes of every file in a large library.
+    return {} if workers.has_cached(listing.files[file] for file in videos) else videos
 
 
 def sample_into(

@@ -3,7 +3,7 @@
 import math
 import os
 import threading
-from collections.abc import Callable, Generator, Sequence
+from collections.abc import Callable, Generator, Iterable, Sequence
 from dataclasses import replace
 from fractions import Fraction
 from functools import cached_property, partial
@@ -48,6 +48,9 @@ class Workers(Protocol):
     """This machine's threads, or a cluster. Results come in the order of what was given."""
 
     def backend_used(self) -> BackendUsed: ...
+
+    def has_cached(self, entries: Iterable[Entry]) -> bool:
+        """Whether all of them can be measured without decoding."""
 
     def measure(self, entries: Sequence[Entry]) -> Generator[Outcome, None, None]: ...
 
@@ -112,6 +115,10 @@ class LocalWorkers:
     def backend_used(self) -> BackendUsed:
         own = self._meter.meter.backend
         return BackendUsed(own.name, own.detail, own.note)
+
+    def has_cached(self, entries: Iterable[Entry]) -> bool:
+        cache = self._meter.cache
+        return cache is not None and all(cache.holds(cache.key(own.clip)) for own in entries)
 
     def measure(self, entries: Sequence[Entry]) -> Generator[Outcome, None, None]:
         total, done, frames = sum(map(effort_of, entries)), 0.0, 0
