@@ -1,5 +1,6 @@
 import os
 import shutil
+import time
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
@@ -252,6 +253,16 @@ def test_a_full_cache_is_not_read_through_for_each_new_file(monkeypatch):
     assert len(set(entries()) - set(before)) == 30
     assert len(looked_at) < 4 * len(before)
     assert 900_000 < sum(entry.stat().st_size for entry in entries()) <= 1_000_000
+
+
+def test_entries_that_are_stored_side_by_side_keep_to_the_cap(monkeypatch):
+    Path("own.toml").write_text("columns = 256\nrows = 144")
+    monkeypatch.setenv("DMDPLANES_CACHE_MB", "1")
+    monkeypatch.setattr(cache, "_RECOUNT_SHARE", 0)
+    monkeypatch.setattr(cache, "_mark_used", lambda _: time.sleep(0.05))  # Just before the rename.
+    stills = [write_image(f"{n}.bmp", noise(144, 256, 3, seed=n)) for n in range(16)]
+    dmdplanes.estimate_duty(stills, device="own.toml", threads=8)
+    assert 850_000 < sum(entry.stat().st_size for entry in entries()) <= 1_000_000
 
 
 def test_making_room_spares_what_this_run_has_used(monkeypatch, opened):

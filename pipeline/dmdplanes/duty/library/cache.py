@@ -172,9 +172,10 @@ class MeasurementCache:
             try:
                 with open(handle, "wb") as file:
                     _write_entry(file, key, content, zstd_level)
-                if self._make_room(os.path.getsize(name)):
-                    _mark_used(Path(name))
-                    os.replace(name, self._folder / f"{key}.sums")
+                with self._lock:  # Up to the rename, or a recount would miss this entry.
+                    if self._make_room(os.path.getsize(name)):
+                        _mark_used(Path(name))
+                        os.replace(name, self._folder / f"{key}.sums")
             finally:
                 Path(name).unlink(missing_ok=True)
         except OSError as error:
@@ -182,21 +183,20 @@ class MeasurementCache:
             notice(f"{self._folder}: cannot write the cache ({error.strerror}); going on without")
 
     def _make_room(self, size_bytes: int) -> bool:
-        with self._lock:
-            if self._bytes_until_recount <= 0:
-                self._count_entries()
-            self._bytes_until_recount -= size_bytes
-            while self._room_bytes < size_bytes <= self._room_bytes + self._evictable_bytes:
-                self._evict_oldest()
-            if size_bytes > self._room_bytes:
-                self._full = True
-                notice(
-                    f"the cache is full at {size_text(self._cap_bytes)}, so later files are not "
-                    "kept; raise DMDPLANES_CACHE_MB"
-                )
-                return False
-            self._room_bytes -= size_bytes
-            return True
+        if self._bytes_until_recount <= 0:
+            self._count_entries()
+        self._bytes_until_recount -= size_bytes
+        while self._room_bytes < size_bytes <= self._room_bytes + self._evictable_bytes:
+            self._evict_oldest()
+        if size_bytes > self._room_bytes:
+            self._full = True
+            notice(
+                f"the cache is full at {size_text(self._cap_bytes)}, so later files are not "
+                "kept; raise DMDPLANES_CACHE_MB"
+            )
+            return False
+        self._room_bytes -= size_bytes
+        return True
 
     def _count_entries(self) -> None:
         entries = []
