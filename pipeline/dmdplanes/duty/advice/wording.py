@@ -161,8 +161,8 @@ class Wording:
         summary, mean = self.summary, f"{duty_text(self.summary.mean_on)} on/off"
         if not (error := summary.mean_on_error or summary.max_error):
             return mean
-        source, most = ("a sample", "at most ") if summary.max_error else ("key frames", "")
-        return f"{mean}, an estimate from {source}, give or take {most}{points_text(error)}"
+        source = "a sample" if summary.max_error else "key frames"
+        return f"{mean}, an estimate from {source}, give or take {points_text(error)}"
 
     def longest_text(self, seconds: float | None) -> str:
         if seconds is None:
